@@ -1,0 +1,163 @@
+//! The coarse mesh: trees, their maps, and how they are glued together.
+
+use rustc_hash::FxHashMap;
+
+use super::TreeMap;
+use super::topology::{Part, Symmetry, face_corners, part_index, parts};
+
+/// A conforming mesh of quadrilaterals or hexahedra in any orientation, each the root of a tree.
+#[derive(Debug)]
+pub struct CoarseMesh {
+    dim: usize,
+    trees: Vec<Tree>,
+    boundary_names: Vec<String>,
+    /// For each tree and face, its boundary, unless it is glued to another face.
+    boundaries: Vec<[Option<usize>; 6]>,
+    /// For each tree and part, all views of that part, with the canonical one first.
+    views: Vec<Vec<View>>,
+}
+
+/// One coarse cell. Its map may have either orientation, but must not fold.
+#[derive(Clone, Debug)]
+pub struct Tree {
+    /// The numbers of its 2^dim vertices, where bit a of the index is the side along axis a.
+    pub vertices: Vec<usize>,
+    pub map: TreeMap,
+}
+
+/// A face of a tree, with the number 2·axis + side.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Face {
+    pub tree: usize,
+    pub number: usize,
+}
+
+/// Two outer faces that are one.
+#[derive(Clone, Debug)]
+pub struct PeriodicPair {
+    pub faces: [Face; 2],
+    /// For each vertex of the first face, in the order of [`Tree::face_vertices`], its image on the second.
+    pub images: Vec<usize>,
+}
+
+/// Why trees do not form a mesh.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum MeshError {
+    #[error("one of its faces is shared by more than two cells")]
+    SharedTooOften(Face),
+    #[error("it meets its neighbour in a twisted face")]
+    Twisted(Face),
+}
+
+/// A part of one tree as another tree sees it. The symmetry takes points of the part there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct View {
+    pub tree: u32,
+    pub symmetry: Symmetry,
+}
+
+impl Tree {
+    /// The vertices of a face, in lexicographic order.
+    pub fn face_vertices(&self, number: usize) -> Vec<usize> {
+        face_corners(self.vertices.len().ilog2() as usize, number)
+            .map(|corner| self.vertices[corner])
+            .collect()
+    }
+}
+
+impl CoarseMesh {
+    /// Glues the trees along faces with the same vertices and along the periodic pairs. Every other
+    /// face gets the index into `boundary_names` that `boundary_of` returns.
+    pub fn new(
+        dim: usize,
+        trees: Vec<Tree>,
+        boundary_names: Vec<String>,
+        periodic: &[PeriodicPair],
+        mut boundary_of: impl FnMut(Face) -> usize,
+    ) -> Result<Self, MeshError> {
+        let mut glue: Vec<[Option<View>; 6]> = vec![[None; 6]; trees.len()];
+        let mut join = |pair: &PeriodicPair| {
+            let [first, second] = pair.faces;
+            if let Some(&taken) = pair.faces.iter().find(|face| glue[face.tree][face.number].is_some()) {
+                return Err(MeshError::SharedTooOften(taken));
+            }
+            let fits = |symmetry: &Symmetry| {
+                face_corners(dim, first.number).zip(&pair.images).all(|(corner, &image)| {
+                    let corner = symmetry.corner(corner);
+                    trees[second.tree].vertices[corner] == image
+                        && corner >> (second.number / 2) & 1 == second.number % 2
+                })
+            };
+            let there = Symmetry::all(dim).find(fits).ok_or(MeshError::Twisted(second))?;
+            let back = Symmetry::all(dim).find(|&back| there.then(back) == Symmetry::IDENTITY);
+            glue[first.tree][first.number] = Some(View { tree: second.tree as u32, symmetry: there });
+            glue[second.tree][second.number] =
+                back.map(|symmetry| View { tree: first.tree as u32, symmetry });
+            Ok(())
+        };
+        let mut seen: FxHashMap<Vec<usize>, Face> = FxHashMap::default();
+        for face in (0..trees.len()).flat_map(|tree| (0..2 * dim).map(move |number| Face { tree, number })) {
+            let images = trees[face.tree].face_vertices(face.number);
+            let mut key = images.clone();
+            key.sort_unstable();
+            let first = *seen.entry(key).or_insert(face);
+            if first != face {
+                join(&PeriodicPair { faces: [face, first], images })?;
+            }
+        }
+        periodic.iter().try_for_each(join)?;
+
+        let mut outer = |tree: usize, number: usize| {
+            (number < 2 * dim && glue[tree][number].is_none()).then(|| boundary_of(Face { tree, number }))
+        };
+        let boundaries =
+            (0..trees.len()).map(|tree| std::array::from_fn(|number| outer(tree, number))).collect();
+        let glue = &glue;
+        let views =
+            (0..trees.len()).flat_map(|tree| parts(dim).map(move |part| views_of(dim, glue, tree, part)));
+        Ok(Self { dim, views: views.collect(), trees, boundary_names, boundaries })
+    }
+
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    pub fn trees(&self) -> &[Tree] {
+        &self.trees
+    }
+
+    pub fn boundary_names(&self) -> &[String] {
+        &self.boundary_names
+    }
+
+    /// The boundary of a face, or `None` for an inner or periodic one.
+    pub fn boundary(&self, face: Face) -> Option<usize> {
+        self.boundaries[face.tree][face.number]
+    }
+
+    /// All views of a part, the tree's own among them. The first is the same for each of them.
+    pub(crate) fn views(&self, tree: u32, part: Part) -> &[View] {
+        &self.views[tree as usize * 3usize.pow(self.dim as u32) + part_index(part)]
+    }
+}
+
+/// Walks round a part through the glued faces that contain it.
+fn views_of(dim: usize, glue: &[[Option<View>; 6]], tree: usize, part: Part) -> Vec<View> {
+    let name = |view: &View| (view.tree, view.symmetry.apply(part, 2));
+    let mut views = vec![View { tree: tree as u32, symmetry: Symmetry::IDENTITY }];
+    let mut next = 0;
+    while let Some(&view) = views.get(next) {
+        let (_, here) = name(&view);
+        for axis in (0..dim).filter(|&axis| here[axis] != 1) {
+            if let Some(across) = glue[view.tree as usize][2 * axis + usize::from(here[axis] / 2)] {
+                let found = View { tree: across.tree, symmetry: view.symmetry.then(across.symmetry) };
+                if views.iter().all(|known| name(known) != name(&found)) {
+                    views.push(found);
+                }
+            }
+        }
+        next += 1;
+    }
+    views.sort_by_key(name);
+    views
+}

@@ -1,0 +1,74 @@
+//! The parts of the reference cell, and the symmetries that relate neighbouring trees.
+//!
+//! A *part* is a vertex, an edge, a face or the interior. It is named by one ternary digit per axis:
+//! 0 at the lower end, 1 spanning the axis, 2 at the upper end. Unused axes have the digit 0.
+
+pub type Part = [u8; 3];
+
+/// All 3^dim parts, in the order of [`part_index`].
+pub fn parts(dim: usize) -> impl Iterator<Item = Part> + Clone {
+    (0..3u8.pow(dim as u32)).map(|i| [i % 3, i / 3 % 3, i / 9])
+}
+
+pub fn part_index(part: Part) -> usize {
+    usize::from(part[0] + 3 * part[1] + 9 * part[2])
+}
+
+/// 0 for a vertex, 1 for an edge, and so on.
+pub fn part_dim(part: Part) -> usize {
+    part.iter().filter(|&&digit| digit == 1).count()
+}
+
+/// The face with number 2·axis + side.
+pub fn face_part(dim: usize, face: usize) -> Part {
+    std::array::from_fn(|axis| if axis == face / 2 { 2 * (face % 2) as u8 } else { u8::from(axis < dim) })
+}
+
+/// The corners of a face, in lexicographic order. Bit a of a corner's number is its side along axis a.
+pub fn face_corners(dim: usize, face: usize) -> impl Iterator<Item = usize> {
+    (0..1 << dim).filter(move |corner| corner >> (face / 2) & 1 == face % 2)
+}
+
+/// A symmetry of the reference cell: axis a goes to `axes[a]`, reversed if `flips[a]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Symmetry {
+    pub axes: [u8; 3],
+    pub flips: [bool; 3],
+}
+
+impl Symmetry {
+    pub const IDENTITY: Self = Self { axes: [0, 1, 2], flips: [false; 3] };
+
+    /// All 8 or 48 symmetries.
+    pub fn all(dim: usize) -> impl Iterator<Item = Self> {
+        let orders = [[0, 1, 2], [1, 0, 2], [0, 2, 1], [2, 1, 0], [1, 2, 0], [2, 0, 1]];
+        orders.into_iter().take(if dim == 2 { 2 } else { 6 }).flat_map(move |axes| {
+            (0..1 << dim).map(move |bits| Self { axes, flips: std::array::from_fn(|a| bits >> a & 1 == 1) })
+        })
+    }
+
+    /// The image of a lattice point whose coordinates run from 0 to `last`.
+    pub fn apply<T: Copy + std::ops::Sub<Output = T>>(self, point: [T; 3], last: T) -> [T; 3] {
+        let mut image = point;
+        for axis in 0..3 {
+            image[usize::from(self.axes[axis])] =
+                if self.flips[axis] { last - point[axis] } else { point[axis] };
+        }
+        image
+    }
+
+    /// The image of a corner.
+    pub fn corner(self, corner: usize) -> usize {
+        let image = self.apply([corner & 1, corner >> 1 & 1, corner >> 2], 1);
+        image[0] | image[1] << 1 | image[2] << 2
+    }
+
+    /// This symmetry followed by `next`.
+    pub fn then(self, next: Self) -> Self {
+        let through = self.axes.map(usize::from);
+        Self {
+            axes: through.map(|axis| next.axes[axis]),
+            flips: std::array::from_fn(|axis| self.flips[axis] != next.flips[through[axis]]),
+        }
+    }
+}

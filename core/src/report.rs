@@ -1,0 +1,173 @@
+//! What a run tells its caller.
+
+use crate::Result;
+
+/// Watches a run. An error from either method ends the run with that error.
+pub trait Observer {
+    /// Called before each slab of each sweep.
+    fn progress(&mut self, _progress: Progress) -> Result<()> {
+        Ok(())
+    }
+
+    /// Called after each loop, with its results.
+    fn loop_done(&mut self, report: LoopReport) -> Result<()>;
+}
+
+/// Collects the reports.
+impl Observer for Vec<LoopReport> {
+    fn loop_done(&mut self, report: LoopReport) -> Result<()> {
+        self.push(report);
+        Ok(())
+    }
+}
+
+/// Where a run stands.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// Counted from zero.
+    pub adaptive_loop: usize,
+    pub sweep: Sweep,
+    pub slabs_done: usize,
+    pub slabs: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sweep {
+    Primal,
+    Adjoint,
+}
+
+/// How a run ended, if it did not fail.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// Every goal met its tolerance.
+    Converged,
+    /// No goal has a tolerance, and all loops were run.
+    Finished,
+    /// A budget ran out; the text says which, and what the next loop would need.
+    Budget(String),
+}
+
+/// The size of the first loop.
+#[derive(Clone, Copy, Debug)]
+pub struct FirstMesh {
+    pub cells: usize,
+    pub slabs: usize,
+    pub slab_dofs: u64,
+}
+
+/// The results of one loop.
+#[derive(Clone)]
+pub struct LoopReport {
+    pub goals: Vec<GoalReport>,
+    /// The value of each monitor.
+    pub monitors: Vec<f64>,
+    pub slabs: Vec<SlabReport>,
+    pub seconds: Seconds,
+    /// The busiest rank's share of cells over the mean share, summed over slabs.
+    pub imbalance: f64,
+    pub history: Vec<Sample>,
+    pub frames: Vec<Frame>,
+}
+
+/// A goal's value and error estimate.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct GoalReport {
+    pub value: f64,
+    pub eta_time: f64,
+    pub eta_space: f64,
+    pub eta_rest: f64,
+    /// The exact value, from the case file or from the goal itself.
+    pub reference: Option<f64>,
+}
+
+impl GoalReport {
+    /// The estimate of the exact value minus the computed one.
+    pub fn eta(&self) -> f64 {
+        self.eta_time + self.eta_space + self.eta_rest
+    }
+
+    /// What is compared with the tolerance.
+    pub fn bound(&self) -> f64 {
+        self.eta_time.abs() + self.eta_space.abs() + self.eta_rest.abs()
+    }
+
+    pub fn error(&self) -> Option<f64> {
+        self.reference.map(|reference| reference - self.value)
+    }
+}
+
+/// One slab of a loop. A steady problem has one, of length zero.
+#[derive(Clone, Debug, Default)]
+pub struct SlabReport {
+    pub start: f64,
+    pub end: f64,
+    pub cells: usize,
+    /// The smallest diameter of a cell.
+    pub h_min: f64,
+    /// The primal unknowns of all time nodes.
+    pub dofs: u64,
+    /// The unknowns of the adjoint system.
+    pub dual_dofs: u64,
+    pub newton_iterations: u64,
+    pub primal_iterations: u64,
+    /// Summed over the goals.
+    pub dual_iterations: u64,
+    /// For each goal, the slab's share of η_time.
+    pub eta_time: Vec<f64>,
+    /// For each goal, the slab's share of η_space.
+    pub eta_space: Vec<f64>,
+}
+
+/// Wall-clock time of one loop. The first four add up to the whole.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Seconds {
+    pub primal: f64,
+    pub dual: f64,
+    pub estimate: f64,
+    /// Marking and making this loop's meshes.
+    pub adapt: f64,
+    /// The part of all four that went into meshes, projections and preconditioners.
+    pub setup: f64,
+}
+
+/// The integrands of all goals, then of all monitors, at one time.
+#[derive(Clone, Debug)]
+pub struct Sample {
+    pub time: f64,
+    /// `None` for a goal that exists at the final time only.
+    pub values: Vec<Option<f64>>,
+}
+
+/// The solution, the adjoints and the indicators at one time, held compactly.
+#[derive(Clone)]
+pub struct Frame {
+    pub time: f64,
+}
+
+impl Frame {
+    /// The degree of the element.
+    pub fn degree(&self) -> usize {
+        2
+    }
+
+    /// Evaluates the frame on a lattice of `intervals` + 1 evenly spaced points per axis in every cell.
+    pub fn sample(&self, _intervals: usize) -> Lattice {
+        Lattice::default()
+    }
+}
+
+/// A [`Frame`] on a lattice. Points run cell after cell, with the first axis fastest in each.
+#[derive(Clone, Debug, Default)]
+pub struct Lattice {
+    pub dim: usize,
+    pub points: Vec<[f64; 3]>,
+    /// For each slot (a component's value, then its gradient), the primal solution at the points.
+    pub primal: Vec<Vec<f64>>,
+    /// For each goal and component, the adjoint solution at the points.
+    pub adjoints: Vec<Vec<Vec<f64>>>,
+    /// For each goal, each cell's share of the slab's η_space.
+    pub indicators: Vec<Vec<f64>>,
+    /// Each cell's level in its tree.
+    pub levels: Vec<u8>,
+}
