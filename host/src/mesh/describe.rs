@@ -1,0 +1,61 @@
+//! The measures of a coarse mesh.
+
+use slabflow_core::mesh::{CoarseMesh, Face, Mapped};
+use slabflow_plugin_api::polynomial::gauss;
+
+use super::geometry::{bounds, cross, is_straight, norm, quality, sample, sample_face, tangent};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Description {
+    pub lower: [f64; 3],
+    pub upper: [f64; 3],
+    /// The area in 2D.
+    pub volume: f64,
+    /// The least scaled Jacobian: 1 for right angles, 0 for a flat corner.
+    pub worst_quality: f64,
+    pub boundaries: Vec<BoundaryInfo>,
+}
+
+/// Both are zero for a periodic boundary.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct BoundaryInfo {
+    pub faces: usize,
+    /// The length in 2D and the area in 3D.
+    pub size: f64,
+}
+
+pub(crate) fn describe(mesh: &CoarseMesh) -> Description {
+    let dim = mesh.dim();
+    let (rough, fine) = (gauss(2), gauss(12));
+    let lattice: Vec<f64> = (0..=16).map(|i| f64::from(i) / 16.0).collect();
+    let (mut volume, mut worst_quality) = (0.0, 1.0_f64);
+    let mut extent = Vec::new();
+    let mut boundaries = vec![BoundaryInfo::default(); mesh.boundary_names().len()];
+    for (index, tree) in mesh.trees().iter().enumerate() {
+        let straight = is_straight(dim, &tree.map);
+        let (points, weights) = if straight { &rough } else { &fine };
+        volume += integrate(&sample(dim, &tree.map, points), weights, dim, |at| at.determinant().abs());
+        worst_quality = worst_quality.min(quality(dim, &tree.map));
+        let outline = sample(dim, &tree.map, if straight { &[0.0, 1.0] } else { &lattice });
+        extent = bounds(outline.iter().map(|mapped| mapped.position).chain(extent)).to_vec();
+        for number in 0..2 * dim {
+            if let Some(boundary) = mesh.boundary(Face { tree: index, number }) {
+                let along = |at: &Mapped, step: usize| tangent(at, (number / 2 + step) % 3);
+                let area = |at: &Mapped| norm(cross(along(at, 1), along(at, 2)));
+                let samples = sample_face(dim, &tree.map, number, &fine.0);
+                boundaries[boundary].size += integrate(&samples, &fine.1, dim - 1, area);
+                boundaries[boundary].faces += 1;
+            }
+        }
+    }
+    let [lower, upper] = bounds(extent);
+    Description { lower, upper, volume, worst_quality, boundaries }
+}
+
+/// Sums over a tensor grid with the same weights along each of its axes.
+fn integrate(samples: &[Mapped], weights: &[f64], axes: usize, integrand: impl Fn(&Mapped) -> f64) -> f64 {
+    let count = weights.len();
+    let weight =
+        |i: usize| (0..axes).map(|axis| weights[i / count.pow(axis as u32) % count]).product::<f64>();
+    samples.iter().enumerate().map(|(i, mapped)| weight(i) * integrand(mapped)).sum()
+}

@@ -1,0 +1,138 @@
+//! Coarse meshes from generators and Gmsh files.
+//!
+//! A mesh is made in two steps, because a case file refers to boundaries by name: [`Draft::load`] gives
+//! the cells and the names, and [`Draft::finish`] adds true shapes and periodic pairs.
+
+mod describe;
+mod generators;
+mod geometry;
+mod periodic;
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use slabflow_core::mesh::{CoarseMesh, Face, MeshError, Tree};
+
+pub(crate) use describe::{BoundaryInfo, Description, describe};
+
+/// The most cells that a coarse mesh may have, after splitting.
+const MAX_TREES: usize = 2_000_000;
+
+/// Where a mesh comes from.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Source {
+    Box { lower: Vec<f64>, upper: Vec<f64>, cells: Vec<usize> },
+    Dfg2d,
+    Dfg3d,
+    Step,
+    File { path: PathBuf, scale: f64 },
+}
+
+/// Cells and named boundaries, before true shapes and periodic pairs.
+#[derive(Debug)]
+pub(crate) struct Draft {
+    /// The file or the generator, for messages.
+    origin: String,
+    dim: usize,
+    trees: Vec<Tree>,
+    refine: u8,
+    names: Vec<String>,
+    /// The faces of each boundary. Every outer face is in exactly one.
+    faces: Vec<Vec<Face>>,
+    /// Further names and numbers, each with the boundaries that it stands for.
+    aliases: Vec<(String, Vec<usize>)>,
+}
+
+/// A finished coarse mesh.
+#[derive(Debug)]
+pub(crate) struct Mesh {
+    pub coarse: CoarseMesh,
+    /// The uniform refinements that give the cells asked for.
+    pub refine: u8,
+}
+
+/// The true shape of a boundary, in the units of the scaled mesh.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Shape {
+    Circle { center: [f64; 2], radius: f64 },
+    Sphere { center: [f64; 3], radius: f64 },
+    Cylinder { center: [f64; 3], axis: [f64; 3], radius: f64 },
+}
+
+/// Why there is no mesh: the file, the place, the cause and a remedy.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{message}")]
+pub(crate) struct Fault {
+    pub message: String,
+    /// The boundary whose shape or partner is to blame.
+    pub boundary: Option<usize>,
+}
+
+impl Draft {
+    pub fn load(source: &Source) -> Result<Self, Fault> {
+        match source {
+            Source::Box { lower, upper, cells } => generators::cuboid(lower, upper, cells),
+            Source::Dfg2d => Ok(generators::dfg_2d()),
+            Source::Dfg3d => Ok(generators::dfg_3d()),
+            Source::Step => Ok(generators::step()),
+            Source::File { path, .. } => Err(Fault::new(path.display(), "mesh files cannot be read yet")),
+        }
+    }
+
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    pub fn boundary_names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The boundary that a name or number stands for, if that is exactly one.
+    pub fn find_boundary(&self, name_or_number: &str) -> Option<usize> {
+        <[usize; 1]>::try_from(self.boundaries_named(name_or_number)).ok().map(|[only]| only)
+    }
+
+    /// All boundaries that a name or number stands for: several if its group overlaps others.
+    pub fn boundaries_named(&self, name_or_number: &str) -> Vec<usize> {
+        match self.aliases.iter().find(|(alias, _)| alias == name_or_number) {
+            Some((_, boundaries)) => boundaries.clone(),
+            None => self.names.iter().position(|name| name == name_or_number).into_iter().collect(),
+        }
+    }
+
+    /// Bends boundaries to their shapes and glues periodic pairs. Boundaries keep their indices, and
+    /// periodic ones are left without faces.
+    pub fn finish(&self, shapes: &[(usize, Shape)], periodic: &[(usize, usize)]) -> Result<Mesh, Fault> {
+        if let Some(&(boundary, _)) = shapes.first() {
+            return Err(self.blame(boundary, "shapes cannot be applied yet"));
+        }
+        let trees = self.trees.clone();
+        let pairs = periodic::match_faces(self, &trees, periodic)?;
+        let faces = self.faces.iter().enumerate();
+        let outer: HashMap<Face, usize> =
+            faces.flat_map(|(boundary, faces)| faces.iter().map(move |&face| (face, boundary))).collect();
+        match CoarseMesh::new(self.dim, trees, self.names.clone(), &pairs, |face| outer[&face]) {
+            Ok(coarse) => Ok(Mesh { coarse, refine: self.refine }),
+            Err(error @ (MeshError::SharedTooOften(face) | MeshError::Twisted(face))) => Err(Fault::new(
+                &self.origin,
+                format!("{}: {error}. Mesh that region again", self.cell(face.tree)),
+            )),
+        }
+    }
+
+    fn blame(&self, boundary: usize, cause: impl std::fmt::Display) -> Fault {
+        let message = format!("{}: boundary `{}`: {cause}", self.origin, self.names[boundary]);
+        Fault { message, boundary: Some(boundary) }
+    }
+
+    /// Names a tree for a message.
+    fn cell(&self, tree: usize) -> String {
+        format!("the cell at {}", geometry::show(self.dim, self.trees[tree].map.at([0.5; 3]).position))
+    }
+}
+
+impl Fault {
+    fn new(origin: impl std::fmt::Display, cause: impl std::fmt::Display) -> Self {
+        Self { message: format!("{origin}: {cause}"), boundary: None }
+    }
+}
