@@ -1,3 +1,5 @@
 //! Placeholder.
 
+mod expression;
 mod mesh;
+mod suggest;
