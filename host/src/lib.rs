@@ -2,4 +2,5 @@
 
 mod expression;
 mod mesh;
+mod plugins;
 mod suggest;

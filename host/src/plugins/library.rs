@@ -1,0 +1,127 @@
+//! Opening one shared library.
+
+// Loading foreign code cannot be checked by the compiler.
+#![allow(unsafe_code)]
+
+use std::error::Error;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::Path;
+
+use abi_stable::StableAbi;
+use abi_stable::abi_stability::abi_checking::{
+    AbiInstabilityErrors, CheckingGlobals, check_layout_compatibility_with_globals,
+};
+use abi_stable::library::{AbiHeaderRef, LibHeader, ROOT_MODULE_LOADER_NAME_WITH_NUL, RootModule};
+use abi_stable::type_layout::TLFieldOrFunction;
+use slabflow_plugin_api::Plugin;
+use slabflow_plugin_api::abi::LibraryRef;
+
+const REBUILD: &str = "rebuild it on the slabflow-plugin-api that `slabflow plugins --scaffold` writes";
+
+/// The plugins of the library at an absolute path, or why it cannot be used.
+pub(super) fn load(path: &Path) -> Result<Vec<Plugin>, String> {
+    check_file(path)?;
+    let header = open(path)?;
+    check_interface(header)?;
+    // SAFETY: the layouts agree, up to entries at the end of a table, which are checked on each call.
+    let root = unsafe { header.unchecked_layout::<LibraryRef>() };
+    let root = root.map_err(|_| "it failed to start".to_owned())?;
+    let plugins = root.plugins()().into_result().map_err(|error| error.to_string())?;
+    if plugins.is_empty() {
+        return Err("it registers no plugin; is `register!` missing?".to_owned());
+    }
+    Ok(plugins.into())
+}
+
+fn open(path: &Path) -> Result<&'static LibHeader, String> {
+    // SAFETY: this runs the library's initialisers, which is what the user asked for by naming it.
+    let library = unsafe { libloading::Library::new(path) }.map_err(|error| {
+        let text = error.source().map_or_else(|| error.to_string(), ToString::to_string);
+        text.trim_start_matches(&format!("{}: ", path.display())).to_owned()
+    })?;
+    // Plugins point into the library's code, so it is never unloaded.
+    let library: &libloading::Library = Box::leak(Box::new(library));
+    // SAFETY: abi_stable exports its header under this name, with a layout that all its versions share.
+    let header = unsafe { library.get::<AbiHeaderRef>(ROOT_MODULE_LOADER_NAME_WITH_NUL.as_bytes()) };
+    let header = header.map_err(|_| "it is not a slabflow plugin library; is `export_library!` missing?")?;
+    header.upgrade().map_err(|_| format!("it was built with another version of abi_stable; {REBUILD}"))
+}
+
+/// Accepts an interface that is this one, or this one grown, or the one that this one grew from.
+fn check_interface(header: &LibHeader) -> Result<(), String> {
+    let name = header.root_mod_consts().name();
+    if name != LibraryRef::NAME {
+        return Err(format!("it is not a slabflow plugin library, but one for `{name}`"));
+    }
+    let (theirs, ours) = (header.layout(), LibraryRef::LAYOUT);
+    let theirs = theirs.ok_or_else(|| format!("it does not describe its interface; {REBUILD}"))?;
+
+    // abi_stable lets only its second argument have longer tables, and remembers what it has seen.
+    let check = |short, long| check_layout_compatibility_with_globals(short, long, &CheckingGlobals::new());
+    check(theirs, ours).or_else(|_| check(ours, theirs)).map_err(|errors| {
+        format!(
+            "its plugin interface {} is incompatible with this program's {} (they differ in `{}`); {REBUILD}",
+            header.version_strings(),
+            LibraryRef::VERSION_STRINGS,
+            first_difference(&errors)
+        )
+    })
+}
+
+/// The innermost type of the first mismatch; the whole report runs to hundreds of lines.
+fn first_difference(errors: &AbiInstabilityErrors) -> &'static str {
+    let trace = errors.errors.iter().take(1).flat_map(|error| error.stack_trace.iter());
+    let mut types = trace.filter_map(|step| match &step.expected {
+        TLFieldOrFunction::Field(field) => Some(field.layout().name()),
+        TLFieldOrFunction::Function(_) => None,
+    });
+    types.by_ref().last().unwrap_or("Library")
+}
+
+/// Refuses what the system's loader would not survive: it maps a cut-off ELF file and dies of SIGBUS.
+fn check_file(path: &Path) -> Result<(), String> {
+    if !path.is_file() {
+        return Err("it is not a regular file".to_owned());
+    }
+    let mut file = File::open(path).map_err(|error| error.to_string())?;
+    let length = file.metadata().map_err(|error| error.to_string())?.len();
+    if cfg!(any(windows, target_vendor = "apple")) {
+        return Ok(());
+    }
+    let mut magic = [0; 4];
+    if file.read_exact(&mut magic).is_err() || magic != *b"\x7fELF" {
+        return Err("it is not a shared library for this system".to_owned());
+    }
+    match elf_extent(&mut file) {
+        Ok(extent) if extent <= length => Ok(()),
+        Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => Err(error.to_string()),
+        _ => Err(format!("it is cut off after {length} bytes; copy or build it again")),
+    }
+}
+
+/// The least length of a file with these ELF headers.
+fn elf_extent(file: &mut File) -> io::Result<u64> {
+    let mut read = |offset: u64, bytes: usize, big_endian: bool| -> io::Result<u64> {
+        let mut buffer = [0; 8];
+        file.seek(SeekFrom::Start(offset))?;
+        file.read_exact(&mut buffer[..bytes])?;
+        if big_endian {
+            buffer[..bytes].reverse();
+        }
+        Ok(u64::from_le_bytes(buffer))
+    };
+    let word: u64 = if read(4, 1, false)? == 1 { 4 } else { 8 };
+    let big_endian = read(5, 1, false)? == 2;
+    let mut field = |offset: u64, bytes: u64| read(offset, bytes as usize, big_endian);
+
+    let (segments, sections) = (field(24 + word, word)?, field(24 + 2 * word, word)?);
+    let counts = 30 + 3 * word;
+    let (segment_size, segment_count) = (field(counts, 2)?, field(counts + 2, 2)?);
+    let mut extent = sections.saturating_add(field(counts + 4, 2)? * field(counts + 6, 2)?);
+    for index in 0..segment_count {
+        let entry = segments.min(1 << 40) + index * segment_size;
+        extent = extent.max(field(entry + word, word)?.saturating_add(field(entry + 4 * word, word)?));
+    }
+    Ok(extent)
+}
