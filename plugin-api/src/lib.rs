@@ -52,6 +52,7 @@ mod plugin;
 mod pointwise;
 pub mod polynomial;
 mod setup;
+pub mod testing;
 mod weights;
 
 pub use basis::Basis;
