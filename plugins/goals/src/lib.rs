@@ -1,1 +1,13 @@
-//! Placeholder.
+//! The stock goals of slabflow.
+
+mod common;
+mod integral;
+mod integrand;
+mod l2_final;
+mod mean_force;
+mod mean_torque;
+mod point_value;
+mod pressure_difference;
+
+#[cfg(test)]
+mod tests;

@@ -1,1 +1,4 @@
-//! Placeholder.
+//! The stock weights of slabflow's error estimate.
+
+mod enriched;
+mod patch;

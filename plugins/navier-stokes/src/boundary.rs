@@ -1,0 +1,174 @@
+//! The boundary conditions, and the force that each puts on its wall.
+//!
+//! The viscous form ν(∇v, ∇ψ) has the traction ν ∂n v − p n. The physical stress adds ν(∇v)ᵀn, which
+//! incompressibility turns into derivatives along the wall: (∇v)ᵀn = (∇_Γ v)ᵀn − (div_Γ v) n.
+
+use std::ops::Mul;
+
+use slabflow_plugin_api::{
+    Arguments, Boundary, BoundaryType, Dual, Error, Form, Parameter, Point, Result, Value, ValueKind,
+};
+
+use crate::Fluid;
+
+pub(crate) fn types() -> Vec<BoundaryType> {
+    let flag = |name, summary| Parameter::new(name, ValueKind::FLAG, summary).default(false);
+    let value = "The velocity g; taken from `[exact]` if left out.";
+    let velocity = vec![
+        Parameter::new("value", ValueKind::VECTOR_FORMULA, value).optional(),
+        flag("inflow", "Adds -min(v·n, 0)(v - g), which holds the inflow to its data at small viscosity."),
+    ];
+    let backflow = flag("backflow", "Adds -min(v·n, 0) v/2, which keeps flow back in from gaining energy.");
+    vec![
+        BoundaryType::new("velocity", "A given velocity: an inlet or a moving wall.", velocity),
+        BoundaryType::new("no-slip", "A wall at rest.", vec![]),
+        BoundaryType::new("slip", "No flow through the wall and no stress along it.", vec![]),
+        BoundaryType::new("do-nothing", "An outlet, where ν ∂n v - p n = 0.", vec![backflow]),
+    ]
+}
+
+pub(crate) fn condition(
+    fluid: &Fluid,
+    kind: &str,
+    arguments: &Arguments,
+    viscosity: f64,
+) -> Result<Boundary> {
+    let setup = &fluid.setup;
+    let wall = Wall { viscosity, penalties: fluid.penalties, moving: false, inflow: false };
+    let form = |outputs: usize, wall: Wall, terms: fn(Wall, &Point, &mut [Dual])| {
+        Form::pointwise(setup, outputs, move |point, out| terms(wall, point, out)).sparse().build()
+    };
+    let (slots, components) = (setup.slots(), setup.components());
+    match kind {
+        "velocity" => {
+            let given = arguments.get("value").and_then(Value::formula).cloned();
+            let data = given.or(setup.exact(0..setup.dim())?).ok_or_else(|| {
+                Error::in_parameter(
+                    "value",
+                    "a `velocity` boundary needs a `value`, or an `[exact]` solution",
+                )
+            })?;
+            let wall = Wall { moving: true, inflow: fluid.convection && arguments.flag("inflow")?, ..wall };
+            let boundary = Boundary::new(Some(form(slots, wall, Wall::dirichlet)));
+            Ok(boundary.with_flux(form(components, wall, Wall::moving_force)).with_data(data))
+        }
+        "no-slip" => Ok(Boundary::new(Some(form(slots, wall, Wall::dirichlet)))),
+        "slip" => {
+            let boundary = Boundary::new(Some(form(slots, wall, Wall::slip)));
+            Ok(boundary.with_flux(form(components, wall, Wall::slip_force)))
+        }
+        "do-nothing" => {
+            let wanted = fluid.convection && arguments.flag("backflow")?;
+            Ok(Boundary::new(wanted.then(|| Form::pointwise(setup, slots, backflow).sparse().build())).open())
+        }
+        _ => Err(Error::in_parameter("type", format!("there is no boundary type `{kind}`"))),
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Wall {
+    viscosity: f64,
+    penalties: [f64; 2],
+    /// Whether there are data g, which are zero otherwise.
+    moving: bool,
+    inflow: bool,
+}
+
+impl Wall {
+    /// (traction, ψ) − (v − g, ν ∂n ψ + ξ n).
+    fn dirichlet(self, point: &Point, out: &mut [Dual]) {
+        let dim = point.dim();
+        let (gap, traction) = (self.gap(point), self.traction(point));
+        for i in 0..dim {
+            out[i * (dim + 1)] = traction[i];
+            for j in 0..dim {
+                out[i * (dim + 1) + 1 + j] = -gap[i] * (self.viscosity * point.normal(j));
+            }
+        }
+        out[dim * (dim + 1)] = -along_normal(point, |i| gap[i]);
+    }
+
+    /// The traction − ν(∇v)ᵀn, where the derivatives along the wall are those of the data.
+    fn moving_force(self, point: &Point, out: &mut [Dual]) {
+        let traction = self.traction(point);
+        let stretch = surface_divergence(point, |i, j| point.data_gradient(i, j));
+        let turn = |i: usize| along_normal(point, |j| point.data_gradient(j, i));
+        for i in 0..point.dim() {
+            let transposed = turn(i) - (along_normal(point, turn) + stretch) * point.normal(i);
+            out[i] = traction[i] - self.viscosity * transposed;
+        }
+    }
+
+    /// Nitsche's terms for v·n = 0. Differentiating that along the wall gives (∇_Γ v)ᵀn = −S v, with
+    /// S = ∇_Γ n, so no tangential stress means that the tangential part of ∂n v is S v.
+    fn slip(self, point: &Point, out: &mut [Dual]) {
+        let dim = point.dim();
+        let (through, push) = (along_normal(point, |i| point.value(i)), self.normal_traction(point));
+        for i in 0..dim {
+            let bend: Dual = (0..dim).map(|j| point.value(j) * point.curvature(i, j)).sum();
+            out[i * (dim + 1)] = push * point.normal(i) - bend * self.viscosity;
+            for j in 0..dim {
+                out[i * (dim + 1) + 1 + j] = -through * (self.viscosity * point.normal(i) * point.normal(j));
+            }
+        }
+        out[dim * (dim + 1)] = -through;
+    }
+
+    fn slip_force(self, point: &Point, out: &mut [Dual]) {
+        let stretch = surface_divergence(point, |i, j| point.gradient(i, j));
+        let push = self.normal_traction(point) + stretch * self.viscosity;
+        (0..point.dim()).for_each(|i| out[i] = push * point.normal(i));
+    }
+
+    /// v − g.
+    fn gap(self, point: &Point) -> [Dual; 3] {
+        vector(point, |i| if self.moving { point.value(i) - point.data(i) } else { point.value(i) })
+    }
+
+    /// −(ν ∂n v − p n) + ν γ1/h (v − g) + γ2/h ((v − g)·n) n, and the inflow term.
+    fn traction(self, point: &Point) -> [Dual; 3] {
+        let gap = self.gap(point);
+        let [viscous, normal] = self.penalties.map(|penalty| penalty / point.size());
+        let push = point.value(point.dim()) + along_normal(point, |i| gap[i]) * normal;
+        let hold = if self.inflow { inward_speed(point) } else { Dual::from(0.0) } + self.viscosity * viscous;
+        vector(point, |i| {
+            push * point.normal(i) + hold * gap[i]
+                - along_normal(point, |j| point.gradient(i, j)) * self.viscosity
+        })
+    }
+
+    /// The normal part of the traction on a wall that holds only the normal velocity.
+    fn normal_traction(self, point: &Point) -> Dual {
+        let penalty = (self.viscosity * self.penalties[0] + self.penalties[1]) / point.size();
+        let strain = along_normal(point, |i| along_normal(point, |j| point.gradient(i, j)));
+        point.value(point.dim()) - strain * self.viscosity + along_normal(point, |i| point.value(i)) * penalty
+    }
+}
+
+fn backflow(point: &Point, out: &mut [Dual]) {
+    let inward = inward_speed(point);
+    (0..point.dim()).for_each(|i| out[i * (point.dim() + 1)] = inward * point.value(i) * 0.5);
+}
+
+/// −min(v·n, 0).
+fn inward_speed(point: &Point) -> Dual {
+    let outward = along_normal(point, |i| point.value(i));
+    if outward.re < 0.0 { -outward } else { Dual::from(0.0) }
+}
+
+fn along_normal<T: Mul<f64, Output = T> + std::iter::Sum>(point: &Point, vector: impl Fn(usize) -> T) -> T {
+    (0..point.dim()).map(|i| vector(i) * point.normal(i)).sum()
+}
+
+/// (I − n nᵀ) : `gradient`.
+fn surface_divergence<T>(point: &Point, gradient: impl Fn(usize, usize) -> T) -> T
+where
+    T: Mul<f64, Output = T> + std::iter::Sum,
+{
+    let pairs = (0..point.dim()).flat_map(|i| (0..point.dim()).map(move |j| (i, j)));
+    pairs.map(|(i, j)| gradient(i, j) * (f64::from(i == j) - point.normal(i) * point.normal(j))).sum()
+}
+
+fn vector(point: &Point, component: impl Fn(usize) -> Dual) -> [Dual; 3] {
+    std::array::from_fn(|i| if i < point.dim() { component(i) } else { Dual::from(0.0) })
+}

@@ -1,0 +1,19 @@
+//! ∂t v + v·∇v − νΔv + ∇p = f, div v = 0.
+
+use slabflow_plugin_api::{Plugin, register};
+
+use crate::{Fluid, boundary, fields, parameters};
+
+register!(plugin);
+
+pub(crate) fn plugin() -> Plugin {
+    let summary = "Incompressible flow of a Newtonian fluid of unit density.";
+    Plugin::physics(
+        "navier-stokes",
+        summary,
+        parameters(),
+        fields(),
+        boundary::types(),
+        |arguments, setup| Fluid::new(arguments, setup, true),
+    )
+}
