@@ -3,8 +3,10 @@
 //! Released layouts are frozen. The interface grows by methods with default bodies at the end of a
 //! table, and by new channels, value kinds and setup facts, none of which changes a layout.
 
-use abi_stable::library::RootModule;
-use abi_stable::prefix_type::PrefixTypeTrait;
+pub use abi_stable::library::LibHeader;
+use abi_stable::library::{CheckTypeLayout, RootModule, RootModuleError};
+use abi_stable::marker_type::ErasedPrefix;
+use abi_stable::prefix_type::{PrefixRef, PrefixRefTrait, PrefixTypeTrait};
 use abi_stable::sabi_types::VersionStrings;
 use abi_stable::std_types::{RArc, RBox, RResult, RSlice, RStr, RVec, Tuple2};
 use abi_stable::{StableAbi, sabi_trait, sabi_trait::TD_Opaque};
@@ -30,6 +32,20 @@ impl RootModule for LibraryRef {
     const BASE_NAME: &'static str = "slabflow_plugin";
     const NAME: &'static str = "slabflow_plugin";
     const VERSION_STRINGS: VersionStrings = abi_stable::package_version_strings!();
+}
+
+/// The symbol under which [`export_library!`](crate::export_library) puts the [`header`].
+pub const HEADER_SYMBOL: &str = "SLABFLOW_PLUGIN_LIBRARY";
+
+/// The description of the interface with the way to the root table. abi_stable's own export macro
+/// would make every plugin depend on that crate by name.
+pub const fn header() -> LibHeader {
+    extern "C" fn root() -> RResult<PrefixRef<ErasedPrefix>, RootModuleError> {
+        // SAFETY: the host casts the table back once it has checked the layout.
+        RResult::ROk(unsafe { library().to_prefix_ref().cast() })
+    }
+    // SAFETY: `root` returns a `LibraryRef`.
+    unsafe { LibHeader::from_constructor::<LibraryRef>(root, CheckTypeLayout::Yes) }
 }
 
 /// The root table that offers this binary's registered plugins.

@@ -34,7 +34,7 @@
 //!
 //! A `cdylib` crate adds [`export_library!`] once to become loadable.
 
-// The tables that `sabi_trait` generates are unsafe code; nothing written here is.
+// The tables that `sabi_trait` generates are unsafe code, as is the library's header.
 #![allow(unsafe_code)]
 
 #[doc(hidden)]

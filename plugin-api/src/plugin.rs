@@ -168,13 +168,7 @@ macro_rules! register {
 #[macro_export]
 macro_rules! export_library {
     () => {
-        const _: () = {
-            use $crate::abi::abi_stable;
-
-            #[abi_stable::export_root_module]
-            fn slabflow_library() -> $crate::abi::LibraryRef {
-                $crate::abi::library()
-            }
-        };
+        #[unsafe(no_mangle)]
+        static SLABFLOW_PLUGIN_LIBRARY: $crate::abi::LibHeader = $crate::abi::header();
     };
 }

@@ -12,10 +12,10 @@ use abi_stable::StableAbi;
 use abi_stable::abi_stability::abi_checking::{
     AbiInstabilityErrors, CheckingGlobals, check_layout_compatibility_with_globals,
 };
-use abi_stable::library::{AbiHeaderRef, LibHeader, ROOT_MODULE_LOADER_NAME_WITH_NUL, RootModule};
+use abi_stable::library::{AbiHeaderRef, LibHeader, RootModule};
 use abi_stable::type_layout::TLFieldOrFunction;
 use slabflow_plugin_api::Plugin;
-use slabflow_plugin_api::abi::LibraryRef;
+use slabflow_plugin_api::abi::{HEADER_SYMBOL, LibraryRef};
 
 const REBUILD: &str = "rebuild it on the slabflow-plugin-api that `slabflow plugins --scaffold` writes";
 
@@ -42,18 +42,14 @@ fn open(path: &Path) -> Result<&'static LibHeader, String> {
     })?;
     // Plugins point into the library's code, so it is never unloaded.
     let library: &libloading::Library = Box::leak(Box::new(library));
-    // SAFETY: abi_stable exports its header under this name, with a layout that all its versions share.
-    let header = unsafe { library.get::<AbiHeaderRef>(ROOT_MODULE_LOADER_NAME_WITH_NUL.as_bytes()) };
+    // SAFETY: the symbol is an abi_stable header, which starts the same way in all its versions.
+    let header = unsafe { library.get::<AbiHeaderRef>(HEADER_SYMBOL.as_bytes()) };
     let header = header.map_err(|_| "it is not a slabflow plugin library; is `export_library!` missing?")?;
     header.upgrade().map_err(|_| format!("it was built with another version of abi_stable; {REBUILD}"))
 }
 
 /// Accepts an interface that is this one, or this one grown, or the one that this one grew from.
 fn check_interface(header: &LibHeader) -> Result<(), String> {
-    let name = header.root_mod_consts().name();
-    if name != LibraryRef::NAME {
-        return Err(format!("it is not a slabflow plugin library, but one for `{name}`"));
-    }
     let (theirs, ours) = (header.layout(), LibraryRef::LAYOUT);
     let theirs = theirs.ok_or_else(|| format!("it does not describe its interface; {REBUILD}"))?;
 
@@ -72,11 +68,11 @@ fn check_interface(header: &LibHeader) -> Result<(), String> {
 /// The innermost type of the first mismatch; the whole report runs to hundreds of lines.
 fn first_difference(errors: &AbiInstabilityErrors) -> &'static str {
     let trace = errors.errors.iter().take(1).flat_map(|error| error.stack_trace.iter());
-    let mut types = trace.filter_map(|step| match &step.expected {
+    let types = trace.filter_map(|step| match &step.expected {
         TLFieldOrFunction::Field(field) => Some(field.layout().name()),
         TLFieldOrFunction::Function(_) => None,
     });
-    types.by_ref().last().unwrap_or("Library")
+    types.last().unwrap_or("Library")
 }
 
 /// Refuses what the system's loader would not survive: it maps a cut-off ELF file and dies of SIGBUS.
