@@ -12,16 +12,13 @@ use std::collections::BTreeMap;
 use slabflow_plugin_api::{Derivative, Error, Expression, Field, Formula};
 
 use graph::{Graph, Id, Node};
-pub(crate) use parse::{MAX_DEPTH, MAX_LENGTH, SyntaxError, function_names};
+pub(crate) use parse::SyntaxError;
+#[cfg(test)]
+pub(crate) use parse::{MAX_DEPTH, MAX_LENGTH, function_names};
 use tape::Tape;
 
 /// Compiles one output per source. With `fields`, they may use the solution and its gradient.
-pub(crate) fn compile(
-    sources: &[&str],
-    dim: usize,
-    fields: &[Field],
-    origin: &str,
-) -> Result<Formula, String> {
+pub fn compile(sources: &[&str], dim: usize, fields: &[Field], origin: &str) -> Result<Formula, String> {
     let scope = Scope::default().with_coordinates().with_solution(dim, fields);
     let mut builder = Builder::new(&scope);
     for source in sources {

@@ -1,0 +1,340 @@
+//! Turns a document into a problem, table by table, in the order in which they depend on each other.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use slabflow_core::{Chosen, Problem, Quantity};
+use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup};
+use toml::{Table, Value};
+
+use super::boundaries::{self, Boundaries};
+use super::document::Document;
+use super::fault::{Fault, Result, join};
+use super::values::{self, Reader, Section, mismatch};
+use super::{Options, geometry, tables};
+use crate::expression::{Builder, Scope};
+use crate::plugins::Registry;
+use crate::suggest;
+
+pub(super) struct Built {
+    pub problem: Problem,
+    /// All settings in force, as TOML with absolute paths.
+    pub settings: String,
+    pub libraries: Vec<PathBuf>,
+    pub periodic: Vec<bool>,
+}
+
+/// The top-level table, which takes back each section with its defaults, and the plugins to pick from.
+struct Tables<'a> {
+    root: Section,
+    registry: &'a Registry,
+}
+
+pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Result<Built> {
+    let root = Section { key: String::new(), values: document.values.clone() };
+    root.allow_only(&tables::TOP_LEVEL)?;
+
+    // A path typed on the command line may also be meant from the working folder.
+    let resolve = |key: &str, path: &str| {
+        let beside = folder.join(path);
+        if document.is_override(key) && !beside.exists() { PathBuf::from(path) } else { beside }
+    };
+    let registry = registry(&root, options, resolve)?;
+    let mut case = Tables { root, registry: &registry };
+
+    let mut physics_table = case.root.child("physics")?;
+    let physics_plugin = case.pick(Kind::PHYSICS, &mut physics_table)?;
+    let fields = physics_plugin.fields();
+    let constants = constants(&case.root.child("constants")?, fields)?;
+    let no_mesh = |key: &str, _: &str| Err(Fault::new(key, "the mesh is not known yet"));
+    let reader = Reader { constants: &constants, dim: None, fields, boundaries: &no_mesh };
+
+    // The cheap tables come first, so that a slip in them is reported before a large mesh is read.
+    let time =
+        case.root.has("time").then(|| case.settings("time", reader, tables::time(), tables::time_settings));
+    let time = time.transpose()?;
+    let solver = case.settings("solver", reader, tables::solver(), tables::solver_settings)?;
+    let frames = case.settings("output", reader, tables::output(), |output| output.index("frames"))?;
+    let (adapt, tolerance) = case.settings("adapt", reader, tables::adapt(), |adapt| {
+        Ok((tables::adapt_settings(adapt)?, adapt.real("tolerance").ok()))
+    })?;
+
+    let mut mesh_table = case.root.child("mesh")?;
+    let (draft, refine) = geometry::draft(&mut mesh_table, reader, resolve)?;
+    case.keep(mesh_table);
+    let reader = Reader { dim: Some(draft.dim()), ..reader };
+    let mut boundaries = Boundaries::new(&case.root.child("boundary")?, &draft)?;
+    let mesh = boundaries.finish_mesh(&draft, reader)?;
+    let refine = geometry::total_refinement(&mesh, refine)?;
+    let periodic = boundaries.glued.clone();
+    let in_use = boundaries::in_use(&mesh.coarse);
+    let with_faces = |key: &str, name: &str| {
+        let found: Vec<usize> =
+            boundaries::find(&draft, key, name)?.into_iter().filter(|&b| in_use[b]).collect();
+        if found.is_empty() {
+            Err(Fault::new(key, format!("`{name}` is periodic or has no faces")))
+        } else {
+            Ok(found)
+        }
+    };
+    let reader = Reader { boundaries: &with_faces, ..reader };
+
+    let initial = case.state("initial", reader, false)?;
+    let exact = case.state("exact", reader, true)?;
+    let mut setup = Setup::new(draft.dim(), fields);
+    setup = time.iter().fold(setup, |setup, time| setup.with_end(time.end));
+    setup = exact.iter().cloned().fold(setup, Setup::with_exact);
+    let element = case.plugin(Kind::ELEMENT, reader, &setup)?;
+    let degree =
+        element.instance.degree().map_err(|error| Fault::from_plugin("element", &element.name, &error))?;
+    let setup = setup.with_degree(degree);
+
+    let (physics, _) = create(physics_plugin, &mut physics_table, &[], reader, &setup)?;
+    case.keep(physics_table);
+    let (conditions, values) = boundaries.conditions(&mesh.coarse, (physics_plugin, &physics), reader)?;
+    case.keep(Section { key: "boundary".to_owned(), values });
+
+    let mut labels = vec!["t".to_owned()];
+    let mut goals = case.quantities("goal", reader, &setup, &mut labels)?;
+    if goals.is_empty() {
+        return Err(Fault::new("goal", "the goal is missing")
+            .with_help(format!("add [goal] with a `name` from {}", suggest::list(case.names(Kind::GOAL)))));
+    }
+    goals.iter_mut().for_each(|goal| goal.tolerance = goal.tolerance.or(tolerance));
+
+    let problem = Problem {
+        refine,
+        time,
+        element,
+        physics,
+        fields: fields.to_vec(),
+        boundaries: conditions,
+        initial,
+        exact,
+        goals,
+        monitors: case.quantities("monitor", reader, &setup, &mut labels)?,
+        weights: case.plugin(Kind::WEIGHTS, reader, &setup)?,
+        marking: case.plugin(Kind::MARKING, reader, &setup)?,
+        adapt,
+        solver,
+        frames,
+        mesh: Arc::new(mesh.coarse),
+    };
+    Ok(Built { problem, settings: case.in_force(), libraries: registry.libraries().to_vec(), periodic })
+}
+
+impl<'a> Tables<'a> {
+    fn keep(&mut self, section: Section) {
+        self.root.values.insert(section.key, section.values.into());
+    }
+
+    /// Reads one of the host's own tables.
+    fn settings<T>(
+        &mut self,
+        name: &str,
+        reader: Reader,
+        declared: Vec<Parameter>,
+        make: impl Fn(&Arguments) -> slabflow_plugin_api::Result<T>,
+    ) -> Result<T> {
+        let mut section = self.root.child(name)?;
+        let arguments = reader.arguments(&mut section, &declared, &[])?;
+        self.keep(section);
+        make(&arguments).map_err(|error| Fault::new(name, error))
+    }
+
+    /// Reads `[initial]` or `[exact]` as one formula with an output per component.
+    fn state(&self, name: &str, reader: Reader, needs_all: bool) -> Result<Option<Formula>> {
+        if !self.root.has(name) {
+            return Ok(None);
+        }
+        let section = self.root.child(name)?;
+        section.allow_only(&reader.fields.iter().map(Field::name).collect::<Vec<_>>())?;
+        let scope = reader.constants.clone().with_coordinates();
+        let mut builder = Builder::new(&scope);
+        for field in reader.fields {
+            let count = field.components(reader.dim.unwrap_or(3));
+            match section.values.get(field.name()) {
+                Some(value) => {
+                    values::push_outputs(&mut builder, &section.key_of(field.name()), value, count)?
+                }
+                None if needs_all => {
+                    return Err(section.missing(field.name(), "an exact solution states every field"));
+                }
+                None => (0..count).for_each(|_| builder.push_number(0.0)),
+            }
+        }
+        Ok(Some(builder.finish(name)))
+    }
+
+    /// Builds the plugin of the table that is named after its kind.
+    fn plugin(&mut self, kind: Kind, reader: Reader, setup: &Setup) -> Result<Chosen> {
+        let mut section = self.root.child(&kind.to_string())?;
+        let (chosen, _) = create(self.pick(kind, &mut section)?, &mut section, &[], reader, setup)?;
+        self.keep(section);
+        Ok(chosen)
+    }
+
+    /// Builds the goals or the monitors, with labels that are not among those `taken`.
+    fn quantities(
+        &mut self,
+        name: &str,
+        reader: Reader,
+        setup: &Setup,
+        taken: &mut Vec<String>,
+    ) -> Result<Vec<Quantity>> {
+        let tables: Vec<(String, &mut Value)> = match self.root.values.get_mut(name) {
+            None => Vec::new(),
+            Some(Value::Array(list)) => {
+                list.iter_mut().enumerate().map(|(i, item)| (join(name, i), item)).collect()
+            }
+            Some(only) => vec![(name.to_owned(), only)],
+        };
+        if tables.len() > tables::MAX_QUANTITIES {
+            return Err(Fault::new(
+                name,
+                format!("more {name}s than the limit of {}", tables::MAX_QUANTITIES),
+            ));
+        }
+        let mut quantities = Vec::new();
+        for (key, value) in tables {
+            let mut section = Section::new(&key, Some(value))?;
+            let plugin = pick(self.registry, Kind::GOAL, &mut section)?;
+            let (plugin, own) =
+                create(plugin, &mut section, &tables::quantity(name == "goal"), reader, setup)?;
+            *value = section.values.into();
+
+            let wanted = own.text("label").unwrap_or(&plugin.name);
+            if wanted.trim().is_empty() || wanted.contains(char::is_control) {
+                return Err(Fault::new(&join(&key, "label"), "a label is one line of text, and not empty"));
+            }
+            let (mut label, mut number) = (wanted.to_owned(), 1);
+            while taken.contains(&label) {
+                number += 1;
+                label = format!("{wanted}-{number}");
+            }
+            taken.push(label.clone());
+            let (tolerance, reference) = (own.real("tolerance").ok(), own.real("reference").ok());
+            quantities.push(Quantity { label, key, plugin, tolerance, reference });
+        }
+        Ok(quantities)
+    }
+
+    fn pick(&self, kind: Kind, section: &mut Section) -> Result<&'a Plugin> {
+        pick(self.registry, kind, section)
+    }
+
+    fn names(&self, kind: Kind) -> impl Iterator<Item = &'a str> {
+        names(self.registry, kind)
+    }
+
+    fn in_force(mut self) -> String {
+        let libraries: Vec<String> =
+            self.registry.libraries().iter().map(|path| path.to_string_lossy().into_owned()).collect();
+        self.root.values.remove("plugins");
+        if !libraries.is_empty() {
+            self.root.values.insert("plugins".to_owned(), libraries.into());
+        }
+        let entries = tables::TOP_LEVEL.into_iter().filter_map(|name| self.root.values.remove_entry(name));
+        // An empty list would be written as a plain key, and so fall into the table before it.
+        let entries = entries.filter(|(_, value)| !value.as_array().is_some_and(Vec::is_empty));
+        entries.map(|entry| Table::from_iter([entry]).to_string()).collect::<Vec<_>>().join("\n")
+    }
+}
+
+fn registry(root: &Section, options: &Options, resolve: impl Fn(&str, &str) -> PathBuf) -> Result<Registry> {
+    let mut paths = options.plugins.clone();
+    if let Some(value) = root.values.get("plugins") {
+        let wrong = || mismatch("plugins", "a list of paths", value);
+        for path in value.as_array().ok_or_else(wrong)? {
+            paths.push(resolve("plugins", path.as_str().ok_or_else(wrong)?));
+        }
+    }
+    Registry::new(&paths).map_err(|error| Fault::new("plugins", error))
+}
+
+fn names(registry: &Registry, kind: Kind) -> impl Iterator<Item = &str> {
+    registry
+        .entries()
+        .iter()
+        .map(|entry| &entry.plugin)
+        .filter(move |plugin| plugin.kind() == kind)
+        .map(Plugin::name)
+}
+
+/// The plugin that a table names, or the default one.
+fn pick<'a>(registry: &'a Registry, kind: Kind, section: &mut Section) -> Result<&'a Plugin> {
+    let Some(name) = section.text("name")?.or(tables::default_plugin(kind)).map(str::to_owned) else {
+        return Err(
+            section.missing("name", &format!("expected one of {}", suggest::list(names(registry, kind))))
+        );
+    };
+    let Some(entry) = registry.find(kind, &name) else {
+        let fault =
+            Fault::unknown(&section.key_of("name"), &format!("{kind} plugin"), &name, names(registry, kind));
+        let none = names(registry, kind).next().is_none();
+        return Err(if none { fault.with_help("load a library with --plugin") } else { fault });
+    };
+    section.values.insert("name".to_owned(), name.into());
+    Ok(&entry.plugin)
+}
+
+/// Builds a plugin from its table, which may also hold the host's `own` keys.
+fn create(
+    plugin: &Plugin,
+    section: &mut Section,
+    own: &[Parameter],
+    reader: Reader,
+    setup: &Setup,
+) -> Result<(Chosen, Arguments)> {
+    let arguments = reader.arguments(section, &[plugin.parameters(), own].concat(), &["name"])?;
+    let instance = plugin
+        .create(&arguments, setup)
+        .map_err(|error| Fault::from_plugin(&section.key, plugin.name(), &error))?;
+    Ok((Chosen { name: plugin.name().to_owned(), instance }, arguments))
+}
+
+/// Evaluates `[constants]`, which may use each other in any order.
+fn constants(section: &Section, fields: &[Field]) -> Result<Scope> {
+    if section.values.len() > tables::MAX_CONSTANTS {
+        return Err(Fault::new(
+            &section.key,
+            format!("more constants than the limit of {}", tables::MAX_CONSTANTS),
+        ));
+    }
+    let reserved = Scope::default().with_coordinates().with_solution(3, fields);
+    for name in section.values.keys() {
+        let is_word = name.starts_with(|c: char| c.is_alphabetic() || c == '_')
+            && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+        if !is_word || reserved.contains(name) {
+            let cause =
+                if is_word { "it already has a meaning" } else { "a name is letters, digits and `_`" };
+            return Err(Fault::new(
+                &section.key_of(name),
+                format!("`{name}` cannot name a constant: {cause}"),
+            )
+            .at_key());
+        }
+    }
+
+    // Depth first: a constant waits on the stack for those that it mentions.
+    let mut scope = Scope::default();
+    for first in section.values.keys() {
+        let mut waiting = vec![first.as_str()];
+        while let Some(&name) = waiting.last() {
+            let (key, value) = (section.key_of(name), &section.values[name]);
+            let mut words =
+                value.as_str().unwrap_or_default().split(|c: char| !c.is_alphanumeric() && c != '_');
+            match words.find(|word| section.has(word) && !scope.contains(word)) {
+                Some(needed) if waiting.contains(&needed) => {
+                    return Err(Fault::new(&key, format!("the constant `{needed}` depends on itself")));
+                }
+                Some(needed) => waiting.push(needed),
+                None => {
+                    scope.define(name, values::number(&scope, &key, value)?);
+                    waiting.pop();
+                }
+            }
+        }
+    }
+    Ok(scope)
+}

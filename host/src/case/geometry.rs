@@ -1,0 +1,123 @@
+//! The `[mesh]` table, and the true shapes of boundaries.
+
+use std::path::PathBuf;
+
+use slabflow_plugin_api::{Arguments, Value};
+
+use super::fault::{Fault, Result};
+use super::tables::{self, MAX_FIRST_CELLS, SHAPES};
+use super::values::{Reader, Section, show};
+use crate::mesh::{Draft, Mesh, Shape, Source};
+use crate::suggest;
+
+/// Loads or generates the mesh, and returns it with the case's `refine`. `resolve` takes the key and
+/// the text of a path.
+pub(super) fn draft(
+    section: &mut Section,
+    reader: Reader,
+    resolve: impl Fn(&str, &str) -> PathBuf,
+) -> Result<(Draft, u8)> {
+    let arguments = reader.arguments(section, &tables::mesh(), &[])?;
+    let (source, own_keys): (_, &[&str]) =
+        match (arguments.text("generator").ok(), arguments.text("file").ok()) {
+            (Some(_), Some(_)) => {
+                return Err(Fault::new("mesh.file", "give `generator` or `file`, not both"));
+            }
+            (None, None) => {
+                let fault = Fault::new("mesh", "the mesh is missing").at_key();
+                return Err(fault.with_help("give `generator` or `file` in [mesh]"));
+            }
+            (None, Some(file)) => {
+                let path = resolve("mesh.file", file);
+                let absolute = std::path::absolute(&path).unwrap_or_else(|_| path.clone());
+                section.values.insert("file".to_owned(), absolute.to_string_lossy().as_ref().into());
+                (Source::File { path, scale: arguments.real("scale").unwrap_or(1.0) }, &["scale"])
+            }
+            (Some("box"), None) => (box_source(&arguments)?, &["lower", "upper", "cells"]),
+            (Some("dfg-2d"), None) => (Source::Dfg2d, &[]),
+            (Some("dfg-3d"), None) => (Source::Dfg3d, &[]),
+            (Some(_), None) => (Source::Step, &[]),
+        };
+    for name in ["scale", "lower", "upper", "cells"] {
+        if section.has(name) && !own_keys.contains(&name) {
+            let owner = if name == "scale" { "a mesh `file`" } else { "the `box` generator" };
+            return Err(Fault::new(&section.key_of(name), format!("`{name}` is only for {owner}")).at_key());
+        }
+    }
+    let key = if section.has("file") { "mesh.file" } else { "mesh" };
+    let draft = Draft::load(&source).map_err(|fault| Fault::new(key, fault))?;
+    Ok((draft, arguments.index("refine").unwrap_or(0) as u8))
+}
+
+fn box_source(arguments: &Arguments) -> Result<Source> {
+    let given = |name: &str| arguments.get(name).map(Value::numbers);
+    let (leader, dim) = (["lower", "upper", "cells"].into_iter())
+        .find_map(|name| Some((name, given(name)?.len())))
+        .unwrap_or(("", 2));
+    let axes = |name: &str, default: f64| match given(name) {
+        Some(numbers) if numbers.len() != dim => {
+            let message =
+                format!("`mesh.{name}` has {} components, but `mesh.{leader}` has {dim}", numbers.len());
+            Err(Fault::new(&format!("mesh.{name}"), message))
+        }
+        numbers => Ok(numbers.map_or(vec![default; dim], <[f64]>::to_vec)),
+    };
+    let (lower, upper, cells) = (axes("lower", 0.0)?, axes("upper", 1.0)?, axes("cells", 4.0)?);
+    if lower.iter().zip(&upper).any(|(lower, upper)| lower >= upper) {
+        return Err(Fault::new("mesh.upper", "`mesh.upper` must lie above `mesh.lower` on every axis"));
+    }
+    if let Some(fraction) = cells.iter().find(|count| count.fract() != 0.0) {
+        return Err(Fault::new(
+            "mesh.cells",
+            format!("a count of cells must be a whole number, not {fraction}"),
+        ));
+    }
+    limit_cells("mesh.cells", cells.iter().product())?;
+    Ok(Source::Box { lower, upper, cells: cells.into_iter().map(|count| count as usize).collect() })
+}
+
+/// How often the trees are halved to make the first mesh.
+pub(super) fn total_refinement(mesh: &Mesh, refine: u8) -> Result<u8> {
+    let total = mesh.refine + refine;
+    let per_tree = 2f64.powi(mesh.coarse.dim() as i32 * i32::from(total));
+    limit_cells("mesh.refine", mesh.coarse.trees().len() as f64 * per_tree).map(|()| total)
+}
+
+fn limit_cells(key: &str, cells: f64) -> Result<()> {
+    if cells <= MAX_FIRST_CELLS as f64 {
+        return Ok(());
+    }
+    let message =
+        format!("the first mesh would have {} cells, over the limit of {MAX_FIRST_CELLS}", show(cells));
+    Err(Fault::new(key, message).with_help("start coarse: the adaptive loop refines where the goal needs it"))
+}
+
+/// The shape that a boundary's table states, with its key.
+pub(super) fn shape(boundary: &Section, reader: Reader) -> Result<Option<(String, Shape)>> {
+    let given: Vec<&str> = SHAPES.into_iter().filter(|name| boundary.has(name)).collect();
+    let Some(&name) = given.last() else { return Ok(None) };
+    let mut section = boundary.child(name)?;
+    let fault = |message: String| Err(Fault::new(&boundary.key_of(name), message).at_key());
+    if given.len() > 1 {
+        return fault(format!("a boundary has one shape, not {}", suggest::list(given)));
+    }
+    let dim = if name == "circle" { 2 } else { 3 };
+    if reader.dim != Some(dim) {
+        return fault(format!("a `{name}` needs a {dim}D mesh"));
+    }
+    let arguments = reader.arguments(&mut section, &tables::shape(name), &[])?;
+    let vector = |name: &str| -> [f64; 3] {
+        let numbers = arguments.numbers(name).unwrap_or_default();
+        std::array::from_fn(|axis| numbers.get(axis).copied().unwrap_or(0.0))
+    };
+    let (center, [radius, ..], axis) = (vector("center"), vector("radius"), vector("axis"));
+    let shape = match name {
+        "circle" => Shape::Circle { center: [center[0], center[1]], radius },
+        "sphere" => Shape::Sphere { center, radius },
+        _ if axis == [0.0; 3] => {
+            return Err(Fault::new(&section.key_of("axis"), "the axis has no direction"));
+        }
+        _ => Shape::Cylinder { center, axis, radius },
+    };
+    Ok(Some((section.key, shape)))
+}

@@ -1,0 +1,113 @@
+//! Case files: from text and overrides to a validated [`Problem`].
+
+mod boundaries;
+mod build;
+mod document;
+mod encoding;
+mod fault;
+mod geometry;
+mod overrides;
+pub(crate) mod reference;
+pub(crate) mod schema;
+mod tables;
+mod values;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use slabflow_core::{FirstMesh, Problem};
+
+use crate::output::{self, Folder, Silent};
+use crate::{Error, ErrorKind, Summary};
+use document::Document;
+
+/// A flow problem with its goals and settings, read and validated.
+pub struct Case {
+    problem: Problem,
+    document: Document,
+    /// All settings in force, as a case file that runs from any folder.
+    settings: String,
+    libraries: Vec<PathBuf>,
+    /// For each boundary, whether it is glued to another.
+    periodic: Vec<bool>,
+}
+
+/// What is added to a case file as it is read.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Overrides, each `KEY=VALUE` with a dotted key and a TOML value or a bare word. The last wins.
+    pub set: Vec<String>,
+    /// Plugin libraries, or folders of them, to load.
+    pub plugins: Vec<PathBuf>,
+    /// Whether variables such as `SLABFLOW__TIME__SLABS` override the file. `set` wins over them.
+    pub environment: bool,
+}
+
+impl Case {
+    /// Reads a case file. Paths in it are relative to its folder.
+    pub fn load(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let content = encoding::read(path)?;
+        Self::new(&path.display().to_string(), &content, path.parent().unwrap_or(Path::new("")), options)
+    }
+
+    /// Reads the text of a case file. Paths in it are relative to the working folder.
+    pub fn parse(text: &str, options: &Options) -> Result<Self, Error> {
+        Self::new("case", text, Path::new(""), options)
+    }
+
+    /// Runs the adaptive loop on rayon's current thread pool, and writes the results to a folder
+    /// that holds none yet. A budget that runs out is no error: see [`Summary::status`].
+    pub fn run(&self, folder: impl AsRef<Path>) -> Result<Summary, Error> {
+        self.check()?;
+        output::run(self, &Folder::claim(folder.as_ref(), false)?, &mut Silent)
+    }
+
+    #[doc(hidden)]
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    fn new(name: &str, content: &str, folder: &Path, options: &Options) -> Result<Self, Error> {
+        let mut document = Document::parse(name, content)?;
+        overrides::apply(&mut document, options)?;
+        let build::Built { problem, settings, libraries, periodic } =
+            build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
+        Ok(Self { problem, document, settings, libraries, periodic })
+    }
+
+    /// Checks what only the first mesh can show.
+    pub(crate) fn check(&self) -> Result<FirstMesh, Error> {
+        slabflow_core::check(&self.problem).map_err(|error| self.explain(error))
+    }
+
+    pub(crate) fn is_periodic(&self, boundary: usize) -> bool {
+        self.periodic[boundary]
+    }
+
+    pub(crate) fn settings(&self) -> &str {
+        &self.settings
+    }
+
+    pub(crate) fn libraries(&self) -> &[PathBuf] {
+        &self.libraries
+    }
+
+    /// Points an error of the core at the line to blame, if there is one.
+    pub(crate) fn explain(&self, error: slabflow_core::Error) -> Error {
+        match error {
+            slabflow_core::Error::Input { key, message } => {
+                self.document.locate(fault::Fault::new(&self.document.complete(&key), message))
+            }
+            slabflow_core::Error::Interrupted => Error::new(ErrorKind::Interrupted, error),
+            _ => Error::failed(error),
+        }
+    }
+}
+
+impl fmt::Debug for Case {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Case").field("settings", &self.settings).finish_non_exhaustive()
+    }
+}

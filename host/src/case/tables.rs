@@ -1,0 +1,291 @@
+//! The host's own keys, declared as a plugin declares its parameters, and the settings made of them.
+//!
+//! Validation, the manual and the schema all come from these declarations. The defaults are the core's.
+
+use slabflow_core::{
+    AdaptSettings, BoundaryData, Preconditioner, Projection, Smoother, SolverSettings, TimeQuadrature,
+    TimeSettings,
+};
+use slabflow_plugin_api::{Arguments, Kind, Parameter, Result, ValueKind};
+
+/// The most cells in the first mesh.
+pub(super) const MAX_FIRST_CELLS: usize = 10_000_000;
+const MAX_REFINE: usize = 12;
+const MAX_SLABS: usize = 1_000_000;
+const MAX_FRAMES: usize = 10_000;
+const MAX_LOOPS: usize = 1000;
+const MAX_ITERATIONS: usize = 100_000;
+/// The most goals, and the most monitors.
+pub(super) const MAX_QUANTITIES: usize = 100;
+pub(super) const MAX_CONSTANTS: usize = 1000;
+
+/// The top-level keys, in the order in which they are written.
+pub(super) const TOP_LEVEL: [&str; 16] = [
+    "plugins",
+    "constants",
+    "mesh",
+    "time",
+    "element",
+    "physics",
+    "boundary",
+    "initial",
+    "exact",
+    "goal",
+    "monitor",
+    "weights",
+    "marking",
+    "adapt",
+    "solver",
+    "output",
+];
+
+/// The plugin that stands if a table names none.
+pub(super) fn default_plugin(kind: Kind) -> Option<&'static str> {
+    match kind {
+        Kind::ELEMENT => Some("qk-pdisc"),
+        Kind::PHYSICS => Some("navier-stokes"),
+        Kind::WEIGHTS => Some("enriched"),
+        Kind::MARKING => Some("equilibrate"),
+        _ => None,
+    }
+}
+
+pub(super) fn mesh() -> Vec<Parameter> {
+    let generators = ["box", "dfg-2d", "dfg-3d", "step"];
+    vec![
+        text("generator", "A built-in mesh. Give this or `file`.").one_of(&generators).optional(),
+        text("file", "A Gmsh file, relative to the case file.").optional(),
+        Parameter::real("scale", "For `file`: the factor on its coordinates, 1 if left out.")
+            .positive()
+            .optional(),
+        vector("lower", "For `box`: its lowest corner, the origin if left out.").optional(),
+        vector("upper", "For `box`: its highest corner, 1 on each axis if left out.").optional(),
+        vector("cells", "For `box`: the cells along each axis, 4 if left out.")
+            .within(1.0, MAX_FIRST_CELLS as f64)
+            .optional(),
+        whole("refine", 0, MAX_REFINE, "How often every cell is halved to make the first mesh.").default(0),
+    ]
+}
+
+const QUADRATURES: Words<TimeQuadrature> =
+    &[("gauss", TimeQuadrature::Gauss), ("radau", TimeQuadrature::Radau)];
+const BOUNDARY_DATA: Words<BoundaryData> =
+    &[("interpolate", BoundaryData::Interpolate), ("project", BoundaryData::Project)];
+
+pub(super) fn time() -> Vec<Parameter> {
+    let default = TimeSettings::until(1.0);
+    vec![
+        Parameter::real("end", "The final time; the flow starts at 0.").positive(),
+        whole("slabs", 1, MAX_SLABS, "The number of equal slabs in the first loop.")
+            .default(default.slabs as f64),
+        whole("degree", 0, TimeSettings::MAX_DEGREE, "r of dG(r).").default(default.degree as f64),
+        choice(
+            "quadrature",
+            QUADRATURES,
+            default.quadrature,
+            "`gauss` is the Galerkin method; `radau` is the cheaper Radau IIA.",
+        ),
+        choice(
+            "boundary_data",
+            BOUNDARY_DATA,
+            default.boundary_data,
+            "Whether boundary data are interpolated at the Radau points or projected in time.",
+        ),
+    ]
+}
+
+pub(super) fn time_settings(arguments: &Arguments) -> Result<TimeSettings> {
+    Ok(TimeSettings {
+        end: arguments.real("end")?,
+        slabs: arguments.index("slabs")?,
+        degree: arguments.index("degree")?,
+        quadrature: chosen(arguments, "quadrature", QUADRATURES)?,
+        boundary_data: chosen(arguments, "boundary_data", BOUNDARY_DATA)?,
+    })
+}
+
+pub(super) fn adapt() -> Vec<Parameter> {
+    let default = AdaptSettings::default();
+    let tolerance = "Met when a goal's `eta_time`, `eta_space` and `eta_rest` add up to less in magnitude.";
+    vec![
+        Parameter::real("tolerance", tolerance).positive().optional(),
+        whole("max_loops", 1, MAX_LOOPS, "The most loops; without a tolerance, exactly this many.")
+            .default(default.max_loops as f64),
+        optional(
+            Parameter::new("max_dofs", ValueKind::INTEGER, "A loop with more unknowns is not started.")
+                .positive(),
+            default.max_dofs.map(|dofs| dofs as f64),
+        ),
+        Parameter::real(
+            "mesh_sharing",
+            "Neighbouring slabs share their finest mesh while that adds at most this fraction of cells.",
+        )
+        .within(0.0, f64::INFINITY)
+        .default(default.mesh_sharing),
+    ]
+}
+
+pub(super) fn adapt_settings(arguments: &Arguments) -> Result<AdaptSettings> {
+    Ok(AdaptSettings {
+        max_loops: arguments.index("max_loops")?,
+        max_dofs: arguments.real("max_dofs").ok().map(|dofs| dofs as u64),
+        mesh_sharing: arguments.real("mesh_sharing")?,
+    })
+}
+
+const PRECONDITIONERS: Words<Preconditioner> = &[
+    ("multigrid", Preconditioner::Multigrid),
+    ("ilu", Preconditioner::Ilu),
+    ("direct", Preconditioner::Direct),
+];
+const SMOOTHERS: Words<Smoother> =
+    &[("vanka", Smoother::Vanka), ("restricted-vanka", Smoother::RestrictedVanka)];
+const PROJECTIONS: Words<Projection> =
+    &[("helmholtz", Projection::Helmholtz), ("stokes", Projection::Stokes), ("none", Projection::None)];
+
+pub(super) fn solver() -> Vec<Parameter> {
+    let default = SolverSettings::default();
+    let fraction = |name, summary| Parameter::real(name, summary).positive().within(0.0, 1.0);
+    vec![
+        choice("preconditioner", PRECONDITIONERS, default.preconditioner, "The preconditioner of FGMRES."),
+        choice(
+            "smoother",
+            SMOOTHERS,
+            default.smoother,
+            "`vanka` averages overlapping corrections; `restricted-vanka` takes one for each unknown.",
+        ),
+        choice(
+            "projection",
+            PROJECTIONS,
+            default.projection,
+            "How the incoming state is made divergence-free where the mesh changes.",
+        ),
+        whole("smoothing_steps", 1, 100, "Smoothing steps before and after each coarse correction.")
+            .default(default.smoothing_steps as f64),
+        Parameter::real("damping", "The smoother's damping factor.")
+            .positive()
+            .within(0.0, 2.0)
+            .default(default.damping),
+        optional(
+            whole(
+                "coarse_cells",
+                1,
+                MAX_FIRST_CELLS,
+                "Coarsen to the lowest degree and at most this many cells, not just to the first cheap level.",
+            ),
+            default.coarse_cells.map(|cells| cells as f64),
+        ),
+        Parameter::real(
+            "reuse_threshold",
+            "ρ_max: a Newton step that reduces the residual by less rebuilds the preconditioner.",
+        )
+        .within(0.0, 1.0)
+        .default(default.reuse_threshold),
+        optional(
+            fraction(
+                "newton_tolerance",
+                "The relative residual at which Newton's method stops; left out, it follows the goals' tolerances.",
+            ),
+            default.newton_tolerance,
+        ),
+        whole("max_newton_iterations", 1, MAX_ITERATIONS, "The most Newton steps on a slab.")
+            .default(default.max_newton_iterations as f64),
+        optional(
+            fraction(
+                "linear_tolerance",
+                "The reduction asked of FGMRES; left out, it adapts to the Newton step.",
+            ),
+            default.linear_tolerance,
+        ),
+        fraction("adjoint_tolerance", "The relative residual at which an adjoint solve stops.")
+            .default(default.adjoint_tolerance),
+        whole("max_linear_iterations", 1, MAX_ITERATIONS, "The most FGMRES iterations in one solve.")
+            .default(default.max_linear_iterations as f64),
+    ]
+}
+
+pub(super) fn solver_settings(arguments: &Arguments) -> Result<SolverSettings> {
+    Ok(SolverSettings {
+        preconditioner: chosen(arguments, "preconditioner", PRECONDITIONERS)?,
+        smoother: chosen(arguments, "smoother", SMOOTHERS)?,
+        projection: chosen(arguments, "projection", PROJECTIONS)?,
+        smoothing_steps: arguments.index("smoothing_steps")?,
+        damping: arguments.real("damping")?,
+        coarse_cells: arguments.index("coarse_cells").ok(),
+        reuse_threshold: arguments.real("reuse_threshold")?,
+        newton_tolerance: arguments.real("newton_tolerance").ok(),
+        max_newton_iterations: arguments.index("max_newton_iterations")?,
+        linear_tolerance: arguments.real("linear_tolerance").ok(),
+        adjoint_tolerance: arguments.real("adjoint_tolerance")?,
+        max_linear_iterations: arguments.index("max_linear_iterations")?,
+    })
+}
+
+pub(super) fn output() -> Vec<Parameter> {
+    vec![whole("frames", 0, MAX_FRAMES, "Field snapshots of the last loop; 0 for none.").default(80)]
+}
+
+/// The keys of a goal beside its plugin's. A monitor has all but the last.
+pub(super) fn quantity(is_goal: bool) -> Vec<Parameter> {
+    let mut parameters = vec![
+        text("label", "Its name in the results; the plugin's name if left out.").optional(),
+        Parameter::real("reference", "The exact value, which gives the error.").optional(),
+    ];
+    let tolerance =
+        Parameter::real("tolerance", "For a goal: its own tolerance, in place of `adapt.tolerance`.");
+    parameters.extend(is_goal.then(|| tolerance.positive().optional()));
+    parameters
+}
+
+/// The boundary type that belongs to the mesh, not to the physics.
+pub(super) const PERIODIC: &str = "periodic";
+
+pub(super) fn periodic() -> Vec<Parameter> {
+    vec![Parameter::new("partner", ValueKind::BOUNDARY, "The boundary that this one is glued to.")]
+}
+
+/// The keys by which a boundary states its true shape.
+pub(super) const SHAPES: [&str; 3] = ["circle", "sphere", "cylinder"];
+
+pub(super) fn shape(name: &str) -> Vec<Parameter> {
+    let mut parameters = vec![
+        vector("center", "The centre, or a point on the axis."),
+        Parameter::real("radius", "The radius.").positive(),
+    ];
+    parameters
+        .extend((name == "cylinder").then(|| vector("axis", "For `cylinder`: the direction of its axis.")));
+    parameters
+}
+
+/// The word for each value of a setting.
+type Words<T> = &'static [(&'static str, T)];
+
+fn choice<T: PartialEq>(name: &str, words: Words<T>, default: T, summary: &str) -> Parameter {
+    let parameter = text(name, summary).one_of(&words.iter().map(|&(word, _)| word).collect::<Vec<_>>());
+    optional(parameter, words.iter().find(|(_, value)| *value == default).map(|&(word, _)| word))
+}
+
+fn chosen<T: Copy>(arguments: &Arguments, name: &str, words: Words<T>) -> Result<T> {
+    let given = arguments.text(name)?;
+    let found = words.iter().find(|&&(word, _)| word == given).map(|&(_, value)| value);
+    found.ok_or_else(|| slabflow_plugin_api::Error::in_parameter(name, format!("unknown {name} `{given}`")))
+}
+
+fn optional(parameter: Parameter, default: Option<impl Into<slabflow_plugin_api::Value>>) -> Parameter {
+    match default {
+        Some(value) => parameter.default(value),
+        None => parameter.optional(),
+    }
+}
+
+fn whole(name: &str, least: usize, most: usize, summary: &str) -> Parameter {
+    Parameter::new(name, ValueKind::INTEGER, summary).within(least as f64, most as f64)
+}
+
+fn text(name: &str, summary: &str) -> Parameter {
+    Parameter::new(name, ValueKind::TEXT, summary)
+}
+
+fn vector(name: &str, summary: &str) -> Parameter {
+    Parameter::new(name, ValueKind::VECTOR, summary)
+}

@@ -1,0 +1,69 @@
+//! What `slabflow check` says of a valid case.
+
+use slabflow_core::Quantity;
+
+use super::columns;
+use crate::{Case, Error, mesh};
+
+pub(super) fn report(case: &Case) -> Result<String, Error> {
+    let first = case.check()?;
+    let problem = case.problem();
+    let (dim, description) = (problem.mesh.dim(), mesh::describe(&problem.mesh));
+    let (volume, size) = if dim == 2 { ("area", "length") } else { ("volume", "area") };
+    let interval =
+        |axis: usize| format!("[{}, {}]", short(description.lower[axis]), short(description.upper[axis]));
+    let degree = problem.element.instance.degree().map_err(Error::failed)?;
+
+    let mut facts = vec![
+        ("mesh", format!("{dim}D, {} cells from {} coarse cells", first.cells, problem.mesh.trees().len())),
+        ("extent", (0..dim).map(interval).collect::<Vec<_>>().join(" x ")),
+        (volume, short(description.volume)),
+        ("quality", format!("{:.3} in the worst cell", description.worst_quality)),
+        (
+            "time",
+            problem.time.map_or("steady".to_owned(), |time| {
+                format!("0 to {} in {} slabs of dG({})", time.end, first.slabs, time.degree)
+            }),
+        ),
+        ("element", format!("{} of degree {degree}", problem.element.name)),
+        (
+            "unknowns",
+            format!(
+                "{} per slab, {} in the first loop",
+                first.slab_dofs,
+                first.slab_dofs * first.slabs as u64
+            ),
+        ),
+        ("physics", problem.physics.name.clone()),
+        ("weights", problem.weights.name.clone()),
+        ("marking", problem.marking.name.clone()),
+    ];
+    facts.extend(problem.goals.iter().map(|goal| ("goal", quantity(goal))));
+    facts.extend(problem.monitors.iter().map(|monitor| ("monitor", quantity(monitor))));
+    facts.extend(case.libraries().iter().map(|library| ("library", library.display().to_string())));
+    let facts: Vec<_> = facts.into_iter().map(|(name, fact)| vec![name.to_owned(), fact]).collect();
+
+    let mut boundaries = vec![["boundary", "coarse faces", size, "condition"].map(str::to_owned).to_vec()];
+    for (index, name) in problem.mesh.boundary_names().iter().enumerate() {
+        let info = &description.boundaries[index];
+        let [faces, size, condition] = match &problem.boundaries[index] {
+            Some(condition) => [info.faces.to_string(), short(info.size), condition.kind.clone()],
+            None => ["-", "-", if case.is_periodic(index) { "periodic" } else { "-" }].map(str::to_owned),
+        };
+        boundaries.push(vec![name.clone(), faces, size, condition]);
+    }
+    Ok(format!("{}\n{}\nThe case is valid.", columns(&facts), columns(&boundaries)))
+}
+
+fn quantity(quantity: &Quantity) -> String {
+    let mut text = quantity.label.clone();
+    text.extend((quantity.label != quantity.plugin.name).then(|| format!(" ({})", quantity.plugin.name)));
+    text.extend(quantity.tolerance.map(|tolerance| format!(", tolerance {tolerance:e}")));
+    text
+}
+
+/// At most seven significant digits.
+fn short(value: f64) -> String {
+    let rounded: f64 = format!("{value:.6e}").parse().unwrap_or(value);
+    format!("{:?}", rounded + 0.0).trim_end_matches(".0").to_owned()
+}

@@ -1,0 +1,188 @@
+//! The command line: its arguments, and what each command prints.
+
+mod check;
+mod console;
+mod listing;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::{ArgAction, Args, CommandFactory, Parser, Subcommand};
+use tracing::Level;
+
+use crate::case::schema;
+use crate::output::{self, Folder};
+use crate::plugins::{self, Registry};
+use crate::{Case, Error, Options, Status};
+use console::Console;
+
+/// Incompressible flow with an error estimate for the quantity that you ask for.
+#[derive(Parser)]
+#[command(name = "slabflow", version, after_help = AFTER_HELP)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Load a plugin library, or a folder of them, beside those in SLABFLOW_PLUGIN_PATH
+    #[arg(long, value_name = "PATH", global = true)]
+    plugin: Vec<PathBuf>,
+    /// Log to standard error; twice for more detail
+    #[arg(short, long, action = ArgAction::Count, global = true)]
+    verbose: u8,
+}
+
+const AFTER_HELP: &str = "To start:  slabflow new vortex > vortex.toml && slabflow run vortex.toml
+
+Exit status: 0 done, 1 the run failed, 2 bad input, 3 a budget ran out, 130 interrupted.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the adaptive loop on a case
+    Run(RunArguments),
+    /// Validate a case and describe its mesh, without solving
+    Check(CaseArguments),
+    /// Print a shipped case, or list them
+    New {
+        /// The case to print
+        name: Option<String>,
+    },
+    /// List the plugins, or show one's parameters
+    Plugins {
+        /// The plugin to show
+        #[arg(group = "task")]
+        name: Option<String>,
+        /// Start a new plugin crate of this kind in this folder
+        #[arg(long, num_args = 2, value_names = ["KIND", "DIR"], action = ArgAction::Set, group = "task")]
+        scaffold: Vec<PathBuf>,
+        /// Test the plugins of a library
+        #[arg(long, value_name = "PATH", group = "task")]
+        verify: Option<PathBuf>,
+    },
+    /// Print a JSON schema of case files, for editors
+    Schema,
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+struct CaseArguments {
+    /// The case file
+    case: PathBuf,
+    /// Override a setting, as in time.slabs=8 or goal.0.scale=20
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+#[derive(Args)]
+struct RunArguments {
+    #[command(flatten)]
+    case: CaseArguments,
+    /// The results folder [default: results/<case name>, numbered if that is taken]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The number of threads [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Replace the results that the folder holds
+    #[arg(long)]
+    overwrite: bool,
+}
+
+/// How a command ended, if it did not fail.
+pub enum Ending {
+    /// It did all that was asked.
+    Done,
+    /// This budget ran out before the tolerance was met.
+    Budget(String),
+}
+
+/// Runs the command that the process was started with.
+pub fn execute() -> Result<Ending, Error> {
+    let Arguments { command, plugin: mut libraries, verbose } = Arguments::parse();
+    let level = [Level::WARN, Level::INFO, Level::DEBUG].get(usize::from(verbose)).copied();
+    let logger = tracing_subscriber::fmt().with_writer(io::stderr).with_target(false);
+    logger
+        .with_timer(tracing_subscriber::fmt::time::uptime())
+        .with_max_level(level.unwrap_or(Level::TRACE))
+        .init();
+
+    // An empty entry would stand for the working folder, from which nothing is loaded unasked.
+    let search_path = std::env::var_os("SLABFLOW_PLUGIN_PATH").unwrap_or_default();
+    libraries.extend(std::env::split_paths(&search_path).filter(|path| !path.as_os_str().is_empty()));
+    let registry = || Registry::new(&libraries).map_err(Error::input);
+
+    let text = match command {
+        Command::Run(arguments) => return run(&arguments, &libraries, verbose == 0),
+        Command::Check(arguments) => check::report(&arguments.load(&libraries)?)?,
+        Command::New { name } => listing::cases(name.as_deref())?,
+        Command::Plugins { name, scaffold, verify } => match (&scaffold[..], verify) {
+            ([kind, folder], _) => {
+                plugins::scaffold(&kind.to_string_lossy(), folder).map_err(Error::input)?
+            }
+            (_, Some(library)) => plugins::verify(&library).map_err(Error::input)?,
+            _ => listing::plugins(&registry()?, name.as_deref())?,
+        },
+        Command::Schema => format!("{:#}", schema::of_cases(&registry()?)),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "slabflow", &mut script);
+            String::from_utf8_lossy(&script).into_owned()
+        }
+    };
+    print(&text).map(|()| Ending::Done)
+}
+
+fn run(arguments: &RunArguments, libraries: &[PathBuf], show_progress: bool) -> Result<Ending, Error> {
+    if let Some(threads) = arguments.threads {
+        rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global().map_err(Error::failed)?;
+    }
+    // All input is checked before a folder is made or emptied.
+    let case = arguments.case.load(libraries)?;
+    case.check()?;
+    let (parent, name) = (Path::new("results"), arguments.case.case.file_stem().unwrap_or_default());
+    let folder = match &arguments.out {
+        Some(path) => Folder::claim(path, arguments.overwrite)?,
+        None if arguments.overwrite => Folder::claim(&parent.join(name), true)?,
+        None => Folder::numbered(parent, name)?,
+    };
+    let summary = output::run(&case, &folder, &mut Console::new(show_progress))?;
+    print(&format!(
+        "{}\nResults are in {}",
+        console::answer(case.problem(), &summary),
+        folder.path().display()
+    ))?;
+    Ok(match summary.status {
+        Status::Budget => Ending::Budget(summary.reason.unwrap_or_default()),
+        _ => Ending::Done,
+    })
+}
+
+impl CaseArguments {
+    fn load(&self, libraries: &[PathBuf]) -> Result<Case, Error> {
+        Case::load(
+            &self.case,
+            &Options { set: self.set.clone(), plugins: libraries.to_vec(), environment: true },
+        )
+    }
+}
+
+/// Writes whole lines to standard output. A reader that has left, such as `head`, is no error.
+fn print(text: &str) -> Result<(), Error> {
+    match writeln!(io::stdout(), "{}", text.trim_end()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::failed(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Lines up rows of cells in columns.
+fn columns(rows: &[Vec<String>]) -> String {
+    let width =
+        |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
+    let line = |row: &Vec<String>| {
+        let cells =
+            row.iter().enumerate().map(|(column, cell)| format!("{cell:0$}  ", width(column).unwrap_or(0)));
+        cells.collect::<String>().trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}

@@ -1,0 +1,112 @@
+//! The CSV files. A row is a list of named cells, so that a header cannot drift from its column.
+
+use std::io::{self, Write};
+
+use slabflow_core::{LoopReport, Problem};
+
+use super::summary::Summary;
+
+/// One row per loop.
+pub(super) fn loops(out: impl Write, summary: &Summary) -> io::Result<()> {
+    write(out, &summary.loops, |index, pass, row| {
+        row.count("loop", index as u64 + 1);
+        row.count("slabs", pass.slabs as u64);
+        row.count("max_slab_dofs", pass.max_slab_dofs);
+        row.count("total_dofs", pass.total_dofs);
+        row.count("max_dual_dofs", pass.max_dual_dofs);
+        for goal in &pass.goals {
+            let columns = [
+                ("value", Some(goal.value)),
+                ("eta_time", Some(goal.eta_time)),
+                ("eta_space", Some(goal.eta_space)),
+                ("eta_rest", Some(goal.eta_rest)),
+                ("eta", Some(goal.eta)),
+                ("corrected", Some(goal.corrected)),
+                ("error", goal.error),
+                ("effectivity", goal.effectivity),
+            ];
+            columns.into_iter().for_each(|(name, value)| row.real(&format!("{}.{name}", goal.name), value));
+        }
+        pass.monitors.iter().for_each(|monitor| row.real(&format!("{}.value", monitor.name), monitor.value));
+        row.count("newton_iterations", pass.newton_iterations);
+        row.count("primal_iterations", pass.primal_iterations);
+        row.count("dual_iterations", pass.dual_iterations);
+        row.count("work_primal", pass.work_primal);
+        row.count("work_dual", pass.work_dual);
+        row.real("imbalance", pass.imbalance);
+        row.real("seconds.primal", pass.seconds.primal);
+        row.real("seconds.dual", pass.seconds.dual);
+        row.real("seconds.estimate", pass.seconds.estimate);
+        row.real("seconds.adapt", pass.seconds.adapt);
+        row.real("seconds.setup", pass.seconds.setup);
+    })
+}
+
+/// One row per sampled time.
+pub(super) fn history(out: impl Write, problem: &Problem, report: &LoopReport) -> io::Result<()> {
+    write(out, &report.history, |_, sample, row| {
+        row.real("t", sample.time);
+        for (quantity, &value) in problem.goals.iter().chain(&problem.monitors).zip(&sample.values) {
+            row.real(&quantity.label, value);
+        }
+    })
+}
+
+/// One row per slab.
+pub(super) fn slabs(out: impl Write, problem: &Problem, report: &LoopReport) -> io::Result<()> {
+    write(out, &report.slabs, |index, slab, row| {
+        row.count("slab", index as u64 + 1);
+        row.real("start", slab.start);
+        row.real("end", slab.end);
+        row.real("tau", slab.end - slab.start);
+        row.count("cells", slab.cells as u64);
+        row.real("h_min", slab.h_min);
+        row.count("dofs", slab.dofs);
+        row.count("dual_dofs", slab.dual_dofs);
+        row.count("newton_iterations", slab.newton_iterations);
+        row.count("primal_iterations", slab.primal_iterations);
+        row.count("dual_iterations", slab.dual_iterations);
+        for (index, goal) in problem.goals.iter().enumerate() {
+            row.real(&format!("{}.eta_time", goal.label), slab.eta_time.get(index).copied());
+            row.real(&format!("{}.eta_space", goal.label), slab.eta_space.get(index).copied());
+        }
+    })
+}
+
+#[derive(Default)]
+struct Row {
+    names: Vec<String>,
+    cells: Vec<String>,
+}
+
+impl Row {
+    fn count(&mut self, name: &str, count: u64) {
+        self.push(name, count.to_string());
+    }
+
+    /// A number with all its digits, or an empty cell.
+    fn real(&mut self, name: &str, value: impl Into<Option<f64>>) {
+        let value = value.into().filter(|value| value.is_finite());
+        self.push(name, value.map_or(String::new(), |value| format!("{value:?}")));
+    }
+
+    fn push(&mut self, name: &str, cell: String) {
+        // A spreadsheet would run a label that starts like a formula; the apostrophe keeps it text.
+        let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
+        self.names.push(if is_formula { format!("'{name}") } else { name.to_owned() });
+        self.cells.push(cell);
+    }
+}
+
+fn write<T>(out: impl Write, items: &[T], fill: impl Fn(usize, &T, &mut Row)) -> io::Result<()> {
+    let mut csv = csv::Writer::from_writer(out);
+    for (index, item) in items.iter().enumerate() {
+        let mut row = Row::default();
+        fill(index, item, &mut row);
+        if index == 0 {
+            csv.write_record(&row.names)?;
+        }
+        csv.write_record(&row.cells)?;
+    }
+    csv.flush()
+}
