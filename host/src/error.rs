@@ -38,7 +38,7 @@ pub(crate) struct Text {
     pub content: String,
 }
 
-/// Longer lines are cited but not shown.
+/// A line is cited but not shown if it or a neighbour is longer.
 const MAX_SHOWN_LINE: usize = 400;
 
 impl Error {
@@ -78,14 +78,16 @@ impl Error {
         let mut source = NamedSource::new("", String::new());
         if let Some((text, span)) = &self.0.place {
             let line = text.line_around(span.start);
-            if line.len() <= MAX_SHOWN_LINE {
+            let before = text.content[..line.start].lines().next_back();
+            let mut shown = text.content[line.start..].lines().take(2).chain(before);
+            if shown.all(|line| line.len() <= MAX_SHOWN_LINE) {
                 diagnostic =
                     diagnostic.with_label(LabeledSpan::underline(span.start..span.end.min(line.end)));
                 source = NamedSource::new(&text.name, text.content.clone());
             }
         }
         let theme = if colours { GraphicalTheme::unicode() } else { GraphicalTheme::none() };
-        let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).with_context_lines(0);
+        let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false);
         let mut shown = String::new();
         let report = miette::Report::new(diagnostic).with_source_code(source);
         handler.render_report(&mut shown, report.as_ref()).map_or_else(|_| format!("{self}\n"), |()| shown)

@@ -45,7 +45,7 @@ fn a_slip_gets_its_line_and_its_cause() {
     let deep = format!("\"{}\"", "(".repeat(100_000));
     let huge = format!("#{}", "x".repeat(1 << 20));
     let cases: &[(&str, &str, &[&str])] = &[
-        ("viscosity", "viscosty", &["flow.toml:15:1", "did you mean `viscosity`?"]),
+        ("viscosity", "viscosty", &["flow.toml:15:1", "viscosty = 1.0", "did you mean `viscosity`?"]),
         ("[physics]", "[phisics]", &[":14:2", "did you mean `physics`?"]),
         ("mean-drag", "mean_drag", &[":28:8", "did you mean `mean-drag`?"]),
         ("name =", "nmae =", &[":28:1", "did you mean `name`?"]),
@@ -86,6 +86,7 @@ fn a_slip_gets_its_line_and_its_cause() {
         ("frames = 2", "frames = 1_000_000", &[":38:10", "at most 10000"]),
         ("\"2*half\"", &deep, &[":2:", "deeper than the limit"]),
         ("\"2*half\"", &"[".repeat(100_000), &[":2:"]),
+        ("half = 0.5", &format!("{} = 1", "k".repeat(1000)), &[":3:1", "longer than the limit"]),
         ("[output]", &huge, &["larger than the limit"]),
     ];
     for (old, new, expected) in cases {

@@ -12,6 +12,9 @@ use super::fault::{Fault, Part, join};
 use crate::Error;
 use crate::error::Text;
 
+/// The most bytes in a dotted key.
+pub(super) const MAX_KEY_LENGTH: usize = 400;
+
 pub(super) struct Document {
     pub values: Table,
     file: Arc<Text>,
@@ -42,6 +45,10 @@ impl Document {
     }
 
     fn record(&mut self, key: String, span: Range<usize>, value: &Spanned<DeValue>) -> Result<(), Error> {
+        if key.len() > MAX_KEY_LENGTH {
+            let message = format!("the dotted key is longer than the limit of {MAX_KEY_LENGTH} bytes");
+            return Err(Error::input(message).at(&self.file, span));
+        }
         let undecoded = |text: &str| text.contains(char::REPLACEMENT_CHARACTER);
         if undecoded(&key) || value.get_ref().as_str().is_some_and(undecoded) {
             let error = Error::input("this text is in a legacy code page, not in UTF-8");
@@ -135,6 +142,8 @@ fn syntax_error(file: &Arc<Text>, error: &toml::de::Error) -> Error {
         ("typographic quotes".to_owned(), Some("write plain quotes: \""))
     } else if code.contains(['\u{a0}', '\u{202f}', '\u{200b}', '\u{feff}']) {
         ("a no-break or invisible space".to_owned(), Some("replace it with a plain space"))
+    } else if code.starts_with("```") {
+        ("a Markdown fence".to_owned(), Some("remove the lines with backquotes"))
     } else if code.contains(char::REPLACEMENT_CHARACTER) {
         ("this line is in a legacy code page, not in UTF-8".to_owned(), Some("save the file as UTF-8"))
     } else {

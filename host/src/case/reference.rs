@@ -47,7 +47,7 @@ mod tests {
 
     use slabflow_plugin_api::{Field, Kind};
 
-    use super::super::{encoding, tables};
+    use super::super::{document, encoding, tables};
     use super::*;
     use crate::expression;
     use crate::plugins::Registry;
@@ -89,6 +89,7 @@ mod tests {
             "marking" => plugins(registry, Kind::MARKING),
             "functions" => suggest::list(expression::function_names()),
             "max file size" => encoding::MAX_FILE_SIZE.to_string(),
+            "max key length" => document::MAX_KEY_LENGTH.to_string(),
             "max length" => expression::MAX_LENGTH.to_string(),
             "max depth" => expression::MAX_DEPTH.to_string(),
             "max cells" => tables::MAX_FIRST_CELLS.to_string(),
