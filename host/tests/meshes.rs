@@ -7,11 +7,84 @@ mod mesh;
 
 #[path = "meshes/generators.rs"]
 mod generators;
+#[path = "meshes/gmsh.rs"]
+mod gmsh;
+#[path = "meshes/refusals.rs"]
+mod refusals;
+#[path = "meshes/shapes.rs"]
+mod shapes;
 
 use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
-use mesh::{Description, Draft, Shape, describe};
+use mesh::{Description, Draft, Fault, Shape, Source, describe};
 use slabflow_core::mesh::{CoarseMesh, Tree};
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/meshes/fixtures/{name}.msh"))
+}
+
+fn open(path: PathBuf) -> Draft {
+    Draft::load(&Source::File { path, scale: 1.0 }).unwrap()
+}
+
+/// Loads the contents of a file.
+fn load(bytes: impl AsRef<[u8]>) -> Result<Draft, Fault> {
+    let name = format!("{}-{:?}.msh", std::process::id(), std::thread::current().id());
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+    std::fs::write(&path, bytes).unwrap();
+    let draft = Draft::load(&Source::File { path: path.clone(), scale: 1.0 });
+    std::fs::remove_file(path).unwrap();
+    draft
+}
+
+/// A file of format 2.2. Nodes and elements are numbered from 1, and an element is `type group nodes...`.
+fn msh(nodes: &[&str], elements: &[&str]) -> String {
+    let node = |(i, node): (usize, &&str)| format!("{} {node}\n", i + 1);
+    let element = |(i, element): (usize, &&str)| format!("{} {}\n", i + 1, element.replacen(' ', " 1 ", 1));
+    format!(
+        "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}\n{}$EndNodes\n$Elements\n{}\n{}$EndElements\n",
+        nodes.len(),
+        nodes.iter().enumerate().map(node).collect::<String>(),
+        elements.len(),
+        elements.iter().enumerate().map(element).collect::<String>()
+    )
+}
+
+/// A seeded linear congruential generator.
+struct Random(u64);
+
+impl Random {
+    fn below(&mut self, bound: usize) -> usize {
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (self.0 >> 33) as usize % bound
+    }
+
+    fn shuffle<T>(&mut self, items: &mut [T]) {
+        (1..items.len()).for_each(|i| items.swap(i, self.below(i + 1)));
+    }
+}
+
+/// Checks that two meshes have the same trees, whatever their order and orientation.
+#[track_caller]
+fn assert_same_geometry(first: &CoarseMesh, second: &CoarseMesh) {
+    let samples = |mesh: &CoarseMesh| {
+        let line = [0.0, 0.3, 0.7, 1.0];
+        let points = mesh.trees().iter().flat_map(|tree| tree.map.on_grid([&line; 3]));
+        let mut heights: Vec<f64> =
+            points.map(|at| at.position).map(|[x, y, z]| x + 0.77 * y + 0.43 * z).collect();
+        heights.sort_by(f64::total_cmp);
+        heights
+    };
+    let (ours, theirs) = (samples(first), samples(second));
+    assert_eq!(ours.len(), theirs.len());
+    assert!(ours.iter().zip(theirs).all(|(a, b)| (a - b).abs() < 1e-12));
+    assert_eq!(first.boundary_names(), second.boundary_names());
+    for (ours, theirs) in describe(first).boundaries.iter().zip(describe(second).boundaries) {
+        assert_eq!(ours.faces, theirs.faces);
+        assert_close(ours.size, theirs.size, 1e-12);
+    }
+}
 
 #[track_caller]
 fn assert_close(found: f64, exact: f64, tolerance: f64) {

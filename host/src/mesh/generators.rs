@@ -6,7 +6,7 @@ use std::f64::consts::FRAC_PI_4;
 use slabflow_core::mesh::{Face, Tree, TreeMap};
 
 use super::geometry::{Point, minus, multilinear, plus};
-use super::{Draft, Fault, MAX_TREES};
+use super::{Draft, Fault, MAX_TREES, Provenance};
 
 const MAX_CELLS_PER_AXIS: usize = 1 << 16;
 
@@ -202,7 +202,8 @@ impl Builder {
             refine: 0,
             names: names.iter().map(|&name| name.to_owned()).collect(),
             faces: self.faces.into_iter().take(names.len()).collect(),
-            aliases: Vec::new(),
+            aliases: HashMap::new(),
+            provenance: Provenance::default(),
         }
     }
 }

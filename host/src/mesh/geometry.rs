@@ -4,6 +4,15 @@ use slabflow_core::mesh::{Mapped, TreeMap};
 
 pub(super) type Point = [f64; 3];
 
+/// A unit vector that no mesh is aligned with.
+pub(super) const OBLIQUE: Point = [0.724_318_7, 0.546_903_1, 0.419_771_3];
+
+/// Vertices in the order that names an edge, face or cell from every side.
+pub(super) fn sorted(mut vertices: Vec<usize>) -> Vec<usize> {
+    vertices.sort_unstable();
+    vertices
+}
+
 pub(super) fn minus(a: Point, b: Point) -> Point {
     std::array::from_fn(|i| a[i] - b[i])
 }
@@ -64,6 +73,10 @@ pub(super) fn sample_face(dim: usize, map: &TreeMap, number: usize, line: &[f64]
     map.on_grid(std::array::from_fn(|axis| if axis == number / 2 || axis >= dim { &side[..] } else { line }))
 }
 
+pub(super) fn face_points(dim: usize, map: &TreeMap, number: usize, line: &[f64]) -> Vec<Point> {
+    sample_face(dim, map, number, line).iter().map(|mapped| mapped.position).collect()
+}
+
 pub(super) fn corners(dim: usize, map: &TreeMap) -> Vec<Point> {
     sample(dim, map, &[0.0, 1.0]).iter().map(|mapped| mapped.position).collect()
 }
@@ -74,13 +87,14 @@ pub(super) fn face_corners(dim: usize, number: usize) -> impl Iterator<Item = us
 }
 
 /// Interpolates between 2, 4 or 8 corners in lexicographic order.
-pub(super) fn multilinear(corners: &[Point], xi: Point) -> Point {
+pub(super) fn multilinear<const N: usize>(corners: &[[f64; N]], xi: Point) -> [f64; N] {
     if let [only] = corners {
         return *only;
     }
     let (lower, upper) = corners.split_at(corners.len() / 2);
     let (lower, upper) = (multilinear(lower, xi), multilinear(upper, xi));
-    plus(lower, xi[corners.len().ilog2() as usize - 1], minus(upper, lower))
+    let share = xi[corners.len().ilog2() as usize - 1];
+    std::array::from_fn(|i| lower[i] + share * (upper[i] - lower[i]))
 }
 
 /// Whether a map is multilinear, judged at a point on no line of symmetry.
@@ -98,7 +112,7 @@ pub(super) fn tangent(mapped: &Mapped, axis: usize) -> Point {
 /// The least scaled Jacobian of a cell: 1 where its grid lines are at right angles, 0 where it is flat, and
 /// negative if it folds. Either orientation counts as positive.
 pub(super) fn quality(dim: usize, map: &TreeMap) -> f64 {
-    let steps = if is_straight(dim, map) { 2 } else { 8 };
+    let steps = if is_straight(dim, map) { 4 } else { 8 };
     let line: Vec<f64> = (0..=steps).map(|i| f64::from(i) / f64::from(steps)).collect();
     let samples = sample(dim, map, &line);
     let sign = samples[samples.len() / 2].determinant().signum();
@@ -109,22 +123,25 @@ pub(super) fn quality(dim: usize, map: &TreeMap) -> f64 {
     samples.iter().map(scaled).fold(1.0, f64::min)
 }
 
-/// Finds points near a given one, by their order along a direction that no mesh is aligned with.
+/// Whether a cell is neither folded nor flat anywhere.
+pub(super) fn is_usable(dim: usize, map: &TreeMap) -> bool {
+    quality(dim, map) > 1e-8
+}
+
+/// Finds points near a given one, by their order along [`OBLIQUE`].
 pub(super) struct PointIndex(Vec<(f64, Point, usize)>);
 
 impl PointIndex {
-    const DIRECTION: Point = [0.724_318_7, 0.546_903_1, 0.419_771_3];
-
     pub fn new(points: impl IntoIterator<Item = Point>) -> Self {
         let entries = points.into_iter().enumerate();
-        let mut entries: Vec<_> = entries.map(|(i, point)| (dot(point, Self::DIRECTION), point, i)).collect();
+        let mut entries: Vec<_> = entries.map(|(i, point)| (dot(point, OBLIQUE), point, i)).collect();
         entries.sort_by(|a, b| a.0.total_cmp(&b.0));
         Self(entries)
     }
 
     /// The indices of the points within a distance.
     pub fn near(&self, point: Point, reach: f64) -> impl Iterator<Item = usize> {
-        let key = dot(point, Self::DIRECTION);
+        let key = dot(point, OBLIQUE);
         let first = self.0.partition_point(|entry| entry.0 < key - reach);
         let window = self.0[first..].iter().take_while(move |entry| entry.0 <= key + reach);
         window.filter(move |entry| distance(entry.1, point) <= reach).map(|entry| entry.2)

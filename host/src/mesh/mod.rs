@@ -6,7 +6,10 @@
 mod describe;
 mod generators;
 mod geometry;
+mod gmsh;
 mod periodic;
+mod shape;
+mod surface;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -40,7 +43,19 @@ pub(crate) struct Draft {
     /// The faces of each boundary. Every outer face is in exactly one.
     faces: Vec<Vec<Face>>,
     /// Further names and numbers, each with the boundaries that it stands for.
-    aliases: Vec<(String, Vec<usize>)>,
+    aliases: HashMap<String, Vec<usize>>,
+    provenance: Provenance,
+}
+
+/// How the trees came from the elements of a file. Empty for a generator.
+#[derive(Debug, Default)]
+struct Provenance {
+    /// The number of each tree's element.
+    elements: Vec<u64>,
+    /// The vertices from this one on are not nodes, but centres of the edges, faces and cells that were cut.
+    first_centre: Option<usize>,
+    /// The centres of faces and cells, each with the midpoints of the edges round it and their weights.
+    followers: Vec<(usize, Vec<(usize, f64)>)>,
 }
 
 /// A finished coarse mesh.
@@ -75,7 +90,7 @@ impl Draft {
             Source::Dfg2d => Ok(generators::dfg_2d()),
             Source::Dfg3d => Ok(generators::dfg_3d()),
             Source::Step => Ok(generators::step()),
-            Source::File { path, .. } => Err(Fault::new(path.display(), "mesh files cannot be read yet")),
+            Source::File { path, scale } => gmsh::load(path, *scale),
         }
     }
 
@@ -94,8 +109,8 @@ impl Draft {
 
     /// All boundaries that a name or number stands for: several if its group overlaps others.
     pub fn boundaries_named(&self, name_or_number: &str) -> Vec<usize> {
-        match self.aliases.iter().find(|(alias, _)| alias == name_or_number) {
-            Some((_, boundaries)) => boundaries.clone(),
+        match self.aliases.get(name_or_number) {
+            Some(boundaries) => boundaries.clone(),
             None => self.names.iter().position(|name| name == name_or_number).into_iter().collect(),
         }
     }
@@ -103,10 +118,7 @@ impl Draft {
     /// Bends boundaries to their shapes and glues periodic pairs. Boundaries keep their indices, and
     /// periodic ones are left without faces.
     pub fn finish(&self, shapes: &[(usize, Shape)], periodic: &[(usize, usize)]) -> Result<Mesh, Fault> {
-        if let Some(&(boundary, _)) = shapes.first() {
-            return Err(self.blame(boundary, "shapes cannot be applied yet"));
-        }
-        let trees = self.trees.clone();
+        let trees = shape::bend(self, shapes)?;
         let pairs = periodic::match_faces(self, &trees, periodic)?;
         let faces = self.faces.iter().enumerate();
         let outer: HashMap<Face, usize> =
@@ -127,7 +139,11 @@ impl Draft {
 
     /// Names a tree for a message.
     fn cell(&self, tree: usize) -> String {
-        format!("the cell at {}", geometry::show(self.dim, self.trees[tree].map.at([0.5; 3]).position))
+        let place = geometry::show(self.dim, self.trees[tree].map.at([0.5; 3]).position);
+        match self.provenance.elements.get(tree) {
+            Some(tag) => format!("element {tag} at {place}"),
+            None => format!("the cell at {place}"),
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use slabflow_core::mesh::{Face, PeriodicPair, Tree};
 
-use super::geometry::{Point, PointIndex, distance, mean, minus, plus, sample_face, show};
+use super::geometry::{Point, PointIndex, distance, face_points, mean, minus, plus, show};
 use super::{Draft, Fault};
 
 /// How far a point may be from its image, as a share of its face's shortest side.
@@ -88,9 +88,7 @@ struct Outline {
 
 impl Outline {
     fn new(dim: usize, trees: &[Tree], face: Face) -> Self {
-        let points = |line: &[f64]| -> Vec<Point> {
-            sample_face(dim, &trees[face.tree].map, face.number, line).iter().map(|at| at.position).collect()
-        };
+        let points = |line: &[f64]| face_points(dim, &trees[face.tree].map, face.number, line);
         Self { face, corners: points(&[0.0, 1.0]), centre: points(&[0.5])[0] }
     }
 
