@@ -3,9 +3,10 @@
 use std::io::Write;
 
 use slabflow_core::{Frame, Lattice, Problem};
+use vtkio::model::Attribute;
 
 use super::folder::{self, Folder};
-use super::vtu::{Array, Grid};
+use super::vtu::{Grid, reals};
 use crate::Error;
 
 pub(super) fn write(folder: &Folder, problem: &Problem, frames: &[Frame]) -> Result<(), Error> {
@@ -35,13 +36,13 @@ pub(super) fn write(folder: &Folder, problem: &Problem, frames: &[Frame]) -> Res
     })
 }
 
-fn point_data(problem: &Problem, lattice: &Lattice) -> Vec<Array> {
+fn point_data(problem: &Problem, lattice: &Lattice) -> Vec<Attribute> {
     let dim = lattice.dim;
     let (mut arrays, mut first) = (Vec::new(), 0);
     for field in &problem.fields {
         let components = first..first + field.components(dim);
         let values: Vec<&[f64]> = components.clone().map(|c| &lattice.primal[c * (dim + 1)][..]).collect();
-        arrays.push(Array::reals(field.name(), &values));
+        arrays.push(reals(field.name(), &values));
 
         if field.name() == "velocity" && components.len() == dim {
             let slope =
@@ -49,20 +50,19 @@ fn point_data(problem: &Problem, lattice: &Lattice) -> Vec<Array> {
             let planes = if dim == 2 { &[(0, 1)][..] } else { &[(1, 2), (2, 0), (0, 1)] };
             let curl =
                 |&(a, b): &(usize, usize)| slope(b, a).iter().zip(slope(a, b)).map(|(p, q)| p - q).collect();
-            arrays.push(Array::reals("vorticity", &planes.iter().map(curl).collect::<Vec<Vec<f64>>>()));
+            arrays.push(reals("vorticity", &planes.iter().map(curl).collect::<Vec<Vec<f64>>>()));
         }
         for (goal, adjoint) in problem.goals.iter().zip(&lattice.adjoints) {
             let name = format!("adjoint_{}_{}", field.name(), goal.label);
-            arrays.extend(adjoint.get(components.clone()).map(|values| Array::reals(&name, values)));
+            arrays.extend(adjoint.get(components.clone()).map(|values| reals(&name, values)));
         }
         first = components.end;
     }
     arrays
 }
 
-fn cell_data(problem: &Problem, lattice: &Lattice) -> Vec<Array> {
+fn cell_data(problem: &Problem, lattice: &Lattice) -> Vec<Attribute> {
     let indicators = problem.goals.iter().zip(&lattice.indicators);
-    let indicators =
-        indicators.map(|(goal, values)| Array::reals(&format!("indicator_{}", goal.label), &[values]));
-    indicators.chain([Array::bytes("level", lattice.levels.clone())]).collect()
+    let indicators = indicators.map(|(goal, values)| reals(&format!("indicator_{}", goal.label), &[values]));
+    indicators.chain([Attribute::generic("level", 1).with_data(lattice.levels.clone())]).collect()
 }
