@@ -81,6 +81,7 @@ fn a_slip_gets_its_line_and_its_cause() {
         // The stated limits.
         ("[2, 2]", "[2, 2]\nrefine = 40", &[":8:10", "at most 12"]),
         ("[2, 2]", "[2, 2]\nrefine = 12", &[":8:10", "over the limit"]),
+        ("[2, 2]", "[1001, 1001]\nrefine = 5", &[":8:10", "over the limit"]),
         ("[2, 2]", "[1e6, 1e6]", &[":7:9", "over the limit"]),
         ("slabs = 2", "slabs = 1e12", &[":11:9", "at most 1000000"]),
         ("frames = 2", "frames = 1_000_000", &[":38:10", "at most 10000"]),

@@ -44,7 +44,7 @@ pub(super) fn draft(
             return Err(Fault::new(&section.key_of(name), format!("`{name}` is only for {owner}")).at_key());
         }
     }
-    let key = if section.has("file") { "mesh.file" } else { "mesh" };
+    let key = if section.has("file") { "mesh.file" } else { "mesh.cells" };
     let draft = Draft::load(&source).map_err(|fault| Fault::new(key, fault))?;
     Ok((draft, arguments.index("refine").unwrap_or(0) as u8))
 }
@@ -72,7 +72,9 @@ fn box_source(arguments: &Arguments) -> Result<Source> {
             format!("a count of cells must be a whole number, not {fraction}"),
         ));
     }
-    limit_cells("mesh.cells", cells.iter().product())?;
+    let (count, refine) = (cells.iter().product(), arguments.real("refine").unwrap_or(0.0));
+    limit_cells("mesh.cells", count)?;
+    limit_cells("mesh.refine", count * (dim as f64 * refine).exp2())?;
     Ok(Source::Box { lower, upper, cells: cells.into_iter().map(|count| count as usize).collect() })
 }
 

@@ -10,8 +10,12 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
     let problem = case.problem();
     let (dim, description) = (problem.mesh.dim(), mesh::describe(&problem.mesh));
     let (volume, size) = if dim == 2 { ("area", "length") } else { ("volume", "area") };
-    let interval =
-        |axis: usize| format!("[{}, {}]", short(description.lower[axis]), short(description.upper[axis]));
+    let interval = |axis: usize| {
+        let ends = [description.lower[axis], description.upper[axis]];
+        let [lower, upper] =
+            ends.map(|end| short(if end.abs() < 1e-12 * (ends[1] - ends[0]) { 0.0 } else { end }));
+        format!("[{lower}, {upper}]")
+    };
     let degree = problem.element.instance.degree().map_err(Error::failed)?;
 
     let mut facts = vec![
