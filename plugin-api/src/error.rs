@@ -9,6 +9,8 @@ use abi_stable::std_types::{RResult, RString};
 /// The result of a plugin call.
 pub type Result<T> = std::result::Result<T, Error>;
 
+const PANICKED: &str = "the plugin panicked";
+
 /// Why a plugin call failed.
 #[repr(C)]
 #[derive(Clone, Debug, PartialEq, StableAbi)]
@@ -32,6 +34,12 @@ impl Error {
     pub fn parameter(&self) -> Option<&str> {
         (!self.parameter.is_empty()).then_some(&self.parameter)
     }
+
+    /// Whether the plugin panicked, rather than returned this error.
+    #[doc(hidden)]
+    pub fn is_panic(&self) -> bool {
+        self.message.starts_with(PANICKED)
+    }
 }
 
 impl fmt::Display for Error {
@@ -47,7 +55,7 @@ pub(crate) fn guard<T>(call: impl FnOnce() -> Result<T>) -> RResult<T, Error> {
     let outcome = catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|payload| {
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
-        Err(Error::new(format!("the plugin panicked: {text}")))
+        Err(Error::new(format!("{PANICKED}: {text}")))
     });
     outcome.into()
 }
