@@ -3,9 +3,10 @@
 mod library;
 mod registry;
 mod scaffold;
+mod trial;
 mod verify;
 
-pub(crate) use registry::{Entry, LoadError, Registry};
+pub(crate) use registry::{Entry, Registry};
 pub(crate) use scaffold::scaffold;
 pub(crate) use verify::verify;
 

@@ -38,7 +38,7 @@ impl Registry {
         for path in paths {
             for file in library_files(path)? {
                 if !registry.libraries.contains(&file) {
-                    let plugins = library::load(&file).map_err(|cause| LoadError::new(&file, cause))?;
+                    let plugins = load(&file)?;
                     registry.add(file, plugins)?;
                 }
             }
@@ -85,8 +85,18 @@ impl LoadError {
     }
 }
 
+/// The plugins of a library or a folder, whether or not their names are free.
+pub(super) fn read_libraries(path: &Path) -> Result<Vec<Plugin>, LoadError> {
+    let plugins: Result<Vec<_>, _> = library_files(path)?.iter().map(|file| load(file)).collect();
+    Ok(plugins?.concat())
+}
+
+fn load(file: &Path) -> Result<Vec<Plugin>, LoadError> {
+    library::load(file).map_err(|cause| LoadError::new(file, cause))
+}
+
 /// The file itself or a folder's libraries, as absolute paths: the system would search for a bare name.
-pub(super) fn library_files(path: &Path) -> Result<Vec<PathBuf>, LoadError> {
+fn library_files(path: &Path) -> Result<Vec<PathBuf>, LoadError> {
     let fault = |path: &Path, error: io::Error| match error.kind() {
         io::ErrorKind::NotFound => LoadError::new(path, "there is no such file or folder".to_owned()),
         _ => LoadError::new(path, error.to_string()),

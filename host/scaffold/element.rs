@@ -1,0 +1,1 @@
+../../examples/qk-qdisc/src/lib.rs

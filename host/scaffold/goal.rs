@@ -1,0 +1,1 @@
+../../examples/kinetic-energy/src/lib.rs

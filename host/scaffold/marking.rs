@@ -1,0 +1,1 @@
+../../examples/maximum/src/lib.rs

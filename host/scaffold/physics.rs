@@ -1,0 +1,1 @@
+../../examples/carreau/src/lib.rs

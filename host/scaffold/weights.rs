@@ -1,0 +1,1 @@
+../../examples/lifted/src/lib.rs
