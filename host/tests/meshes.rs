@@ -2,7 +2,6 @@
 
 // The module is private to the library, and depends on nothing else in it.
 #[path = "../src/mesh/mod.rs"]
-#[allow(dead_code, unused_imports)]
 mod mesh;
 
 #[path = "meshes/generators.rs"]
@@ -17,8 +16,16 @@ mod shapes;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use mesh::{Description, Draft, Fault, Shape, Source, describe};
+use mesh::describe::Description;
+use mesh::{Draft, Fault, Shape, Source, describe};
 use slabflow_core::mesh::{CoarseMesh, Tree};
+
+impl Draft {
+    /// The boundary that a name or number stands for, if that is exactly one.
+    fn find_boundary(&self, name: &str) -> Option<usize> {
+        <[usize; 1]>::try_from(self.boundaries_named(name)).ok().map(|[only]| only)
+    }
+}
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/meshes/fixtures/{name}.msh"))

@@ -48,7 +48,9 @@ pub(crate) fn describe(mesh: &CoarseMesh) -> Description {
             }
         }
     }
-    let [lower, upper] = bounds(extent);
+    // A wall at zero is reported at zero, whatever round-off its map has.
+    let noise = 1e-14 * extent.iter().copied().map(norm).fold(0.0, f64::max);
+    let [lower, upper] = bounds(extent).map(|corner| corner.map(|x| if x.abs() < noise { 0.0 } else { x }));
     Description { lower, upper, volume, worst_quality, boundaries }
 }
 

@@ -3,7 +3,7 @@
 //! A mesh is made in two steps, because a case file refers to boundaries by name: [`Draft::load`] gives
 //! the cells and the names, and [`Draft::finish`] adds true shapes and periodic pairs.
 
-mod describe;
+pub(crate) mod describe;
 mod generators;
 mod geometry;
 mod gmsh;
@@ -16,7 +16,7 @@ use std::path::PathBuf;
 
 use slabflow_core::mesh::{CoarseMesh, Face, MeshError, Tree};
 
-pub(crate) use describe::{BoundaryInfo, Description, describe};
+pub(crate) use describe::describe;
 
 /// The most cells that a coarse mesh may have, after splitting.
 const MAX_TREES: usize = 2_000_000;
@@ -100,11 +100,6 @@ impl Draft {
 
     pub fn boundary_names(&self) -> &[String] {
         &self.names
-    }
-
-    /// The boundary that a name or number stands for, if that is exactly one.
-    pub fn find_boundary(&self, name_or_number: &str) -> Option<usize> {
-        <[usize; 1]>::try_from(self.boundaries_named(name_or_number)).ok().map(|[only]| only)
     }
 
     /// All boundaries that a name or number stands for: several if its group overlaps others.

@@ -8,6 +8,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use slabflow_core::mesh::{Tree, TreeMap};
 
@@ -72,7 +73,9 @@ pub(super) fn bend(draft: &Draft, shapes: &[(usize, Shape)]) -> Result<Vec<Tree>
         }
         Ok(Tree { vertices: tree.vertices.clone(), map })
     };
-    draft.trees.iter().enumerate().map(bend_tree).collect()
+    // Gathered in order first, so that the fault reported does not depend on the threads.
+    let bent: Vec<_> = draft.trees.par_iter().enumerate().map(bend_tree).collect();
+    bent.into_iter().collect()
 }
 
 fn targets(draft: &Draft, shapes: &[(usize, Shape)]) -> Result<Targets, Fault> {

@@ -44,7 +44,7 @@ fn a_box_is_periodic_with_any_number_of_trees_across() {
 
 #[test]
 fn wrong_periodic_partners_are_refused() {
-    let cases: [(&[usize], &[(usize, usize)], &str); 4] = [
+    let cases: [(_, &[_], _); 4] = [
         (&[3, 3], &[(0, 2)], "meets no face"),
         (&[3, 2], &[(0, 2)], "has 2 faces"),
         (&[3, 3], &[(0, 0)], "its own"),
@@ -67,7 +67,8 @@ fn the_benchmark_channels_are_exact_and_well_shaped() {
     let sizes = [("inlet", section), ("outlet", section), ("walls", walls), ("cylinder", 0.41 * circle)];
     check(&solid, &[], 2.5 * section - 0.41 * disc, &sizes, 1e-13);
     for (draft, trees) in [(flat, 72), (solid, 208)] {
-        assert!(measure(&draft, &[]).worst_quality > 0.8);
+        let found = measure(&draft, &[]);
+        assert!(found.worst_quality > 0.8 && found.lower == [0.0; 3]);
         assert_eq!(draft.finish(&[], &[]).unwrap().coarse.trees().len(), trees);
     }
 }

@@ -19,6 +19,7 @@ fn a_mixed_mesh_has_its_exact_measures() {
     check(&open(fixture("plate-4.1")), &[], 2.0 - hexagon, &sizes, 1e-8);
     let in_millimetres = Draft::load(&Source::File { path: fixture("plate-4.1"), scale: 1e-3 }).unwrap();
     let found = measure(&in_millimetres, &[]);
+    assert_eq!(in_millimetres.dim(), 2);
     assert_close(found.upper[0], 2e-3, 1e-14);
     assert_eq!([found.lower[2], found.upper[2]], [0.0; 2]);
 }
