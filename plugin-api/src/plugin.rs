@@ -160,11 +160,7 @@ impl fmt::Display for Kind {
 #[macro_export]
 macro_rules! register {
     ($declare:path) => {
-        // inventory names a target that the compiler does not know.
-        #[allow(unexpected_cfgs)]
-        const _: () = {
-            $crate::abi::inventory::submit! { $crate::abi::Registration($declare) }
-        };
+        $crate::abi::inventory::submit! { $crate::abi::Registration($declare) }
     };
 }
 

@@ -60,19 +60,21 @@ fn check_interface(header: &LibHeader) -> Result<(), String> {
             "its plugin interface {} is incompatible with this program's {} (they differ in `{}`); {REBUILD}",
             header.version_strings(),
             LibraryRef::VERSION_STRINGS,
-            first_difference(&errors)
+            differing_type(&errors)
         )
     })
 }
 
-/// The innermost type of the first mismatch; the whole report runs to hundreds of lines.
-fn first_difference(errors: &AbiInstabilityErrors) -> &'static str {
-    let trace = errors.errors.iter().take(1).flat_map(|error| error.stack_trace.iter());
-    let types = trace.filter_map(|step| match &step.expected {
-        TLFieldOrFunction::Field(field) => Some(field.layout().name()),
+/// The interface's innermost type that differs; the whole report runs to hundreds of lines.
+fn differing_type(errors: &AbiInstabilityErrors) -> &'static str {
+    let deepest = errors.errors.iter().max_by_key(|error| error.stack_trace.len());
+    let trace = deepest.into_iter().flat_map(|error| error.stack_trace.iter());
+    let layouts = trace.filter_map(|step| match &step.expected {
+        TLFieldOrFunction::Field(field) => Some(field.layout()),
         TLFieldOrFunction::Function(_) => None,
     });
-    types.last().unwrap_or("Library")
+    let mut own = layouts.filter(|layout| layout.package() == "slabflow-plugin-api");
+    own.next_back().map_or("Library", |layout| layout.name())
 }
 
 /// Refuses what the system's loader would not survive: it maps a cut-off ELF file and dies of SIGBUS.
