@@ -1,0 +1,148 @@
+//! Marking plugins: where to refine and coarsen.
+
+use abi_stable::StableAbi;
+use abi_stable::std_types::RSlice;
+
+use crate::Result;
+
+/// A strategy that turns error indicators into changes of level.
+pub trait Marking: Send + Sync + 'static {
+    /// The changes for the next loop.
+    fn mark(&self, indicators: &Indicators) -> Result<Marks>;
+}
+
+/// The meshes of one loop with every goal's indicators.
+///
+/// Cells are numbered through all slabs in turn. Where the weights need patches, a "cell" is a patch.
+#[repr(C)]
+#[derive(Clone, Copy, StableAbi)]
+pub struct Indicators<'a> {
+    dim: usize,
+    slabs: RSlice<'a, SlabInfo>,
+    cells: RSlice<'a, CellInfo>,
+    goals: RSlice<'a, GoalIndicators<'a>>,
+}
+
+impl<'a> Indicators<'a> {
+    /// Bundles the arrays.
+    pub fn new(
+        dim: usize,
+        slabs: &'a [SlabInfo],
+        cells: &'a [CellInfo],
+        goals: &'a [GoalIndicators<'a>],
+    ) -> Self {
+        Self { dim, slabs: slabs.into(), cells: cells.into(), goals: goals.into() }
+    }
+
+    /// The dimension of space: a level multiplies a cell's cost by 2^dim, and a slab's by 2.
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    /// The slabs. A steady problem has one, of length zero.
+    pub fn slabs(&self) -> &'a [SlabInfo] {
+        self.slabs.as_slice()
+    }
+
+    /// The cells of all slabs.
+    pub fn cells(&self) -> &'a [CellInfo] {
+        self.cells.as_slice()
+    }
+
+    /// The goals.
+    pub fn goals(&self) -> &'a [GoalIndicators<'a>] {
+        self.goals.as_slice()
+    }
+}
+
+/// One slab.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, StableAbi)]
+pub struct SlabInfo {
+    /// Its start in time.
+    pub start: f64,
+    /// Its end in time.
+    pub end: f64,
+    /// The number of its first cell.
+    pub first_cell: usize,
+    /// How many cells it has.
+    pub cell_count: usize,
+    /// Whether it merges with the next slab if both are marked for coarsening.
+    pub merges_with_next: bool,
+}
+
+impl SlabInfo {
+    /// The numbers of its cells.
+    pub fn cells(&self) -> std::ops::Range<usize> {
+        self.first_cell..self.first_cell + self.cell_count
+    }
+}
+
+/// One cell.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, StableAbi)]
+pub struct CellInfo {
+    /// How often its tree was halved to make it.
+    pub level: u8,
+    /// Whether it is the first of 2^dim consecutive siblings, which merge if all are marked for coarsening.
+    pub starts_family: bool,
+}
+
+/// One goal's signed indicators, which sum to η_time and η_space.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, StableAbi)]
+pub struct GoalIndicators<'a> {
+    tolerance: f64,
+    orders: [f64; 2],
+    time: RSlice<'a, f64>,
+    space: RSlice<'a, f64>,
+}
+
+impl<'a> GoalIndicators<'a> {
+    /// Bundles one indicator per slab and one per cell with the `orders` in time and space.
+    pub fn new(tolerance: Option<f64>, orders: [f64; 2], time: &'a [f64], space: &'a [f64]) -> Self {
+        Self { tolerance: tolerance.unwrap_or(0.0), orders, time: time.into(), space: space.into() }
+    }
+
+    /// The bound on |η_time| + |η_space| + |η_rest| that ends the run.
+    pub fn tolerance(&self) -> Option<f64> {
+        (self.tolerance > 0.0).then_some(self.tolerance)
+    }
+
+    /// The power of τ with which the error of a smooth solution falls.
+    pub fn time_order(&self) -> f64 {
+        self.orders[0]
+    }
+
+    /// The power of h with which the error of a smooth solution falls.
+    pub fn space_order(&self) -> f64 {
+        self.orders[1]
+    }
+
+    /// One indicator per slab.
+    pub fn time(&self) -> &'a [f64] {
+        self.time.as_slice()
+    }
+
+    /// One indicator per cell.
+    pub fn space(&self) -> &'a [f64] {
+        self.space.as_slice()
+    }
+}
+
+/// A signed change of level for each slab and cell: +n halves it n times, and any negative number
+/// asks to merge it with its siblings. The core then refines further until the meshes are balanced.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Marks {
+    /// One change per slab.
+    pub slabs: Vec<i8>,
+    /// One change per cell.
+    pub cells: Vec<i8>,
+}
+
+impl Marks {
+    /// Marks that change nothing.
+    pub fn none(indicators: &Indicators) -> Self {
+        Self { slabs: vec![0; indicators.slabs().len()], cells: vec![0; indicators.cells().len()] }
+    }
+}
