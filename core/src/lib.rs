@@ -5,22 +5,21 @@
 //! [`run`] takes a [`Problem`] and reports to an [`Observer`]. The crate is internal to slabflow and
 //! makes no promise of stability; programs use the `slabflow` crate.
 
+pub mod adapt;
 mod error;
+mod estimate;
 pub mod mesh;
+pub mod operator;
+mod parallel;
 mod problem;
 mod report;
+mod settings;
+pub mod simd;
+pub mod solver;
+pub mod space;
 
+pub use adapt::{Frame, check, run};
 pub use error::{Error, Result};
 pub use problem::*;
 pub use report::*;
-
-/// Runs the adaptive loop.
-pub fn run(_problem: &Problem, _observer: &mut dyn Observer) -> Result<Outcome> {
-    Err(Error::Input { key: String::new(), message: "the solver is not built yet".into() })
-}
-
-/// Checks what only the first mesh can show, without solving: that data are finite, that a goal's
-/// points lie in the domain, and that a closed domain has no net flux.
-pub fn check(_problem: &Problem) -> Result<FirstMesh> {
-    Ok(FirstMesh { cells: 0, slabs: 0, slab_dofs: 0 })
-}
+pub use settings::*;

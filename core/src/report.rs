@@ -1,6 +1,6 @@
 //! What a run tells its caller.
 
-use crate::Result;
+use crate::{Frame, Result};
 
 /// Watches a run. An error from either method ends the run with that error.
 pub trait Observer {
@@ -57,7 +57,7 @@ pub struct FirstMesh {
 }
 
 /// The results of one loop.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct LoopReport {
     pub goals: Vec<GoalReport>,
     /// The value of each monitor.
@@ -137,24 +137,6 @@ pub struct Sample {
     pub time: f64,
     /// `None` for a goal that exists at the final time only.
     pub values: Vec<Option<f64>>,
-}
-
-/// The solution, the adjoints and the indicators at one time, held compactly.
-#[derive(Clone)]
-pub struct Frame {
-    pub time: f64,
-}
-
-impl Frame {
-    /// The degree of the element.
-    pub fn degree(&self) -> usize {
-        2
-    }
-
-    /// Evaluates the frame on a lattice of `intervals` + 1 evenly spaced points per axis in every cell.
-    pub fn sample(&self, _intervals: usize) -> Lattice {
-        Lattice::default()
-    }
 }
 
 /// A [`Frame`] on a lattice. Points run cell after cell, with the first axis fastest in each.

@@ -1,8 +1,15 @@
 //! Meshes: a forest of quadtrees or octrees over a coarse mesh with exact geometry.
 
+mod cell;
 mod coarse;
+mod connectivity;
+mod forest;
 mod map;
 pub(crate) mod topology;
 
+pub use cell::Cell;
 pub use coarse::{CoarseMesh, Face, MeshError, PeriodicPair, Tree};
+pub(crate) use connectivity::Connectivity;
+pub use forest::Mesh;
+pub(crate) use map::lattice;
 pub use map::{Mapped, TreeMap};

@@ -1,0 +1,216 @@
+//! The adjoint sweep, backward through the slabs. It evaluates the estimate as it goes, so that no
+//! adjoint solution is kept beyond the output frames.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::primal::Solution;
+use super::{Frame, Run};
+use crate::estimate::{Neighbour, SlabEstimate, SlabResiduals, Weigher};
+use crate::operator::{Discretization, Terms};
+use crate::parallel::vector::{self, map_runs};
+use crate::simd::Matrix;
+use crate::solver::{Accuracy, LinearSolver, System};
+use crate::space::{Clock, Rule, Transfer};
+use crate::{Error, LoopReport, Observer, Progress, Result, SlabReport, Sweep};
+
+/// Completes the report, and returns the estimate of each slab and goal.
+pub fn sweep(
+    run: &Run,
+    solutions: &[Solution],
+    report: &mut LoopReport,
+    observer: &mut dyn Observer,
+) -> Result<Vec<Vec<SlabEstimate>>> {
+    let (start, problem) = (Instant::now(), run.problem);
+    // Each goal's adjoint at the start of the slab after this one.
+    let mut later: Vec<Option<Neighbour>> = vec![None; problem.goals.len()];
+    let mut estimates = Vec::new();
+    for group in solutions.chunk_by(|a, b| a.slab.mesh == b.slab.mesh).rev() {
+        let setup = Instant::now();
+        let weigher = Weigher::new(problem, &group[0].slab.mesh)?;
+        let mut solver = LinearSolver::new(problem, &run.equations, weigher.adjoint.clone());
+        report.seconds.setup += setup.elapsed().as_secs_f64();
+        for solution in group.iter().rev() {
+            let (slabs_done, slabs) = (estimates.len(), solutions.len());
+            observer.progress(Progress {
+                adaptive_loop: run.adaptive_loop,
+                sweep: Sweep::Adjoint,
+                slabs_done,
+                slabs,
+            })?;
+            let index = slabs - 1 - slabs_done;
+            let slab = SlabContext {
+                run,
+                weigher: &weigher,
+                clock: problem.clock(solution.slab.interval),
+                solution,
+                before: solutions[..index].last(),
+            };
+            let (adjoint_clock, adjoints) = slab.solve(&mut solver, &later, &mut report.slabs[index])?;
+
+            let estimating = Instant::now();
+            let (slab_estimates, coarse) = slab.estimate(&adjoint_clock, &adjoints, &later)?;
+            report.frames.extend(Frame::within(
+                problem,
+                &weigher.primal,
+                &slab.clock,
+                &solution.values,
+                &coarse,
+                &slab_estimates,
+            ));
+            report.seconds.estimate += estimating.elapsed().as_secs_f64();
+            estimates.push(slab_estimates);
+            let at_start = |adjoint: &Vec<f64>| {
+                Some(Neighbour::Values(
+                    weigher.adjoint.space.clone(),
+                    adjoint_clock.basis.evaluate(adjoint, 0.0),
+                ))
+            };
+            later = adjoints.iter().map(at_start).collect();
+        }
+        report.seconds.setup += solver.setup_seconds;
+    }
+
+    estimates.reverse();
+    report.frames.sort_by(|a, b| a.time.total_cmp(&b.time));
+    for (slab, estimates) in report.slabs.iter_mut().zip(&estimates) {
+        for (goal, estimate) in report.goals.iter_mut().zip(estimates) {
+            let space = estimate.cells.iter().sum();
+            slab.eta_time.push(estimate.time);
+            slab.eta_space.push(space);
+            goal.eta_time += estimate.time;
+            goal.eta_space += space;
+            goal.eta_rest += estimate.rest;
+        }
+    }
+    report.seconds.dual = start.elapsed().as_secs_f64() - report.seconds.estimate;
+    Ok(estimates)
+}
+
+/// One slab of the sweep.
+struct SlabContext<'a> {
+    run: &'a Run<'a>,
+    weigher: &'a Weigher<'a>,
+    /// The primal clock.
+    clock: Clock,
+    solution: &'a Solution,
+    before: Option<&'a Solution>,
+}
+
+impl SlabContext<'_> {
+    /// Each goal's adjoint, with the clock that they are in. All share one operator and preconditioner.
+    fn solve(
+        &self,
+        solver: &mut LinearSolver,
+        later: &[Option<Neighbour>],
+        report: &mut SlabReport,
+    ) -> Result<(Clock, Vec<Vec<f64>>)> {
+        let (run, on) = (self.run, &self.weigher.adjoint);
+        let mut clock = self.clock.clone();
+        if self.weigher.recipe.enrich_time && !clock.is_instant() {
+            // The weights need the adjoint to its order only, which its own nodes integrate well enough.
+            clock = clock.with_degree(clock.basis.degree() + 1);
+            clock.rule = Rule::gauss(clock.basis.count());
+        }
+        let state = self.clock.basis.convert(&self.weigher.as_adjoint(&self.solution.values), &clock.basis);
+        let system = System {
+            equations: &run.equations,
+            clock: &clock,
+            state: &state,
+            terms: Terms::All,
+            transposed: true,
+        };
+        solver.prepare(&system)?;
+        let operator = system.operator(on)?;
+        report.dual_dofs = state.len() as u64;
+
+        let mut adjoints = Vec::new();
+        for ((goal, quantity), later) in run.goals.iter().zip(&run.problem.goals).zip(later) {
+            let mut load = goal.derivative(on, &run.equations, &clock, &state, later.is_none())?;
+            let mut adjoint = vec![0.0; load.len()];
+            if let Some(later @ Neighbour::Values(space, values)) = later {
+                vector::add(&mut load, 1.0, &clock.basis.test_at(&later.load(on)?, 1.0));
+                adjoint = map_runs(
+                    &Matrix::from_fn(clock.basis.count(), 1, |_, _| 1.0),
+                    &Transfer::new(space, &on.space).apply(values),
+                );
+            }
+            let mut defect = vector::difference(&load, &operator.apply(&adjoint));
+            if solver.norm(&defect) > solver.norm(&load) {
+                adjoint.fill(0.0);
+                defect.clone_from(&load);
+            }
+            let accuracy = Accuracy {
+                reduction: 0.0,
+                absolute: run.problem.solver.adjoint_tolerance * solver.norm(&load),
+            };
+            let step = solver.solve(&system, &operator, &defect, accuracy)?;
+            report.dual_iterations += step.iterations as u64;
+            if !step.converged {
+                return Err(Error::Diverged(format!(
+                    "the adjoint of `{}` did not converge on the slab from t = {:.6} to {:.6}. Try more slabs (`time.slabs`), a finer first \
+                     mesh (`mesh.refine`), a larger `solver.max_linear_iterations`, or `solver.preconditioner = \"direct\"`",
+                    quantity.label, clock.interval.start, clock.interval.end
+                )));
+            }
+            vector::add(&mut adjoint, 1.0, &step.solution);
+            adjoints.push(adjoint);
+        }
+        tracing::debug!(clock.interval.end, report.dual_iterations, "adjoint slab");
+        Ok((clock, adjoints))
+    }
+
+    /// Each goal's estimate, and its adjoint in the primal space.
+    fn estimate(
+        &self,
+        adjoint_clock: &Clock,
+        adjoints: &[Vec<f64>],
+        later: &[Option<Neighbour>],
+    ) -> Result<(Vec<SlabEstimate>, Vec<Vec<f64>>)> {
+        let (run, weigher, Solution { values, residual, shares, .. }) =
+            (self.run, self.weigher, self.solution);
+        let incoming = self.earlier(&weigher.wide)?.map(|earlier| earlier.load(&weigher.wide)).transpose()?;
+        let residuals = SlabResiduals::new(weigher, &run.equations, &self.clock, values, residual, incoming)?;
+        let bases = [&adjoint_clock.basis, &self.clock.basis, &residuals.clock().basis];
+        let primal = match weigher.recipe.primal_share < 1.0 {
+            true => Some(weigher.split(values, bases, self.earlier(&weigher.adjoint)?.as_ref(), 0.0)?),
+            false => None,
+        };
+        let estimate = |(((goal, &share), adjoint), later): (
+            ((&crate::estimate::Goal, &f64), &Vec<f64>),
+            &Option<Neighbour>,
+        )| {
+            // After the last slab the adjoint is what the final-time term makes it, or zero.
+            let mut neighbour = later.clone();
+            if neighbour.is_none() && !weigher.recipe.enrich_time {
+                let load = goal.end_derivative(&weigher.adjoint, &self.clock, &weigher.as_adjoint(values))?;
+                neighbour =
+                    Some(Neighbour::Load(load.unwrap_or_else(|| vec![0.0; weigher.adjoint.space.len])));
+            }
+            let adjoint = weigher.split(adjoint, bases, neighbour.as_ref(), 1.0)?;
+            let dual = primal
+                .as_ref()
+                .map(|primal| Ok((residuals.dual(goal, &adjoint, later.as_ref())?, primal)))
+                .transpose()?;
+            Ok((residuals.estimate(goal, share, &adjoint, dual)?, adjoint.coarse))
+        };
+        run.goals.iter().zip(shares).zip(adjoints).zip(later).map(estimate).collect()
+    }
+
+    /// The primal state before the slab, unless the problem is steady.
+    fn earlier(&self, target: &Discretization) -> Result<Option<Neighbour>> {
+        let primal = &self.weigher.primal;
+        Ok(match self.before {
+            _ if self.clock.is_instant() => None,
+            None => Some(Neighbour::Load(self.run.problem.initial_load(target)?)),
+            Some(before) => {
+                let space = if before.slab.mesh == primal.mesh {
+                    primal.clone()
+                } else {
+                    Arc::new(primal.on(&before.slab.mesh))
+                };
+                Some(Neighbour::Values(space, self.clock.basis.evaluate(&before.values, 1.0)))
+            }
+        })
+    }
+}

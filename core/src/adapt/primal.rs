@@ -1,0 +1,254 @@
+//! The primal sweep, forward through the slabs.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::history::History;
+use super::{Run, Slab};
+use crate::operator::{Discretization, Equations};
+use crate::parallel::vector::{self, map_runs};
+use crate::simd::Matrix;
+use crate::solver::{LinearSolver, NewtonInfo, function_of, incoming_load, newton};
+use crate::space::{Clock, Space, Transfer};
+use crate::{Error, GoalReport, LoopReport, Observer, Progress, Result, SlabReport, Sweep};
+
+/// How often a slab on which Newton's method fails is halved before the run gives up.
+const MAX_SPLITS: u32 = 8;
+
+/// What the adjoint sweep needs of one slab.
+pub struct Solution {
+    pub slab: Slab,
+    pub values: Vec<f64>,
+    /// The residual that Newton's method left.
+    pub residual: Vec<f32>,
+    /// What the slab adds to each goal's value.
+    pub shares: Vec<f64>,
+}
+
+/// Solves slab after slab. `earlier` holds the last loop's solutions, as first guesses.
+pub fn sweep(
+    run: &mut Run,
+    slabs: &[Slab],
+    earlier: Vec<Solution>,
+    observer: &mut dyn Observer,
+) -> Result<(Vec<Solution>, LoopReport)> {
+    let (start, problem) = (Instant::now(), run.problem);
+    let pair = problem.pair(problem.degree()?)?;
+    let mut report = LoopReport { imbalance: 1.0, ..LoopReport::default() };
+    let mut history = History::default();
+    let mut solutions: Vec<Solution> = Vec::new();
+    let mut waiting: Vec<(Slab, u32)> = slabs.iter().rev().map(|slab| (slab.clone(), 0)).collect();
+    let mut last_space: Option<Arc<Space>> = None;
+    let mut totals = vec![0.0; run.goals.len()];
+    let mut references = vec![None; run.goals.len()];
+
+    while let Some(mesh) = waiting.last().map(|(slab, _)| slab.mesh.clone()) {
+        let setup = Instant::now();
+        let on = Discretization::new(Arc::new(Space::of_pair(&mesh, &problem.fields, &pair)));
+        let mut solver = LinearSolver::new(problem, &run.equations, on.clone());
+        let h_min = mesh.smallest_diameter();
+        report.seconds.setup += setup.elapsed().as_secs_f64();
+        let mut wasted = [0; 2];
+
+        while let Some((slab, splits)) = waiting.pop_if(|(slab, _)| slab.mesh == mesh) {
+            let (slabs_done, slabs) = (solutions.len(), solutions.len() + 1 + waiting.len());
+            observer.progress(Progress {
+                adaptive_loop: run.adaptive_loop,
+                sweep: Sweep::Primal,
+                slabs_done,
+                slabs,
+            })?;
+            let clock = problem.clock(slab.interval);
+            let (values, info) = match problem.time {
+                Some(_) => step(run, &mut solver, &clock, last_space.as_ref().zip(solutions.last()))?,
+                None => {
+                    let earlier = earlier.first().map(|earlier| {
+                        Transfer::new(&Arc::new(on.space.on(&earlier.slab.mesh)), &on.space)
+                            .apply(&earlier.values)
+                    });
+                    steady(run, &mut solver, &clock, earlier)?
+                }
+            };
+            wasted = [wasted[0] + info.iterations as u64, wasted[1] + info.linear_iterations as u64];
+            if let Some(cause) = info.failure {
+                if problem.time.is_none() || splits == MAX_SPLITS {
+                    return Err(diverged(cause, slabs_done, &clock));
+                }
+                tracing::info!(slab.interval.start, slab.interval.end, cause, "halving a slab");
+                waiting.extend(
+                    slab.interval
+                        .split(2)
+                        .rev()
+                        .map(|interval| (Slab { interval, mesh: mesh.clone() }, splits + 1)),
+                );
+                continue;
+            }
+
+            let shares: Vec<f64> = run
+                .goals
+                .iter()
+                .map(|goal| goal.share(&on, &run.equations, &clock, &values))
+                .collect::<Result<_>>()?;
+            vector::add(&mut totals, 1.0, &shares);
+            history.record(&run.goals, &on, &run.equations, &clock, &values)?;
+            for (index, goal) in run.goals.iter_mut().enumerate().filter(|_| waiting.is_empty()) {
+                let (value, reference) = goal.finish(&on, &clock, &values)?;
+                (totals[index], references[index]) = (totals[index] + value, reference);
+            }
+            let [newton_iterations, primal_iterations] = std::mem::take(&mut wasted);
+            tracing::debug!(
+                slab.interval.end,
+                cells = mesh.cells().len(),
+                newton_iterations,
+                primal_iterations,
+                "primal slab"
+            );
+            report.slabs.push(SlabReport {
+                start: slab.interval.start,
+                end: slab.interval.end,
+                cells: mesh.cells().len(),
+                h_min,
+                dofs: values.len() as u64,
+                newton_iterations,
+                primal_iterations,
+                ..SlabReport::default()
+            });
+            solutions.push(Solution {
+                slab,
+                values,
+                residual: info.residual.iter().map(|&entry| entry as f32).collect(),
+                shares,
+            });
+            last_space = Some(on.space.clone());
+        }
+        report.seconds.setup += solver.setup_seconds;
+    }
+
+    report.monitors = totals.split_off(problem.goals.len());
+    let goals = problem.goals.iter().zip(totals).zip(references);
+    report.goals = goals
+        .map(|((goal, value), own)| GoalReport {
+            value,
+            reference: goal.reference.or(own),
+            ..GoalReport::default()
+        })
+        .collect();
+    report.history = history.samples;
+    report.seconds.primal = start.elapsed().as_secs_f64();
+    Ok((solutions, report))
+}
+
+/// One slab of an unsteady problem, from the one before it or from the initial value.
+fn step(
+    run: &Run,
+    solver: &mut LinearSolver,
+    clock: &Clock,
+    before: Option<(&Arc<Space>, &Solution)>,
+) -> Result<(Vec<f64>, NewtonInfo)> {
+    let (problem, on) = (run.problem, solver.discretization.clone());
+    let nodes = &clock.basis.nodes.points;
+    let (incoming, mut state) = match before {
+        Some((space, before)) => {
+            let end = clock.basis.evaluate(&before.values, 1.0);
+            let incoming = incoming_load(
+                solver,
+                &run.equations,
+                problem.solver.projection,
+                space,
+                &end,
+                clock.interval.start,
+            )?;
+            // The guess goes on along the secant through the last two nodes, but no farther than a slab.
+            let last = nodes.len() - 1;
+            let reach = if last == 0 {
+                0.0
+            } else {
+                (clock.interval.length() / before.slab.interval.length()).min(1.0) / (1.0 - nodes[last - 1])
+            };
+            let secant = Matrix::from_fn(nodes.len(), nodes.len(), |i, j| match last - j {
+                0 => 1.0 + reach * nodes[i],
+                1 => -reach * nodes[i],
+                _ => 0.0,
+            });
+            (incoming, Transfer::new(space, &on.space).apply(&map_runs(&secant, &before.values)))
+        }
+        None => {
+            let incoming = problem.initial_load(&on)?;
+            let constant =
+                map_runs(&Matrix::from_fn(nodes.len(), 1, |_, _| 1.0), &function_of(&on, &incoming));
+            (incoming, constant)
+        }
+    };
+    let mut load = on.source(&run.equations, clock)?;
+    vector::add(&mut load, 1.0, &clock.basis.test_at(&incoming, 0.0));
+    let info =
+        newton(solver, &problem.solver, &run.equations, clock, &load, run.newton_tolerance, &mut state)?;
+    Ok((state, info))
+}
+
+/// A steady problem. Where Newton's method fails, it is led there through easier ones.
+fn steady(
+    run: &Run,
+    solver: &mut LinearSolver,
+    clock: &Clock,
+    earlier: Option<Vec<f64>>,
+) -> Result<(Vec<f64>, NewtonInfo)> {
+    let (problem, on) = (run.problem, solver.discretization.clone());
+    let mut start = match (earlier, &problem.initial) {
+        (Some(earlier), _) => earlier,
+        (None, Some(initial)) => function_of(&on, &on.load_of(initial, 0.0)?),
+        (None, None) => vec![0.0; on.space.len],
+    };
+    let mut total = NewtonInfo::default();
+    let (mut solved, mut continuation): (Option<f64>, f64) = (None, 1.0);
+    for _ in 0..60 {
+        let (equations, mut state) = (Equations::new(problem, continuation)?, start.clone());
+        let tolerance =
+            if continuation < 1.0 { run.newton_tolerance.max(1e-6) } else { run.newton_tolerance };
+        solver.discard();
+        let info = newton(
+            solver,
+            &problem.solver,
+            &equations,
+            clock,
+            &on.source(&equations, clock)?,
+            tolerance,
+            &mut state,
+        )?;
+        tracing::debug!(continuation, info.iterations, info.failure, "steady solve");
+        total = NewtonInfo {
+            iterations: total.iterations + info.iterations,
+            linear_iterations: total.linear_iterations + info.linear_iterations,
+            ..info
+        };
+        match (total.failure, solved) {
+            (None, _) if continuation == 1.0 => return Ok((state, total)),
+            (None, _) => {
+                let factor = solved.map_or(2.0, |solved| (continuation / solved).powf(1.5).min(4.0));
+                (start, solved, continuation) = (state, Some(continuation), (continuation * factor).min(1.0));
+            }
+            (Some(_), None) if continuation > 1e-6 => continuation /= 4.0,
+            (Some(_), Some(solved)) if continuation > 1.02 * solved => {
+                continuation = (continuation * solved).sqrt()
+            }
+            (Some(_), _) => break,
+        }
+    }
+    total.failure.get_or_insert("the continuation did not reach the problem");
+    Ok((start, total))
+}
+
+fn diverged(cause: &str, index: usize, clock: &Clock) -> Error {
+    let (start, end) = (clock.interval.start, clock.interval.end);
+    Error::Diverged(if clock.is_instant() {
+        format!(
+            "{cause}, even with continuation. The flow may have no steady state: add a [time] table, or try a finer first mesh (`mesh.refine`)"
+        )
+    } else {
+        format!(
+            "{cause} on slab {}, from t = {start:.6} to {end:.6}, even after halving it {MAX_SPLITS} times. Try a finer first mesh (`mesh.refine`), \
+             `backflow = true` on outlets, or `solver.preconditioner = \"direct\"`",
+            index + 1
+        )
+    })
+}

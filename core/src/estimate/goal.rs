@@ -1,0 +1,305 @@
+//! A goal's value and derivative on one slab.
+
+use slabflow_plugin_api::{Form, Functional};
+
+use crate::operator::{Discretization, Equations, Points, Region, Sampler, check_shape};
+use crate::space::{Clock, Rule};
+use crate::{Error, Problem, Quantity, Result};
+
+/// A point counts as in a cell if it is within this fraction of its tree of it, since the points of
+/// benchmarks lie on vertices and on the boundary.
+const SLACK: f64 = 1e-9;
+
+/// A goal or a monitor, ready to evaluate.
+#[derive(Clone)]
+pub struct Goal {
+    plugin: String,
+    functional: Functional,
+    /// The interval of the time mean, unless the problem is steady.
+    pub window: Option<[f64; 2]>,
+    /// For each point term, the trees that hold the point, with its reference coordinates there.
+    located: Vec<Vec<(u32, [f64; 3])>>,
+    /// The preliminary integrals, once [`finish`](Self::finish) has taken them.
+    integrals: Vec<f64>,
+}
+
+/// One term of a goal on one region.
+struct Term<'a> {
+    form: &'a Form,
+    /// On a boundary: the form of the numerical flux, if there is one, with the step between components.
+    flux: Option<Option<(&'a Form, usize)>>,
+    components: usize,
+}
+
+impl Goal {
+    pub fn new(problem: &Problem, quantity: &Quantity) -> Result<Self> {
+        let blame = |error| Error::from_plugin(&quantity.plugin.name, error);
+        let functional = quantity.plugin.instance.functional().map_err(blame)?;
+        let (mesh, dim) = (&problem.mesh, problem.mesh.dim());
+        let components: usize = problem.fields.iter().map(|field| field.components(dim)).sum();
+        let slots = components * (dim + 1);
+        let points = functional.point_terms().iter().map(|term| &term.form);
+        for form in points.chain(
+            [functional.cell_term(), functional.end_term(), functional.reference_term()]
+                .into_iter()
+                .flatten(),
+        ) {
+            check_shape(form, 1, slots).map_err(blame)?;
+        }
+        let refuse = |message: String| Error::Input { key: quantity.key.clone(), message };
+        for (boundary, form) in functional.boundary_terms() {
+            check_shape(form, 1, slots + components).map_err(blame)?;
+            if problem.boundaries.get(boundary).is_none_or(Option::is_none) {
+                return Err(refuse(format!(
+                    "`{}` is taken on a boundary that is periodic or has no faces",
+                    quantity.label
+                )));
+            }
+        }
+        let locate = |position: [f64; 3]| {
+            let found: Vec<_> = mesh
+                .trees()
+                .iter()
+                .zip(0..)
+                .filter_map(|(tree, index)| Some((index, tree.map.locate(position, SLACK)?)))
+                .collect();
+            let outside = || {
+                refuse(format!(
+                    "the point {:?} of `{}` lies outside the mesh",
+                    &position[..dim],
+                    quantity.label
+                ))
+            };
+            if found.is_empty() { Err(outside()) } else { Ok(found) }
+        };
+        Ok(Self {
+            plugin: quantity.plugin.name.clone(),
+            window: problem.time.map(|time| functional.time_window().unwrap_or([0.0, time.end])),
+            located: functional
+                .point_terms()
+                .iter()
+                .map(|term| locate(term.position))
+                .collect::<Result<_>>()?,
+            functional,
+            integrals: Vec::new(),
+        })
+    }
+
+    /// Whether the error is a norm of the solution's.
+    pub fn is_norm(&self) -> bool {
+        self.functional.is_norm()
+    }
+
+    /// Whether it has terms that are averaged over time.
+    pub fn has_history(&self) -> bool {
+        self.functional.cell_term().is_some()
+            || self.functional.boundary_terms().next().is_some()
+            || !self.located.is_empty()
+    }
+
+    /// The value of the averaged terms at each point of the clock's rule.
+    pub fn history(
+        &self,
+        on: &Discretization,
+        equations: &Equations,
+        clock: &Clock,
+        state: &[f64],
+    ) -> Result<Vec<f64>> {
+        let mut values = vec![0.0; clock.rule.points.len()];
+        self.each_term(on, equations, clock, state, &mut |sampler, term| {
+            let sums = sampler.sums(1, &|at, row| term.value(at, row))?;
+            values.iter_mut().zip(sums).for_each(|(value, sum)| *value += sum[0]);
+            Ok(())
+        })?;
+        Ok(values)
+    }
+
+    /// The slab's share of the time mean.
+    pub fn share(
+        &self,
+        on: &Discretization,
+        equations: &Equations,
+        clock: &Clock,
+        state: &[f64],
+    ) -> Result<f64> {
+        let Some((clock, scale)) = self.clip(clock) else { return Ok(0.0) };
+        let values = self.history(on, equations, &clock, state)?;
+        Ok(scale
+            * clock.interval.measure()
+            * values.iter().zip(&clock.rule.weights).map(|(value, weight)| value * weight).sum::<f64>())
+    }
+
+    /// The derivative of the slab's share; on the last slab, with that of the final-time term.
+    pub fn derivative(
+        &self,
+        on: &Discretization,
+        equations: &Equations,
+        clock: &Clock,
+        state: &[f64],
+        is_last: bool,
+    ) -> Result<Vec<f64>> {
+        let mut load = vec![0.0; state.len()];
+        if let Some((clock, scale)) = self.clip(clock) {
+            self.each_term(on, equations, &clock, state, &mut |sampler, term| {
+                sampler.integrate(scale, &|at, rows| term.derivative(at, rows), &mut load)
+            })?;
+        }
+        if is_last && let Some(at_end) = self.end_derivative(on, clock, state)? {
+            crate::parallel::vector::add(&mut load, 1.0, &clock.basis.test_at(&at_end, 1.0));
+        }
+        Ok(load)
+    }
+
+    /// The derivative of the final-time term, as a spatial functional.
+    pub fn end_derivative(
+        &self,
+        on: &Discretization,
+        clock: &Clock,
+        state: &[f64],
+    ) -> Result<Option<Vec<f64>>> {
+        let Some(form) = self.functional.end_term() else { return Ok(None) };
+        let (term, mut load) = (Term { form, flux: None, components: 0 }, vec![0.0; on.space.len]);
+        self.at_end(on, clock, state, |sampler| {
+            sampler.with_integrals(&self.integrals).integrate(
+                1.0,
+                &|at, rows| term.derivative(at, rows),
+                &mut load,
+            )
+        })?;
+        Ok(Some(load))
+    }
+
+    /// On the last slab: takes the preliminary integrals, and returns the final-time term with the
+    /// exact value, if the goal knows that.
+    pub fn finish(
+        &mut self,
+        on: &Discretization,
+        clock: &Clock,
+        state: &[f64],
+    ) -> Result<(f64, Option<f64>)> {
+        let integrate = |form: Option<&Form>, integrals: &[f64]| {
+            let Some(form) = form else { return Ok(Vec::new()) };
+            let integrand = |at: &Points, rows: &mut [f64]| at.batch(|batch| form.evaluate(batch, rows));
+            Ok(self
+                .at_end(on, clock, state, |sampler| {
+                    sampler.with_integrals(integrals).sums(form.outputs(), &integrand)
+                })?
+                .remove(0))
+        };
+        let integrals = integrate(self.functional.preliminary_term(), &[])?;
+        let value = integrate(self.functional.end_term(), &integrals)?.pop().unwrap_or(0.0);
+        let reference = integrate(self.functional.reference_term(), &integrals)?.pop();
+        self.integrals = integrals;
+        Ok((value, reference))
+    }
+
+    /// Samples the final state with a finer rule, since errors are measured there.
+    fn at_end<R>(
+        &self,
+        on: &Discretization,
+        clock: &Clock,
+        state: &[f64],
+        body: impl FnOnce(Sampler<f64>) -> slabflow_plugin_api::Result<R>,
+    ) -> Result<R> {
+        let region = Region::whole(&on.space.mesh, &Rule::gauss(on.geometry.rule.points.len() + 2));
+        let (instant, state) = (Clock::instant(clock.interval.end, 0.0), clock.basis.evaluate(state, 1.0));
+        body(Sampler::new(&on.space, &region, &instant, Some(&state)))
+            .map_err(|error| Error::from_plugin(&self.plugin, error))
+    }
+
+    /// The clock on the part of the slab in the window, and one over the window's length.
+    fn clip(&self, clock: &Clock) -> Option<(Clock, f64)> {
+        let Some([start, end]) = self.window else { return Some((clock.clone(), 1.0)) };
+        let [lower, upper] = [start, end].map(|time| clock.interval.point(time).clamp(0.0, 1.0));
+        (upper > lower).then(|| (clock.with_rule(clock.rule.within(lower, upper)), (end - start).recip()))
+    }
+
+    fn each_term(
+        &self,
+        on: &Discretization,
+        equations: &Equations,
+        clock: &Clock,
+        state: &[f64],
+        take: &mut dyn FnMut(Sampler<f64>, &Term) -> slabflow_plugin_api::Result<()>,
+    ) -> Result<()> {
+        let mut visit = |region: &Region<f64>, form: &Form| {
+            let term = Term {
+                form,
+                flux: region.boundary.map(|boundary| equations.flux(boundary)),
+                components: on.space.components.len(),
+            };
+            let sampler =
+                Sampler::new(&on.space, region, clock, Some(state)).with_data(equations.data(region));
+            take(sampler, &term).map_err(|error| Error::from_plugin(&self.plugin, error))
+        };
+        if let Some(form) = self.functional.cell_term() {
+            visit(on.geometry.cells(), form)?;
+        }
+        for (boundary, form) in self.functional.boundary_terms() {
+            on.geometry
+                .regions
+                .iter()
+                .filter(|region| region.boundary == Some(boundary))
+                .try_for_each(|region| visit(region, form))?;
+        }
+        let mesh = &on.space.mesh;
+        for (term, located) in self.functional.point_terms().iter().zip(&self.located) {
+            let mut touching = Vec::new();
+            for &(tree, xi) in located {
+                let first = mesh.cells().partition_point(|cell| cell.tree < tree);
+                for (index, cell) in
+                    mesh.cells().iter().enumerate().skip(first).take_while(|(_, cell)| cell.tree == tree)
+                {
+                    let own: [f64; 3] =
+                        std::array::from_fn(|a| (xi[a] - cell.in_tree(a, 0.0)) / cell.width());
+                    if own.iter().all(|x| (x - 0.5).abs() <= 0.5 + SLACK / cell.width()) {
+                        touching.push((index, own.map(|x| x.clamp(0.0, 1.0))));
+                    }
+                }
+            }
+            let weight = (touching.len() as f64).recip();
+            touching
+                .into_iter()
+                .try_for_each(|(cell, xi)| visit(&Region::point(mesh, cell, xi, weight), &term.form))?;
+        }
+        Ok(())
+    }
+}
+
+impl Term<'_> {
+    fn value(&self, at: &Points, row: &mut [f64]) -> slabflow_plugin_api::Result<()> {
+        at.with_state(&self.inputs(at)?).batch(|batch| self.form.evaluate(batch, row))
+    }
+
+    /// The derivative by each slot, with the chain rule through the numerical flux.
+    fn derivative(&self, at: &Points, rows: &mut [f64]) -> slabflow_plugin_api::Result<()> {
+        let (count, inputs) = (at.count, self.inputs(at)?);
+        let mut by_input = vec![0.0; inputs.len()];
+        at.with_state(&inputs).derivatives(self.form, |_, input, slopes| {
+            by_input[input * count..].iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope);
+        })?;
+        let (by_slot, by_flux) = by_input.split_at(rows.len());
+        rows.copy_from_slice(by_slot);
+        let Some(Some((flux, step))) = self.flux else { return Ok(()) };
+        at.derivatives(flux, |output, input, slopes| {
+            let chained = slopes.iter().zip(&by_flux[output / step * count..]).filter(|_| output % step == 0);
+            rows[input * count..]
+                .iter_mut()
+                .zip(chained)
+                .for_each(|(sum, (inner, outer))| *sum += inner * outer);
+        })
+    }
+
+    /// The state, followed on a boundary by the numerical flux.
+    fn inputs(&self, at: &Points) -> slabflow_plugin_api::Result<Vec<f64>> {
+        let mut inputs = at.state().to_vec();
+        match self.flux {
+            Some(Some((flux, step))) => {
+                inputs.extend(at.values(flux)?.chunks(at.count).step_by(step).flatten())
+            }
+            Some(None) => inputs.resize(inputs.len() + self.components * at.count, 0.0),
+            None => {}
+        }
+        Ok(inputs)
+    }
+}

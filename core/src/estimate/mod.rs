@@ -1,0 +1,9 @@
+//! Goals, the weights of the residuals, and the error indicators.
+
+mod goal;
+mod indicators;
+mod weights;
+
+pub use goal::Goal;
+pub use indicators::{SlabEstimate, SlabResiduals};
+pub use weights::{Neighbour, Weigher};

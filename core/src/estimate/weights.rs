@@ -1,0 +1,218 @@
+//! The weights u − u_h and z − z_h, split into a part in time and a part in space.
+
+use std::sync::Arc;
+
+use slabflow_plugin_api::{Basis, Recipe, Reconstruction};
+
+use crate::mesh::Mesh;
+use crate::operator::{Discretization, carry};
+use crate::parallel::vector::{self, map_runs};
+use crate::simd::Matrix;
+use crate::solver::function_of;
+use crate::space::{Rule, Space, TimeBasis, Transfer};
+use crate::{Error, Problem, Result};
+
+/// The spaces of one mesh that an estimate needs, and the maps between them.
+///
+/// Residuals are tested in one *wide* space, which holds the primal space and all weights: the
+/// adjoint's if that is enriched, and the reconstruction's if not. In time it is one degree higher.
+pub struct Weigher<'a> {
+    problem: &'a Problem,
+    pub recipe: Recipe,
+    pub primal: Arc<Space>,
+    pub adjoint: Discretization,
+    pub wide: Discretization,
+    pub embedding: Transfer<f64>,
+    in_space: InSpace,
+}
+
+enum InSpace {
+    /// From the adjoint's space to the primal one.
+    Interpolate(Transfer<f64>),
+    /// Each field's map to the patches, and the way from there to the wide space.
+    Reconstruct(Vec<Reconstruction>, Arc<Space>, Transfer<f64>),
+}
+
+/// A function of the primal space and its two weights, all as vectors of the wide space.
+pub struct Split {
+    /// The function itself, as a vector of the primal space.
+    pub coarse: Vec<f64>,
+    pub embedded: Vec<f64>,
+    pub in_time: Vec<f64>,
+    pub in_space: Vec<f64>,
+}
+
+/// A function's value across the end of the slab where it jumps.
+#[derive(Clone)]
+pub enum Neighbour {
+    /// A spatial vector of another slab's space.
+    Values(Arc<Space>, Vec<f64>),
+    /// Its mass term, for the test functions at hand.
+    Load(Vec<f64>),
+}
+
+impl Neighbour {
+    /// Its mass term, for these test functions.
+    pub fn load(&self, target: &Discretization) -> Result<Vec<f64>> {
+        match self {
+            Self::Values(space, values) => carry(space, values, target),
+            Self::Load(load) => Ok(load.clone()),
+        }
+    }
+}
+
+impl<'a> Weigher<'a> {
+    pub fn new(problem: &'a Problem, mesh: &Arc<Mesh>) -> Result<Self> {
+        let (recipe, pair) = (problem.recipe()?, problem.pair(problem.degree()?)?);
+        let primal = Arc::new(Space::of_pair(mesh, &problem.fields, &pair));
+        let (adjoint, wide, in_space) = if recipe.enrich_space {
+            let higher = Discretization::new(Arc::new(Space::of_pair(
+                mesh,
+                &problem.fields,
+                &problem.pair(pair.higher)?,
+            )));
+            let interpolation = Transfer::new(&higher.space, &primal);
+            (higher.clone(), higher, InSpace::Interpolate(interpolation))
+        } else {
+            let maps: Vec<Reconstruction> = primal
+                .fields
+                .iter()
+                .map(|(_, basis)| reconstruction(problem, *basis))
+                .collect::<Result<_>>()?;
+            let fields = problem.fields.iter().cloned().zip(maps.iter().map(Reconstruction::basis));
+            let patches = Arc::new(Space::new(&Arc::new(mesh.parents()), fields.collect()));
+            let wide = Arc::new(patches.on(mesh));
+            let rule = Rule::gauss((wide.degree() + 1).max(Rule::cubic(primal.degree()).points.len() + 1));
+            let in_space = InSpace::Reconstruct(maps, patches.clone(), Transfer::new(&patches, &wide));
+            (Discretization::new(primal.clone()), Discretization::with_rule(wide, rule), in_space)
+        };
+        Ok(Self {
+            problem,
+            recipe,
+            embedding: Transfer::new(&primal, &wide.space),
+            primal,
+            adjoint,
+            wide,
+            in_space,
+        })
+    }
+
+    /// A vector of the primal space, as one of the adjoint's.
+    pub fn as_adjoint(&self, values: &[f64]) -> Vec<f64> {
+        if self.recipe.enrich_space { self.embedding.apply(values) } else { values.to_vec() }
+    }
+
+    /// Splits a solution in the adjoint's space, given in `bases[0]`. The primal basis in time is
+    /// `bases[1]` and the wide one `bases[2]`. Unless it is enriched in time it needs its `neighbour`,
+    /// at the slab's start (`side` 0) or end (1).
+    pub fn split(
+        &self,
+        values: &[f64],
+        bases: [&TimeBasis; 3],
+        neighbour: Option<&Neighbour>,
+        side: f64,
+    ) -> Result<Split> {
+        let [own, primal, wide] = bases;
+        let projected = own.convert(values, primal);
+        let (coarse, fine) = match &self.in_space {
+            InSpace::Interpolate(interpolation) => (interpolation.apply(&projected), projected.clone()),
+            InSpace::Reconstruct(maps, patches, transfer) => {
+                (projected.clone(), transfer.apply(&self.reconstruct(maps, patches, &projected)))
+            }
+        };
+        let embedded = self.embedding.apply(&coarse);
+        let in_time = match neighbour.filter(|_| own.count() < wide.count()) {
+            None => vector::difference(&own.convert(values, wide), &primal.convert(&projected, wide)),
+            Some(neighbour) => self.lift(values, own, wide, neighbour, side)?,
+        };
+        Ok(Split {
+            in_time: if self.recipe.enrich_space { in_time } else { self.embedding.apply(&in_time) },
+            in_space: primal.convert(&vector::difference(&fine, &embedded), wide),
+            embedded: primal.convert(&embedded, wide),
+            coarse,
+        })
+    }
+
+    /// What the lifting adds in order to remove the jump.
+    fn lift(
+        &self,
+        values: &[f64],
+        own: &TimeBasis,
+        wide: &TimeBasis,
+        neighbour: &Neighbour,
+        side: f64,
+    ) -> Result<Vec<f64>> {
+        let space = &self.adjoint.space;
+        let across = match neighbour {
+            Neighbour::Values(other, values) => Transfer::new(other, space).apply(values),
+            Neighbour::Load(load) => function_of(&self.adjoint, load),
+        };
+        let mut jump = vector::difference(&across, &own.evaluate(values, side));
+        vector::zip(&mut jump, &space.is_constraint, |jump, is_constraint| {
+            *jump *= f64::from(!is_constraint)
+        });
+        let weights = &self.problem.weights;
+        let points: Vec<f64> = wide.nodes.points.iter().map(|point| (point - side).abs()).collect();
+        let lifting = weights
+            .instance
+            .lifting(own.degree(), &points)
+            .map_err(|error| Error::from_plugin(&weights.name, error))?;
+        if lifting.len() != points.len() {
+            return Err(Error::Plugin {
+                name: weights.name.clone(),
+                message: "its lifting needs one value per point".into(),
+            });
+        }
+        Ok(map_runs(&Matrix::from_fn(points.len(), 1, |i, _| lifting[i]), &jump))
+    }
+
+    /// One polynomial per patch. Only a patch's own nodes get values, which constrains the hanging ones.
+    fn reconstruct(&self, maps: &[Reconstruction], patches: &Space, values: &[f64]) -> Vec<f64> {
+        let (space, family) = (&self.primal, 1 << self.primal.dim());
+        let times = values.len() / space.len;
+        let mut out = vec![0.0; patches.len * times];
+        let mut given = Vec::new();
+        for [time, c, patch] in crate::mesh::lattice([times, space.components.len(), patches.cell_count()]) {
+            let (from, to) = (&space.components[c], &patches.components[c]);
+            given.clear();
+            for cell in patch * family..(patch + 1) * family {
+                let start = given.len();
+                given.extend(
+                    space.cell_dofs(cell)[from.local_dofs()]
+                        .iter()
+                        .map(|&dof| values[dof as usize * times + time]),
+                );
+                if space.has_hanging_nodes(cell) {
+                    space.constrain(cell, from, &mut given[start..], 1, false);
+                }
+            }
+            let nodes = patches.cell_dofs(patch)[to.local_dofs()]
+                .iter()
+                .zip(&to.parts)
+                .zip(maps[from.field].matrix().chunks(given.len()));
+            for ((&dof, _), row) in
+                nodes.filter(|&((_, part), _)| patches.connectivity.borrowed[patch] >> part & 1 == 0)
+            {
+                out[dof as usize * times + time] +=
+                    patches.shares[dof as usize] * row.iter().zip(&given).map(|(a, b)| a * b).sum::<f64>();
+            }
+        }
+        out
+    }
+}
+
+fn reconstruction(problem: &Problem, basis: Basis) -> Result<Reconstruction> {
+    let (weights, dim) = (&problem.weights, problem.mesh.dim());
+    let map = weights
+        .instance
+        .reconstruction(basis, dim)
+        .map_err(|error| Error::from_plugin(&weights.name, error))?;
+    let (wide, columns) = (map.basis(), basis.factors(dim).len() << dim);
+    let fits = wide.is_continuous() == basis.is_continuous()
+        && (basis.degree()..=2 * Problem::MAX_DEGREE).contains(&wide.degree());
+    if !fits || map.matrix().len() != wide.factors(dim).len() * columns {
+        let message = format!("its reconstruction of {basis:?} has the wrong basis or size");
+        return Err(Error::Plugin { name: weights.name.clone(), message });
+    }
+    Ok(map)
+}

@@ -1,0 +1,218 @@
+//! The matrix-free action of a linearization.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+
+use bytemuck::Zeroable;
+use slabflow_plugin_api::Coefficient;
+
+use super::Linearization;
+use super::linearization::{StoredAt, Table};
+use super::tensor::{Tensors, sum_blocks};
+use crate::simd::{Factor, Program, Real, Row, Scratch};
+use crate::space::Hanging;
+
+/// A linearization, compiled for repeated use.
+pub struct Operator<T: Real> {
+    pub(crate) linearization: Linearization<T>,
+    kernels: Vec<Kernel<T>>,
+}
+
+/// The work on one region: evaluate, run the program at the points, integrate.
+struct Kernel<T> {
+    tensors: Tensors<T>,
+    program: Program<T>,
+    /// For each component: `None` if its trial function is unused, or whether its gradient is needed.
+    trial: Vec<Option<bool>>,
+    test: Vec<Option<bool>>,
+}
+
+impl<T: Real> Operator<T> {
+    pub fn new(linearization: Linearization<T>) -> Self {
+        let kernels = linearization.tables.iter().map(|table| Kernel::new(&linearization, table)).collect();
+        Self { linearization, kernels }
+    }
+
+    pub fn apply(&self, x: &[T]) -> Vec<T> {
+        let mut y = vec![T::ZERO; x.len()];
+        self.add_to(x, &mut y);
+        y
+    }
+
+    /// y += A x
+    pub fn add_to(&self, x: &[T], y: &mut [T]) {
+        let (discretization, times) = (&self.linearization.discretization, self.linearization.times());
+        let space = &*discretization.space;
+        for (table, kernel) in self.linearization.tables.iter().zip(&self.kernels) {
+            let region = &discretization.geometry.regions[table.region];
+            let per_component = (space.dim() + 1) * times * region.points();
+            let Ok(()) = sum_blocks::<T, Infallible>(space, region, y, &|index, local| {
+                let block = &region.blocks[index];
+                let (mut work, mut scratch) =
+                    (Scratch::<T>::new(kernel.program.work_len()), kernel.tensors.scratch(times));
+                space.gather(&block.cells, times, x, Hanging::Constrain, local);
+                for (c, component) in space.components.iter().enumerate() {
+                    let local = &local[component.tensor_start * times..][..component.tensor_len * times];
+                    if let Some(gradient) = kernel.trial[c] {
+                        kernel.tensors.evaluate(
+                            component,
+                            gradient,
+                            local,
+                            &mut work[c * per_component..],
+                            &mut scratch,
+                        );
+                    }
+                }
+                kernel.program.run(
+                    &mut work,
+                    &block.metric,
+                    table.coefficients.get(index).map_or(&[], Vec::as_slice),
+                );
+                for (c, component) in space.components.iter().enumerate() {
+                    let local = &mut local[component.tensor_start * times..][..component.tensor_len * times];
+                    match kernel.test[c] {
+                        Some(gradient) => kernel.tensors.integrate(
+                            component,
+                            gradient,
+                            &work[c * per_component..],
+                            local,
+                            &mut scratch,
+                        ),
+                        None => local.fill(Zeroable::zeroed()),
+                    }
+                }
+                Ok(())
+            });
+        }
+    }
+
+    /// The floating-point operations and the bytes of geometry, coefficients, indices and vectors that
+    /// one application takes in the cells.
+    pub fn cost(&self) -> [f64; 2] {
+        let (discretization, times) = (&self.linearization.discretization, self.linearization.times());
+        let (space, cells, kernel) =
+            (&discretization.space, discretization.geometry.cells(), &self.kernels[0]);
+        let mut products = kernel.program.terms() * cells.points();
+        for (component, gradient) in
+            space.components.iter().cycle().zip(kernel.trial.iter().chain(&kernel.test))
+        {
+            let mut len = component.tensor_len * times * usize::from(gradient.is_some());
+            for (axis, factors) in kernel.tensors.factors(component).iter().enumerate() {
+                products +=
+                    len * factors.forward[0].rows * if *gradient == Some(true) { axis + 2 } else { 1 };
+                len = len / factors.forward[0].columns * factors.forward[0].rows;
+            }
+        }
+        let packs = cells.blocks[0].metric.len()
+            + self.linearization.tables[0].coefficients.first().map_or(0, Vec::len);
+        let per_cell = packs * size_of::<T>() + 2 * space.per_cell * size_of::<u32>();
+        [
+            2 * products * space.cell_count(),
+            per_cell * space.cell_count() + 3 * space.len * times * size_of::<T>(),
+        ]
+        .map(|n| n as f64)
+    }
+}
+
+impl<T: Real> Kernel<T> {
+    fn new(linearization: &Linearization<T>, table: &Table<T>) -> Self {
+        let space = &linearization.discretization.space;
+        let region = &linearization.discretization.geometry.regions[table.region];
+        let (dim, times) = (space.dim(), linearization.times());
+        let weight = Some(dim * dim);
+        let mut program = Program::new(space.slots() * times, region.points());
+
+        // The trial slots at each time node, with physical gradients, and at each stored time.
+        let mut at_nodes: BTreeMap<(usize, usize), Row> = BTreeMap::new();
+        let mut trial_at = |program: &mut Program<T>, slot: usize, time: usize| {
+            *at_nodes.entry((slot, time)).or_insert_with(|| match (slot % (dim + 1)).checked_sub(1) {
+                None => program.row(slot * times + time),
+                Some(i) => {
+                    let reference =
+                        |a: usize| (Factor::Metric(a * dim + i), program.row((slot - i + a) * times + time));
+                    program.temporary(&(0..dim).map(reference).collect::<Vec<_>>(), None)
+                }
+            })
+        };
+        let mut sums: BTreeMap<(usize, usize), Vec<(Factor, Row)>> = BTreeMap::new();
+        let mut at_points: BTreeMap<(usize, usize), Row> = BTreeMap::new();
+        let mut point_sums: BTreeMap<(usize, usize), Vec<(Factor, Row)>> = BTreeMap::new();
+        for coupling in &table.couplings {
+            let nodes: Vec<Row> =
+                (0..times).map(|time| trial_at(&mut program, coupling.input, time)).collect();
+            let mut diagonal = |factor: &dyn Fn(usize) -> Factor| {
+                (0..times).for_each(|time| {
+                    sums.entry((coupling.output, time)).or_default().push((factor(time), nodes[time]))
+                });
+            };
+            match (coupling.coefficient, &linearization.stored_at) {
+                (Coefficient::Constant(value), _) => {
+                    diagonal(&|time| Factor::Constant(value * linearization.weights[time]))
+                }
+                (Coefficient::Stored(row), StoredAt::Once) => diagonal(&|_| Factor::Stored(row)),
+                (Coefficient::Stored(row), StoredAt::Nodes) => {
+                    diagonal(&|time| Factor::Stored(time * table.stored + row))
+                }
+                (Coefficient::Stored(row), StoredAt::Points(basis)) => {
+                    for q in 0..basis.rows {
+                        let value = *at_points.entry((coupling.input, q)).or_insert_with(|| {
+                            let terms = basis
+                                .row(q)
+                                .iter()
+                                .zip(&nodes)
+                                .map(|(&value, &node)| (Factor::Constant(value), node));
+                            program.temporary(&terms.collect::<Vec<_>>(), None)
+                        });
+                        point_sums
+                            .entry((coupling.output, q))
+                            .or_default()
+                            .push((Factor::Stored(q * table.stored + row), value));
+                    }
+                }
+            }
+        }
+        if let StoredAt::Points(basis) = &linearization.stored_at {
+            for (&(slot, q), terms) in &point_sums {
+                let sum = program.temporary(terms, None);
+                (0..times).for_each(|time| {
+                    sums.entry((slot, time)).or_default().push((Factor::Constant(basis.row(q)[time]), sum))
+                });
+            }
+        }
+        for (c, component) in space.components.iter().enumerate().filter(|_| region.boundary.is_none()) {
+            for (i, j) in (0..times * times).map(|entry| (entry / times, entry % times)) {
+                let factor = component.mass * linearization.mass.row(i)[j];
+                if factor != 0.0 {
+                    let term = (Factor::Constant(factor), trial_at(&mut program, c * (dim + 1), j));
+                    sums.entry((c * (dim + 1), i)).or_default().push(term);
+                }
+            }
+        }
+
+        // All sums are taken before any row is overwritten with what the test functions multiply.
+        let needs = |used: Vec<usize>| -> Vec<Option<bool>> {
+            let of = |c: usize| {
+                used.iter().filter(|&slot| slot / (dim + 1) == c).map(|slot| slot % (dim + 1) > 0).max()
+            };
+            (0..space.components.len()).map(of).collect()
+        };
+        let trial = needs(at_nodes.keys().map(|&(slot, _)| slot).collect());
+        let test = needs(sums.keys().map(|&(slot, _)| slot).collect());
+        let fluxes: BTreeMap<(usize, usize), Row> =
+            sums.iter().map(|(&key, terms)| (key, program.temporary(terms, None))).collect();
+        for (c, gradient) in test.iter().enumerate().filter_map(|(c, gradient)| Some((c, (*gradient)?))) {
+            for time in 0..times {
+                let term = |factor: usize, j: usize| {
+                    Some((Factor::Metric(factor), *fluxes.get(&(c * (dim + 1) + j, time))?))
+                };
+                let row = |j: usize| (c * (dim + 1) + j) * times + time;
+                program.assign(program.row(row(0)), term(dim * dim, 0).as_slice(), None);
+                for a in (0..dim).filter(|_| gradient) {
+                    let terms: Vec<_> = (0..dim).filter_map(|i| term(a * dim + i, 1 + i)).collect();
+                    program.assign(program.row(row(1 + a)), &terms, weight);
+                }
+            }
+        }
+        Self { tensors: Tensors::new(space, &region.grid), program, trial, test }
+    }
+}

@@ -1,0 +1,179 @@
+//! The physics' forms, gathered for one value of the continuation parameter.
+
+use slabflow_plugin_api::{Derivative, Form, Formula, Source};
+
+use super::{Points, Region};
+use crate::simd::Real;
+use crate::{Error, Problem, Result};
+
+/// The forms of the cells and of each boundary, with the right-hand side.
+pub struct Equations {
+    name: String,
+    cell: Form,
+    boundaries: Vec<BoundaryTerms>,
+    sources: Vec<Source>,
+    /// For each component of an exact solution: its slots, its time derivative, and its Hessian.
+    exact: Option<Formula>,
+    masses: Vec<f64>,
+    dim: usize,
+    /// Whether the constraint field is fixed up to a constant only.
+    pub is_closed: bool,
+}
+
+#[derive(Default)]
+struct BoundaryTerms {
+    form: Option<Form>,
+    flux: Option<Form>,
+    /// The data with their gradient.
+    data: Option<Formula>,
+}
+
+impl Equations {
+    pub fn new(problem: &Problem, continuation: f64) -> Result<Self> {
+        let (physics, dim) = (&problem.physics, problem.mesh.dim());
+        let masses: Vec<f64> =
+            problem.fields.iter().flat_map(|field| vec![field.mass(); field.components(dim)]).collect();
+        let slots = masses.len() * (dim + 1);
+        let mut is_closed = problem.fields.iter().any(|field| field.is_constraint());
+        let mut build = || {
+            let mut boundaries = Vec::new();
+            for condition in &problem.boundaries {
+                let Some(condition) = condition else {
+                    boundaries.push(BoundaryTerms::default());
+                    continue;
+                };
+                let boundary =
+                    physics.instance.boundary(&condition.kind, &condition.arguments, continuation)?;
+                is_closed &= !boundary.is_open();
+                boundaries.push(BoundaryTerms {
+                    form: boundary.form().map(|form| check_shape(form, slots, slots)).transpose()?,
+                    flux: boundary.flux().map(|form| check_shape(form, masses.len(), slots)).transpose()?,
+                    data: boundary
+                        .data()
+                        .map(|data| derivatives(data, &first_derivatives(dim)))
+                        .transpose()?,
+                });
+            }
+            let mut wanted = first_derivatives(dim);
+            wanted.push(vec![Formula::TIME]);
+            wanted.extend((0..dim * dim).map(|entry| vec![entry / dim, entry % dim]));
+            let exact = problem.exact.as_ref().map(|exact| derivatives(exact, &wanted)).transpose()?;
+            let sources = physics.instance.sources()?;
+            if sources.iter().any(|source| source.component + source.formula.outputs() > masses.len()) {
+                return Err(slabflow_plugin_api::Error::new("a source has more components than the fields"));
+            }
+            Ok((
+                check_shape(&physics.instance.cell(continuation)?, slots, slots)?,
+                boundaries,
+                sources,
+                exact,
+            ))
+        };
+        let (cell, boundaries, sources, exact) =
+            build().map_err(|error| Error::from_plugin(&physics.name, error))?;
+        Ok(Self { name: physics.name.clone(), cell, boundaries, sources, exact, masses, dim, is_closed })
+    }
+
+    pub(crate) fn blame(&self, error: slabflow_plugin_api::Error) -> Error {
+        Error::from_plugin(&self.name, error)
+    }
+
+    /// The weak form on a region.
+    pub(crate) fn form<T: Real>(&self, region: &Region<T>) -> Option<&Form> {
+        region.boundary.map_or(Some(&self.cell), |boundary| self.boundaries[boundary].form.as_ref())
+    }
+
+    pub(crate) fn data<T: Real>(&self, region: &Region<T>) -> Option<&Formula> {
+        self.boundaries[region.boundary?].data.as_ref()
+    }
+
+    /// The form that holds a boundary's numerical flux, and the step between components in its outputs.
+    pub(crate) fn flux(&self, boundary: usize) -> Option<(&Form, usize)> {
+        let terms = &self.boundaries[boundary];
+        terms.flux.as_ref().map(|flux| (flux, 1)).or(terms.form.as_ref().map(|form| (form, self.dim + 1)))
+    }
+
+    pub(crate) fn has_source(&self) -> bool {
+        self.exact.is_some() || !self.sources.is_empty()
+    }
+
+    /// Writes the right-hand side to the value slots of `rows`.
+    pub(crate) fn source(
+        &self,
+        at: &Points,
+        steady: bool,
+        rows: &mut [f64],
+    ) -> slabflow_plugin_api::Result<()> {
+        let (dim, count) = (self.dim, at.count);
+        rows.fill(0.0);
+        let mut add = |component: usize, values: &mut dyn Iterator<Item = f64>| {
+            rows[component * (dim + 1) * count..][..count]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(sum, value)| *sum += value);
+        };
+        let Some(exact) = &self.exact else {
+            for source in &self.sources {
+                let values = at.batch(|batch| batch.formula(&source.formula))?;
+                values
+                    .chunks(count)
+                    .enumerate()
+                    .for_each(|(c, row)| add(source.component + c, &mut row.iter().copied()));
+            }
+            return Ok(());
+        };
+
+        // The strong form m ∂t u + f0 − div f1, where the table gives div f1 by the chain rule.
+        let values = at.batch(|batch| batch.formula(exact))?;
+        let per_component = (dim + 2 + dim * dim) * count;
+        let row =
+            |component: usize, index: usize| &values[component * per_component + index * count..][..count];
+        let state: Vec<f64> =
+            values.chunks(per_component).flat_map(|rows| &rows[..(dim + 1) * count]).copied().collect();
+        let at = at.with_state(&state);
+        for (component, fluxes) in at.values(&self.cell)?.chunks((dim + 1) * count).enumerate() {
+            let mass = if steady { 0.0 } else { self.masses[component] };
+            add(
+                component,
+                &mut fluxes.iter().zip(row(component, dim + 1)).map(|(f0, rate)| f0 + mass * rate),
+            );
+        }
+        at.derivatives(&self.cell, |output, input, slopes| {
+            let Some(axis) = (output % (dim + 1)).checked_sub(1) else { return };
+            let index =
+                (input % (dim + 1)).checked_sub(1).map_or(1 + axis, |other| dim + 2 + other * dim + axis);
+            add(
+                output / (dim + 1),
+                &mut slopes.iter().zip(row(input / (dim + 1), index)).map(|(slope, change)| -slope * change),
+            );
+        })
+    }
+}
+
+/// The variables to differentiate by for a value and its gradient.
+fn first_derivatives(dim: usize) -> Vec<Vec<usize>> {
+    [vec![]].into_iter().chain((0..dim).map(|axis| vec![axis])).collect()
+}
+
+fn derivatives(formula: &Formula, wanted: &[Vec<usize>]) -> slabflow_plugin_api::Result<Formula> {
+    let all = (0..formula.outputs())
+        .flat_map(|output| wanted.iter().map(move |variables| Derivative::new(output, variables)));
+    formula.derive(&all.collect::<Vec<_>>())
+}
+
+/// The form, if it has these outputs and its table stays within them and the inputs.
+pub(crate) fn check_shape(form: &Form, outputs: usize, inputs: usize) -> slabflow_plugin_api::Result<Form> {
+    let fault = if form.outputs() != outputs {
+        format!("a form has {} outputs where {outputs} are needed", form.outputs())
+    } else if let Some(entry) =
+        form.couplings().iter().find(|entry| entry.output >= outputs || entry.input >= inputs)
+    {
+        format!(
+            "a form with {outputs} outputs and {inputs} inputs couples output {} to input {}",
+            entry.output, entry.input
+        )
+    } else {
+        return Ok(form.clone());
+    };
+    Err(slabflow_plugin_api::Error::new(fault))
+}

@@ -1,0 +1,206 @@
+//! The geometry at quadrature points, in batches of one cell per lane.
+
+use std::collections::BTreeMap;
+
+use bytemuck::Zeroable;
+use rayon::prelude::*;
+use slabflow_plugin_api::polynomial::lagrange;
+
+use crate::mesh::{Cell, Mapped, Mesh, lattice};
+use crate::simd::{Real, flat_mut};
+use crate::space::Rule;
+
+/// The cells and boundary faces of a mesh.
+pub struct Geometry<T: Real> {
+    pub rule: Rule,
+    /// All cells first, and then the faces, grouped by boundary and face number.
+    pub regions: Vec<Region<T>>,
+}
+
+/// Cells that share one tensor grid of points: in the interior, on a face, or anywhere.
+pub struct Region<T: Real> {
+    pub grid: [Rule; 3],
+    /// The boundary of a region of faces.
+    pub boundary: Option<usize>,
+    /// Whether it holds all cells of the mesh, in their order.
+    pub is_whole: bool,
+    pub blocks: Vec<Block<T>>,
+}
+
+/// One batch. Every array has rows of one entry per point and lane; spare lanes repeat the last cell.
+pub struct Block<T: Real> {
+    pub cells: Vec<u32>,
+    /// Row a·dim + i is ∂ξ_a/∂x_i, and row dim² the quadrature weight, which is zero in spare lanes.
+    pub metric: Vec<T::Pack>,
+    /// The channels from position to size.
+    pub channels: [Vec<f64>; 4],
+}
+
+impl<T: Real> Geometry<T> {
+    /// Faces take their size h from the cell of `sizes` that contains them.
+    pub fn new(mesh: &Mesh, rule: Rule, sizes: &Mesh) -> Self {
+        let mut faces: BTreeMap<(usize, usize), Vec<u32>> = BTreeMap::new();
+        for (index, &cell) in mesh.cells().iter().enumerate() {
+            for face in 0..2 * mesh.dim() {
+                if let Some(boundary) = mesh.boundary(cell, face) {
+                    faces.entry((boundary, face)).or_default().push(index as u32);
+                }
+            }
+        }
+        let mut regions = vec![Region::whole(mesh, &rule)];
+        regions.extend(faces.iter().map(|(&(boundary, face), cells)| Region {
+            boundary: Some(boundary),
+            ..Region::new(mesh, grid(mesh.dim(), &rule, Some(face)), cells, Weight::Face { face, sizes })
+        }));
+        Self { rule, regions }
+    }
+
+    pub fn cells(&self) -> &Region<T> {
+        &self.regions[0]
+    }
+}
+
+/// What a region's points measure.
+#[derive(Clone, Copy)]
+enum Weight<'a> {
+    Volume,
+    Face { face: usize, sizes: &'a Mesh },
+    Count,
+}
+
+impl<T: Real> Region<T> {
+    /// All cells.
+    pub fn whole(mesh: &Mesh, rule: &Rule) -> Self {
+        let cells: Vec<u32> = (0..mesh.cells().len() as u32).collect();
+        Self { is_whole: true, ..Self::new(mesh, grid(mesh.dim(), rule, None), &cells, Weight::Volume) }
+    }
+
+    /// One point of one cell, with a given weight.
+    pub fn point(mesh: &Mesh, cell: usize, xi: [f64; 3], weight: f64) -> Self {
+        let mut grid = xi.map(Rule::point);
+        grid[0].weights[0] = weight;
+        Self::new(mesh, grid, &[cell as u32], Weight::Count)
+    }
+
+    /// The points in one cell.
+    pub fn points(&self) -> usize {
+        self.grid.iter().map(|rule| rule.points.len()).product()
+    }
+
+    fn new(mesh: &Mesh, grid: [Rule; 3], cells: &[u32], weight: Weight) -> Self {
+        let blocks = cells.par_chunks(T::LANES).map(|cells| Block::new(mesh, &grid, cells, weight)).collect();
+        Self { grid, boundary: None, is_whole: false, blocks }
+    }
+}
+
+impl<T: Real> Block<T> {
+    fn new(mesh: &Mesh, grid: &[Rule; 3], cells: &[u32], kind: Weight) -> Self {
+        let (dim, weights) = (mesh.dim(), weights(grid));
+        let row = weights.len() * T::LANES;
+        let mut metric = vec![T::Pack::zeroed(); (dim * dim + 1) * weights.len()];
+        let on_face = usize::from(matches!(kind, Weight::Face { .. }));
+        let mut channels =
+            [dim, on_face * dim, on_face * dim * dim, on_face].map(|rows| vec![0.0; rows * row]);
+        let entries = flat_mut::<T>(&mut metric);
+        for (lane, &cell) in cells.iter().enumerate() {
+            let cell = mesh.cells()[cell as usize];
+            let points = mesh.map(cell, grid.each_ref().map(|rule| &rule.points[..]));
+            let lanes = lane..if lane + 1 == cells.len() { T::LANES } else { lane + 1 };
+            let mut set = |channel: usize, index: usize, point: usize, value: f64| {
+                channels[channel][index * row + point * T::LANES..][lanes.clone()].fill(value);
+            };
+            for (point, mapped) in points.iter().enumerate() {
+                let inverse = mapped.inverse();
+                for i in 0..dim {
+                    set(0, i, point, mapped.position[i]);
+                    for a in 0..dim {
+                        entries[(a * dim + i) * row + point * T::LANES..][lanes.clone()]
+                            .fill(T::of(inverse[a][i]));
+                    }
+                }
+                let measure = match kind {
+                    Weight::Volume => mapped.determinant().abs(),
+                    Weight::Face { face, .. } => surface(mapped, face).1,
+                    Weight::Count => 1.0,
+                };
+                entries[dim * dim * row + point * T::LANES + lane] = T::of(weights[point] * measure);
+            }
+            if let Weight::Face { face, sizes } = kind {
+                let size = face_size(
+                    sizes,
+                    sizes.cells()[sizes.cells().partition_point(|&other| other <= cell) - 1],
+                    face,
+                );
+                for (point, (normal, curvature)) in normals(dim, grid, face, &points).into_iter().enumerate()
+                {
+                    (0..dim).for_each(|i| set(1, i, point, normal[i]));
+                    (0..dim * dim)
+                        .for_each(|entry| set(2, entry, point, curvature[entry / dim][entry % dim]));
+                    set(3, 0, point, size);
+                }
+            }
+        }
+        Self { cells: cells.to_vec(), metric, channels }
+    }
+}
+
+fn grid(dim: usize, rule: &Rule, face: Option<usize>) -> [Rule; 3] {
+    std::array::from_fn(|axis| match face {
+        Some(face) if face / 2 == axis => Rule::point((face % 2) as f64),
+        _ if axis < dim => rule.clone(),
+        _ => Rule::point(0.0),
+    })
+}
+
+fn shape(grid: &[Rule; 3]) -> [usize; 3] {
+    grid.each_ref().map(|rule| rule.points.len())
+}
+
+fn weights(grid: &[Rule; 3]) -> Vec<f64> {
+    lattice(shape(grid)).map(|index| (0..3).map(|a| grid[a].weights[index[a]]).product()).collect()
+}
+
+/// The outward unit normal and the area element.
+fn surface(mapped: &Mapped, face: usize) -> ([f64; 3], f64) {
+    let across = mapped.inverse()[face / 2];
+    let length = across.iter().map(|x| x * x).sum::<f64>().sqrt();
+    let sign = if face % 2 == 1 { 1.0 } else { -1.0 };
+    (across.map(|x| sign * x / length), length * mapped.determinant().abs())
+}
+
+/// Volume over area, by one fixed rule, so that spaces of every degree see the same penalty.
+fn face_size(mesh: &Mesh, cell: Cell, face: usize) -> f64 {
+    let rule = Rule::gauss(3);
+    let measure = |face: Option<usize>| -> f64 {
+        let grid = grid(mesh.dim(), &rule, face);
+        let points = mesh.map(cell, grid.each_ref().map(|rule| &rule.points[..]));
+        let element =
+            |mapped: &Mapped| face.map_or(mapped.determinant().abs(), |face| surface(mapped, face).1);
+        points.iter().zip(weights(&grid)).map(|(mapped, weight)| weight * element(mapped)).sum()
+    };
+    measure(None) / measure(Some(face))
+}
+
+/// The normal at each point, and the surface gradient of its interpolant through these points.
+fn normals(dim: usize, grid: &[Rule; 3], face: usize, points: &[Mapped]) -> Vec<([f64; 3], [[f64; 3]; 3])> {
+    let shape = shape(grid);
+    let strides = [1, shape[0], shape[0] * shape[1]];
+    let normals: Vec<[f64; 3]> = points.iter().map(|mapped| surface(mapped, face).0).collect();
+    let nodes = &grid[(face / 2 + 1) % dim].points;
+    let slopes: Vec<Vec<f64>> = nodes.iter().map(|&node| lagrange(nodes, node).1).collect();
+    let at = |(point, index): (usize, [usize; 3])| {
+        let (normal, inverse) = (normals[point], points[point].inverse());
+        let mut curvature = [[0.0; 3]; 3];
+        for a in (0..dim).filter(|&a| a != face / 2) {
+            let line =
+                normals[point - index[a] * strides[a]..].iter().step_by(strides[a]).zip(&slopes[index[a]]);
+            let across: f64 = (0..dim).map(|j| inverse[a][j] * normal[j]).sum();
+            for i in 0..dim {
+                let slope: f64 = line.clone().map(|(other, weight)| weight * (other[i] - normal[i])).sum();
+                (0..dim).for_each(|j| curvature[i][j] += slope * (inverse[a][j] - across * normal[j]));
+            }
+        }
+        (normal, curvature)
+    };
+    lattice(shape).enumerate().map(at).collect()
+}

@@ -1,0 +1,137 @@
+//! The derivative of a slab's equations at one state, as the plugins' tables and their coefficients.
+
+use slabflow_plugin_api::{Coefficient, Coupling};
+
+use super::{Discretization, Equations, Sampler};
+use crate::Result;
+use crate::simd::{Matrix, Real};
+use crate::space::Clock;
+
+/// All that the Jacobian's action, its transpose and its matrices derive from. No plugin runs after
+/// it is made.
+pub struct Linearization<T: Real> {
+    pub(crate) discretization: Discretization<T>,
+    pub(crate) tables: Vec<Table<T>>,
+    /// The time matrix of the mass term.
+    pub(crate) mass: Matrix<f64>,
+    /// The weight of the constant coefficients at each time node.
+    pub(crate) weights: Vec<f64>,
+    pub(crate) stored_at: StoredAt,
+}
+
+/// The derivative on one region.
+pub(crate) struct Table<T: Real> {
+    pub region: usize,
+    pub couplings: Vec<Coupling>,
+    /// The stored rows per time point.
+    pub stored: usize,
+    /// For each block, the rows of each time point in turn, times that point's weight.
+    pub coefficients: Vec<Vec<T::Pack>>,
+}
+
+/// The times at which coefficients are stored.
+pub(crate) enum StoredAt {
+    /// One set serves every time node.
+    Once,
+    Nodes,
+    /// Quadrature points, each with its row of the time basis.
+    Points(Matrix<f64>),
+}
+
+/// Which entries of the tables to keep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Terms {
+    All,
+    /// Those whose test or trial function is the constraint's: the divergence and the gradient.
+    Constraint,
+    /// Those whose trial function alone is the constraint's.
+    Gradient,
+    /// Those that do not touch the constraint.
+    Unconstrained,
+}
+
+impl<T: Real> Linearization<T> {
+    pub fn new(
+        discretization: &Discretization<T>,
+        equations: &Equations,
+        clock: &Clock,
+        state: &[T],
+        terms: Terms,
+    ) -> Result<Self> {
+        let space = &discretization.space;
+        let is_constraint = |slot: usize| space.components[slot / (space.dim() + 1)].is_constraint;
+        let keep = |coupling: &&Coupling| match (
+            terms,
+            is_constraint(coupling.output),
+            is_constraint(coupling.input),
+        ) {
+            (Terms::All, ..) => true,
+            (Terms::Constraint, test, trial) => test || trial,
+            (Terms::Gradient, test, trial) => trial && !test,
+            (Terms::Unconstrained, test, trial) => !test && !trial,
+        };
+        let mut tables = Vec::new();
+        for (index, region) in discretization.geometry.regions.iter().enumerate() {
+            let Some(form) = equations.form(region) else { continue };
+            let couplings: Vec<Coupling> = form.couplings().iter().filter(keep).copied().collect();
+            let mut table = Table { region: index, couplings, stored: 0, coefficients: Vec::new() };
+            if table.couplings.iter().any(|coupling| matches!(coupling.coefficient, Coefficient::Stored(_))) {
+                table.stored = form.stored();
+                table.coefficients = Sampler::new(space, region, clock, Some(state))
+                    .with_data(equations.data(region))
+                    .rows(table.stored, &|at, rows| at.batch(|batch| form.linearize(batch, rows)))
+                    .map_err(|error| equations.blame(error))?;
+            }
+            tables.push(table);
+        }
+        let collocated = clock.rule.points == clock.basis.nodes.points;
+        Ok(Self {
+            discretization: discretization.clone(),
+            tables,
+            mass: clock.mass.clone(),
+            weights: clock
+                .basis
+                .nodes
+                .weights
+                .iter()
+                .map(|weight| weight * clock.interval.measure())
+                .collect(),
+            stored_at: if collocated {
+                StoredAt::Nodes
+            } else {
+                StoredAt::Points(clock.basis.values(&clock.rule.points))
+            },
+        })
+    }
+
+    /// The mass term alone, with this time matrix.
+    pub fn of_mass(discretization: &Discretization<T>, mass: &Matrix<f64>) -> Self {
+        Self {
+            discretization: discretization.clone(),
+            tables: vec![Table { region: 0, couplings: Vec::new(), stored: 0, coefficients: Vec::new() }],
+            mass: mass.clone(),
+            weights: vec![0.0; mass.rows],
+            stored_at: StoredAt::Once,
+        }
+    }
+
+    /// From the derivative S at one instant, the operator `mass` ⊗ M + identity ⊗ S.
+    pub(crate) fn repeated(self, mass: &Matrix<f64>) -> Self {
+        Self { mass: mass.clone(), weights: vec![1.0; mass.rows], stored_at: StoredAt::Once, ..self }
+    }
+
+    /// The exact transpose, if `transpose` is set.
+    pub fn transposed_if(mut self, transpose: bool) -> Self {
+        if transpose {
+            for coupling in self.tables.iter_mut().flat_map(|table| &mut table.couplings) {
+                std::mem::swap(&mut coupling.output, &mut coupling.input);
+            }
+            self.mass = self.mass.transposed();
+        }
+        self
+    }
+
+    pub(crate) fn times(&self) -> usize {
+        self.weights.len()
+    }
+}

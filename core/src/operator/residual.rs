@@ -1,0 +1,82 @@
+//! The right-hand side of a slab and its nonlinear residual.
+
+use slabflow_plugin_api::Formula;
+
+use super::{Discretization, Equations, Linearization, Operator, Sampler};
+use crate::Result;
+use crate::parallel::vector;
+use crate::space::Clock;
+
+impl Discretization {
+    /// The sources, tested with the slab's functions.
+    pub fn source(&self, equations: &Equations, clock: &Clock) -> Result<Vec<f64>> {
+        let mut load = vec![0.0; self.space.len * clock.basis.count()];
+        if equations.has_source() {
+            Sampler::new(
+                &self.space,
+                self.geometry.cells(),
+                &clock.with_rule(clock.source_rule.clone()),
+                None,
+            )
+            .integrate(1.0, &|at, rows| equations.source(at, clock.is_instant(), rows), &mut load)
+            .map_err(|error| equations.blame(error))?;
+        }
+        Ok(load)
+    }
+
+    /// The mass term (m u, ψ) of a function with one output per component, at one time.
+    pub fn load_of(&self, function: &Formula, time: f64) -> Result<Vec<f64>> {
+        let mut load = vec![0.0; self.space.len];
+        let integrand = |at: &super::Points, rows: &mut [f64]| {
+            let values = at.batch(|batch| batch.formula(function))?;
+            rows.fill(0.0);
+            let components = rows.chunks_mut((self.space.dim() + 1) * at.count).zip(&self.space.components);
+            for ((rows, component), values) in components.zip(values.chunks(at.count)) {
+                rows.iter_mut().zip(values).for_each(|(row, value)| *row = component.mass * value);
+            }
+            Ok(())
+        };
+        Sampler::new(&self.space, self.geometry.cells(), &Clock::instant(time, 0.0), None)
+            .integrate(1.0, &integrand, &mut load)
+            .map_err(|error| crate::Error::from_plugin(&function.origin(), error))?;
+        Ok(load)
+    }
+
+    /// `load` − A(`state`), where A holds the time derivative, the slab's own side of the jump, and
+    /// the fluxes in cells and on boundaries.
+    pub fn residual(
+        &self,
+        equations: &Equations,
+        clock: &Clock,
+        state: &[f64],
+        load: &[f64],
+    ) -> Result<Vec<f64>> {
+        let mut residual = Operator::new(Linearization::of_mass(self, &clock.mass)).apply(state);
+        vector::zip(&mut residual, load, |residual, load| *residual = load - *residual);
+        for region in &self.geometry.regions {
+            let Some(form) = equations.form(region) else { continue };
+            Sampler::new(&self.space, region, clock, Some(state))
+                .with_data(equations.data(region))
+                .integrate(-1.0, &|at, rows| at.batch(|batch| form.evaluate(batch, rows)), &mut residual)
+                .map_err(|error| equations.blame(error))?;
+        }
+        Ok(residual)
+    }
+
+    /// The integral of each function of the constraint field, and zero for the others.
+    pub(crate) fn constraint_integrals(&self) -> Vec<f64> {
+        let mut integrals = vec![0.0; self.space.len];
+        let ones = |at: &super::Points, rows: &mut [f64]| {
+            rows.fill(0.0);
+            let components = rows.chunks_mut((self.space.dim() + 1) * at.count).zip(&self.space.components);
+            components
+                .for_each(|(rows, component)| rows[..at.count].fill(f64::from(component.is_constraint)));
+            Ok(())
+        };
+        let clock = Clock::instant(0.0, 0.0);
+        Sampler::new(&self.space, self.geometry.cells(), &clock, None)
+            .integrate(1.0, &ones, &mut integrals)
+            .expect("no plugin is called");
+        integrals
+    }
+}

@@ -1,0 +1,266 @@
+//! A solution at the quadrature points of a region, where plugins see it.
+
+use bytemuck::Zeroable;
+use rayon::prelude::*;
+use slabflow_plugin_api::{Batch, Channel, Form, Formula, Result};
+
+use super::Region;
+use super::geometry::Block;
+use super::tensor::{Tensors, sum_blocks};
+use crate::simd::{Factor, Matrix, Program, Real, Scratch, contract, flat, flat_mut};
+use crate::space::{Clock, Hanging, Space};
+
+/// Visits a region's blocks at the points of a clock's rule.
+pub struct Sampler<'a, T: Real> {
+    space: &'a Space,
+    region: &'a Region<T>,
+    clock: &'a Clock,
+    tensors: Tensors<T>,
+    /// A row of the time basis for each point of the rule.
+    in_time: Matrix<f64>,
+    to_physical: Program<T>,
+    state: Option<&'a [T]>,
+    data: Option<(&'a Formula, Vec<f64>, Matrix<f64>)>,
+    integrals: &'a [f64],
+}
+
+/// One block at one time.
+#[derive(Clone, Copy)]
+pub struct Points<'a> {
+    dim: usize,
+    pub count: usize,
+    time: f64,
+    arrays: [&'a [f64]; 7],
+}
+
+/// Fills rows of [`Points::count`] values.
+pub type Integrand<'a> = dyn Fn(&Points, &mut [f64]) -> Result<()> + Sync + 'a;
+
+impl<'a> Points<'a> {
+    pub fn batch<R>(&self, body: impl FnOnce(&Batch) -> R) -> R {
+        Batch::with(self.dim, self.count, self.time, &self.arrays, body)
+    }
+
+    pub fn state(&self) -> &'a [f64] {
+        self.arrays[Channel::State as usize]
+    }
+
+    pub fn with_state(mut self, state: &'a [f64]) -> Self {
+        self.arrays[Channel::State as usize] = state;
+        self
+    }
+
+    /// A form's outputs.
+    pub fn values(&self, form: &Form) -> Result<Vec<f64>> {
+        let mut out = vec![0.0; form.outputs() * self.count];
+        self.batch(|batch| form.evaluate(batch, &mut out)).map(|()| out)
+    }
+
+    /// Calls `take(output, input, derivative)` for each entry of a form's table.
+    pub fn derivatives(&self, form: &Form, mut take: impl FnMut(usize, usize, &[f64])) -> Result<()> {
+        let mut stored = vec![0.0; form.stored() * self.count];
+        self.batch(|batch| form.linearize(batch, &mut stored))?;
+        for coupling in form.couplings() {
+            let row = match coupling.coefficient {
+                slabflow_plugin_api::Coefficient::Constant(value) => &vec![value; self.count],
+                slabflow_plugin_api::Coefficient::Stored(row) => &stored[row * self.count..][..self.count],
+            };
+            take(coupling.output, coupling.input, row);
+        }
+        Ok(())
+    }
+}
+
+impl<'a, T: Real> Sampler<'a, T> {
+    /// Without a state, the points have none.
+    pub fn new(space: &'a Space, region: &'a Region<T>, clock: &'a Clock, state: Option<&'a [T]>) -> Self {
+        Self {
+            space,
+            region,
+            clock,
+            tensors: Tensors::new(space, &region.grid),
+            in_time: clock.basis.values(&clock.rule.points),
+            to_physical: gradient_transform(space, region.points(), false),
+            state,
+            data: None,
+            integrals: &[],
+        }
+    }
+
+    /// Adds boundary data, discretised in time as the clock says.
+    pub fn with_data(self, data: Option<&'a Formula>) -> Self {
+        let sampled = |formula| {
+            let (times, matrix) = self.clock.data_samples();
+            (formula, times, matrix)
+        };
+        Self { data: data.map(sampled), ..self }
+    }
+
+    pub fn with_integrals(self, integrals: &'a [f64]) -> Self {
+        Self { integrals, ..self }
+    }
+
+    /// Adds `factor` times the integral of (f0, ψ) + (f1, ∇ψ) over space and time to `out`.
+    pub fn integrate(&self, factor: f64, integrand: &Integrand, out: &mut [T]) -> Result<()> {
+        let (space, points, times) = (self.space, self.region.points(), self.clock.basis.count());
+        let per_component = (space.dim() + 1) * points;
+        let to_reference = gradient_transform::<T>(space, points, true);
+        sum_blocks(space, self.region, out, &|index, local| {
+            let block = &self.region.blocks[index];
+            let (mut work, mut scratch) =
+                (Scratch::<T>::new(to_reference.work_len()), self.tensors.scratch(1));
+            let mut tested = Scratch::<T>::new(space.tensor_len);
+            let mut rows = Scratch::<f64>::new(space.slots() * points * T::LANES / f64::LANES);
+            let rows = flat_mut::<f64>(&mut rows);
+            local.fill(Zeroable::zeroed());
+            self.visit(block, &mut |q, at| {
+                integrand(at, rows)?;
+                flat_mut::<T>(&mut work).iter_mut().zip(&*rows).for_each(|(to, &from)| *to = T::of(from));
+                to_reference.run(&mut work, &block.metric, &[]);
+                let weight = factor * self.clock.interval.measure() * self.clock.rule.weights[q];
+                let test = Matrix::<T>::from_fn(times, 1, |i, _| weight * self.in_time.row(q)[i]);
+                for (c, component) in space.components.iter().enumerate() {
+                    let gradient = rows
+                        [(c * per_component + points) * T::LANES..(c + 1) * per_component * T::LANES]
+                        .iter()
+                        .any(|&f| f != 0.0);
+                    let tested = &mut tested[..component.tensor_len];
+                    self.tensors.integrate(
+                        component,
+                        gradient,
+                        &work[c * per_component..],
+                        tested,
+                        &mut scratch,
+                    );
+                    contract(
+                        &test,
+                        component.tensor_len,
+                        tested,
+                        &mut local[component.tensor_start * times..],
+                        true,
+                    );
+                }
+                Ok(())
+            })
+        })
+    }
+
+    /// For each point of the rule in time, the integrals of `outputs` rows over the region.
+    pub fn sums(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<Vec<f64>>> {
+        let zeros = vec![vec![0.0; outputs]; self.clock.rule.points.len()];
+        let of_block = |block: &Block<T>| {
+            let weights = flat::<T>(&block.metric[self.space.dim().pow(2) * self.region.points()..]);
+            let (mut sums, mut rows) = (zeros.clone(), vec![0.0; outputs * weights.len()]);
+            self.visit(block, &mut |q, at| {
+                integrand(at, &mut rows)?;
+                for (sum, row) in sums[q].iter_mut().zip(rows.chunks(at.count)) {
+                    *sum = row.iter().zip(weights).map(|(value, &weight)| value * weight.into()).sum();
+                }
+                Ok(())
+            })?;
+            Ok(sums)
+        };
+        let blocks: Vec<Result<Vec<Vec<f64>>>> = self.region.blocks.par_iter().map(of_block).collect();
+        blocks.into_iter().try_fold(zeros, |mut total, sums| {
+            total.iter_mut().flatten().zip(sums?.iter().flatten()).for_each(|(total, sum)| *total += sum);
+            Ok(total)
+        })
+    }
+
+    /// For each block, `outputs` rows at each point of the rule in turn, times that point's weight.
+    pub fn rows(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<Vec<T::Pack>>> {
+        let len = outputs * self.region.points();
+        let of_block = |block: &Block<T>| {
+            let mut packs = vec![T::Pack::zeroed(); len * self.clock.rule.points.len()];
+            let mut rows = vec![0.0; len * T::LANES];
+            self.visit(block, &mut |q, at| {
+                integrand(at, &mut rows)?;
+                let weight = self.clock.interval.measure() * self.clock.rule.weights[q];
+                flat_mut::<T>(&mut packs[q * len..])
+                    .iter_mut()
+                    .zip(&rows)
+                    .for_each(|(to, from)| *to = T::of(weight * from));
+                Ok(())
+            })?;
+            Ok(packs)
+        };
+        self.region.blocks.par_iter().map(of_block).collect()
+    }
+
+    fn visit(&self, block: &Block<T>, take: &mut dyn FnMut(usize, &Points) -> Result<()>) -> Result<()> {
+        let (space, points, times) = (self.space, self.region.points(), self.clock.basis.count());
+        let [position, normal, curvature, size] = block.channels.each_ref().map(Vec::as_slice);
+        let arrays = [&[], position, normal, curvature, size, &[], self.integrals];
+        let bare = Points { dim: space.dim(), count: points * T::LANES, time: 0.0, arrays };
+
+        let mut local = Scratch::<T>::new(space.tensor_len * times);
+        if let Some(state) = self.state {
+            let cells: Vec<u32> =
+                (0..T::LANES).map(|lane| block.cells[lane.min(block.cells.len() - 1)]).collect();
+            space.gather(&cells, times, state, Hanging::Constrain, &mut local);
+        }
+        let sample =
+            |formula: &Formula, time: f64| Points { time, ..bare }.batch(|batch| batch.formula(formula));
+        let samples: Vec<Vec<f64>> = match &self.data {
+            Some((formula, times, _)) => {
+                times.iter().map(|&time| sample(formula, time)).collect::<Result<_>>()?
+            }
+            None => Vec::new(),
+        };
+
+        let (mut work, mut scratch) =
+            (Scratch::<T>::new(self.to_physical.work_len()), self.tensors.scratch(1));
+        let (mut now, mut wide) = (Scratch::<T>::new(space.tensor_len), Vec::new());
+        for (q, &point) in self.clock.rule.points.iter().enumerate() {
+            let mut at = Points { time: self.clock.interval.at(point), ..bare };
+            if self.state.is_some() {
+                let trial = Matrix::<T>::from_fn(1, times, |_, j| self.in_time.row(q)[j]);
+                for (c, component) in space.components.iter().enumerate() {
+                    let nodes = &local[component.tensor_start * times..][..component.tensor_len * times];
+                    let len = contract(&trial, component.tensor_len, nodes, &mut now, false);
+                    self.tensors.evaluate(
+                        component,
+                        true,
+                        &now[..len],
+                        &mut work[c * (space.dim() + 1) * points..],
+                        &mut scratch,
+                    );
+                }
+                self.to_physical.run(&mut work, &block.metric, &[]);
+                at = at.with_state(T::widen(flat::<T>(&work[..space.slots() * points]), &mut wide));
+            }
+            let mut data = vec![0.0; samples.first().map_or(0, Vec::len)];
+            for (sample, weight) in
+                samples.iter().zip(self.data.iter().flat_map(|(_, _, matrix)| matrix.row(q)))
+            {
+                data.iter_mut().zip(sample).for_each(|(sum, value)| *sum += weight * value);
+            }
+            at.arrays[Channel::Data as usize] = &data;
+            take(q, &at)?;
+        }
+        Ok(())
+    }
+}
+
+/// Turns reference gradients into physical ones in place, or applies the transpose and the weight.
+fn gradient_transform<T: Real>(space: &Space, points: usize, testing: bool) -> Program<T> {
+    let dim = space.dim();
+    let weight = testing.then_some(dim * dim);
+    let mut program = Program::new(space.slots(), points);
+    for first in (0..space.slots()).step_by(dim + 1) {
+        let rows: Vec<_> = (0..=dim).map(|j| program.row(first + j)).collect();
+        let sum = |to: usize| -> Vec<_> {
+            let entry = |from: usize| if testing { to * dim + from } else { from * dim + to };
+            (0..dim).map(|from| (Factor::Metric(entry(from)), rows[1 + from])).collect()
+        };
+        let held: Vec<_> = (1..dim).map(|to| program.temporary(&sum(to), weight)).collect();
+        program.assign(rows[1], &sum(0), weight);
+        held.iter()
+            .zip(&rows[2..])
+            .for_each(|(&held, &row)| program.assign(row, &[(Factor::Constant(1.0), held)], None));
+        if testing {
+            program.assign(rows[0], &[(Factor::Metric(dim * dim), rows[0])], None);
+        }
+    }
+    program
+}

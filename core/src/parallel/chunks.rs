@@ -1,0 +1,89 @@
+//! Sums over cells into a shared vector, without locks or colours.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use crate::simd::{Real, Scratch, flat_mut};
+
+/// Runs of consecutive cells, each of which owns a range of unknowns and has ghosts of earlier runs'.
+///
+/// Unknowns are numbered as the cells first meet them, which makes the ranges contiguous. A chunk sums
+/// into a buffer of its owned and ghost parts, and the ghosts are then added in the chunks' order.
+pub struct Chunks {
+    chunks: Vec<Chunk>,
+    /// For each cell and local unknown, its place in the chunk's buffer.
+    places: Vec<u32>,
+}
+
+struct Chunk {
+    cells: Range<usize>,
+    owned: Range<usize>,
+    ghosts: Vec<u32>,
+}
+
+impl Chunks {
+    /// `dofs` lists `per_cell` unknowns for each cell.
+    pub fn new(dofs: &[u32], per_cell: usize) -> Self {
+        // A multiple of the lanes of either precision; small meshes get enough chunks to share out.
+        let size = if dofs.len() / per_cell >= 1024 { 64 } else { 16 };
+        let mut places = Vec::with_capacity(dofs.len());
+        let mut start = 0;
+        let chunk = |(index, dofs): (usize, &[u32])| {
+            let end = dofs.iter().fold(start, |end, &dof| end.max(dof + 1));
+            let mut ghosts = Vec::new();
+            let mut known = FxHashMap::default();
+            places.extend(dofs.iter().map(|&dof| {
+                dof.checked_sub(start).unwrap_or_else(|| {
+                    *known.entry(dof).or_insert_with(|| {
+                        ghosts.push(dof);
+                        end - start + ghosts.len() as u32 - 1
+                    })
+                })
+            }));
+            let owned = std::mem::replace(&mut start, end) as usize..end as usize;
+            Chunk { cells: index * size..index * size + dofs.len() / per_cell, owned, ghosts }
+        };
+        let chunks = dofs.chunks(size * per_cell).enumerate().map(chunk).collect();
+        Self { chunks, places }
+    }
+
+    /// For each cell and local unknown, its place in the buffer that [`sum`](Self::sum) hands out.
+    pub fn places(&self) -> &[u32] {
+        &self.places
+    }
+
+    /// Calls `work(cells, buffer)` for each chunk with a zeroed buffer of `width` numbers per place,
+    /// and adds the buffers to `out`.
+    pub fn sum<T: Real, E: Send>(
+        &self,
+        width: usize,
+        out: &mut [T],
+        work: &(dyn Fn(Range<usize>, &mut [T]) -> Result<(), E> + Sync),
+    ) -> Result<(), E> {
+        let mut rest = &mut *out;
+        let owned_parts =
+            self.chunks.iter().filter_map(|chunk| rest.split_off_mut(..chunk.owned.len() * width));
+        let results: Vec<Result<Vec<T>, E>> =
+            (owned_parts.collect::<Vec<_>>().into_par_iter().zip(&self.chunks))
+                .map(|(owned, chunk)| {
+                    let len = owned.len() + chunk.ghosts.len() * width;
+                    let mut buffer = Scratch::<T>::zeroed(len.div_ceil(T::LANES));
+                    let buffer = &mut flat_mut::<T>(&mut buffer)[..len];
+                    work(chunk.cells.clone(), buffer)?;
+                    owned.iter_mut().zip(&*buffer).for_each(|(sum, &value)| *sum += value);
+                    Ok(buffer[owned.len()..].to_vec())
+                })
+                .collect();
+        for (chunk, ghosts) in self.chunks.iter().zip(results) {
+            for (&dof, values) in chunk.ghosts.iter().zip(ghosts?.chunks_exact(width)) {
+                out[dof as usize * width..][..width]
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(sum, &value)| *sum += value);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,128 @@
+//! The settings of the method and the solvers, with their defaults.
+
+/// The first mesh in time and the dG method on it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TimeSettings {
+    pub end: f64,
+    pub slabs: usize,
+    /// r of dG(r), at most [`Self::MAX_DEGREE`].
+    pub degree: usize,
+    pub quadrature: TimeQuadrature,
+    pub boundary_data: BoundaryData,
+}
+
+impl TimeSettings {
+    pub const MAX_DEGREE: usize = 4;
+
+    /// The default method up to a final time.
+    pub fn until(end: f64) -> Self {
+        Self {
+            end,
+            slabs: 32,
+            degree: 2,
+            quadrature: TimeQuadrature::Gauss,
+            boundary_data: BoundaryData::Interpolate,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimeQuadrature {
+    /// The Galerkin method, with enough points for a quadratic flux.
+    Gauss,
+    /// Collocation at the right Radau points: Radau IIA.
+    Radau,
+}
+
+/// How time-dependent boundary data become polynomials on a slab.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BoundaryData {
+    /// Interpolated at the right Radau points.
+    Interpolate,
+    /// Integrated against the test functions.
+    Project,
+}
+
+/// The budgets of the adaptive loop.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct AdaptSettings {
+    pub max_loops: usize,
+    /// A loop with more unknowns than this is not started.
+    pub max_dofs: Option<u64>,
+    /// Neighbouring slabs share their finest mesh while that adds at most this fraction of cells.
+    pub mesh_sharing: f64,
+}
+
+impl Default for AdaptSettings {
+    fn default() -> Self {
+        Self { max_loops: 10, max_dofs: None, mesh_sharing: 0.2 }
+    }
+}
+
+/// The settings of Newton's method, FGMRES and multigrid.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct SolverSettings {
+    pub preconditioner: Preconditioner,
+    pub smoother: Smoother,
+    pub projection: Projection,
+    /// Smoothing steps before and after each coarse correction.
+    pub smoothing_steps: usize,
+    /// The smoother's damping factor.
+    pub damping: f64,
+    /// Coarsen to the lowest degree and at most this many cells. `None` stops at the first level that
+    /// is cheap to solve directly.
+    pub coarse_cells: Option<usize>,
+    /// ρ_max: a Newton step that reduces the residual by less rebuilds the preconditioner.
+    pub reuse_threshold: f64,
+    /// The scaled residual, relative to the solution, at which Newton's method stops. `None` ties it
+    /// to the goals' tolerances.
+    pub newton_tolerance: Option<f64>,
+    pub max_newton_iterations: usize,
+    /// The reduction asked of FGMRES in a Newton step. `None` adapts it to the step.
+    pub linear_tolerance: Option<f64>,
+    /// The residual, relative to the right-hand side, at which an adjoint solve stops.
+    pub adjoint_tolerance: f64,
+    pub max_linear_iterations: usize,
+}
+
+impl Default for SolverSettings {
+    fn default() -> Self {
+        Self {
+            preconditioner: Preconditioner::Multigrid,
+            smoother: Smoother::Vanka,
+            projection: Projection::Helmholtz,
+            smoothing_steps: 3,
+            damping: 0.8,
+            coarse_cells: None,
+            reuse_threshold: 0.1,
+            newton_tolerance: None,
+            max_newton_iterations: 20,
+            linear_tolerance: None,
+            adjoint_tolerance: 1e-6,
+            max_linear_iterations: 400,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Preconditioner {
+    Multigrid,
+    Ilu,
+    Direct,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Smoother {
+    /// Overlapping corrections are averaged.
+    Vanka,
+    /// Each unknown takes the correction of one patch.
+    RestrictedVanka,
+}
+
+/// What becomes of the incoming state where the mesh changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Projection {
+    Helmholtz,
+    Stokes,
+    None,
+}

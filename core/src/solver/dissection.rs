@@ -1,0 +1,192 @@
+//! The order of elimination for the direct solver: a binary tree of ever larger groups of cells.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::Lists;
+use crate::mesh::topology::face_part;
+use crate::space::Space;
+
+/// The fronts, children before parents; front c < cells is cell c.
+pub struct Dissection {
+    pub fronts: Vec<Front>,
+}
+
+/// The unknowns that a group of cells has left when its two halves meet.
+pub struct Front {
+    pub children: Option<[usize; 2]>,
+    /// Those eliminated here come first.
+    pub dofs: Vec<u32>,
+    pub pivots: usize,
+    /// The place in the parent's front of each unknown that is left.
+    pub in_parent: Vec<u32>,
+}
+
+impl Dissection {
+    /// With `closed`, one unknown of the constraint is never eliminated, which sets it to zero.
+    pub fn new(space: &Space, closed: bool) -> Self {
+        let mut plan = Plan::new(space, closed);
+        let mut fronts: Vec<Front> = Vec::with_capacity(2 * space.cell_count());
+        // For each front, how many of its cells use each unknown that is left.
+        let mut uses: Vec<Vec<(u32, u32)>> = Vec::with_capacity(2 * space.cell_count());
+        let merges = merges(space);
+        let count = space.cell_count() + merges.len();
+        let mut place = vec![0; space.len];
+        for (index, children) in
+            (0..space.cell_count()).map(|_| None).chain(merges.into_iter().map(Some)).enumerate()
+        {
+            let mut used: Vec<(u32, u32)> = match children {
+                None => space.cell_dofs(index).iter().map(|&dof| (dof, 1)).collect(),
+                Some(pair) => pair.iter().flat_map(|&child| std::mem::take(&mut uses[child])).collect(),
+            };
+            tally(&mut used);
+            let mut dofs = plan.eliminate(&mut used, index + 1 == count);
+            let pivots = dofs.len();
+            dofs.extend(used.iter().map(|&(dof, _)| dof));
+            dofs.iter().enumerate().for_each(|(at, &dof)| place[dof as usize] = at as u32);
+            for child in children.into_iter().flatten() {
+                let child = &mut fronts[child];
+                child.in_parent = child.dofs[child.pivots..].iter().map(|&dof| place[dof as usize]).collect();
+            }
+            fronts.push(Front { children, dofs, pivots, in_parent: Vec::new() });
+            uses.push(used);
+        }
+        Self { fronts }
+    }
+}
+
+/// Decides what a front may eliminate.
+///
+/// An unknown is ready once all its cells are in the group. But with its outer velocities held fixed, a
+/// connected group leaves the level of a discontinuous constraint undetermined, so each keeps one
+/// cell's constant back.
+struct Plan<'a> {
+    space: &'a Space,
+    cells: Lists,
+    closed: bool,
+    /// Whether an unknown is a cell's constant, or the one to pin in a continuous constraint.
+    is_level: Vec<bool>,
+    /// Whether an unknown lies inside a face, so that its elimination lets flow pass between its cells.
+    opens_face: Vec<bool>,
+    /// Union–find over the cells.
+    leaders: Vec<usize>,
+}
+
+impl<'a> Plan<'a> {
+    fn new(space: &'a Space, closed: bool) -> Self {
+        let mut is_level: Vec<bool> = space.constant_constraint().iter().map(|&value| value != 0.0).collect();
+        if space.components.iter().any(|component| component.is_constraint && component.basis.is_continuous())
+        {
+            let pinned = is_level.iter().rposition(|&level| level).filter(|_| closed);
+            is_level = (0..space.len).map(|dof| Some(dof) == pinned).collect();
+        }
+        let faces: Vec<usize> = (0..2 * space.dim())
+            .map(|face| crate::mesh::topology::part_index(face_part(space.dim(), face)))
+            .collect();
+        let parts = space.components.iter().flat_map(|component| &component.parts);
+        let in_faces: Vec<usize> =
+            parts.enumerate().filter(|(_, part)| faces.contains(part)).map(|(local, _)| local).collect();
+        let mut opens_face = vec![false; space.len];
+        for dofs in (0..space.cell_count()).map(|cell| space.cell_dofs(cell)) {
+            in_faces.iter().for_each(|&local| opens_face[dofs[local] as usize] = true);
+        }
+        Self {
+            space,
+            cells: space.cells_of_dofs(),
+            closed,
+            is_level,
+            opens_face,
+            leaders: (0..space.cell_count()).collect(),
+        }
+    }
+
+    /// Takes the unknowns to eliminate out of `used`, with the constraint's last.
+    fn eliminate(&mut self, used: &mut Vec<(u32, u32)>, is_root: bool) -> Vec<u32> {
+        let is_ready = |&(dof, uses): &(u32, u32)| uses as usize == self.cells.get(dof as usize).len();
+        for &(dof, _) in used.iter().filter(|entry| self.opens_face[entry.0 as usize] && is_ready(entry)) {
+            for pair in self.cells.get(dof as usize).windows(2) {
+                let [a, b] = [pair[0], pair[1]].map(|cell| find(&mut self.leaders, cell as usize));
+                self.leaders[a] = b;
+            }
+        }
+        let mut kept = Vec::new();
+        let mut goes = |entry: &mut (u32, u32)| {
+            if !is_ready(entry) || !self.is_level[entry.0 as usize] || (is_root && !self.closed) {
+                return is_ready(entry);
+            }
+            let leader = find(&mut self.leaders, self.cells.get(entry.0 as usize)[0] as usize);
+            kept.contains(&leader) || {
+                kept.push(leader);
+                false
+            }
+        };
+        let mut pivots: Vec<u32> = used.extract_if(.., &mut goes).map(|(dof, _)| dof).collect();
+        pivots.sort_by_key(|&dof| self.space.is_constraint[dof as usize]);
+        pivots
+    }
+}
+
+/// Merges groups greedily, always the two neighbours whose union has the fewest open faces.
+fn merges(space: &Space) -> Vec<[usize; 2]> {
+    let (dim, cells) = (space.dim(), space.cell_count());
+    let faces_of = |cell: usize| {
+        (0..2 * dim).map(|face| space.connectivity.entity(cell, face_part(dim, face)).0 as u32).collect()
+    };
+    let faces: Vec<Vec<u32>> = (0..cells).map(faces_of).collect();
+    let users = Lists::inverse(space.connectivity.entity_count, faces.iter().map(Vec::as_slice));
+    let close = |mut open: Vec<(u32, u32)>| {
+        tally(&mut open);
+        open.retain(|&(face, uses)| (uses as usize) < users.get(face as usize).len());
+        open
+    };
+    let mut open: Vec<Vec<(u32, u32)>> =
+        faces.iter().map(|faces| close(faces.iter().map(|&face| (face, 1)).collect())).collect();
+    let mut leaders: Vec<usize> = (0..cells).collect();
+    let (mut queue, mut merges) = (BinaryHeap::new(), Vec::new());
+    let mut next = 0;
+    loop {
+        // Each group offers itself to its earlier neighbours.
+        for group in next..open.len() {
+            let cells = open[group].iter().flat_map(|&(face, _)| users.get(face as usize));
+            let mut neighbours: Vec<usize> =
+                cells.map(|&cell| find(&mut leaders, cell as usize)).filter(|&other| other < group).collect();
+            neighbours.sort_unstable();
+            neighbours.dedup();
+            queue.extend(neighbours.into_iter().map(|other| {
+                Reverse((close([&open[other][..], &open[group]].concat()).len(), group, other))
+            }));
+        }
+        next = open.len();
+        let is_live = |group: usize| leaders[group] == group;
+        let neighbours = std::iter::from_fn(|| queue.pop())
+            .map(|Reverse((_, b, a))| [a, b])
+            .find(|pair| pair.iter().all(|&group| is_live(group)));
+        // Parts of the mesh that do not touch are joined last.
+        let apart = || {
+            <[usize; 2]>::try_from((0..next).filter(|&group| is_live(group)).take(2).collect::<Vec<_>>()).ok()
+        };
+        let Some(pair) = neighbours.or_else(apart) else { return merges };
+        let union = close(pair.iter().flat_map(|&group| std::mem::take(&mut open[group])).collect());
+        pair.iter().for_each(|&group| leaders[group] = next);
+        leaders.push(next);
+        open.push(union);
+        merges.push(pair);
+    }
+}
+
+/// Sorts counted items and adds up the counts of equal ones.
+fn tally(items: &mut Vec<(u32, u32)>) {
+    items.sort();
+    items.dedup_by(|later, earlier| {
+        earlier.1 += later.1 * u32::from(later.0 == earlier.0);
+        later.0 == earlier.0
+    });
+}
+
+fn find(leaders: &mut [usize], mut item: usize) -> usize {
+    while leaders[item] != item {
+        leaders[item] = leaders[leaders[item]];
+        item = leaders[item];
+    }
+    item
+}

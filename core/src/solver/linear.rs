@@ -1,0 +1,291 @@
+//! Linear solves on one mesh, with a preconditioner that is kept while it serves.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::diagonalization::Diagonalization;
+use super::fgmres::fgmres;
+use super::ilu::Ilu;
+use super::multigrid::{Hierarchy, Multigrid};
+use crate::operator::{CellMatrices, Discretization, Equations, Linearization, Operator, Terms, assemble};
+use crate::parallel::vector::{self, norm};
+use crate::simd::Real;
+use crate::space::Clock;
+use crate::{Preconditioner, Problem, Result};
+
+/// FGMRES starts afresh after this many steps.
+const RESTART: usize = 40;
+
+/// A linearised slab problem.
+#[derive(Clone, Copy)]
+pub struct System<'a> {
+    pub equations: &'a Equations,
+    pub clock: &'a Clock,
+    pub state: &'a [f64],
+    pub terms: Terms,
+    pub transposed: bool,
+}
+
+impl System<'_> {
+    pub fn operator(&self, discretization: &Discretization) -> Result<Operator<f64>> {
+        let linearization =
+            Linearization::new(discretization, self.equations, self.clock, self.state, self.terms)?;
+        Ok(Operator::new(linearization.transposed_if(self.transposed)))
+    }
+
+    /// The spatial derivative at a mean state, with the data of the slab's middle.
+    pub(super) fn frozen<T: Real>(
+        &self,
+        discretization: &Discretization<T>,
+        mean: &[T],
+    ) -> Result<Linearization<T>> {
+        let clock = Clock::instant(self.clock.interval.at(0.5), 0.0);
+        Ok(Linearization::new(discretization, self.equations, &clock, mean, self.terms)?
+            .transposed_if(self.transposed))
+    }
+
+    pub(super) fn diagonalization(&self) -> Diagonalization {
+        let mass = if self.transposed { self.clock.mass.transposed() } else { self.clock.mass.clone() };
+        Diagonalization::new(&mass, &self.weights())
+    }
+
+    fn weights(&self) -> Vec<f64> {
+        self.clock.basis.nodes.weights.iter().map(|weight| weight * self.clock.interval.measure()).collect()
+    }
+}
+
+/// An approximate inverse.
+pub trait Precondition: Send + Sync {
+    fn apply(&self, residual: &[f64]) -> Vec<f64>;
+
+    /// About how many iterations take as long as building it.
+    fn cost_in_iterations(&self) -> f64;
+
+    /// Runs one smoothing sweep on the finest level, if there is one, and returns the bytes of its blocks.
+    fn sweep(&self) -> Option<usize> {
+        None
+    }
+}
+
+/// When a solve stops. Both bound the [scaled](LinearSolver::norm) residual, and either is enough.
+#[derive(Clone, Copy, Debug)]
+pub struct Accuracy {
+    /// As a fraction of the first residual.
+    pub reduction: f64,
+    pub absolute: f64,
+}
+
+/// The outcome of a solve.
+#[derive(Clone, Debug)]
+pub struct SolveInfo {
+    pub solution: Vec<f64>,
+    pub iterations: usize,
+    pub converged: bool,
+}
+
+/// Solves the systems of all slabs that share one discretization.
+pub struct LinearSolver<'a> {
+    problem: &'a Problem,
+    pub discretization: Discretization,
+    /// In a closed domain, the constant constraint and the integrals of the constraint's functions,
+    /// scaled so that their product is one.
+    null_space: Option<[Vec<f64>; 2]>,
+    single: Option<Arc<Hierarchy<f32>>>,
+    /// Used by the direct preconditioner, and once single precision has failed.
+    double: Option<Arc<Hierarchy<f64>>>,
+    needs_double: bool,
+    built: Option<Built>,
+    /// The time spent on building preconditioners.
+    pub setup_seconds: f64,
+}
+
+struct Built {
+    inverse: Box<dyn Precondition>,
+    /// One over the size of each row.
+    scales: Vec<f64>,
+    /// The slab's length, the terms and the transposition that it was built for.
+    made_for: (f64, Terms, bool),
+    /// The e-folds by which an iteration reduced the residual when it was new.
+    fresh_rate: Option<f64>,
+    /// The iterations since then beyond those that a new one would have taken.
+    wasted: f64,
+}
+
+impl<'a> LinearSolver<'a> {
+    pub fn new(problem: &'a Problem, equations: &Equations, discretization: Discretization) -> Self {
+        let null_space = equations.is_closed.then(|| {
+            let (constant, mut integrals) =
+                (discretization.space.constant_constraint(), discretization.constraint_integrals());
+            let volume = vector::dot(&constant, &integrals);
+            integrals.iter_mut().for_each(|integral| *integral /= volume);
+            [constant, integrals]
+        });
+        let needs_double = problem.solver.preconditioner == Preconditioner::Direct;
+        Self {
+            problem,
+            discretization,
+            null_space,
+            single: None,
+            double: None,
+            needs_double,
+            built: None,
+            setup_seconds: 0.0,
+        }
+    }
+
+    /// Makes the next solve build a new preconditioner.
+    pub fn discard(&mut self) {
+        self.built = None;
+    }
+
+    /// Builds a preconditioner, unless the last one fits this system and has not yet wasted more
+    /// iterations than a new one costs.
+    pub fn prepare(&mut self, system: &System) -> Result<()> {
+        let made_for = (system.clock.interval.length(), system.terms, system.transposed);
+        self.built.take_if(|built| {
+            let (length, terms, transposed) = built.made_for;
+            (length - made_for.0).abs() > 1e-6 * length
+                || (terms, transposed) != (made_for.1, made_for.2)
+                || built.wasted > built.inverse.cost_in_iterations()
+        });
+        if self.built.is_some() {
+            return Ok(());
+        }
+        let start = Instant::now();
+        let (inverse, sizes): (Box<dyn Precondition>, _) =
+            if self.problem.solver.preconditioner == Preconditioner::Ilu {
+                let frozen = system.frozen(&self.discretization, &system.clock.basis.mean(system.state))?;
+                let sizes = CellMatrices::new(&frozen, 1.0, Some(0))
+                    .row_sizes(system.diagonalization().largest_shift());
+                (Box::new(Ilu::new(assemble(&system.operator(&self.discretization)?.linearization))), sizes)
+            } else if self.needs_double {
+                multigrid(self.problem, &self.discretization, &mut self.double, system)?
+            } else {
+                multigrid(self.problem, &self.discretization, &mut self.single, system)?
+            };
+        let weights = system.weights();
+        let scales =
+            sizes.iter().flat_map(|size| weights.iter().map(move |weight| (size * weight).recip())).collect();
+        self.built = Some(Built { inverse, scales, made_for, fresh_rate: None, wasted: 0.0 });
+        self.setup_seconds += start.elapsed().as_secs_f64();
+        tracing::trace!(
+            seconds = start.elapsed().as_secs_f64(),
+            unknowns = self.discretization.space.len,
+            "preconditioner built"
+        );
+        Ok(())
+    }
+
+    /// The norm of a residual with each row divided by its size, so that the boundary penalty does not
+    /// outweigh the rest. It needs a [prepared](Self::prepare) solver.
+    pub fn norm(&self, residual: &[f64]) -> f64 {
+        norm(&self.scaled(residual.to_vec()))
+    }
+
+    /// One sweep of the finest smoother, for benchmarks: the bytes of its blocks.
+    pub fn sweep(&self) -> Option<usize> {
+        self.built.as_ref()?.inverse.sweep()
+    }
+
+    /// Solves `operator` x = `load` from zero. In a closed domain a multiplier absorbs the load's net
+    /// flux, and the constraint field of x has mean zero.
+    pub fn solve(
+        &mut self,
+        system: &System,
+        operator: &Operator<f64>,
+        load: &[f64],
+        accuracy: Accuracy,
+    ) -> Result<SolveInfo> {
+        let limit = self.problem.solver.max_linear_iterations;
+        let mut info = SolveInfo { solution: vec![0.0; load.len()], iterations: 0, converged: false };
+        let mut residual = load.to_vec();
+        self.prepare(system)?;
+        let target = accuracy.absolute.max(accuracy.reduction * self.norm(load));
+        let mut is_fresh = self.built.as_ref().is_some_and(|built| built.fresh_rate.is_none());
+        while let Some(built) = &self.built {
+            let scaled = self.scaled(residual);
+            let first = norm(&scaled);
+            // An old preconditioner gets the steps that a new one would take, and those that it costs.
+            let allowed = built
+                .fresh_rate
+                .filter(|_| !is_fresh)
+                .map(|rate| (first / target).ln() / rate + built.inverse.cost_in_iterations());
+            let steps =
+                allowed.map_or(RESTART, |steps| RESTART.min(steps as usize + 1)).min(limit - info.iterations);
+            let cycle = fgmres(scaled, target, steps, |unit| {
+                let mut unscaled = unit.to_vec();
+                vector::zip(&mut unscaled, &built.scales, |value, scale| *value /= scale);
+                let mut direction = built.inverse.apply(&unscaled);
+                self.project(&mut direction, 0);
+                let image = self.scaled(operator.apply(&direction));
+                [direction, image]
+            });
+            tracing::trace!(cycle.iterations, first, last = cycle.residual, is_fresh, "FGMRES");
+            info.iterations += cycle.iterations;
+            if cycle.residual.is_finite() {
+                vector::add(&mut info.solution, 1.0, &cycle.correction);
+            }
+            let gained = (first / cycle.residual.max(1e-3 * target)).ln();
+            if let Some(built) = self.built.as_mut().filter(|_| cycle.iterations > 0) {
+                let rate = *built.fresh_rate.get_or_insert(gained / cycle.iterations as f64);
+                built.wasted += (cycle.iterations as f64 - gained / rate).max(0.0);
+            }
+            info.converged = cycle.residual <= target;
+            let stalled = gained.is_nan() || gained < 0.1;
+            let can_widen = !self.needs_double
+                && system.clock.is_instant()
+                && self.problem.solver.preconditioner == Preconditioner::Multigrid;
+            if info.converged
+                || info.iterations >= limit
+                || !first.is_finite()
+                || (is_fresh && stalled && !can_widen)
+            {
+                break;
+            }
+            if !is_fresh || stalled {
+                self.needs_double |= is_fresh;
+                self.discard();
+                self.prepare(system)?;
+                is_fresh = true;
+            }
+            residual = vector::difference(load, &operator.apply(&info.solution));
+        }
+        Ok(info)
+    }
+
+    /// Takes the net flux out of a residual (`side` 1), or the constraint's mean out of a solution (0).
+    pub(super) fn project(&self, x: &mut [f64], side: usize) {
+        let Some(null_space) = &self.null_space else { return };
+        let (along, measure) = (&null_space[side], &null_space[1 - side]);
+        let times = x.len() / along.len();
+        for time in 0..times {
+            let amount: f64 =
+                x[time..].iter().step_by(times).zip(measure).map(|(x, measure)| x * measure).sum();
+            x[time..].iter_mut().step_by(times).zip(along).for_each(|(x, along)| *x -= amount * along);
+        }
+    }
+
+    fn scaled(&self, mut residual: Vec<f64>) -> Vec<f64> {
+        self.project(&mut residual, 1);
+        if let Some(built) = &self.built {
+            vector::zip(&mut residual, &built.scales, |value, scale| *value *= scale);
+        }
+        residual
+    }
+}
+
+fn multigrid<T: Real>(
+    problem: &Problem,
+    discretization: &Discretization,
+    kept: &mut Option<Arc<Hierarchy<T>>>,
+    system: &System,
+) -> Result<(Box<dyn Precondition>, Vec<f64>)> {
+    let hierarchy = match kept {
+        Some(hierarchy) => hierarchy,
+        None => {
+            kept.insert(Arc::new(Hierarchy::new(problem, &discretization.space, system.equations.is_closed)?))
+        }
+    };
+    let (cycle, sizes) = Multigrid::new(hierarchy, system, &problem.solver)?;
+    Ok((Box::new(cycle), sizes))
+}

@@ -1,0 +1,28 @@
+//! Many short lists of indices in one array.
+
+pub struct Lists {
+    starts: Vec<usize>,
+    items: Vec<u32>,
+}
+
+impl Lists {
+    /// For each of `count` items, the lists that hold it, in order and as often as they do.
+    pub fn inverse<'a>(count: usize, lists: impl Iterator<Item = &'a [u32]> + Clone) -> Self {
+        let mut starts = vec![0; count + 2];
+        lists.clone().flatten().for_each(|&item| starts[item as usize + 2] += 1);
+        (2..count + 2).for_each(|i| starts[i] += starts[i - 1]);
+        let mut items = vec![0; starts[count + 1]];
+        for (index, list) in lists.enumerate() {
+            for &item in list {
+                items[starts[item as usize + 1]] = index as u32;
+                starts[item as usize + 1] += 1;
+            }
+        }
+        starts.pop();
+        Self { starts, items }
+    }
+
+    pub fn get(&self, index: usize) -> &[u32] {
+        &self.items[self.starts[index]..self.starts[index + 1]]
+    }
+}

@@ -1,0 +1,18 @@
+//! Solvers for one slab: Newton's method, FGMRES and its preconditioners.
+
+mod diagonalization;
+mod dissection;
+mod fgmres;
+mod frontal;
+mod ilu;
+mod linear;
+mod lists;
+mod multigrid;
+mod newton;
+mod projection;
+mod vanka;
+
+pub use linear::{Accuracy, LinearSolver, SolveInfo, System};
+pub(crate) use lists::Lists;
+pub use newton::{NewtonInfo, newton};
+pub(crate) use projection::{function_of, incoming_load};

@@ -1,0 +1,158 @@
+//! The geometric multigrid preconditioner, for the Jacobian frozen at the slab's mean state.
+
+use std::sync::Arc;
+
+use super::System;
+use super::diagonalization::Diagonalization;
+use super::dissection::Dissection;
+use super::frontal::Frontal;
+use super::linear::Precondition;
+use super::vanka::{Patches, Vanka};
+use crate::operator::{CellMatrices, Discretization, Operator};
+use crate::parallel::vector::{self, map_runs};
+use crate::simd::Real;
+use crate::space::{Space, Transfer};
+use crate::{Preconditioner, Problem, Result, SolverSettings};
+
+/// What the levels owe to the mesh alone. Slabs with one mesh share it.
+pub struct Hierarchy<T: Real> {
+    /// From the finest down, all but the coarsest.
+    levels: Vec<Level<T>>,
+    coarsest: Discretization<T>,
+    dissection: Arc<Dissection>,
+}
+
+struct Level<T: Real> {
+    discretization: Discretization<T>,
+    patches: Patches,
+    /// From the next level up to this one.
+    prolongation: Transfer<T>,
+    /// From this level down to the next, for the state.
+    interpolation: Transfer<T>,
+}
+
+impl<T: Real> Hierarchy<T> {
+    /// Coarsens in degree, and then in mesh.
+    pub fn new(problem: &Problem, finest: &Arc<Space>, closed: bool) -> Result<Self> {
+        let settings = &problem.solver;
+        let mut pair = problem.pair(finest.degree())?;
+        let (mut space, mut levels) = (finest.clone(), Vec::new());
+        while settings.preconditioner == Preconditioner::Multigrid {
+            let lowest = pair.lower >= space.degree();
+            if settings.coarse_cells.map_or(is_cheap(&space), |cells| lowest && space.cell_count() <= cells) {
+                break;
+            }
+            let patches = Patches::new(&space, pair.patch, settings.smoother);
+            let mesh = if lowest {
+                Arc::new(space.mesh.adapted(&vec![-1; space.cell_count()]))
+            } else {
+                space.mesh.clone()
+            };
+            if lowest && mesh == space.mesh {
+                break;
+            }
+            pair = problem.pair(pair.lower.min(space.degree()))?;
+            let coarser = Arc::new(Space::of_pair(&mesh, &problem.fields, &pair));
+            let (prolongation, interpolation) =
+                (Transfer::new(&coarser, &space), Transfer::new(&space, &coarser));
+            levels.push(Level {
+                discretization: Discretization::new(space),
+                patches,
+                prolongation,
+                interpolation,
+            });
+            space = coarser;
+        }
+        Ok(Self {
+            levels,
+            dissection: Arc::new(Dissection::new(&space, closed)),
+            coarsest: Discretization::new(space),
+        })
+    }
+}
+
+/// Whether elimination costs less than further levels would. Its work grows like the power 1.5 of the
+/// unknowns in 2D and like their square in 3D.
+fn is_cheap(space: &Space) -> bool {
+    space.len <= if space.dim() == 2 { 150_000 } else { 20_000 }
+}
+
+/// One V-cycle.
+pub struct Multigrid<T: Real> {
+    hierarchy: Arc<Hierarchy<T>>,
+    time: Diagonalization,
+    smoothers: Vec<(Operator<T>, Vanka<T>)>,
+    coarse: Frontal<T>,
+    settings: SolverSettings,
+}
+
+impl<T: Real> Multigrid<T> {
+    /// Also returns the [sizes](CellMatrices::row_sizes) of the finest level's rows.
+    pub fn new(
+        hierarchy: &Arc<Hierarchy<T>>,
+        system: &System,
+        settings: &SolverSettings,
+    ) -> Result<(Self, Vec<f64>)> {
+        let time = system.diagonalization();
+        let mut state: Vec<T> = system.clock.basis.mean(system.state).into_iter().map(T::of).collect();
+        let (mut smoothers, mut sizes) = (Vec::new(), None);
+        for level in &hierarchy.levels {
+            let frozen = system.frozen(&level.discretization, &state)?;
+            let matrices = CellMatrices::new(&frozen, 1.0, Some(0));
+            sizes.get_or_insert_with(|| matrices.row_sizes(time.largest_shift()));
+            let vanka = Vanka::new(&level.discretization.space, &level.patches, &matrices, &time.modes);
+            smoothers.push((Operator::new(frozen.repeated(&time.mass)), vanka));
+            state = level.interpolation.apply(&state);
+        }
+        let frozen = system.frozen(&hierarchy.coarsest, &state)?;
+        let matrices = CellMatrices::new(&frozen, 1.0, Some(0));
+        let sizes = sizes.unwrap_or_else(|| matrices.row_sizes(time.largest_shift()));
+        let coarse = Frontal::new(&hierarchy.coarsest.space, &hierarchy.dissection, &matrices, &time.modes);
+        Ok((Self { hierarchy: hierarchy.clone(), time, smoothers, coarse, settings: *settings }, sizes))
+    }
+
+    fn cycle(&self, depth: usize, mut load: Vec<T>) -> Vec<T> {
+        let Some((level, (operator, vanka))) =
+            self.hierarchy.levels.get(depth).zip(self.smoothers.get(depth))
+        else {
+            self.coarse.solve(&mut load);
+            return load;
+        };
+        // The iterate is held with the opposite sign, so that adding its image to the load gives the residual.
+        let mut negated = vec![T::ZERO; load.len()];
+        let residual = |negated: &[T]| {
+            let mut residual = load.clone();
+            operator.add_to(negated, &mut residual);
+            residual
+        };
+        let smooth = |residual: &[T], negated: &mut [T]| {
+            vanka.add_correction(&level.patches, -self.settings.damping, residual, negated)
+        };
+        smooth(&load, &mut negated);
+        (1..self.settings.smoothing_steps).for_each(|_| smooth(&residual(&negated), &mut negated));
+        let coarse = self.cycle(depth + 1, level.prolongation.apply_transposed(&residual(&negated)));
+        vector::zip(&mut negated, &level.prolongation.apply(&coarse), |negated, correction| {
+            *negated -= correction
+        });
+        (0..self.settings.smoothing_steps).for_each(|_| smooth(&residual(&negated), &mut negated));
+        negated.iter_mut().for_each(|value| *value = -*value);
+        negated
+    }
+}
+
+impl<T: Real> Precondition for Multigrid<T> {
+    fn apply(&self, residual: &[f64]) -> Vec<f64> {
+        map_runs(&self.time.backward, &self.cycle(0, map_runs(&self.time.forward, residual)))
+    }
+
+    fn cost_in_iterations(&self) -> f64 {
+        if self.smoothers.is_empty() { 12.0 } else { 4.0 }
+    }
+
+    fn sweep(&self) -> Option<usize> {
+        let (level, (_, vanka)) = self.hierarchy.levels.first().zip(self.smoothers.first())?;
+        let residual = vec![T::of(1.0); level.discretization.space.len * self.time.mass.rows];
+        vanka.add_correction(&level.patches, 1.0, &residual, &mut residual.clone());
+        Some(vanka.bytes())
+    }
+}

@@ -1,0 +1,93 @@
+//! What a slab takes over from the one before it.
+
+use std::sync::Arc;
+
+use super::fgmres::fgmres;
+use super::{Accuracy, LinearSolver, System};
+use crate::operator::{Discretization, Equations, Linearization, Operator, Terms, carry, carry_form};
+use crate::parallel::vector::{self, norm};
+use crate::simd::Matrix;
+use crate::space::{Clock, Space, Transfer};
+use crate::{Error, Projection, Result};
+
+/// The mass term (m P u, ψ) of the state `values` at `time`, for the solver's test functions.
+///
+/// On a new mesh the state breaks the discrete constraint, which the pressure would mend by an impulse.
+/// P is the projection onto the fields that keep it, boundary data included.
+pub fn incoming_load(
+    solver: &mut LinearSolver,
+    equations: &Equations,
+    projection: Projection,
+    source: &Arc<Space>,
+    values: &[f64],
+    time: f64,
+) -> Result<Vec<f64>> {
+    let target = solver.discretization.clone();
+    let mut load = carry(source, values, &target)?;
+    if projection == Projection::None
+        || source.mesh == target.space.mesh
+        || !target.space.is_constraint.contains(&true)
+    {
+        return Ok(load);
+    }
+
+    // The derivative at rest holds the viscous form and the constraint. A viscous form with no wall
+    // does not see constants, so there it gets the mass term too.
+    let walled = target.geometry.regions[1..].iter().any(|region| equations.form(region).is_some());
+    let stokes = projection == Projection::Stokes;
+    let clock = Clock::instant(time, f64::from(!stokes || !walled));
+    let rest = vec![0.0; target.space.len];
+    let at_rest = |on: &Discretization, clock: &Clock, terms: Terms| {
+        Linearization::new(on, equations, clock, &vec![0.0; on.space.len], terms)
+    };
+    let mut right = if stokes {
+        carry_form(source, values, &target, &|common| at_rest(common, &clock, Terms::Unconstrained))?
+    } else {
+        load.clone()
+    };
+    let data = target.residual(equations, &clock, &rest, &target.source(equations, &clock)?)?;
+    let mut state = Transfer::new(source, &target.space).apply(values);
+    for dof in (0..rest.len()).filter(|&dof| target.space.is_constraint[dof]) {
+        (right[dof], state[dof]) = (data[dof], 0.0);
+    }
+
+    let system = System {
+        equations,
+        clock: &clock,
+        state: &rest,
+        terms: if stokes { Terms::All } else { Terms::Constraint },
+        transposed: false,
+    };
+    let operator = system.operator(&target)?;
+    let defect = vector::difference(&right, &operator.apply(&state));
+    let accuracy = Accuracy { reduction: if stokes { 1e-8 } else { 1e-4 }, absolute: 1e-13 * norm(&state) };
+    let step = solver.solve(&system, &operator, &defect, accuracy)?;
+    if !step.converged {
+        return Err(Error::Diverged(format!(
+            "the projection onto a new mesh at t = {time} did not converge; try `solver.projection = \"none\"`"
+        )));
+    }
+    vector::add(&mut state, 1.0, &step.solution);
+    if stokes {
+        return carry(&target.space, &state, &target);
+    }
+    // The Helmholtz projection takes away a discrete gradient. Doing just that leaves the velocity of
+    // the slab untouched by whatever error the solve has left.
+    let gradient = Operator::new(at_rest(&target, &Clock::instant(time, 0.0), Terms::Gradient)?);
+    vector::add(&mut load, -1.0, &gradient.apply(&state));
+    Ok(load)
+}
+
+/// The function whose mass term is `load`: its L2 projection, in the fields that have a mass.
+pub fn function_of(discretization: &Discretization, load: &[f64]) -> Vec<f64> {
+    let mass = Operator::new(Linearization::of_mass(discretization, &Matrix::from_fn(1, 1, |_, _| 1.0)));
+    // Gauss–Lobatto nodes make the mass matrix nearly diagonal; the cells' sizes scale that diagonal.
+    let sums = mass.apply(&vec![1.0; load.len()]);
+    let scaled = |mut x: Vec<f64>| {
+        vector::zip(&mut x, &sums, |x, sum| *x = if sum == 0.0 { 0.0 } else { *x / sum.abs() });
+        x
+    };
+    let load = scaled(load.to_vec());
+    let target = 1e-10 * norm(&load);
+    fgmres(load, target, 60, |unit| [unit.to_vec(), scaled(mass.apply(unit))]).correction
+}

@@ -1,0 +1,158 @@
+//! Interpolation from one space to another over the same coarse mesh.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bytemuck::Zeroable;
+use rayon::prelude::*;
+use slabflow_plugin_api::Basis;
+use slabflow_plugin_api::polynomial::{lagrange, legendre, lobatto};
+
+use super::{Hanging, Rule, Space};
+use crate::simd::{Matrix, Real, Scratch, contract};
+
+/// Nodal interpolation of continuous fields, and cell-wise L2 projection of the others.
+///
+/// Where the target contains the source this is the exact embedding, and its transpose restricts
+/// functionals.
+pub struct Transfer<T> {
+    /// The source and the target.
+    spaces: [Arc<Space>; 2],
+    groups: Vec<Group<T>>,
+}
+
+/// The overlapping pairs of cells that lie alike in each other.
+struct Group<T> {
+    /// The cells of the source and of the target.
+    cells: [Vec<u32>; 2],
+    /// For each field and axis, the matrix and its transpose; `None` for the identity.
+    matrices: Vec<Vec<Option<[Matrix<T>; 2]>>>,
+}
+
+impl<T: Real> Transfer<T> {
+    pub fn new(source: &Arc<Space>, target: &Arc<Space>) -> Self {
+        let mut pairs: BTreeMap<(i32, [i64; 3]), [Vec<u32>; 2]> = BTreeMap::new();
+        for [i, j] in source.mesh.overlaps(&target.mesh) {
+            let (from, to) = (source.mesh.cells()[i], target.mesh.cells()[j]);
+            let unit = i64::from(from.side().min(to.side()));
+            let offset =
+                std::array::from_fn(|a| (i64::from(from.anchor[a]) - i64::from(to.anchor[a])) / unit);
+            let cells = pairs.entry((i32::from(from.level) - i32::from(to.level), offset)).or_default();
+            cells[0].push(i as u32);
+            cells[1].push(j as u32);
+        }
+        let group = |((finer, offset), cells): ((i32, [i64; 3]), [Vec<u32>; 2])| {
+            let width = 0.5f64.powi(finer);
+            let matrices = source.fields.iter().zip(&target.fields).map(|((_, from), (_, to))| {
+                let along = |axis: usize| {
+                    let matrix = interpolation(*from, *to, offset[axis] as f64 * width.min(1.0), width);
+                    [matrix.clone(), matrix.transposed()]
+                };
+                (0..source.dim()).map(|axis| (finer != 0 || from != to).then(|| along(axis))).collect()
+            });
+            Group { cells, matrices: matrices.collect() }
+        };
+        Self { spaces: [source.clone(), target.clone()], groups: pairs.into_iter().map(group).collect() }
+    }
+
+    /// Interpolates a vector with any number of values per unknown.
+    pub fn apply(&self, x: &[T]) -> Vec<T> {
+        if Arc::ptr_eq(&self.spaces[0], &self.spaces[1]) {
+            return x.to_vec();
+        }
+        let mut y = self.sum(0, x);
+        self.average(&mut y);
+        y
+    }
+
+    pub fn apply_transposed(&self, y: &[T]) -> Vec<T> {
+        let mut y = y.to_vec();
+        if Arc::ptr_eq(&self.spaces[0], &self.spaces[1]) {
+            return y;
+        }
+        self.average(&mut y);
+        self.sum(1, &y)
+    }
+
+    /// Each cell that has a node gives it a value, and their mean is taken.
+    fn average(&self, y: &mut [T]) {
+        let target = &self.spaces[1];
+        let times = y.len() / target.len;
+        for (values, &share) in y.chunks_exact_mut(times).zip(&target.shares) {
+            values.iter_mut().for_each(|value| *value *= T::of(share));
+        }
+    }
+
+    /// Goes from `spaces[from]` to the other one.
+    fn sum(&self, from: usize, x: &[T]) -> Vec<T> {
+        let (source, target) = (&self.spaces[from], &self.spaces[1 - from]);
+        let hanging = [Hanging::Constrain, Hanging::Skip];
+        let times = x.len() / source.len;
+        let batches: Vec<(&Group<T>, usize)> = self
+            .groups
+            .iter()
+            .flat_map(|group| (0..group.cells[0].len()).step_by(T::LANES).map(move |at| (group, at)))
+            .collect();
+        let lanes = |cells: &[u32], at: usize| at..cells.len().min(at + T::LANES);
+
+        let mut y = vec![T::ZERO; target.len * times];
+        let out_len = target.tensor_len * times;
+        // Rounds keep the results in the cache until they are added, in a fixed order.
+        let round = (8192 / out_len).max(4 * rayon::current_num_threads());
+        let mut results = vec![T::Pack::zeroed(); round.min(batches.len()) * out_len];
+        for batches in batches.chunks(round) {
+            results.par_chunks_mut(out_len).zip(batches).for_each(|(out, &(group, at))| {
+                let cells = &group.cells[from];
+                let mut local = Scratch::<T>::new(source.tensor_len * times);
+                source.gather(&cells[lanes(cells, at)], times, x, hanging[from], &mut local);
+                for (a, b) in source.components.iter().zip(&target.components) {
+                    let widest = a.tensor_len.max(b.tensor_len) * times;
+                    let (mut work, mut spare) = (Scratch::<T>::new(widest), Scratch::<T>::new(widest));
+                    let (mut len, mut inner) = (a.tensor_len * times, 1);
+                    work[..len].copy_from_slice(&local[a.tensor_start * times..][..len]);
+                    for matrices in group.matrices[a.field].iter().flatten() {
+                        len = contract(&matrices[from], inner, &work[..len], &mut spare, false);
+                        inner *= matrices[from].rows;
+                        std::mem::swap(&mut work, &mut spare);
+                    }
+                    out[b.tensor_start * times..][..len].copy_from_slice(&work[..len]);
+                }
+            });
+            for (out, &(group, at)) in results.chunks_mut(out_len).zip(batches) {
+                let cells = &group.cells[1 - from];
+                target.scatter(&cells[lanes(cells, at)], times, out, hanging[1 - from], &mut y);
+            }
+        }
+        y
+    }
+}
+
+/// The matrix along one axis, for a source on [lower, lower + width] and a target on [0, 1].
+fn interpolation<T: Real>(source: Basis, target: Basis, lower: f64, width: f64) -> Matrix<T> {
+    let (start, end) = (lower.max(0.0), (lower + width).min(1.0));
+    let rows: Vec<Vec<f64>> = if target.is_continuous() {
+        let nodes = lobatto(source.degree() + 1);
+        let row = |x: f64| {
+            // A node between two source cells takes half from each.
+            let on_seam = x > 0.0 && x < 1.0 && ((x - start).abs() < 1e-13 || (x - end).abs() < 1e-13);
+            let share = if on_seam { 0.5 } else { f64::from((start..=end).contains(&x)) };
+            lagrange(&nodes, ((x - lower) / width).clamp(0.0, 1.0))
+                .0
+                .iter()
+                .map(|value| share * value)
+                .collect()
+        };
+        lobatto(target.degree() + 1).into_iter().map(row).collect()
+    } else {
+        let rule = Rule::gauss(source.degree().max(target.degree()) + 1).within(start, end);
+        let mut rows = vec![vec![0.0; source.degree() + 1]; target.degree() + 1];
+        for (x, weight) in rule.points.iter().zip(&rule.weights) {
+            let from = legendre(source.degree(), (x - lower) / width).0;
+            for (row, to) in rows.iter_mut().zip(legendre(target.degree(), *x).0) {
+                row.iter_mut().zip(&from).for_each(|(entry, from)| *entry += weight * to * from);
+            }
+        }
+        rows
+    };
+    Matrix::from_rows(&rows)
+}
