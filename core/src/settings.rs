@@ -4,7 +4,8 @@
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TimeSettings {
     pub end: f64,
-    pub slabs: usize,
+    /// The equal slabs of the first loop. `None` starts from a few and halves them as the flow asks.
+    pub slabs: Option<usize>,
     /// r of dG(r), at most [`Self::MAX_DEGREE`].
     pub degree: usize,
     pub quadrature: TimeQuadrature,
@@ -18,7 +19,7 @@ impl TimeSettings {
     pub fn until(end: f64) -> Self {
         Self {
             end,
-            slabs: 32,
+            slabs: None,
             degree: 2,
             quadrature: TimeQuadrature::Gauss,
             boundary_data: BoundaryData::Interpolate,
@@ -51,11 +52,13 @@ pub struct AdaptSettings {
     pub max_dofs: Option<u64>,
     /// Neighbouring slabs share their finest mesh while that adds at most this fraction of cells.
     pub mesh_sharing: f64,
+    /// With a tolerance, the least number of time nodes per time scale of the flow; 0 for no bound.
+    pub time_resolution: f64,
 }
 
 impl Default for AdaptSettings {
     fn default() -> Self {
-        Self { max_loops: 10, max_dofs: None, mesh_sharing: 0.2 }
+        Self { max_loops: 10, max_dofs: None, mesh_sharing: 0.2, time_resolution: 1.5 }
     }
 }
 

@@ -83,6 +83,11 @@ pub fn sweep(
             goal.eta_rest += estimate.rest;
         }
     }
+    for goal in 0..problem.goals.len() {
+        let time: f64 = estimates.iter().map(|slab| slab[goal].time.abs()).sum();
+        let space: f64 = estimates.iter().flat_map(|slab| &slab[goal].cells).map(|cell| cell.abs()).sum();
+        tracing::info!(goal, time, space, "magnitudes of the indicators");
+    }
     report.seconds.dual = start.elapsed().as_secs_f64() - report.seconds.estimate;
     Ok(estimates)
 }

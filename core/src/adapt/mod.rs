@@ -5,6 +5,7 @@ mod check;
 mod frame;
 mod history;
 mod primal;
+mod resolution;
 mod slabs;
 
 use std::time::Instant;
@@ -35,7 +36,7 @@ pub fn run(problem: &Problem, observer: &mut dyn Observer) -> Result<Outcome> {
         let indicators = adjoint::sweep(&run, &solutions, &mut report, observer)?;
         report.seconds.adapt = adapt_seconds;
         let goals = report.goals.clone();
-        let verdict = run.verdict(&goals)?;
+        let verdict = run.verdict(&goals, solutions.iter().all(primal::Solution::is_resolved))?;
         observer.loop_done(report)?;
         if let Some(outcome) = verdict {
             return Ok(outcome);
@@ -92,7 +93,7 @@ impl<'a> Run<'a> {
     }
 
     /// How the run ends after a loop with these results, if it does.
-    fn verdict(&self, reports: &[GoalReport]) -> Result<Option<Outcome>> {
+    fn verdict(&self, reports: &[GoalReport], is_resolved: bool) -> Result<Option<Outcome>> {
         let goals = || self.problem.goals.iter().zip(reports);
         if let Some((goal, _)) = goals().find(|(_, report)| !(report.value + report.bound()).is_finite()) {
             return Err(Error::Diverged(format!(
@@ -107,7 +108,10 @@ impl<'a> Run<'a> {
         });
         let is_last = self.adaptive_loop + 1 >= self.problem.adapt.max_loops;
         Ok(match unmet {
-            None if has_tolerance => Some(Outcome::Converged),
+            None if has_tolerance && is_resolved => Some(Outcome::Converged),
+            None if has_tolerance => is_last.then(|| {
+                Outcome::Budget("`adapt.max_loops` is reached while some slabs are too long for the estimate to be trusted (`adapt.time_resolution`)".into())
+            }),
             None => is_last.then_some(Outcome::Finished),
             Some((goal, report, tolerance)) => is_last.then(|| {
                 let (loops, label, bound) = (self.problem.adapt.max_loops, &goal.label, report.bound());

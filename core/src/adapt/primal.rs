@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::history::History;
+use super::resolution::longest_slab;
 use super::{Run, Slab};
 use crate::operator::{Discretization, Equations};
 use crate::parallel::vector::{self, map_runs};
@@ -23,6 +24,20 @@ pub struct Solution {
     pub residual: Vec<f32>,
     /// What the slab adds to each goal's value.
     pub shares: Vec<f64>,
+    /// The longest slab that [resolves](super::resolution) the flow here.
+    longest: f64,
+}
+
+impl Solution {
+    /// The change of level in time that the flow's time scale needs at least.
+    pub fn least_change(&self) -> i8 {
+        (self.slab.interval.length() / self.longest).log2().ceil() as i8
+    }
+
+    /// Whether the slab is short enough for the estimate, with room for a rate that grows from loop to loop.
+    pub fn is_resolved(&self) -> bool {
+        self.slab.interval.length() <= 1.5 * self.longest
+    }
 }
 
 /// Solves slab after slab. `earlier` holds the last loop's solutions, as first guesses.
@@ -36,6 +51,7 @@ pub fn sweep(
     let pair = problem.pair(problem.degree()?)?;
     let mut report = LoopReport { imbalance: 1.0, ..LoopReport::default() };
     let mut history = History::default();
+    let follows_flow = run.adaptive_loop == 0 && problem.time.is_some_and(|time| time.slabs.is_none());
     let mut solutions: Vec<Solution> = Vec::new();
     let mut waiting: Vec<(Slab, u32)> = slabs.iter().rev().map(|slab| (slab.clone(), 0)).collect();
     let mut last_space: Option<Arc<Space>> = None;
@@ -58,6 +74,18 @@ pub fn sweep(
                 slabs_done,
                 slabs,
             })?;
+            let mesh = &mesh;
+            let halves = |splits: u32| {
+                slab.interval
+                    .split(2)
+                    .rev()
+                    .map(move |interval| (Slab { interval, mesh: mesh.clone() }, splits))
+            };
+            if follows_flow && solutions.last().is_some_and(|before| slab.interval.length() > before.longest)
+            {
+                waiting.extend(halves(splits));
+                continue;
+            }
             let clock = problem.clock(slab.interval);
             let (values, info) = match problem.time {
                 Some(_) => step(run, &mut solver, &clock, last_space.as_ref().zip(solutions.last()))?,
@@ -75,12 +103,12 @@ pub fn sweep(
                     return Err(diverged(cause, slabs_done, &clock));
                 }
                 tracing::info!(slab.interval.start, slab.interval.end, cause, "halving a slab");
-                waiting.extend(
-                    slab.interval
-                        .split(2)
-                        .rev()
-                        .map(|interval| (Slab { interval, mesh: mesh.clone() }, splits + 1)),
-                );
+                waiting.extend(halves(splits + 1));
+                continue;
+            }
+            let longest = longest_slab(problem, &on, &run.equations, &clock, &values)?;
+            if follows_flow && slab.interval.length() > 1.5 * longest {
+                waiting.extend(halves(splits));
                 continue;
             }
 
@@ -101,6 +129,7 @@ pub fn sweep(
                 cells = mesh.cells().len(),
                 newton_iterations,
                 primal_iterations,
+                longest,
                 "primal slab"
             );
             report.slabs.push(SlabReport {
@@ -118,6 +147,7 @@ pub fn sweep(
                 values,
                 residual: info.residual.iter().map(|&entry| entry as f32).collect(),
                 shares,
+                longest,
             });
             last_space = Some(on.space.clone());
         }

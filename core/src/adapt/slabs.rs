@@ -15,6 +15,9 @@ use crate::{Error, Problem, Result};
 /// The most levels by which one loop refines a slab or a cell.
 const MAX_CHANGE: i8 = 6;
 
+/// The slabs to start from where the case names no number.
+const FIRST_SLABS: usize = 8;
+
 /// A mesh times an interval. Neighbours with equal meshes hold the same one.
 #[derive(Clone, Debug)]
 pub struct Slab {
@@ -28,8 +31,9 @@ pub(super) fn first(problem: &Problem, goals: &[Goal]) -> Result<Vec<Slab>> {
         Arc::new(Mesh::uniform(&problem.mesh, problem.refine.max(u8::from(!problem.recipe()?.enrich_space))));
     let Some(time) = problem.time else { return Ok(vec![Slab { interval: Interval::instant(0.0), mesh }]) };
     let fixed = fixed_times(problem, goals);
-    let step = time.end / time.slabs as f64;
-    let free = (1..time.slabs)
+    let count = time.slabs.unwrap_or(FIRST_SLABS);
+    let step = time.end / count as f64;
+    let free = (1..count)
         .map(|i| i as f64 * step)
         .filter(|node| fixed.iter().all(|time| (time - node).abs() > 0.3 * step));
     let mut nodes: Vec<f64> = free.chain(fixed.iter().copied()).collect();
@@ -102,7 +106,9 @@ pub(super) fn next(run: &Run, solutions: &[Solution], estimates: &[Vec<SlabEstim
     let adapted: Vec<Mesh> =
         meshes.par_iter().zip(&slabs).map(|(mesh, slab)| mesh.adapted(&marks.cells[slab.cells()])).collect();
     let mut wanted: Vec<(Vec<Interval>, Mesh)> = Vec::new();
-    let mut marked = slabs.iter().zip(marks.slabs).zip(adapted).peekable();
+    let changes =
+        marks.slabs.iter().zip(solutions).map(|(&change, solution)| change.max(solution.least_change()));
+    let mut marked = slabs.iter().zip(changes).zip(adapted).peekable();
     while let Some(((slab, change), mesh)) = marked.next() {
         let interval = Interval { start: slab.start, end: slab.end };
         wanted.push(
@@ -135,7 +141,9 @@ fn describe(solutions: &[Solution], meshes: &[Arc<Mesh>], fixed: &[f64]) -> (Vec
             (next.slab.interval.length() / (end - start) - 1.0).abs() < 1e-6
                 && is_whole(0.5 * start / (end - start))
         };
-        let merges_with_next = solutions.get(index + 1).is_some_and(is_half) && !fixed.contains(&end);
+        let may_merge =
+            |next: &Solution| is_half(next) && solution.least_change().max(next.least_change()) < 0;
+        let merges_with_next = solutions.get(index + 1).is_some_and(may_merge) && !fixed.contains(&end);
         slabs.push(SlabInfo {
             start,
             end,

@@ -76,8 +76,13 @@ pub(super) fn time() -> Vec<Parameter> {
     let default = TimeSettings::until(1.0);
     vec![
         Parameter::real("end", "The final time; the flow starts at 0.").positive(),
-        whole("slabs", 1, MAX_SLABS, "The number of equal slabs in the first loop.")
-            .default(default.slabs as f64),
+        whole(
+            "slabs",
+            1,
+            MAX_SLABS,
+            "The number of equal slabs in the first loop; without it they follow the flow.",
+        )
+        .optional(),
         whole("degree", 0, TimeSettings::MAX_DEGREE, "r of dG(r).").default(default.degree as f64),
         choice(
             "quadrature",
@@ -97,7 +102,7 @@ pub(super) fn time() -> Vec<Parameter> {
 pub(super) fn time_settings(arguments: &Arguments) -> Result<TimeSettings> {
     Ok(TimeSettings {
         end: arguments.real("end")?,
-        slabs: arguments.index("slabs")?,
+        slabs: arguments.index("slabs").ok(),
         degree: arguments.index("degree")?,
         quadrature: chosen(arguments, "quadrature", QUADRATURES)?,
         boundary_data: chosen(arguments, "boundary_data", BOUNDARY_DATA)?,
@@ -122,6 +127,12 @@ pub(super) fn adapt() -> Vec<Parameter> {
         )
         .within(0.0, f64::INFINITY)
         .default(default.mesh_sharing),
+        Parameter::real(
+            "time_resolution",
+            "With a tolerance, the least number of time nodes per time scale of the flow; 0 for no bound.",
+        )
+        .within(0.0, f64::INFINITY)
+        .default(default.time_resolution),
     ]
 }
 
@@ -130,6 +141,7 @@ pub(super) fn adapt_settings(arguments: &Arguments) -> Result<AdaptSettings> {
         max_loops: arguments.index("max_loops")?,
         max_dofs: arguments.real("max_dofs").ok().map(|dofs| dofs as u64),
         mesh_sharing: arguments.real("mesh_sharing")?,
+        time_resolution: arguments.real("time_resolution")?,
     })
 }
 
