@@ -33,6 +33,8 @@ mod expression;
 mod mesh;
 mod output;
 mod plugins;
+mod report;
+mod study;
 mod suggest;
 
 pub use case::{Case, Options};

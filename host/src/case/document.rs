@@ -15,7 +15,7 @@ use crate::error::Text;
 /// The most bytes in a dotted key.
 pub(super) const MAX_KEY_LENGTH: usize = 400;
 
-pub(super) struct Document {
+pub(crate) struct Document {
     pub values: Table,
     file: Arc<Text>,
     /// By dotted key.
@@ -23,7 +23,7 @@ pub(super) struct Document {
 }
 
 #[derive(Clone)]
-pub(super) struct Place {
+pub(crate) struct Place {
     pub text: Arc<Text>,
     pub key: Range<usize>,
     pub value: Range<usize>,
@@ -116,7 +116,7 @@ impl Document {
 }
 
 /// What a value is, for "must be ..., not ...".
-pub(super) fn describe(value: &Value) -> String {
+pub(crate) fn describe(value: &Value) -> String {
     match value {
         Value::Table(_) => "a table".to_owned(),
         Value::Array(_) => "a list".to_owned(),

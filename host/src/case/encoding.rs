@@ -11,7 +11,7 @@ pub(super) const MAX_FILE_SIZE: usize = 1 << 20;
 
 /// Decodes UTF-8 or UTF-16. Bytes of any other encoding become U+FFFD, which is harmless in a comment
 /// and refused anywhere else.
-pub(super) fn read(path: &Path) -> Result<String, Error> {
+pub(crate) fn read(path: &Path) -> Result<String, Error> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_SIZE as u64 + 1).read_to_end(&mut bytes))

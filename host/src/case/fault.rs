@@ -6,10 +6,10 @@ use std::ops::Range;
 use crate::expression::SyntaxError;
 use crate::{ErrorKind, suggest};
 
-pub(super) type Result<T> = std::result::Result<T, Fault>;
+pub(crate) type Result<T> = std::result::Result<T, Fault>;
 
 #[derive(Debug)]
-pub(super) struct Fault {
+pub(crate) struct Fault {
     pub kind: ErrorKind,
     /// Dotted, with the indices of lists; empty for the file as a whole.
     pub key: String,
@@ -20,7 +20,7 @@ pub(super) struct Fault {
 
 /// What to underline.
 #[derive(Debug)]
-pub(super) enum Part {
+pub(crate) enum Part {
     Key,
     Value,
     /// These bytes of a string.
@@ -71,6 +71,6 @@ impl Fault {
 }
 
 /// The dotted key of an entry of a table or a list.
-pub(super) fn join(key: &str, name: impl Display) -> String {
+pub(crate) fn join(key: &str, name: impl Display) -> String {
     if key.is_empty() { name.to_string() } else { format!("{key}.{name}") }
 }

@@ -2,9 +2,9 @@
 
 mod boundaries;
 mod build;
-mod document;
-mod encoding;
-mod fault;
+pub(crate) mod document;
+pub(crate) mod encoding;
+pub(crate) mod fault;
 mod geometry;
 mod overrides;
 pub(crate) mod reference;

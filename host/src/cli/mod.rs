@@ -13,7 +13,7 @@ use tracing::Level;
 use crate::case::schema;
 use crate::output::{self, Folder};
 use crate::plugins::{self, Registry};
-use crate::{Case, Error, Options, Status};
+use crate::{Case, Error, Options, Status, study};
 use console::Console;
 
 /// Incompressible flow with an error estimate for the quantity that you ask for.
@@ -40,6 +40,8 @@ enum Command {
     Run(RunArguments),
     /// Validate a case and describe its mesh, without solving
     Check(CaseArguments),
+    /// Run a case over a grid or a list of settings
+    Study(study::Arguments),
     /// Print a shipped case, or list them
     New {
         /// The case to print
@@ -112,6 +114,7 @@ pub fn execute() -> Result<Ending, Error> {
 
     let text = match command {
         Command::Run(arguments) => return run(&arguments, &libraries, verbose == 0),
+        Command::Study(arguments) => return study::run(&arguments, &libraries),
         Command::Check(arguments) => check::report(&arguments.load(&libraries)?)?,
         Command::New { name } => listing::cases(name.as_deref())?,
         Command::Plugins { name, scaffold, verify } => match (&scaffold[..], verify) {
@@ -166,7 +169,7 @@ impl CaseArguments {
 }
 
 /// Writes whole lines to standard output. A reader that has left, such as `head`, is no error.
-fn print(text: &str) -> Result<(), Error> {
+pub(crate) fn print(text: &str) -> Result<(), Error> {
     match writeln!(io::stdout(), "{}", text.trim_end()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::failed(format!("cannot write to standard output: {error}")))
@@ -176,7 +179,7 @@ fn print(text: &str) -> Result<(), Error> {
 }
 
 /// Lines up rows of cells in columns.
-fn columns(rows: &[Vec<String>]) -> String {
+pub(crate) fn columns(rows: &[Vec<String>]) -> String {
     let width =
         |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
     let line = |row: &Vec<String>| {

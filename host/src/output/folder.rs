@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 
 use crate::Error;
 
-pub(super) const SUMMARY: &str = "summary.json";
+pub(crate) const SUMMARY: &str = "summary.json";
 pub(super) const LOOPS: &str = "loops.csv";
 pub(super) const HISTORY: &str = "history.csv";
 pub(super) const SLABS: &str = "slabs.csv";
 pub(super) const COLLECTION: &str = "fields.pvd";
 const CASE: &str = "case.toml";
-const FILES: [&str; 6] = [SUMMARY, LOOPS, HISTORY, SLABS, COLLECTION, CASE];
+const FILES: [&str; 7] = [SUMMARY, LOOPS, HISTORY, SLABS, COLLECTION, CASE, crate::report::FILE];
 const FRAMES: &str = "fields";
 const LOCK: &str = ".slabflow-lock";
 /// Where a file is written before it takes its name.
@@ -82,7 +82,7 @@ impl Folder {
     }
 
     /// Replaces a file atomically: if writing fails, the earlier one stays whole.
-    pub(super) fn write(
+    pub(crate) fn write(
         &self,
         name: &str,
         content: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,

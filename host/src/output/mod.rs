@@ -12,7 +12,7 @@ use std::io::Write;
 use slabflow_core::{Frame, LoopReport, Observer, Outcome, Problem, Progress};
 
 use crate::{Case, Error, ErrorKind};
-pub(crate) use folder::Folder;
+pub(crate) use folder::{Folder, SUMMARY};
 use summary::{LoopSummary, Status, Summary};
 
 /// Follows a run for the user.
@@ -44,7 +44,7 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
         Err(error) if error.kind() == ErrorKind::Interrupted => (Status::Interrupted, None),
         Err(error) => (Status::Failed, Some(error.to_string())),
     };
-    let written = recorder.write_summary();
+    let written = recorder.write_summary().and_then(|()| crate::report::conclude(folder, &recorder.summary));
     outcome.and(written).map(|()| recorder.summary)
 }
 
@@ -81,7 +81,8 @@ impl Recorder<'_> {
         self.folder.write(folder::LOOPS, |out| tables::loops(out, &self.summary))?;
         self.folder.write(folder::HISTORY, |out| tables::history(out, self.problem, report))?;
         self.folder.write(folder::SLABS, |out| tables::slabs(out, self.problem, report))?;
-        self.write_summary()
+        self.write_summary()?;
+        crate::report::add_loop(self.folder, self.problem, &self.summary, report, &self.frames)
     }
 
     fn write_summary(&self) -> Result<(), Error> {
