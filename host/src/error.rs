@@ -70,6 +70,17 @@ impl Error {
         self
     }
 
+    /// Adds a remark to the message.
+    pub(crate) fn noting(mut self, remark: impl fmt::Display) -> Self {
+        self.0.message += &format!(" ({remark})");
+        self
+    }
+
+    /// The input that the error points at, and the offset in it.
+    pub(crate) fn place(&self) -> Option<(&Text, usize)> {
+        self.0.place.as_ref().map(|(text, span)| (&**text, span.start))
+    }
+
     /// The error for a terminal, with the line at fault.
     #[doc(hidden)]
     pub fn render(&self, colours: bool) -> String {

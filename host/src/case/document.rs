@@ -75,6 +75,10 @@ impl Document {
         }
     }
 
+    pub fn place(&self, key: &str) -> Option<&Place> {
+        self.places.get(key)
+    }
+
     /// Whether the value at `key` was not written in the file.
     pub fn is_override(&self, key: &str) -> bool {
         self.nearest(key).is_some_and(|(_, place)| !Arc::ptr_eq(&place.text, &self.file))

@@ -1,0 +1,178 @@
+//! The pictures of one loop, packed for `web/film.js`.
+//!
+//! They come in order of importance: the last frame, the middle one, the quarters, and so on. Each holds
+//! only the cell shapes that none before it has, so any leading run of them is a whole film.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use rustc_hash::FxHashMap;
+use serde_json::{Value, json};
+use slabflow_core::{Frame, Lattice, Problem};
+
+use super::raster::Raster;
+use super::section::{PATCH, Piece, Plane, SIDE, bounds};
+
+const MAX_PICTURES: usize = 40;
+/// The kind of a patch with straight sides, whose corners give its shape. Any other shape's kind is the
+/// number of its points.
+const STRAIGHT: u8 = 0;
+/// How many powers of ten below the largest indicator are told apart.
+const DECADES: f64 = 8.0;
+
+/// Up to `most` pictures in about `bytes` of text.
+pub(super) fn shoot(problem: &Problem, frames: &[Frame], most: usize, bytes: usize) -> Vec<Value> {
+    let count = frames.len().min(most).min(MAX_PICTURES);
+    let mut steps_back: Vec<usize> = (0..count).collect();
+    steps_back.sort_by_key(|steps| std::cmp::Reverse(steps.trailing_zeros()));
+
+    let mut film = Film { plane: None, shapes: FxHashMap::default(), allowance: bytes / 4 * 3, used: 0 };
+    let mut pictures = Vec::new();
+    for steps in steps_back {
+        let frame = &frames[frames.len() - 1 - steps * frames.len() / count];
+        let lattice = frame.sample(SIDE - 1);
+        let picture = film.picture(frame.time, &lattice, &layers(problem, &lattice));
+        if film.used > film.allowance {
+            break;
+        }
+        pictures.push(picture);
+    }
+    pictures
+}
+
+/// Something to colour cells by.
+struct Layer {
+    name: String,
+    /// `field` has a value per point; `indicator`, a logarithm, and `level` have one per cell.
+    kind: &'static str,
+    values: Vec<f64>,
+}
+
+fn layers(problem: &Problem, lattice: &Lattice) -> Vec<Layer> {
+    let (dim, mut layers, mut first) = (lattice.dim, Vec::new(), 0);
+    for field in &problem.fields {
+        let components = first..first + field.components(dim);
+        let component = |c: usize| &lattice.primal[c * (dim + 1)];
+        let length =
+            |point: usize| components.clone().map(|c| component(c)[point].powi(2)).sum::<f64>().sqrt();
+        let lengths = || (0..lattice.points.len()).map(length).collect();
+        let (name, values) = match field.name() {
+            name if components.len() == 1 => (name.to_owned(), component(first).clone()),
+            "velocity" => ("speed".to_owned(), lengths()),
+            name => (format!("|{name}|"), lengths()),
+        };
+        layers.push(Layer { name, kind: "field", values });
+        first = components.end;
+    }
+    for (goal, indicators) in problem.goals.iter().zip(&lattice.indicators) {
+        let floor = indicators.iter().fold(1e-99, |most, eta| eta.abs().max(most)).log10() - DECADES;
+        let values = indicators.iter().map(|eta| eta.abs().log10().max(floor)).collect();
+        layers.push(Layer { name: format!("indicator of {}", goal.label), kind: "indicator", values });
+    }
+    let values = lattice.levels.iter().map(|&level| f64::from(level)).collect();
+    layers.push(Layer { name: "refinement level".to_owned(), kind: "level", values });
+    layers
+}
+
+impl Layer {
+    fn on(&self, piece: &Piece) -> Vec<f64> {
+        if self.kind == "field" {
+            piece.values(&self.values).collect()
+        } else {
+            vec![self.values[piece.cell]]
+        }
+    }
+}
+
+struct Film {
+    plane: Option<Plane>,
+    /// The number of each shape so far, by its kind and coordinates.
+    shapes: FxHashMap<(u8, Vec<u8>), u32>,
+    /// In bytes before their encoding as text.
+    allowance: usize,
+    used: usize,
+}
+
+impl Film {
+    fn picture(&mut self, time: f64, lattice: &Lattice, layers: &[Layer]) -> Value {
+        let plane = *self.plane.get_or_insert_with(|| Plane::through(lattice.dim, &lattice.points));
+        let pieces = plane.pieces(&lattice.points);
+
+        // Cells take at most half of the allowance, and tiles in place of the smallest ones a tenth.
+        let values: usize = layers.iter().map(|layer| if layer.kind == "field" { PATCH } else { 1 }).sum();
+        let most = self.allowance / 2 / (5 + 8 * PATCH + values);
+        let (drawn, tiled) = split(&pieces, most);
+        let boxes: Vec<_> = tiled.iter().map(|piece| bounds(&piece.points)).collect();
+        let raster = Raster::new(&boxes, self.allowance / 10 / (4 + layers.len()));
+
+        let (mut kinds, mut coordinates, mut mesh) = (Vec::new(), Vec::new(), Vec::new());
+        for piece in &drawn {
+            let next = self.shapes.len() as u32;
+            let number = self.shapes.entry(shape(&piece.points)).or_insert_with_key(|(kind, bytes)| {
+                kinds.push(*kind);
+                coordinates.extend(bytes);
+                next
+            });
+            mesh.extend(number.to_le_bytes());
+        }
+        let tiles: Vec<u8> = raster.tiles.as_flattened().iter().flat_map(|i| i.to_le_bytes()).collect();
+
+        let mut encode = |bytes: &[u8]| {
+            self.used += bytes.len();
+            BASE64_STANDARD.encode(bytes)
+        };
+        let layer = |layer: &Layer| {
+            let mean = |values: Vec<f64>| values.iter().sum::<f64>() / values.len() as f64;
+            let means: Vec<_> = tiled.iter().map(|piece| mean(layer.on(piece))).collect();
+            let values: Vec<_> =
+                raster.means(&means).chain(drawn.iter().flat_map(|piece| layer.on(piece))).collect();
+            let [[least], [greatest]] = bounds(values.as_chunks::<1>().0);
+            let byte = |value: &f64| ((value - least) / (greatest - least) * 255.0).round() as u8;
+            let bytes = encode(&values.iter().map(byte).collect::<Vec<_>>());
+            json!({ "name": layer.name, "kind": layer.kind, "range": [least, greatest], "bytes": bytes })
+        };
+        json!({
+            "layers": layers.iter().map(layer).collect::<Vec<_>>(),
+            "time": time,
+            "cells": lattice.levels.len(),
+            "extent": bounds(pieces.iter().flat_map(|piece| &piece.points))[1],
+            "axes": plane.axes,
+            "cut": plane.cut,
+            "kinds": encode(&kinds),
+            "coordinates": encode(&coordinates),
+            "mesh": encode(&mesh),
+            "pitch": raster.pitch,
+            "tiles": encode(&tiles),
+        })
+    }
+}
+
+/// At most `most` of the largest pieces, and the others. Pieces of about one size stay together.
+fn split(pieces: &[Piece], most: usize) -> (Vec<&Piece>, Vec<&Piece>) {
+    if pieces.len() <= most {
+        return (pieces.iter().collect(), Vec::new());
+    }
+    let size = |piece: &Piece| {
+        let [lower, upper] = bounds(&piece.points);
+        (upper[0] - lower[0]).max(upper[1] - lower[1])
+    };
+    let mut sizes: Vec<f64> = pieces.iter().map(size).collect();
+    let threshold = 1.01 * *sizes.select_nth_unstable_by(most, |a, b| b.total_cmp(a)).1;
+    pieces.iter().partition(|piece| size(piece) > threshold)
+}
+
+/// A piece's kind, and the points that it needs in single precision.
+fn shape(points: &[[f64; 2]]) -> (u8, Vec<u8>) {
+    let bytes =
+        |points: &[[f64; 2]]| points.as_flattened().iter().flat_map(|&x| (x as f32).to_le_bytes()).collect();
+    let halves = |[a, middle, b]: [usize; 3]| {
+        let [a, middle, b] = [points[a], points[middle], points[b]];
+        let offset = |i: usize| (a[i] + b[i]) / 2.0 - middle[i];
+        offset(0).hypot(offset(1)) <= 1e-6 * (a[0] - b[0]).hypot(a[1] - b[1])
+    };
+    if points.len() == PATCH
+        && [[0, 1, 2], [6, 7, 8], [0, 3, 6], [2, 5, 8], [3, 4, 5]].into_iter().all(halves)
+    {
+        (STRAIGHT, bytes(&[0, 2, 6, 8].map(|corner| points[corner])))
+    } else {
+        (points.len() as u8, bytes(points))
+    }
+}

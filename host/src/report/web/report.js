@@ -1,0 +1,132 @@
+// The page of one run.
+"use strict";
+
+const [summary] = parts("summary");
+const [facts = { method: [], tolerances: [] }] = parts("case");
+const curves = parts("curves");
+const { loops } = summary;
+const last = loops.at(-1);
+
+function heading() {
+  const cost = last && [
+    `${loops.length} ${loops.length === 1 ? "loop" : "loops"}`,
+    `${count(last.total_dofs)} unknowns`,
+    `${number(sum(allPhases(loops)), 3)} s`,
+  ];
+  const line = [...(cost ?? ["no loop has finished"]), ...facts.method].map((fact) => ` · ${fact}`);
+  return [html("p", {}, statusOf(summary.status), line), summary.reason && html("div", { class: "card" }, summary.reason)];
+}
+
+function answers() {
+  const list = (entries) =>
+    html("dl", {}, entries.map(([name, value]) => value !== "–" && html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+  const goal = (goal, index) => {
+    const tolerance = facts.tolerances[index];
+    // Two digits past the first uncertain one.
+    const digits = Math.max(3, Math.min(12, Math.ceil(Math.log10(Math.abs(goal.value) / bound(goal))) + 2 || 9));
+    return html("div", { class: "card goal" }, html("p", {}, goal.name),
+      html("div", { class: "value" }, number(goal.value, digits), html("span", {}, ` ± ${exponential(bound(goal), 2)}`)),
+      list([
+        ["tolerance", tolerance ? `${exponential(tolerance, 2)}, ${bound(goal) < tolerance ? "met" : "not met"}` : "–"],
+        ["estimated error η", exponential(goal.eta)],
+        ["corrected value", number(goal.corrected, digits + 1)],
+        ["error against the reference", exponential(goal.error)],
+        ["effectivity", fixed(goal.effectivity, 3)],
+      ]));
+  };
+  const monitor = ({ name, value, error }) =>
+    html("div", { class: "card" }, html("p", {}, name), html("div", { class: "value" }, number(value, 6)),
+      list([["monitor", "no estimate"], ["error against the reference", exponential(error)]]));
+  return html("div", { class: "answers" }, last.goals.map(goal), last.monitors.map(monitor));
+}
+
+function convergence({ name }, index) {
+  const against = (cost, value) => loops.map((pass) => [cost(pass), value(pass.goals[index])]);
+  const byDofs = (value) => against((pass) => pass.total_dofs, value);
+  const byLoop = (key) => perLoop(loops, (pass) => pass.goals[index][key]);
+  const rate = (cost) => {
+    const rate = summary.mean_rates[index]?.[cost];
+    return Number.isFinite(rate) ? `, mean rate ${fixed(rate)}` : "";
+  };
+  const errors = (of) => [
+    { name: "|error|", points: of((goal) => magnitude(goal.error)), colour: "var(--ink)", dots: true },
+    { name: "|η|", points: of((goal) => magnitude(goal.eta)), colour: colour(0), dots: true, dashed: true },
+  ];
+  const part = (key, at) =>
+    ({ name: `|η ${key}|`, points: byDofs((goal) => magnitude(goal[`eta_${key}`])), colour: colour(at), dots: true, thin: true });
+  const rules = [{ y: facts.tolerances[index], name: "tolerance" }];
+  const { value, error } = last.goals[index];
+  return grid([
+    chart({ title: `${name}: error by unknowns${rate("dofs")}`, x: { label: "space-time unknowns", log: true }, y: LOG, rules,
+      series: [...errors(byDofs), part("time", 1), part("space", 2)] }),
+    chart({ title: `${name}: error by work${rate("work")}`, x: { label: "iterations × unknowns", log: true }, y: LOG, rules,
+      series: errors((value) => against(work, value)) }),
+    chart({ title: `${name}: value`, x: LOOP_AXIS, y: {}, rules: [{ y: value + (error ?? NaN), name: "reference" }], series: [
+      { name: "computed", points: byLoop("value"), colour: "var(--ink)", dots: true },
+      { name: "corrected by η", points: byLoop("corrected"), colour: colour(0), dots: true, dashed: true },
+    ] }),
+    chart({ title: `${name}: effectivity`, x: LOOP_AXIS, y: { include: [0.8, 1.2] }, rules: [{ y: 1, name: "" }],
+      series: [{ name: "η / error", points: byLoop("effectivity"), colour: colour(0), dots: true }] }),
+  ], "wide");
+}
+
+/** A curve for each loop that the page has kept; the last one stands out. */
+function overTime(title, y, points, steps) {
+  const series = curves.map((one) => {
+    const age = loops.length - one.loop;
+    return { name: `loop ${one.loop}`, points: points(one), colour: colour(age && 1 + ((age - 1) % 7)), thin: age > 0, steps };
+  });
+  return chart({ title, x: TIME_AXIS, y, series });
+}
+
+/** Curves of the last loop, each a name and its points. */
+function perSlab(title, y, lines) {
+  const series = lines.map(([name, points], index) => ({ name, points, colour: colour(index), steps: true }));
+  return chart({ title, x: TIME_AXIS, y, series });
+}
+
+function unsteady() {
+  const latest = curves.at(-1);
+  const history = ({ name }, index) => overTime(name, {}, (one) => one.histories[index]);
+  const shares = ({ name }, index) =>
+    perSlab(`${name}: indicators per slab, loop ${latest.loop}`, LOG, [["|η time|", latest.eta_time[index]], ["|η space|", latest.eta_space[index]]]);
+  return [
+    section("Histories", null, grid([...last.goals, ...last.monitors].map(history), "wide")),
+    section("Slabs", null, grid([
+      overTime("Time step τ", LOG, (one) => one.tau, true),
+      overTime("Smallest cell diameter h_min", LOG, (one) => one.h_min, true),
+      overTime("Unknowns per slab", LOG, (one) => one.dofs, true),
+      perSlab(`Iterations per slab, loop ${latest.loop}`, FROM_ZERO,
+        [["Newton", latest.newton], ["primal FGMRES", latest.primal], ["adjoint FGMRES", latest.dual]]),
+      ...last.goals.map(shares),
+    ], "wide")),
+  ];
+}
+
+function solver() {
+  const figure = (title, ...lines) => chart({ title, x: LOOP_AXIS, y: FROM_ZERO,
+    series: lines.map(([name, value], index) => ({ name, points: perLoop(loops, value), colour: colour(index), dots: true })) });
+  const rows = loops.map((pass, index) => ({ name: `loop ${index + 1}`, values: phases(pass) }));
+  return [
+    grid([
+      figure("Newton steps", ["per slab", newtonPerSlab]),
+      figure("FGMRES iterations", ["per Newton step", linearPerNewton],
+        ["per adjoint solve", (pass) => pass.dual_iterations / pass.slabs / pass.goals.length]),
+      figure("The adjoint's share of the work", ["adjoint / total", adjointShare]),
+    ]),
+    timeBars([...rows, { name: "all", values: allPhases(loops) }]),
+  ];
+}
+
+fill(main, {}, [
+  heading(),
+  last && [
+    answers(),
+    section("Convergence", "η estimates the exact value minus the computed one. The ± above is |η time| + |η space| + |η rest|: an estimate, not a proven bound.",
+      last.goals.map(convergence)),
+    !facts.steady && curves.length > 0 && unsteady(),
+    section("Solver", null, solver()),
+    section("Mesh and flow", "Drag to move. Double-click, or turn the wheel with Ctrl held, to zoom.", player(parts("frame"), facts.steady)),
+    section("Loops", null, last.goals.map(({ name }, index) => loopTable(name, loops, index))),
+  ],
+]);
