@@ -20,7 +20,7 @@ impl TimeSettings {
         Self {
             end,
             slabs: None,
-            degree: 2,
+            degree: 3,
             quadrature: TimeQuadrature::Gauss,
             boundary_data: BoundaryData::Interpolate,
         }
@@ -58,7 +58,7 @@ pub struct AdaptSettings {
 
 impl Default for AdaptSettings {
     fn default() -> Self {
-        Self { max_loops: 10, max_dofs: None, mesh_sharing: 0.2, time_resolution: 1.5 }
+        Self { max_loops: 10, max_dofs: None, mesh_sharing: 0.2, time_resolution: 2.0 }
     }
 }
 
@@ -101,7 +101,7 @@ impl Default for SolverSettings {
             newton_tolerance: None,
             max_newton_iterations: 20,
             linear_tolerance: None,
-            adjoint_tolerance: 1e-6,
+            adjoint_tolerance: 1e-4,
             max_linear_iterations: 400,
         }
     }

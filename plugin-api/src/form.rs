@@ -135,26 +135,31 @@ impl<'a> Batch<'a> {
     }
 
     /// The dimension of space.
+    #[inline]
     pub fn dim(&self) -> usize {
         self.dim
     }
 
     /// The length of every row.
+    #[inline]
     pub fn points(&self) -> usize {
         self.points
     }
 
     /// The time of all points.
+    #[inline]
     pub fn time(&self) -> f64 {
         self.time
     }
 
     /// A whole array.
+    #[inline]
     pub fn channel(&self, channel: Channel) -> &'a [f64] {
         self.channels.as_slice().get(channel as usize).map_or(&[], RSlice::as_slice)
     }
 
     /// One row of an array.
+    #[inline]
     pub fn row(&self, channel: Channel, row: usize) -> &'a [f64] {
         &self.channel(channel)[row * self.points..][..self.points]
     }

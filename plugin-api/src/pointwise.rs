@@ -18,70 +18,84 @@ pub struct Point<'a> {
 
 impl Point<'_> {
     /// The dimension of space.
+    #[inline]
     pub fn dim(&self) -> usize {
         self.batch.dim()
     }
 
     /// The time.
+    #[inline]
     pub fn time(&self) -> f64 {
         self.batch.time()
     }
 
     /// A component of the solution.
+    #[inline]
     pub fn value(&self, component: usize) -> Dual {
         self.state[component * (self.dim() + 1)]
     }
 
     /// The derivative of a component of the solution along an axis.
+    #[inline]
     pub fn gradient(&self, component: usize, axis: usize) -> Dual {
         self.state[component * (self.dim() + 1) + 1 + axis]
     }
 
     /// In a goal [on a boundary](Pointwise::with_flux), the physics' numerical flux of a component.
+    #[inline]
     pub fn flux(&self, component: usize) -> Dual {
         self.state[self.slots + component]
     }
 
     /// A coordinate.
+    #[inline]
     pub fn position(&self, axis: usize) -> f64 {
         self.read(Channel::Position, axis)
     }
 
     /// On a face, a component of the outward unit normal.
+    #[inline]
     pub fn normal(&self, axis: usize) -> f64 {
         self.read(Channel::Normal, axis)
     }
 
     /// On a face, ∂n_i/∂x_j along the surface.
+    #[inline]
     pub fn curvature(&self, i: usize, j: usize) -> f64 {
         self.read(Channel::Curvature, i * self.dim() + j)
     }
 
     /// On a face, the cell's volume over the face's area.
+    #[inline]
     pub fn size(&self) -> f64 {
         self.read(Channel::Size, 0)
     }
 
     /// On a face, an output of the boundary data.
+    #[inline]
     pub fn data(&self, output: usize) -> f64 {
         self.read(Channel::Data, output * (self.dim() + 1))
     }
 
     /// On a face, the derivative of an output of the boundary data along an axis.
+    #[inline]
     pub fn data_gradient(&self, output: usize, axis: usize) -> f64 {
         self.read(Channel::Data, output * (self.dim() + 1) + 1 + axis)
     }
 
     /// An output of the form's [formula](Pointwise::with_formula).
+    #[inline]
     pub fn formula(&self, output: usize) -> f64 {
         self.formula[output * self.batch.points() + self.index]
     }
 
     /// One of the goal's preliminary integrals.
+    #[inline]
     pub fn integral(&self, index: usize) -> f64 {
         self.batch.channel(Channel::Integrals)[index]
     }
 
+    #[inline]
     fn read(&self, channel: Channel, row: usize) -> f64 {
         self.batch.channel(channel)[row * self.batch.points() + self.index]
     }

@@ -114,8 +114,7 @@ impl SlabContext<'_> {
         let mut clock = self.clock.clone();
         if self.weigher.recipe.enrich_time && !clock.is_instant() {
             // The weights need the adjoint to its order only, which its own nodes integrate well enough.
-            clock = clock.with_degree(clock.basis.degree() + 1);
-            clock.rule = Rule::gauss(clock.basis.count());
+            clock = clock.collocated(Rule::gauss(clock.basis.count() + 1));
         }
         let state = self.clock.basis.convert(&self.weigher.as_adjoint(&self.solution.values), &clock.basis);
         let system = System {
@@ -181,10 +180,9 @@ impl SlabContext<'_> {
             true => Some(weigher.split(values, bases, self.earlier(&weigher.adjoint)?.as_ref(), 0.0)?),
             false => None,
         };
-        let estimate = |(((goal, &share), adjoint), later): (
-            ((&crate::estimate::Goal, &f64), &Vec<f64>),
-            &Option<Neighbour>,
-        )| {
+        let estimate = |index: usize| {
+            let (goal, share, adjoint, later) =
+                (&run.goals[index], shares[index], &adjoints[index], &later[index]);
             // After the last slab the adjoint is what the final-time term makes it, or zero.
             let mut neighbour = later.clone();
             if neighbour.is_none() && !weigher.recipe.enrich_time {
@@ -199,7 +197,7 @@ impl SlabContext<'_> {
                 .transpose()?;
             Ok((residuals.estimate(goal, share, &adjoint, dual)?, adjoint.coarse))
         };
-        run.goals.iter().zip(shares).zip(adjoints).zip(later).map(estimate).collect()
+        (0..adjoints.len()).map(estimate).collect()
     }
 
     /// The primal state before the slab, unless the problem is steady.

@@ -66,11 +66,10 @@ impl<'a> Weigher<'a> {
         let (recipe, pair) = (problem.recipe()?, problem.pair(problem.degree()?)?);
         let primal = Arc::new(Space::of_pair(mesh, &problem.fields, &pair));
         let (adjoint, wide, in_space) = if recipe.enrich_space {
-            let higher = Discretization::new(Arc::new(Space::of_pair(
-                mesh,
-                &problem.fields,
-                &problem.pair(pair.higher)?,
-            )));
+            let higher = Arc::new(Space::of_pair(mesh, &problem.fields, &problem.pair(pair.higher)?));
+            // A quadratic flux multiplies two functions of this space by one of the primal space.
+            let rule = Rule::gauss((2 * higher.degree() + primal.degree() + 1).div_ceil(2));
+            let higher = Discretization::with_rule(higher, rule);
             let interpolation = Transfer::new(&higher.space, &primal);
             (higher.clone(), higher, InSpace::Interpolate(interpolation))
         } else {

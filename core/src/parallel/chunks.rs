@@ -17,6 +17,9 @@ pub struct Chunks {
     places: Vec<u32>,
 }
 
+/// Sums the contributions of some cells into their chunk's buffer.
+type Work<'a, T, E> = dyn Fn(Range<usize>, &mut [T]) -> Result<(), E> + Sync + 'a;
+
 struct Chunk {
     cells: Range<usize>,
     owned: Range<usize>,
@@ -56,12 +59,7 @@ impl Chunks {
 
     /// Calls `work(cells, buffer)` for each chunk with a zeroed buffer of `width` numbers per place,
     /// and adds the buffers to `out`.
-    pub fn sum<T: Real, E: Send>(
-        &self,
-        width: usize,
-        out: &mut [T],
-        work: &(dyn Fn(Range<usize>, &mut [T]) -> Result<(), E> + Sync),
-    ) -> Result<(), E> {
+    pub fn sum<T: Real, E: Send>(&self, width: usize, out: &mut [T], work: &Work<T, E>) -> Result<(), E> {
         let mut rest = &mut *out;
         let owned_parts =
             self.chunks.iter().filter_map(|chunk| rest.split_off_mut(..chunk.owned.len() * width));

@@ -37,9 +37,13 @@ impl<T: Real> Hierarchy<T> {
         let settings = &problem.solver;
         let mut pair = problem.pair(finest.degree())?;
         let (mut space, mut levels) = (finest.clone(), Vec::new());
-        while settings.preconditioner == Preconditioner::Multigrid {
+        loop {
             let lowest = pair.lower >= space.degree();
-            if settings.coarse_cells.map_or(is_cheap(&space), |cells| lowest && space.cell_count() <= cells) {
+            if settings.preconditioner != Preconditioner::Multigrid
+                || settings
+                    .coarse_cells
+                    .map_or(is_cheap(&space), |cells| lowest && space.cell_count() <= cells)
+            {
                 break;
             }
             let patches = Patches::new(&space, pair.patch, settings.smoother);

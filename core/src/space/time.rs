@@ -81,8 +81,8 @@ impl Rule {
     }
 }
 
-/// The Lagrange polynomials through the right Radau points. They are orthogonal, and the last
-/// coefficient is the value at the slab's end.
+/// The Lagrange polynomials through the right Radau points, or else through Gauss points. Either way
+/// they are orthogonal.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TimeBasis {
     pub nodes: Rule,
@@ -198,6 +198,12 @@ impl Clock {
         }
         let basis = TimeBasis::new(degree);
         Self { mass: basis.derivative(), basis, ..self.clone() }
+    }
+
+    /// The same data for the polynomials through a rule's points, whose fluxes that rule integrates.
+    pub fn collocated(&self, rule: Rule) -> Self {
+        let basis = TimeBasis { nodes: rule.clone() };
+        Self { mass: basis.derivative(), basis, rule, ..self.clone() }
     }
 
     pub fn with_rule(&self, rule: Rule) -> Self {

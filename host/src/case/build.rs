@@ -84,7 +84,14 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let mut setup = Setup::new(draft.dim(), fields);
     setup = time.iter().fold(setup, |setup, time| setup.with_end(time.end));
     setup = exact.iter().cloned().fold(setup, Setup::with_exact);
-    let element = case.plugin(Kind::ELEMENT, reader, &setup)?;
+    let mut element_table = case.root.child("element")?;
+    let element_plugin = case.pick(Kind::ELEMENT, &mut element_table)?;
+    let first_cells = mesh.coarse.trees().len() << (draft.dim() * usize::from(refine));
+    if let Some(degree) = tables::default_degree(element_plugin.parameters(), draft.dim(), first_cells) {
+        element_table.values.entry("degree").or_insert(degree.into());
+    }
+    let (element, _) = create(element_plugin, &mut element_table, &[], reader, &setup)?;
+    case.keep(element_table);
     let degree =
         element.instance.degree().map_err(|error| Fault::from_plugin("element", &element.name, &error))?;
     let setup = setup.with_degree(degree);

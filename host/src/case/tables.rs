@@ -50,6 +50,16 @@ pub(super) fn default_plugin(kind: Kind) -> Option<&'static str> {
     }
 }
 
+/// The degree for an element that declares an optional one: a high degree is the cheapest way to an
+/// accurate goal, unless the first mesh is already fine enough to make it costly.
+pub(super) fn default_degree(declared: &[Parameter], dim: usize, first_cells: usize) -> Option<i64> {
+    const NODES: usize = 20_000;
+    let [least, most] = declared.iter().find(|key| key.name() == "degree" && key.is_optional())?.range();
+    let highest: usize = if dim == 2 { 5 } else { 3 };
+    let degree = (3..=highest).rfind(|degree| first_cells * degree.pow(dim as u32) <= NODES).unwrap_or(2);
+    Some((degree as f64).clamp(least, most) as i64)
+}
+
 pub(super) fn mesh() -> Vec<Parameter> {
     let generators = ["box", "dfg-2d", "dfg-3d", "step"];
     vec![

@@ -135,9 +135,9 @@ pub fn execute() -> Result<Ending, Error> {
 }
 
 fn run(arguments: &RunArguments, libraries: &[PathBuf], show_progress: bool) -> Result<Ending, Error> {
-    if let Some(threads) = arguments.threads {
-        rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global().map_err(Error::failed)?;
-    }
+    // This thread joins the pool, or every parallel loop would be handed over and waited for.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, Into::into));
+    pool.use_current_thread().build_global().map_err(Error::failed)?;
     // All input is checked before a folder is made or emptied.
     let case = arguments.case.load(libraries)?;
     case.check()?;

@@ -36,9 +36,9 @@ impl Element for Family {
 }
 
 fn degree() -> Parameter {
-    Parameter::new("degree", ValueKind::INTEGER, "The degree k of the velocity.")
-        .default(3)
-        .within(LOWEST as f64, HIGHEST as f64)
+    let summary =
+        "The degree k of the velocity. Left out, it is 5 in 2D and 3 in 3D, or lower on a large first mesh.";
+    Parameter::new("degree", ValueKind::INTEGER, summary).optional().within(LOWEST as f64, HIGHEST as f64)
 }
 
 #[cfg(test)]
@@ -48,7 +48,7 @@ mod tests {
     use super::*;
 
     fn create(plugin: Plugin) -> Instance {
-        plugin.create(&Arguments::defaults(plugin.parameters()), &testing::flow(2)).unwrap()
+        plugin.create(&Arguments::defaults(plugin.parameters()).with("degree", 3), &testing::flow(2)).unwrap()
     }
 
     #[test]
