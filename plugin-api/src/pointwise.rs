@@ -192,6 +192,8 @@ impl<F: Fn(&Point, &mut [Dual]) + Send + Sync + 'static> Pointwise<F> {
         arrays[Channel::Size as usize].iter_mut().for_each(|size| *size = size.abs());
         let mut slopes = vec![0.0; self.inputs * self.outputs * Self::PROBES];
         for (time, share) in [(0.37, 0), (41.0, 1)] {
+            // Like the time, the integrals are the same at all points, so each pass gives them one sign.
+            arrays[Channel::Integrals as usize].iter_mut().for_each(|integral| *integral = -*integral);
             Batch::with(dim, Self::PROBES, time, &arrays.each_ref().map(Vec::as_slice), |batch| {
                 self.visit(batch, &formula, true, |point, input, out| {
                     for (output, value) in out.iter().enumerate().filter(|_| point % 2 == share) {
