@@ -1,18 +1,21 @@
 //! Incomplete LU factorisation of the assembled space-time matrix, without fill.
 
-use nalgebra_sparse::CsrMatrix;
+use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
 use super::linear::Precondition;
 
-/// L and U in the matrix's own pattern. A cell's constraint unknowns follow its others, so their
-/// diagonal has filled in by the time it is needed.
+/// L and U in the matrix's own pattern. A constraint unknown is eliminated after all that it couples to,
+/// so its diagonal has filled in by the time it is needed.
 pub struct Ilu {
+    /// The unknowns in the order of elimination, which is that of the factors.
+    order: Vec<usize>,
     factors: CsrMatrix<f64>,
     diagonals: Vec<usize>,
 }
 
 impl Ilu {
-    pub fn new(mut factors: CsrMatrix<f64>) -> Self {
+    pub fn new(matrix: CsrMatrix<f64>) -> Self {
+        let (order, mut factors) = reordered(matrix);
         let (offsets, columns, values) = factors.csr_data_mut();
         let size = offsets.len() - 1;
         let (mut diagonals, mut places) = (vec![0; size], vec![usize::MAX; size]);
@@ -32,8 +35,27 @@ impl Ilu {
             }
             entries.for_each(|entry| places[columns[entry]] = usize::MAX);
         }
-        Self { factors, diagonals }
+        Self { order, factors, diagonals }
     }
+}
+
+/// Moves each unknown with a zero diagonal behind its last neighbour. A discontinuous constraint is
+/// numbered that way already.
+fn reordered(matrix: CsrMatrix<f64>) -> (Vec<usize>, CsrMatrix<f64>) {
+    let size = matrix.nrows();
+    let mut order: Vec<usize> = (0..size).collect();
+    order.sort_by_cached_key(|&row| match matrix.index_entry(row, row).into_value() {
+        0.0 => (matrix.row(row).col_indices().last().copied(), true),
+        _ => (Some(row), false),
+    });
+    if order.is_sorted() {
+        return (order, matrix);
+    }
+    let mut places = vec![0; size];
+    order.iter().enumerate().for_each(|(place, &row)| places[row] = place);
+    let mut entries = CooMatrix::new(size, size);
+    matrix.triplet_iter().for_each(|(row, column, &value)| entries.push(places[row], places[column], value));
+    (order, CsrMatrix::from(&entries))
 }
 
 impl Precondition for Ilu {
@@ -46,14 +68,16 @@ impl Precondition for Ilu {
                 .map(|(value, &column)| value * x[column])
                 .sum()
         };
-        let mut x = residual.to_vec();
+        let mut x: Vec<f64> = self.order.iter().map(|&row| residual[row]).collect();
         for (row, &diagonal) in self.diagonals.iter().enumerate() {
             x[row] -= product(offsets[row]..diagonal, &x);
         }
         for (row, &diagonal) in self.diagonals.iter().enumerate().rev() {
             x[row] = (x[row] - product(diagonal + 1..offsets[row + 1], &x)) / values[diagonal];
         }
-        x
+        let mut solution = vec![0.0; x.len()];
+        self.order.iter().zip(x).for_each(|(&row, value)| solution[row] = value);
+        solution
     }
 
     fn cost_in_iterations(&self) -> f64 {
