@@ -1,0 +1,6 @@
+//! Errors, rates and estimates against exact solutions and values from elsewhere.
+
+mod benchmarks;
+mod effectivity;
+mod rates;
+mod reference;
