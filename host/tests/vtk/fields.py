@@ -1,0 +1,145 @@
+"""Reads a run's fields with VTK, and compares what VTK interpolates inside cells with the exact flow."""
+
+import json
+import math
+import random
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from vtkmodules.vtkCommonCore import reference
+from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+
+@dataclass
+class Flow:
+    """A manufactured flow, in expressions that both slabflow and Python read."""
+
+    name: str
+    settings: str
+    exact: dict[str, list[str]]
+    times: list[float]
+    size: float
+    tolerance: float
+
+
+# The first two lie in the discrete space, so only single precision separates them from the files. No
+# symmetry of a cell maps them to themselves, so any node out of order shows.
+FLOWS = [
+    Flow(
+        "2D, unsteady",
+        """mesh = { generator = "box", lower = [0.5, 0], upper = [2, 1], cells = [3, 2] }
+        time = { end = 1, slabs = 2, degree = 1 }
+        adapt.max_loops = 1""",
+        {
+            "velocity": ["t*(x**3 + y**2)", "t*(x - 3*x**2*y)"],
+            "pressure": ["t*(x*y + x**2)"],
+            "vorticity": ["t*(1 - 6*x*y - 2*y)"],
+        },
+        times=[1 / 3, 2 / 3, 1],
+        size=1.5,
+        tolerance=1e-5,
+    ),
+    Flow(
+        "3D",
+        """mesh = { generator = "box", lower = [0, 0, 0], upper = [1, 0.5, 1.5], cells = [2, 1, 2] }
+        adapt.max_loops = 1""",
+        {
+            "velocity": ["y**3 + y*z + x**2", "z**3 - 2*x*y", "x**3*y"],
+            "pressure": ["x*z - y**2"],
+            "vorticity": ["x**3 - 3*z**2", "y - 3*x**2*y", "-2*y - 3*y**2 - z"],
+        },
+        times=[0],
+        size=0.75,
+        tolerance=1e-5,
+    ),
+    Flow(
+        "2D, curved and adapted",
+        """mesh.generator = "dfg-2d"
+        element.degree = 5
+        marking.name = "fixed-fraction"
+        adapt.max_loops = 2""",
+        {
+            "velocity": ["sin(x)*cos(2*y)*2", "-cos(x)*sin(2*y)"],
+            "pressure": ["cos(x + y)"],
+            "vorticity": ["5*sin(x)*sin(2*y)"],
+        },
+        times=[0],
+        size=2.2 * 0.41 - math.pi * 0.05**2,
+        tolerance=1e-4,
+    ),
+]
+
+
+def run(slabflow: str, flow: Flow, folder: Path) -> None:
+    """Solves a flow, with the results in `folder`/out."""
+    (folder / "flow.toml").write_text(f"""{flow.settings}
+        physics.viscosity = 1
+        exact.velocity = {json.dumps(flow.exact["velocity"])}
+        exact.pressure = "{flow.exact["pressure"][0]}"
+        boundary.default.type = "velocity"
+        goal = {{ name = "integral", integrand = "vx^2", label = '<a & "b">' }}
+        output.frames = 3""")
+    command = [slabflow, "run", "flow.toml", "--out", "out"]
+    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+
+def largest_error(grid: Any, name: str, exact: list[str], time: float) -> float:
+    """Compares an array with its exact values at random points in every cell."""
+    array, chance = grid.GetPointData().GetArray(name), random.Random(1)
+    errors: list[float] = []
+    for index in range(grid.GetNumberOfCells()):
+        cell = grid.GetCell(index)
+        nodes = [cell.GetPointId(node) for node in range(cell.GetNumberOfPoints())]
+        for _ in range(8):
+            place, weights = [0.0] * 3, [0.0] * len(nodes)
+            cell.EvaluateLocation(reference(0), [chance.random() for _ in range(3)], place, weights)
+            known = {**vars(math), **dict(zip("xyz", place)), "t": time}
+            for component, expression in enumerate(exact):
+                value = sum(w * array.GetComponent(node, component) for node, w in zip(nodes, weights))
+                errors.append(value - eval(expression, known))
+    assert all(map(math.isfinite, errors)), name
+    # In a closed domain the pressure is known up to a constant.
+    shift = sum(errors) / len(errors) if name == "pressure" else 0
+    return max(abs(error - shift) for error in errors)
+
+
+def check(flow: Flow, path: Path, time: float) -> None:
+    """Checks the arrays, the cells' sizes and the values of one frame."""
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(path))
+    sizes = vtkCellSizeFilter()
+    sizes.SetInputConnection(reader.GetOutputPort())
+    sizes.Update()
+    grid: Any = sizes.GetOutput()
+    assert grid.GetPointData().HasArray('adjoint_velocity_<a & "b">')
+    assert grid.GetCellData().HasArray('indicator_<a & "b">') and grid.GetCellData().HasArray("level")
+
+    array = grid.GetCellData().GetArray("Area" if len(flow.exact["velocity"]) == 2 else "Volume")
+    cells = [array.GetValue(cell) for cell in range(grid.GetNumberOfCells())]
+    assert min(cells) > 0 and math.isclose(sum(cells), flow.size, rel_tol=1e-4), sum(cells)
+
+    errors = {name: largest_error(grid, name, exact, time) for name, exact in flow.exact.items()}
+    print(f"{flow.name}, t = {time:.2f}:", ", ".join(f"{name} {error:.1e}" for name, error in errors.items()))
+    assert max(errors.values()) < flow.tolerance
+
+
+def main(slabflow: str) -> None:
+    """Checks every frame of every flow."""
+    for flow in FLOWS:
+        with tempfile.TemporaryDirectory() as name:
+            run(slabflow, flow, Path(name))
+            out = Path(name, "out")
+            frames = ElementTree.parse(out / "fields.pvd").iter("DataSet")
+            for frame, time in zip(frames, flow.times, strict=True):
+                assert math.isclose(float(frame.attrib["timestep"]), time)
+                check(flow, out / frame.attrib["file"], time)
+
+
+if __name__ == "__main__":
+    main(str(Path(sys.argv[1]).resolve()))
