@@ -47,7 +47,11 @@ impl Setting {
 
     /// The value, with a string as a bare word.
     pub fn text(&self) -> String {
-        self.value.as_str().map_or_else(|| self.value.to_string(), str::to_owned)
+        match &self.value {
+            Value::String(text) => text.clone(),
+            Value::Float(number) => format!("{number:?}"),
+            other => other.to_string(),
+        }
     }
 }
 
@@ -235,6 +239,8 @@ fn blame(error: Error, run: &Run, document: &Document) -> Error {
 /// than its case. It follows from the label, so it stays the same when the study gains runs.
 fn folder_name(label: &str, taken: &mut HashSet<String>) -> String {
     let words = label.split(|c: char| !c.is_ascii_alphanumeric() && !".-_".contains(c));
+    // A hyphen in front of a number is its sign, and stays.
+    let words = words.map(|word| if word.parse::<f64>().is_ok() { word } else { word.trim_matches('-') });
     let mut stem =
         words.filter(|word| !word.is_empty()).fold("run".to_owned(), |stem, word| stem + "-" + word);
     stem.truncate(MAX_NAME_LENGTH);

@@ -33,7 +33,7 @@ function chart({ title, x, y, series, rules = [] }) {
         text(across.at(value), height - 22, "middle", label),
       ]),
       text((left + width) / 2, height - 5, "middle", x.label),
-      rules.map((rule) => [level(rule.y, "rule"), text(left + 4, up.at(rule.y) - 4, "start", rule.name)]),
+      rules.map((rule) => [level(rule.y, "rule"), text(width - 16, up.at(rule.y) - 4, "end", rule.name)]),
       series.map((one) => curve(one, across.at, up.at)),
     ]);
     image.onpointermove = (event) => describeNearest(event, image, series, across.at, up.at, x.label);

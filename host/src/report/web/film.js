@@ -152,7 +152,7 @@ function paint(canvas, { shapes, tiles, pitch }, { kind, bytes }, place, shade, 
   }
   context.putImageData(image, 0, 0);
   if (!withLines) return;
-  context.strokeStyle = kind === "field" ? "#ffffff55" : "#1b223055";
+  context.strokeStyle = kind === "field" ? "#10152866" : "#1b223055";
   context.lineWidth = 0.6 * devicePixelRatio;
   for (const outline of outlines) {
     context.beginPath();

@@ -55,13 +55,15 @@ function convergence({ name }, index) {
   const part = (key, at) =>
     ({ name: `|η ${key}|`, points: byDofs((goal) => magnitude(goal[`eta_${key}`])), colour: colour(at), dots: true, thin: true });
   const rules = [{ y: facts.tolerances[index], name: "tolerance" }];
-  const { value, error } = last.goals[index];
+  // A goal that depends on the solution, such as l2-final, has another exact value in every loop.
+  const [reference, highest] = span(loops.map(({ goals }) => goals[index].value + (goals[index].error ?? NaN)));
+  const isFixed = highest - reference <= 1e-12 * span(byLoop("value").map(([, value]) => Math.abs(value)))[1];
   return grid([
     chart({ title: `${name}: error by unknowns${rate("dofs")}`, x: { label: "space-time unknowns", log: true }, y: LOG, rules,
       series: [...errors(byDofs), part("time", 1), part("space", 2)] }),
     chart({ title: `${name}: error by work${rate("work")}`, x: { label: "iterations × unknowns", log: true }, y: LOG, rules,
       series: errors((value) => against(work, value)) }),
-    chart({ title: `${name}: value`, x: LOOP_AXIS, y: {}, rules: [{ y: value + (error ?? NaN), name: "reference" }], series: [
+    chart({ title: `${name}: value`, x: LOOP_AXIS, y: {}, rules: isFixed ? [{ y: reference, name: "reference" }] : [], series: [
       { name: "computed", points: byLoop("value"), colour: "var(--ink)", dots: true },
       { name: "corrected by η", points: byLoop("corrected"), colour: colour(0), dots: true, dashed: true },
     ] }),
