@@ -68,7 +68,13 @@ pub(super) fn next(run: &Run, solutions: &[Solution], estimates: &[Vec<SlabEstim
     let meshes: Vec<Arc<Mesh>> = solutions.iter().map(|solution| solution.slab.mesh.clone()).collect();
     let meshes: Vec<Arc<Mesh>> =
         if in_patches { meshes.iter().map(|mesh| Arc::new(mesh.parents())).collect() } else { meshes };
-    let (slabs, cells) = describe(solutions, &meshes, &fixed_times(problem, &run.goals));
+    let (mut slabs, mut cells) = describe(solutions, &meshes, &fixed_times(problem, &run.goals));
+    // A norm's adjoint is driven by the present error, so it is blind to the error that a merge would
+    // bring, and the loops would swing between two meshes. No merge is offered then.
+    if run.goals[..problem.goals.len()].iter().any(Goal::is_norm) {
+        slabs.iter_mut().for_each(|slab| slab.merges_with_next = false);
+        cells.iter_mut().for_each(|cell| cell.starts_family = false);
+    }
 
     let family = if in_patches { 1 << problem.mesh.dim() } else { 1 };
     let sums = |goal: usize| -> [Vec<f64>; 2] {

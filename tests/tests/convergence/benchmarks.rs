@@ -15,12 +15,19 @@ fn check(problem: &Problem) -> Vec<LoopReport> {
     loops
 }
 
-/// The paper needs 1,180,326 unknowns and 9 loops for this error.
+/// The paper needs 9 loops for each of these errors, and these unknowns.
 #[test]
-fn the_vortex_reaches_the_papers_error_with_half_its_unknowns() {
-    let loops = check(&problem(VORTEX, "adapt.tolerance=2.8e-6"));
-    assert!(loops.len() <= 6 && total_dofs(&loops[loops.len() - 1]) <= 1_180_326 / 2);
-    assert!(loops.iter().map(|report| report.goals[0]).all(|goal| miss(&goal, goal.error().unwrap()) <= 0.1));
+fn the_vortex_reaches_the_papers_errors_with_half_its_unknowns() {
+    for (settings, dofs) in [
+        ("adapt.tolerance=2.8e-6", 1_180_326),
+        ("adapt.tolerance=9.1e-7; time.degree=2; time.slabs=2; element.degree=3", 6_574_092),
+    ] {
+        let loops = check(&problem(VORTEX, settings));
+        assert!(loops.len() <= 6 && total_dofs(&loops[loops.len() - 1]) <= dofs / 2);
+        assert!(
+            loops.iter().map(|report| report.goals[0]).all(|goal| miss(&goal, goal.error().unwrap()) <= 0.1)
+        );
+    }
 }
 
 #[test]
