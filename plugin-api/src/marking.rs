@@ -24,6 +24,9 @@ pub struct Indicators<'a> {
 }
 
 impl<'a> Indicators<'a> {
+    /// At a corner, degree k + 1 removes only 1 − (k / (k + 1))² of the error: about a third.
+    pub const ROUGH_FACTOR: f64 = 3.0;
+
     /// Bundles the arrays.
     pub fn new(
         dim: usize,
@@ -52,6 +55,25 @@ impl<'a> Indicators<'a> {
     /// The goals.
     pub fn goals(&self) -> &'a [GoalIndicators<'a>] {
         self.goals.as_slice()
+    }
+
+    /// For each cell, whether it seems to hold a singularity of this goal's error, such as a re-entrant
+    /// corner: it has been refined twice, and still dwarfs its siblings.
+    ///
+    /// Such a cell's error falls like its width, whatever the degree, and may be
+    /// [`ROUGH_FACTOR`](Self::ROUGH_FACTOR) times its indicator.
+    pub fn rough_cells(&self, goal: &GoalIndicators) -> Vec<bool> {
+        let (etas, family) = (goal.space(), 1 << self.dim);
+        let mut rough = vec![false; etas.len()];
+        for (first, _) in
+            self.cells.iter().enumerate().filter(|(_, cell)| cell.starts_family && cell.level >= 2)
+        {
+            let total: f64 = etas[first..].iter().take(family).map(|eta| eta.abs()).sum();
+            for (rough, eta) in rough[first..].iter_mut().zip(&etas[first..]).take(family) {
+                *rough = eta.abs() > 0.93 * total;
+            }
+        }
+        rough
     }
 }
 

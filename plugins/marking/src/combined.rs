@@ -48,12 +48,13 @@ pub(crate) struct Sums {
 }
 
 impl Sums {
+    pub(crate) fn new<'a>(etas: impl Iterator<Item = &'a f64> + Clone) -> Self {
+        Self { net: etas.clone().sum::<f64>().abs(), absolute: etas.map(|eta| eta.abs()).sum() }
+    }
+
     /// A goal's sums in time and in space.
     pub(crate) fn of(goal: &GoalIndicators) -> Result<[Self; 2]> {
-        let sums = [goal.time(), goal.space()].map(|etas| Self {
-            net: etas.iter().sum::<f64>().abs(),
-            absolute: etas.iter().map(|eta| eta.abs()).sum(),
-        });
+        let sums = [goal.time(), goal.space()].map(|etas| Self::new(etas.iter()));
         let finite = sums.iter().all(|sums| sums.absolute.is_finite());
         if finite { Ok(sums) } else { Err(Error::new("an error indicator is not finite")) }
     }

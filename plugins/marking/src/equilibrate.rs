@@ -8,7 +8,7 @@ use slabflow_plugin_api::{
 };
 
 use crate::combined::{Sums, is_steady};
-use crate::plan::{Demand, MAX_LEVELS, Plan, Planner};
+use crate::plan::{Demand, MAX_LEVELS, Plan, Planner, ROUGH_ORDER};
 
 register!(plugin);
 
@@ -49,8 +49,7 @@ struct Params {
 
 impl Marking for Params {
     fn mark(&self, indicators: &Indicators) -> Result<Marks> {
-        let steady = is_steady(indicators);
-        let demands = indicators.goals().iter().filter_map(|goal| self.demand(goal, steady).transpose());
+        let demands = indicators.goals().iter().filter_map(|goal| self.demand(indicators, goal).transpose());
         let demands = demands.collect::<Result<Vec<Demand>>>()?;
         if demands.is_empty() {
             return Ok(Marks::none(indicators));
@@ -73,13 +72,19 @@ impl Params {
     }
 
     /// What a goal asks of the next meshes; nothing if it has no error.
-    fn demand<'a>(&self, goal: &GoalIndicators<'a>, steady: bool) -> Result<Option<Demand<'a>>> {
-        let sums = Sums::of(goal)?;
+    fn demand<'a>(&self, indicators: &Indicators, goal: &GoalIndicators<'a>) -> Result<Option<Demand<'a>>> {
+        let (whole, is_rough) = (Sums::of(goal)?, indicators.rough_cells(goal));
+        let part = |rough: bool| {
+            Sums::new(
+                goal.space().iter().zip(&is_rough).filter(move |cell| *cell.1 == rough).map(|cell| cell.0),
+            )
+        };
+        let (sums, rough) = ([whole[0], part(false)], Indicators::ROUGH_FACTOR * part(true).absolute);
         let [mut time, space] = sums.map(|sums| sums.net.max(self.cancellation * sums.absolute));
-        if steady {
+        if is_steady(indicators) {
             time = 0.0;
         }
-        let current = time + space;
+        let current = time + space + rough;
         if current < f64::MIN_POSITIVE {
             return Ok(None);
         }
@@ -89,13 +94,15 @@ impl Params {
             Some(tolerance) => {
                 let needed = current / (self.safety * tolerance);
                 let loops = needed.log(self.max_reduction).ceil().max(1.0);
-                let met = sums[0].net + sums[1].net <= tolerance;
+                let met = current <= tolerance;
                 current / needed.powf(1.0 / loops).max(if met { 0.0 } else { 2.0 })
             }
         };
         // Near the least error within `max_levels`, everything would be refined for next to no gain.
         let finest = |order: f64| (-order * self.max_levels as f64).exp2();
-        let least = time * finest(goal.time_order()) + space * finest(goal.space_order());
+        let least = time * finest(goal.time_order())
+            + space * finest(goal.space_order())
+            + rough * finest(ROUGH_ORDER);
         let target = wanted.max((2.0 * least).min(0.5 * (least + current)));
 
         let weight = |error: f64, sums: Sums| if error > 0.0 { error / sums.absolute / target } else { 0.0 };
@@ -103,6 +110,7 @@ impl Params {
             goal: *goal,
             time_weight: weight(time, sums[0]),
             space_weight: weight(space, sums[1]),
+            rough: (is_rough, Indicators::ROUGH_FACTOR / target),
         }))
     }
 }

@@ -10,6 +10,8 @@ use slabflow_plugin_api::{GoalIndicators, Indicators, Marks, SlabInfo};
 use crate::combined::is_steady;
 
 pub(crate) const MAX_LEVELS: usize = 4;
+/// The order p of a cell at a singularity.
+pub(crate) const ROUGH_ORDER: f64 = 1.0;
 
 /// A value for each change of level from −1 up.
 type ByLevel = [f64; MAX_LEVELS + 2];
@@ -21,6 +23,8 @@ pub(crate) struct Demand<'a> {
     pub(crate) goal: GoalIndicators<'a>,
     pub(crate) time_weight: f64,
     pub(crate) space_weight: f64,
+    /// The cells at singularities, and their weight.
+    pub(crate) rough: (Vec<bool>, f64),
 }
 
 /// Marks with their predicted outcome.
@@ -51,12 +55,20 @@ struct Model<'a> {
     indicators: GoalIndicators<'a>,
     time: ByLevel,
     space: ByLevel,
+    is_rough: &'a [bool],
+    rough: ByLevel,
+}
+
+impl Model<'_> {
+    fn cell(&self, cell: usize) -> (f64, &ByLevel) {
+        (self.indicators.space()[cell], if self.is_rough[cell] { &self.rough } else { &self.space })
+    }
 }
 
 impl<'a> Planner<'a> {
     pub(crate) fn new(
         indicators: &'a Indicators<'a>,
-        demands: &[Demand<'a>],
+        demands: &'a [Demand<'a>],
         levels: usize,
         margin: f64,
     ) -> Self {
@@ -67,10 +79,12 @@ impl<'a> Planner<'a> {
         let error = |weight: f64, order: f64| {
             from_fn(|index| weight * powers(-order)[index] * if index == MERGE { margin } else { 1.0 })
         };
-        let model = |demand: &Demand<'a>| Model {
+        let model = |demand: &'a Demand<'a>| Model {
             indicators: demand.goal,
             time: error(demand.time_weight, demand.goal.time_order()),
             space: error(demand.space_weight, demand.goal.space_order()),
+            is_rough: &demand.rough.0,
+            rough: error(demand.rough.1, ROUGH_ORDER),
         };
         Self {
             indicators,
@@ -139,9 +153,9 @@ impl<'a> Planner<'a> {
         let levels = || plan.marks.cells[slab.cells()].iter().map(|mark| (mark + 1) as usize);
         plan.cost += self.slab_cost[m] * levels().map(|l| self.cell_cost[l]).sum::<f64>();
         for (error, goal) in plan.errors.iter_mut().zip(&self.goals) {
-            let etas = &goal.indicators.space()[slab.cells()];
+            let cells = slab.cells().map(|cell| goal.cell(cell));
             *error += goal.indicators.time()[n].abs() * goal.time[m];
-            *error += levels().zip(etas).map(|(l, eta)| eta.abs() * goal.space[l]).sum::<f64>();
+            *error += levels().zip(cells).map(|(l, (eta, shares))| eta.abs() * shares[l]).sum::<f64>();
         }
     }
 
@@ -157,7 +171,7 @@ impl<'a> Planner<'a> {
     }
 
     fn cell_penalties(&self, cell: usize, multipliers: &[f64]) -> ByLevel {
-        self.penalties(multipliers, |goal| (goal.indicators.space()[cell], &goal.space))
+        self.penalties(multipliers, |goal| goal.cell(cell))
     }
 
     /// Σ λ·error over the goals.

@@ -12,6 +12,10 @@ type Goal<'a> = (Option<f64>, &'a [f64], &'a [f64]);
 
 /// Equal 2D slabs that pair up, all of whose cells are in families. One slab is a steady problem.
 fn with_indicators<R>(goals: &[Goal], body: impl FnOnce(&Indicators) -> R) -> R {
+    at_level(1, goals, body)
+}
+
+fn at_level<R>(level: u8, goals: &[Goal], body: impl FnOnce(&Indicators) -> R) -> R {
     let (count, cells) = (goals[0].1.len(), goals[0].2.len());
     let slab = |n: usize| SlabInfo {
         start: n as f64,
@@ -21,7 +25,7 @@ fn with_indicators<R>(goals: &[Goal], body: impl FnOnce(&Indicators) -> R) -> R 
         merges_with_next: n.is_multiple_of(2) && n + 1 < count,
     };
     let slabs: Vec<_> = (0..count).map(slab).collect();
-    let cells: Vec<_> = (0..cells).map(|i| CellInfo { level: 3, starts_family: i % 4 == 0 }).collect();
+    let cells: Vec<_> = (0..cells).map(|i| CellInfo { level, starts_family: i % 4 == 0 }).collect();
     let goals: Vec<_> =
         goals.iter().map(|goal| GoalIndicators::new(goal.0, ORDERS, goal.1, goal.2)).collect();
     body(&Indicators::new(2, &slabs, &cells, &goals))
@@ -117,7 +121,12 @@ fn a_plan_is_the_best_of_all_marks_for_its_multiplier() {
         let all = pairs().flat_map(|slabs| cells().map(move |cells| (slabs.clone(), cells)));
         let least = all.map(value).fold(f64::INFINITY, f64::min);
         let plan = with_indicators(&[goal], |indicators| {
-            let demand = Demand { goal: indicators.goals()[0], time_weight: 1.0, space_weight: 1.0 };
+            let demand = Demand {
+                goal: indicators.goals()[0],
+                time_weight: 1.0,
+                space_weight: 1.0,
+                rough: (vec![false; 8], 0.0),
+            };
             Planner::new(indicators, &[demand], 1, 2.0).solve(&[lambda])
         });
         assert!((plan.cost + lambda * plan.errors[0] - least).abs() < 1e-12 * least);
@@ -150,6 +159,17 @@ fn cancelling_indicators_count_with_their_floor() {
     let marks = mark(equilibrate::plugin(), &[], &[(Some(0.03), &[0.0], &signed)]);
     let error = 0.3 * outcome(&marks, (None, &[0.0], &space)).1;
     assert!(0.014 < error && error <= 0.015, "{error}");
+}
+
+#[test]
+fn a_singular_cell_is_refined_as_if_of_first_order() {
+    let space = [[1.0, 1e-2, -1e-2, 1e-3], [1e-2; 4]].concat();
+    let plugin = equilibrate::plugin();
+    let marking = plugin.create(&Arguments::defaults(plugin.parameters()), &flow(2)).unwrap();
+    let marks =
+        |level| at_level(level, &[(Some(0.5), &[0.0], &space)], |all| marking.mark(all).unwrap().cells);
+    assert_eq!(marks(1), [1, 0, 0, 0, 0, 0, 0, 0]);
+    assert_eq!(marks(2), [3, 0, 0, 0, 0, 0, 0, 0]);
 }
 
 #[test]
