@@ -17,8 +17,9 @@ mod settings;
 pub mod simd;
 pub mod solver;
 pub mod space;
+pub mod store;
 
-pub use adapt::{Frame, check, run};
+pub use adapt::{Frame, check, resume, run};
 pub use error::{Error, Result};
 pub use problem::*;
 pub use report::*;

@@ -82,6 +82,11 @@ impl Problem {
         Ok(recipe)
     }
 
+    /// The time nodes of a primal slab.
+    pub(crate) fn time_nodes(&self) -> usize {
+        self.time.map_or(1, |time| time.degree + 1)
+    }
+
     /// The primal method on a slab.
     pub fn clock(&self, interval: Interval) -> Clock {
         match self.time {

@@ -1,16 +1,24 @@
 //! What a run tells its caller.
 
+use std::fmt;
+
 use crate::{Frame, Result};
 
-/// Watches a run. An error from either method ends the run with that error.
+/// Watches a run. An error from any method ends the run with that error.
 pub trait Observer {
-    /// Called before each slab of each sweep.
+    /// Called before each slab of each sweep, when all earlier work is in the store. This is the place
+    /// to stop a run, with [`Error::Interrupted`](crate::Error::Interrupted).
     fn progress(&mut self, _progress: Progress) -> Result<()> {
         Ok(())
     }
 
     /// Called after each loop, with its results.
     fn loop_done(&mut self, report: LoopReport) -> Result<()>;
+
+    /// Called instead for each loop that a resumed run finds finished. Only the last may have frames.
+    fn loop_restored(&mut self, report: LoopReport) -> Result<()> {
+        self.loop_done(report)
+    }
 }
 
 /// Collects the reports.
@@ -53,7 +61,24 @@ pub enum Outcome {
 pub struct FirstMesh {
     pub cells: usize,
     pub slabs: usize,
+    /// Only about right if the loop does not fit in memory.
     pub slab_dofs: u64,
+    /// What the loop will need at least.
+    pub memory: Bytes,
+}
+
+/// An amount of memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bytes(pub u64);
+
+/// Three digits, rounded up, so that a need can be copied into a budget.
+impl fmt::Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let digits = self.0.checked_ilog10().unwrap_or(0);
+        let step = 10u64.pow(digits.saturating_sub(2));
+        let value = self.0.div_ceil(step) as f64 / (1000u64.pow(digits / 3) / step) as f64;
+        write!(f, "{value} {}", ["B", "kB", "MB", "GB", "TB", "PB", "EB"][digits as usize / 3])
+    }
 }
 
 /// The results of one loop.

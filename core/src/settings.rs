@@ -50,6 +50,8 @@ pub struct AdaptSettings {
     pub max_loops: usize,
     /// A loop with more unknowns than this is not started.
     pub max_dofs: Option<u64>,
+    /// Past this, primal solutions live in the store alone, and a loop that needs more is not started.
+    pub memory: Option<crate::Bytes>,
     /// Neighbouring slabs share their finest mesh while that adds at most this fraction of cells.
     pub mesh_sharing: f64,
     /// With a tolerance, the least number of time nodes per time scale of the flow; 0 for no bound.
@@ -58,7 +60,7 @@ pub struct AdaptSettings {
 
 impl Default for AdaptSettings {
     fn default() -> Self {
-        Self { max_loops: 10, max_dofs: None, mesh_sharing: 0.2, time_resolution: 2.0 }
+        Self { max_loops: 10, max_dofs: None, memory: None, mesh_sharing: 0.2, time_resolution: 2.0 }
     }
 }
 

@@ -26,6 +26,7 @@
 #![warn(missing_docs)]
 
 mod case;
+mod checkpoint;
 #[doc(hidden)]
 pub mod cli;
 mod error;

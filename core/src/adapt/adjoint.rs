@@ -1,9 +1,10 @@
 //! The adjoint sweep, backward through the slabs. It evaluates the estimate as it goes, so that no
-//! adjoint solution is kept beyond the output frames.
+//! adjoint solution is kept beyond the output frames, which go straight to the store.
 
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::journal::{AdjointLog, PrimalLog};
 use super::primal::Solution;
 use super::{Frame, Run};
 use crate::estimate::{Neighbour, SlabEstimate, SlabResiduals, Weigher};
@@ -12,26 +13,45 @@ use crate::parallel::vector::{self, map_runs};
 use crate::simd::Matrix;
 use crate::solver::{Accuracy, LinearSolver, System};
 use crate::space::{Clock, Rule, Transfer};
-use crate::{Error, LoopReport, Observer, Progress, Result, SlabReport, Sweep};
+use crate::{Error, LoopReport, Observer, Problem, Progress, Result, SlabReport, Sweep};
 
-/// Completes the report, and returns the estimate of each slab and goal.
+/// A sweep between two slabs.
+pub struct Backward {
+    /// Each goal's adjoint at the start of the slab that was passed last.
+    pub later: Vec<Option<Neighbour>>,
+    /// For each slab passed and each goal.
+    pub estimates: Vec<Vec<SlabEstimate>>,
+}
+
+/// The degree of the adjoint's pair.
+pub fn degree(problem: &Problem) -> Result<usize> {
+    let primal = problem.degree()?;
+    Ok(if problem.recipe()?.enrich_space { problem.pair(primal)?.higher } else { primal })
+}
+
+/// Completes the report, and returns the estimate of each slab and goal. It goes on from the last slab
+/// that is in the store, and releases each solution of an unsteady problem as it passes.
 pub fn sweep(
     run: &Run,
-    solutions: &[Solution],
+    solutions: &mut [Solution],
     report: &mut LoopReport,
     observer: &mut dyn Observer,
 ) -> Result<Vec<Vec<SlabEstimate>>> {
-    let (start, problem) = (Instant::now(), run.problem);
-    // Each goal's adjoint at the start of the slab after this one.
-    let mut later: Vec<Option<Neighbour>> = vec![None; problem.goals.len()];
-    let mut estimates = Vec::new();
-    for group in solutions.chunk_by(|a, b| a.slab.mesh == b.slab.mesh).rev() {
+    let (problem, slabs) = (run.problem, solutions.len());
+    let mut sweep = Backward { later: vec![None; problem.goals.len()], estimates: Vec::new() };
+    let (mut primal_log, mut log) = (PrimalLog::new(&run.journal)?, AdjointLog::new(&run.journal));
+    let mut inherited = log.restore(&mut sweep, solutions, report)?;
+    let (start, restored_seconds) = (Instant::now(), report.seconds.dual + report.seconds.estimate);
+
+    while let Some(last) = solutions[..slabs - sweep.estimates.len()].last() {
         let setup = Instant::now();
-        let weigher = Weigher::new(problem, &group[0].slab.mesh)?;
+        let weigher = Weigher::new(problem, &last.slab.mesh)?;
         let mut solver = LinearSolver::new(problem, &run.equations, weigher.adjoint.clone());
+        solver.inherited = inherited.take();
         report.seconds.setup += setup.elapsed().as_secs_f64();
-        for solution in group.iter().rev() {
-            let (slabs_done, slabs) = (estimates.len(), solutions.len());
+        let mut mesh_stays = true;
+        while mesh_stays {
+            let slabs_done = sweep.estimates.len();
             observer.progress(Progress {
                 adaptive_loop: run.adaptive_loop,
                 sweep: Sweep::Adjoint,
@@ -39,40 +59,52 @@ pub fn sweep(
                 slabs,
             })?;
             let index = slabs - 1 - slabs_done;
+            for index in index.saturating_sub(1)..=index {
+                primal_log.load(index, &mut solutions[index], &weigher.primal)?;
+            }
+            let (solution, before) = (&solutions[index], solutions[..index].last());
+            mesh_stays = before.is_some_and(|before| before.slab.mesh == solution.slab.mesh);
             let slab = SlabContext {
                 run,
                 weigher: &weigher,
                 clock: problem.clock(solution.slab.interval),
                 solution,
-                before: solutions[..index].last(),
+                before,
             };
-            let (adjoint_clock, adjoints) = slab.solve(&mut solver, &later, &mut report.slabs[index])?;
+            let (adjoint_clock, adjoints) =
+                slab.solve(&mut solver, &sweep.later, &mut report.slabs[index])?;
 
             let estimating = Instant::now();
-            let (slab_estimates, coarse) = slab.estimate(&adjoint_clock, &adjoints, &later)?;
-            report.frames.extend(Frame::within(
-                problem,
-                &weigher.primal,
-                &slab.clock,
-                &solution.values,
-                &coarse,
-                &slab_estimates,
-            ));
+            let (estimates, coarse) = slab.estimate(&adjoint_clock, &adjoints, &sweep.later)?;
+            let store = &run.journal.store;
+            for frame in
+                Frame::within(problem, store, run.adaptive_loop, problem.frames, &solution.slab)?.rev()
+            {
+                frame.save(&weigher.primal, &slab.clock, &solution.values, &coarse, &estimates)?;
+                report.frames.push(frame);
+            }
             report.seconds.estimate += estimating.elapsed().as_secs_f64();
-            estimates.push(slab_estimates);
+            sweep.estimates.push(estimates);
             let at_start = |adjoint: &Vec<f64>| {
                 Some(Neighbour::Values(
                     weigher.adjoint.space.clone(),
                     adjoint_clock.basis.evaluate(adjoint, 0.0),
                 ))
             };
-            later = adjoints.iter().map(at_start).collect();
+            sweep.later = adjoints.iter().map(at_start).collect();
+
+            report.seconds.setup += std::mem::take(&mut solver.setup_seconds);
+            report.seconds.dual = restored_seconds + start.elapsed().as_secs_f64() - report.seconds.estimate;
+            log.save(&sweep, &weigher.adjoint.space, report, solver.bequeath().filter(|_| mesh_stays))?;
+            if problem.time.is_some() {
+                solutions[index].release();
+            }
         }
-        report.seconds.setup += solver.setup_seconds;
     }
 
+    let mut estimates = sweep.estimates;
     estimates.reverse();
-    report.frames.sort_by(|a, b| a.time.total_cmp(&b.time));
+    report.frames.reverse();
     for (slab, estimates) in report.slabs.iter_mut().zip(&estimates) {
         for (goal, estimate) in report.goals.iter_mut().zip(estimates) {
             let space = estimate.cells.iter().sum();
@@ -88,7 +120,7 @@ pub fn sweep(
         let space: f64 = estimates.iter().flat_map(|slab| &slab[goal].cells).map(|cell| cell.abs()).sum();
         tracing::info!(goal, time, space, "magnitudes of the indicators");
     }
-    report.seconds.dual = start.elapsed().as_secs_f64() - report.seconds.estimate;
+    report.seconds.dual = restored_seconds + start.elapsed().as_secs_f64() - report.seconds.estimate;
     Ok(estimates)
 }
 

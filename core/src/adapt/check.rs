@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use slabflow_plugin_api::Channel;
 
+use super::memory::{self, Room};
 use super::{Run, slabs};
 use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations, Points, Sampler};
 use crate::space::{Clock, Rule, Space};
+use crate::store::InMemory;
 use crate::{Error, FirstMesh, Problem, Result};
 
 /// The times, beside the start, at which data are checked.
@@ -16,13 +18,14 @@ const SAMPLES: usize = 7;
 /// Checks what only the first mesh can show, without solving: that data are finite, that a goal's
 /// points lie in the domain, and that a closed domain has no net flux.
 pub fn check(problem: &Problem) -> Result<FirstMesh> {
-    let run = Run::new(problem)?;
+    let run = Run::new(problem, Arc::new(InMemory::default()))?;
     let slabs = slabs::first(problem, &run.goals)?;
-    let first = FirstMesh {
-        cells: slabs[0].mesh.cells().len(),
-        slabs: slabs.len(),
-        slab_dofs: slabs::total_dofs(problem, &slabs[..1])?,
+    let (cells, memory) = (slabs[0].mesh.cells().len(), memory::forecast(problem, &slabs, None)?);
+    let slab_dofs = match Room::beside(problem, memory) {
+        Ok(_) => slabs::total_dofs(problem, &slabs[..1])?,
+        Err(_) => memory::rough_unknowns(problem, cells)? * problem.time_nodes() as u64,
     };
+    let first = FirstMesh { cells, slabs: slabs.len(), slab_dofs, memory };
 
     // Data with kinks need many points before their net flux shows; a few thousand cells are enough.
     let (dim, trees) = (problem.mesh.dim(), problem.mesh.trees().len());

@@ -2,17 +2,32 @@
 
 use std::sync::Arc;
 
+use slabflow_plugin_api::{Basis, Field};
+
+use super::Slab;
 use crate::estimate::SlabEstimate;
+use crate::mesh::Mesh;
 use crate::operator::{Region, Sampler};
 use crate::simd::{Real, flat};
 use crate::space::{Clock, Rule, Space};
-use crate::{Lattice, Problem};
+use crate::store::arrays::{Layout, from_record, to_record};
+use crate::store::records::{Frame1, Record};
+use crate::store::{Log, Store, Topic};
+use crate::{Error, Lattice, Problem, Result};
 
-/// The solution, the adjoints and the indicators at one time, held compactly.
+/// The solution, the adjoints and the indicators at one time. They stay in the store until they are
+/// sampled, which is possible until the next loop has ended.
 #[derive(Clone)]
 pub struct Frame {
     pub time: f64,
-    space: Arc<Space>,
+    mesh: Arc<Mesh>,
+    fields: Arc<[(Field, Basis)]>,
+    store: Arc<dyn Store>,
+    log: Log,
+    index: usize,
+}
+
+pub(super) struct Snapshot {
     primal: Vec<f64>,
     /// Interpolated into the primal space.
     adjoints: Vec<Vec<f32>>,
@@ -20,46 +35,86 @@ pub struct Frame {
 }
 
 impl Frame {
-    /// The problem's frames that fall in one slab.
+    /// Those of a loop's `count` frames that fall in one slab.
     pub(super) fn within(
         problem: &Problem,
-        space: &Arc<Space>,
+        store: &Arc<dyn Store>,
+        adaptive_loop: usize,
+        count: usize,
+        slab: &Slab,
+    ) -> Result<impl DoubleEndedIterator<Item = Self>> {
+        let (count, end) = problem.time.map_or((count.min(1), 0.0), |time| (count, time.end));
+        // A frame that round-off puts just after a slab's end still shows that end.
+        let frames_until = |time: f64| {
+            if end > 0.0 { count.min((time / end * count as f64 + 1e-9) as usize) } else { count }
+        };
+        let first = if end > 0.0 { frames_until(slab.interval.start) } else { 0 };
+        let pair = problem.pair(problem.degree()?)?;
+        let fields: Arc<[_]> =
+            problem.fields.iter().map(|field| (field.clone(), pair.basis(field))).collect();
+        Ok((first..frames_until(slab.interval.end)).map(move |index| Self {
+            time: end * (index + 1) as f64 / count as f64,
+            mesh: slab.mesh.clone(),
+            fields: fields.clone(),
+            store: store.clone(),
+            log: Topic::Frames.of(adaptive_loop),
+            index: count - 1 - index,
+        }))
+    }
+
+    /// Takes the frame from its slab's vectors. A loop's frames are saved from the last to the first.
+    pub(super) fn save(
+        &self,
+        space: &Space,
         clock: &Clock,
         primal: &[f64],
         adjoints: &[Vec<f64>],
         estimates: &[SlabEstimate],
-    ) -> Vec<Self> {
-        let (count, end) =
-            problem.time.map_or((problem.frames.min(1), 0.0), |time| (problem.frames, time.end));
-        // A frame that round-off puts just after a slab's end still shows that end.
-        let frames_until =
-            |time: f64| if end > 0.0 { (time / end * count as f64 + 1e-9) as usize } else { count };
-        let first = if end > 0.0 { frames_until(clock.interval.start) } else { 0 };
-        let frame = |index: usize| {
-            let time = end * (index + 1) as f64 / count as f64;
-            let at = |values: &[f64]| clock.basis.evaluate(values, clock.interval.point(time).min(1.0));
-            Self {
-                time,
-                space: space.clone(),
-                primal: at(primal),
-                adjoints: adjoints
-                    .iter()
-                    .map(|adjoint| at(adjoint).into_iter().map(f32::of).collect())
-                    .collect(),
-                indicators: estimates.iter().map(|estimate| estimate.cells.clone()).collect(),
-            }
+    ) -> Result<()> {
+        let at = |values: &[f64]| clock.basis.evaluate(values, clock.interval.point(self.time).min(1.0));
+        let (primal, layout) = (at(primal), Layout::Unknowns(space, 1));
+        let adjoints: Vec<Vec<f32>> =
+            adjoints.iter().map(|adjoint| at(adjoint).into_iter().map(f32::of).collect()).collect();
+        let indicators =
+            estimates.iter().map(|estimate| to_record(Layout::Cells(&self.mesh), &estimate.cells));
+        let record = Frame1 {
+            primal: to_record(layout, &primal),
+            adjoints: adjoints.iter().map(|adjoint| to_record(layout, adjoint)).collect(),
+            indicators: indicators.collect(),
         };
-        (first..frames_until(clock.interval.end)).map(frame).collect()
+        Record::Frame1(record).write(&*self.store, self.log, self.index)
+    }
+
+    /// `None` if its record is damaged.
+    pub(super) fn load(&self, space: &Space) -> Result<Option<Snapshot>> {
+        let Some(Record::Frame1(record)) = Record::read(&*self.store, self.log, self.index)? else {
+            return Ok(None);
+        };
+        let (unknowns, cells) = (Layout::Unknowns(space, 1), Layout::Cells(&self.mesh));
+        let snapshot = |Frame1 { primal, adjoints, indicators }| {
+            Some(Snapshot {
+                primal: from_record(unknowns, primal)?,
+                adjoints: adjoints.into_iter().map(|it| from_record(unknowns, it)).collect::<Option<_>>()?,
+                indicators: indicators.into_iter().map(|it| from_record(cells, it)).collect::<Option<_>>()?,
+            })
+        };
+        Ok(snapshot(record))
     }
 
     /// The degree of the element.
     pub fn degree(&self) -> usize {
-        self.space.degree()
+        self.fields.iter().map(|(_, basis)| basis.degree()).max().unwrap_or(0)
     }
 
     /// Evaluates the frame on a lattice of `intervals` + 1 evenly spaced points per axis in every cell.
-    pub fn sample(&self, intervals: usize) -> Lattice {
-        let (space, mesh) = (&self.space, &self.space.mesh);
+    pub fn sample(&self, intervals: usize) -> Result<Lattice> {
+        let (space, mesh) = (&Space::new(&self.mesh, self.fields.to_vec()), &self.mesh);
+        let snapshot = self.load(space)?.ok_or_else(|| {
+            Error::Storage(format!(
+                "the stored frame at t = {} is damaged; `--resume` computes it again",
+                self.time
+            ))
+        })?;
         let points: Vec<f64> = (0..=intervals).map(|i| i as f64 / intervals as f64).collect();
         let rule = Rule { weights: vec![1.0; points.len()], points };
         let (region, clock) = (Region::<f64>::whole(mesh, &rule), Clock::instant(self.time, 0.0));
@@ -81,7 +136,7 @@ impl Frame {
             (0..space.slots()).step_by(step).map(row).collect()
         };
         let widened = |adjoint: &Vec<f32>| adjoint.iter().map(|&value| f64::from(value)).collect::<Vec<_>>();
-        Lattice {
+        Ok(Lattice {
             dim: space.dim(),
             points: mesh
                 .cells()
@@ -89,10 +144,14 @@ impl Frame {
                 .flat_map(|&cell| mesh.map(cell, [&rule.points; 3]))
                 .map(|mapped| mapped.position)
                 .collect(),
-            primal: slots(&self.primal, 1),
-            adjoints: self.adjoints.iter().map(|adjoint| slots(&widened(adjoint), space.dim() + 1)).collect(),
-            indicators: self.indicators.clone(),
+            primal: slots(&snapshot.primal, 1),
+            adjoints: snapshot
+                .adjoints
+                .iter()
+                .map(|adjoint| slots(&widened(adjoint), space.dim() + 1))
+                .collect(),
+            indicators: snapshot.indicators,
             levels: mesh.cells().iter().map(|cell| cell.level).collect(),
-        }
+        })
     }
 }

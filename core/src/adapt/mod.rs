@@ -4,62 +4,112 @@ mod adjoint;
 mod check;
 mod frame;
 mod history;
+mod journal;
+mod memory;
 mod primal;
 mod resolution;
 mod slabs;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 pub use check::check;
 pub use frame::Frame;
+use journal::Journal;
+use memory::Room;
+use primal::Solution;
 pub use slabs::Slab;
 
-use crate::estimate::Goal;
+use crate::estimate::{Goal, SlabEstimate};
 use crate::operator::Equations;
+use crate::store::{InMemory, Store};
 use crate::{Error, GoalReport, LoopReport, Observer, Outcome, Problem, Result};
 
 /// Solves, estimates and adapts until every goal meets its tolerance or a budget runs out.
-pub fn run(problem: &Problem, observer: &mut dyn Observer) -> Result<Outcome> {
-    check(problem)?;
-    let mut run = Run::new(problem)?;
-    let mut slabs = slabs::first(problem, &run.goals)?;
-    let (mut guesses, mut adapt_seconds) = (Vec::new(), 0.0);
+///
+/// It goes on from whatever the store holds, which is nothing or an earlier run of the same equations
+/// and discretisation. The problem must have passed its [`check`].
+pub fn resume(problem: &Problem, store: Arc<dyn Store>, observer: &mut dyn Observer) -> Result<Outcome> {
+    let mut run = Run::new(problem, store)?;
+    let mut last = run.restore(observer)?;
     loop {
-        let dofs = slabs::total_dofs(problem, &slabs)?;
-        if let Some(most) = problem.adapt.max_dofs.filter(|&most| dofs > most) {
-            return Ok(Outcome::Budget(format!(
-                "the next loop would have {dofs} unknowns, and `adapt.max_dofs` is {most}"
-            )));
-        }
-
-        let (solutions, mut report) = primal::sweep(&mut run, &slabs, guesses, observer)?;
-        let indicators = adjoint::sweep(&run, &solutions, &mut report, observer)?;
-        report.seconds.adapt = adapt_seconds;
-        let goals = report.goals.clone();
-        let verdict = run.verdict(&goals, solutions.iter().all(primal::Solution::is_resolved))?;
-        observer.loop_done(report)?;
-        if let Some(outcome) = verdict {
+        if let Some(outcome) = last.as_ref().map(|last| run.judge(last)).transpose()?.flatten() {
             return Ok(outcome);
         }
+        let (plan, is_new) = run.plan(last.as_ref())?;
+        let room = match run.admit(&plan, last.as_ref())? {
+            Ok(room) => room,
+            Err(reason) => return Ok(Outcome::Budget(reason)),
+        };
+        if is_new {
+            run.journal.begin(&plan)?;
+        }
 
-        let start = Instant::now();
-        slabs = slabs::next(&run, &solutions, &indicators)?;
-        run.advance(&goals);
-        (guesses, adapt_seconds) = (solutions, start.elapsed().as_secs_f64());
+        let guess = last.and_then(|mut last| last.solutions.pop());
+        let (mut solutions, mut report) = primal::sweep(&mut run, &plan, guess, room, observer)?;
+        let estimates = adjoint::sweep(&run, &mut solutions, &mut report, observer)?;
+        let finished = Finished::new(plan, solutions, estimates, &report);
+        // A result that is not finite is neither reported nor kept.
+        run.judge(&finished)?;
+        run.journal.end(&finished, report, observer)?;
+        last = Some(finished);
     }
+}
+
+/// Checks a problem and runs it from the start, all in memory.
+pub fn run(problem: &Problem, observer: &mut dyn Observer) -> Result<Outcome> {
+    check(problem)?;
+    resume(problem, Arc::new(InMemory::default()), observer)
 }
 
 /// One loop on given slabs, whose meshes the caller has made.
 pub fn solve_on(problem: &Problem, slabs: &[Slab]) -> Result<LoopReport> {
-    let (mut run, mut silent) = (Run::new(problem)?, Vec::new());
-    let (solutions, mut report) = primal::sweep(&mut run, slabs, Vec::new(), &mut silent)?;
-    adjoint::sweep(&run, &solutions, &mut report, &mut silent)?;
+    let (mut run, mut silent) = (Run::new(problem, Arc::new(InMemory::default()))?, Vec::new());
+    let plan = run.plan_of(slabs.to_vec(), 0.0);
+    run.journal.begin(&plan)?;
+    let (mut solutions, mut report) = primal::sweep(&mut run, &plan, None, Room::unbounded(), &mut silent)?;
+    adjoint::sweep(&run, &mut solutions, &mut report, &mut silent)?;
     Ok(report)
+}
+
+/// What a loop starts from.
+struct Plan {
+    slabs: Vec<Slab>,
+    newton_tolerance: f64,
+    /// The [resolution] that the slabs' lengths are measured against; 0 for none.
+    time_resolution: f64,
+    adapt_seconds: f64,
+}
+
+/// What a loop leaves to the next. Only a steady problem's solution keeps its values.
+struct Finished {
+    /// With the slabs as they were solved.
+    plan: Plan,
+    solutions: Vec<Solution>,
+    estimates: Vec<Vec<SlabEstimate>>,
+    goals: Vec<GoalReport>,
+    /// The most that one adjoint solve took.
+    iterations: u64,
+}
+
+impl Finished {
+    fn new(
+        plan: Plan,
+        solutions: Vec<Solution>,
+        estimates: Vec<Vec<SlabEstimate>>,
+        report: &LoopReport,
+    ) -> Self {
+        let slabs = solutions.iter().map(|solution| solution.slab.clone()).collect();
+        let most = report.slabs.iter().map(|slab| slab.dual_iterations).max().unwrap_or(0);
+        let (goals, iterations) = (report.goals.clone(), most / report.goals.len() as u64);
+        Self { plan: Plan { slabs, ..plan }, solutions, estimates, goals, iterations }
+    }
 }
 
 /// What the sweeps share.
 struct Run<'a> {
     problem: &'a Problem,
+    journal: Journal<'a>,
     equations: Equations,
     /// The goals, then the monitors.
     goals: Vec<Goal>,
@@ -73,7 +123,7 @@ impl<'a> Run<'a> {
     /// The loosest that it ever is.
     const LOOSE: f64 = 1e-6;
 
-    fn new(problem: &'a Problem) -> Result<Self> {
+    fn new(problem: &'a Problem, store: Arc<dyn Store>) -> Result<Self> {
         let goals =
             problem.goals.iter().chain(&problem.monitors).map(|quantity| Goal::new(problem, quantity));
         // A steady solve is cheap beside its adjoint, and its smooth errors hide in a small residual.
@@ -82,6 +132,7 @@ impl<'a> Run<'a> {
         });
         Ok(Self {
             problem,
+            journal: Journal::new(problem, store),
             equations: Equations::new(problem, 1.0)?,
             goals: goals.collect::<Result<_>>()?,
             adaptive_loop: 0,
@@ -90,6 +141,70 @@ impl<'a> Run<'a> {
                 .newton_tolerance
                 .unwrap_or(tied.fold(Self::LOOSE, f64::min).max(Self::TIGHT)),
         })
+    }
+
+    /// Takes up the last finished loop in the store.
+    fn restore(&mut self, observer: &mut dyn Observer) -> Result<Option<Finished>> {
+        let last = self.journal.restore(observer)?;
+        self.adaptive_loop = self.journal.loops().saturating_sub(1);
+        last.iter().for_each(|last| self.follow(&last.plan));
+        Ok(last)
+    }
+
+    /// Moves on to the loop after `last`, and returns its plan and whether that is new to the store.
+    fn plan(&mut self, last: Option<&Finished>) -> Result<(Plan, bool)> {
+        let (start, begun) = (Instant::now(), self.journal.plan()?);
+        let slabs = match last {
+            _ if begun.is_some() => Vec::new(),
+            Some(last) => slabs::next(self, &last.solutions, &last.estimates)?,
+            None => slabs::first(self.problem, &self.goals)?,
+        };
+        last.iter().for_each(|last| self.advance(&last.goals));
+        let Some(begun) = begun else {
+            return Ok((self.plan_of(slabs, start.elapsed().as_secs_f64()), true));
+        };
+        self.follow(&begun);
+        Ok((Plan { time_resolution: begun.time_resolution.min(self.time_resolution()), ..begun }, false))
+    }
+
+    fn plan_of(&self, slabs: Vec<Slab>, adapt_seconds: f64) -> Plan {
+        let (newton_tolerance, time_resolution) = (self.newton_tolerance, self.time_resolution());
+        Plan { slabs, newton_tolerance, time_resolution, adapt_seconds }
+    }
+
+    /// Solves no less exactly than a stored plan, unless the case says how exactly.
+    fn follow(&mut self, plan: &Plan) {
+        if self.problem.solver.newton_tolerance.is_none() {
+            self.newton_tolerance = self.newton_tolerance.min(plan.newton_tolerance);
+        }
+    }
+
+    fn time_resolution(&self) -> f64 {
+        let problem = self.problem;
+        let is_bounded = problem.time.is_some() && problem.goals.iter().any(|goal| goal.tolerance.is_some());
+        if is_bounded { problem.adapt.time_resolution } else { 0.0 }
+    }
+
+    /// The memory that a loop has to spare, or the budget that keeps it from starting.
+    fn admit(&self, plan: &Plan, last: Option<&Finished>) -> Result<std::result::Result<Room, String>> {
+        let problem = self.problem;
+        let need = memory::forecast(problem, &plan.slabs, last.map(|last| last.iterations))?;
+        let room = Room::beside(problem, need);
+        if let Some(most) = problem.adapt.max_dofs.filter(|_| room.is_ok()) {
+            let dofs = slabs::total_dofs(problem, &plan.slabs)?;
+            if dofs > most {
+                return Ok(Err(format!(
+                    "the next loop would have {dofs} unknowns, and `adapt.max_dofs` is {most}"
+                )));
+            }
+        }
+        Ok(room)
+    }
+
+    /// A loop that ran with no tolerance has not measured its slabs, and cannot vouch for one set later.
+    fn judge(&self, last: &Finished) -> Result<Option<Outcome>> {
+        let is_measured = last.plan.time_resolution >= self.time_resolution();
+        self.verdict(&last.goals, is_measured && last.solutions.iter().all(Solution::is_resolved))
     }
 
     /// How the run ends after a loop with these results, if it does.

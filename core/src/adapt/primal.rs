@@ -4,8 +4,10 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::history::History;
+use super::journal::PrimalLog;
+use super::memory::Room;
 use super::resolution::longest_slab;
-use super::{Run, Slab};
+use super::{Plan, Run, Slab};
 use crate::operator::{Discretization, Equations};
 use crate::parallel::vector::{self, map_runs};
 use crate::simd::Matrix;
@@ -19,16 +21,31 @@ const MAX_SPLITS: u32 = 8;
 /// What the adjoint sweep needs of one slab.
 pub struct Solution {
     pub slab: Slab,
+    /// Empty, like the residual, while the solution is [released](Self::release).
     pub values: Vec<f64>,
     /// The residual that Newton's method left.
     pub residual: Vec<f32>,
     /// What the slab adds to each goal's value.
     pub shares: Vec<f64>,
     /// The longest slab that [resolves](super::resolution) the flow here.
-    longest: f64,
+    pub longest: f64,
 }
 
 impl Solution {
+    /// One whose vectors are not in memory.
+    pub fn stored(slab: Slab, shares: Vec<f64>, longest: f64) -> Self {
+        Self { slab, values: Vec::new(), residual: Vec::new(), shares, longest }
+    }
+
+    /// Frees the vectors, which [`PrimalLog::load`] brings back.
+    pub fn release(&mut self) {
+        (self.values, self.residual) = (Vec::new(), Vec::new());
+    }
+
+    pub fn is_released(&self) -> bool {
+        self.values.is_empty()
+    }
+
     /// The change of level in time that the flow's time scale needs at least.
     pub fn least_change(&self) -> i8 {
         (self.slab.interval.length() / self.longest).log2().ceil() as i8
@@ -40,33 +57,56 @@ impl Solution {
     }
 }
 
-/// Solves slab after slab. `earlier` holds the last loop's solutions, as first guesses.
+/// A sweep between two slabs.
+pub struct Forward {
+    pub solutions: Vec<Solution>,
+    /// The slabs still to do, the last first, each with how often it was halved after a failure.
+    pub waiting: Vec<(Slab, u32)>,
+    /// How many of them are as planned. The others are parts of one planned slab.
+    pub untouched: usize,
+    /// The space of the last solution.
+    pub last_space: Option<Arc<Space>>,
+    pub history: History,
+    pub report: LoopReport,
+}
+
+/// Solves slab after slab, from the first that is not in the store. `earlier` is the last loop's solution
+/// of a steady problem, as a first guess.
 pub fn sweep(
     run: &mut Run,
-    slabs: &[Slab],
-    earlier: Vec<Solution>,
+    plan: &Plan,
+    earlier: Option<Solution>,
+    mut room: Room,
     observer: &mut dyn Observer,
 ) -> Result<(Vec<Solution>, LoopReport)> {
-    let (start, problem) = (Instant::now(), run.problem);
+    let problem = run.problem;
     let pair = problem.pair(problem.degree()?)?;
-    let mut report = LoopReport { imbalance: 1.0, ..LoopReport::default() };
-    let mut history = History::default();
     let follows_flow = run.adaptive_loop == 0 && problem.time.is_some_and(|time| time.slabs.is_none());
-    let mut solutions: Vec<Solution> = Vec::new();
-    let mut waiting: Vec<(Slab, u32)> = slabs.iter().rev().map(|slab| (slab.clone(), 0)).collect();
-    let mut last_space: Option<Arc<Space>> = None;
-    let mut totals = vec![0.0; run.goals.len()];
-    let mut references = vec![None; run.goals.len()];
+    let mut sweep = Forward {
+        solutions: Vec::new(),
+        waiting: plan.slabs.iter().rev().map(|slab| (slab.clone(), 0)).collect(),
+        untouched: plan.slabs.len(),
+        last_space: None,
+        history: History::default(),
+        report: LoopReport { imbalance: 1.0, ..LoopReport::default() },
+    };
+    sweep.report.seconds.adapt = plan.adapt_seconds;
+    let mut log = PrimalLog::new(&run.journal)?;
+    let mut inherited = log.restore(&mut sweep)?;
+    let (start, restored_seconds) = (Instant::now(), sweep.report.seconds.primal);
 
-    while let Some(mesh) = waiting.last().map(|(slab, _)| slab.mesh.clone()) {
+    while let Some(mesh) = sweep.waiting.last().map(|(slab, _)| slab.mesh.clone()) {
         let setup = Instant::now();
         let on = Discretization::new(Arc::new(Space::of_pair(&mesh, &problem.fields, &pair)));
         let mut solver = LinearSolver::new(problem, &run.equations, on.clone());
+        solver.inherited = inherited.take();
         let h_min = mesh.smallest_diameter();
-        report.seconds.setup += setup.elapsed().as_secs_f64();
+        sweep.report.seconds.setup += setup.elapsed().as_secs_f64();
         let mut wasted = [0; 2];
 
-        while let Some((slab, splits)) = waiting.pop_if(|(slab, _)| slab.mesh == mesh) {
+        while let Some((slab, splits)) = sweep.waiting.pop_if(|(slab, _)| slab.mesh == mesh) {
+            let Forward { solutions, waiting, untouched, last_space, history, report } = &mut sweep;
+            *untouched = waiting.len().min(*untouched);
             let (slabs_done, slabs) = (solutions.len(), solutions.len() + 1 + waiting.len());
             observer.progress(Progress {
                 adaptive_loop: run.adaptive_loop,
@@ -90,7 +130,7 @@ pub fn sweep(
             let (values, info) = match problem.time {
                 Some(_) => step(run, &mut solver, &clock, last_space.as_ref().zip(solutions.last()))?,
                 None => {
-                    let earlier = earlier.first().map(|earlier| {
+                    let earlier = earlier.as_ref().map(|earlier| {
                         Transfer::new(&Arc::new(on.space.on(&earlier.slab.mesh)), &on.space)
                             .apply(&earlier.values)
                     });
@@ -99,7 +139,7 @@ pub fn sweep(
             };
             wasted = [wasted[0] + info.iterations as u64, wasted[1] + info.linear_iterations as u64];
             if let Some(cause) = info.failure {
-                if problem.time.is_none() || splits == MAX_SPLITS {
+                if problem.time.is_none() || splits >= MAX_SPLITS {
                     return Err(diverged(cause, slabs_done, &clock));
                 }
                 tracing::info!(slab.interval.start, slab.interval.end, cause, "halving a slab");
@@ -117,12 +157,8 @@ pub fn sweep(
                 .iter()
                 .map(|goal| goal.share(&on, &run.equations, &clock, &values))
                 .collect::<Result<_>>()?;
-            vector::add(&mut totals, 1.0, &shares);
+            let first_sample = history.samples.len();
             history.record(&run.goals, &on, &run.equations, &clock, &values)?;
-            for (index, goal) in run.goals.iter_mut().enumerate().filter(|_| waiting.is_empty()) {
-                let (value, reference) = goal.finish(&on, &clock, &values)?;
-                (totals[index], references[index]) = (totals[index] + value, reference);
-            }
             let [newton_iterations, primal_iterations] = std::mem::take(&mut wasted);
             tracing::debug!(
                 slab.interval.end,
@@ -142,6 +178,11 @@ pub fn sweep(
                 primal_iterations,
                 ..SlabReport::default()
             });
+            if let Some(before) = solutions.last_mut()
+                && !room.admits(size_of_val(&before.values[..]) + size_of_val(&before.residual[..]))
+            {
+                before.release();
+            }
             solutions.push(Solution {
                 slab,
                 values,
@@ -149,23 +190,39 @@ pub fn sweep(
                 shares,
                 longest,
             });
-            last_space = Some(on.space.clone());
+            *last_space = Some(on.space.clone());
+            report.seconds.setup += std::mem::take(&mut solver.setup_seconds);
+            report.seconds.primal = restored_seconds + start.elapsed().as_secs_f64();
+            let mesh_stays = waiting.last().is_some_and(|(next, _)| next.mesh == *mesh);
+            log.save(&sweep, &on.space, first_sample, solver.bequeath().filter(|_| mesh_stays))?;
         }
-        report.seconds.setup += solver.setup_seconds;
     }
 
-    report.monitors = totals.split_off(problem.goals.len());
-    let goals = problem.goals.iter().zip(totals).zip(references);
-    report.goals = goals
-        .map(|((goal, value), own)| GoalReport {
-            value,
-            reference: goal.reference.or(own),
-            ..GoalReport::default()
-        })
-        .collect();
+    let Forward { solutions, last_space, history, mut report, .. } = sweep;
+    if let Some(space) = last_space {
+        sum_up(run, &solutions, &Discretization::new(space), &mut report)?;
+    }
     report.history = history.samples;
-    report.seconds.primal = start.elapsed().as_secs_f64();
+    report.seconds.primal = restored_seconds + start.elapsed().as_secs_f64();
     Ok((solutions, report))
+}
+
+/// The values of the goals and monitors, with their terms at the final time, where the mesh is that of `on`.
+fn sum_up(run: &mut Run, solutions: &[Solution], on: &Discretization, report: &mut LoopReport) -> Result<()> {
+    let (problem, last) = (run.problem, &solutions[solutions.len() - 1]);
+    for (index, goal) in run.goals.iter_mut().enumerate() {
+        let (at_end, own) = goal.finish(on, &problem.clock(last.slab.interval), &last.values)?;
+        let value = solutions.iter().map(|solution| solution.shares[index]).sum::<f64>() + at_end;
+        match problem.goals.get(index) {
+            Some(goal) => report.goals.push(GoalReport {
+                value,
+                reference: goal.reference.or(own),
+                ..GoalReport::default()
+            }),
+            None => report.monitors.push(value),
+        }
+    }
+    Ok(())
 }
 
 /// One slab of an unsteady problem, from the one before it or from the initial value.

@@ -30,6 +30,22 @@ impl Mesh {
         (0..level).fold(roots, |mesh, _| mesh.children())
     }
 
+    /// The mesh whose leaves have these levels along the curve, if there is one and it is balanced.
+    pub(crate) fn from_levels(coarse: &Arc<CoarseMesh>, levels: &[u8]) -> Option<Self> {
+        let mut stack: Vec<Cell> = (0..coarse.trees().len()).rev().map(Cell::root).collect();
+        let mut cells = Vec::with_capacity(levels.len());
+        for &level in levels {
+            let mut cell = stack.pop().filter(|cell| (cell.level..=Cell::MAX_LEVEL).contains(&level))?;
+            while cell.level < level {
+                stack.extend((1..1 << coarse.dim()).rev().map(|number| cell.child(number)));
+                cell = cell.child(0);
+            }
+            cells.push(cell);
+        }
+        let mesh = Self { coarse: coarse.clone(), cells };
+        (stack.is_empty() && mesh.adapted(&vec![0; levels.len()]) == mesh).then_some(mesh)
+    }
+
     pub fn dim(&self) -> usize {
         self.coarse.dim()
     }

@@ -10,7 +10,7 @@ use super::multigrid::{Hierarchy, Multigrid};
 use crate::operator::{CellMatrices, Discretization, Equations, Linearization, Operator, Terms, assemble};
 use crate::parallel::vector::{self, norm};
 use crate::simd::Real;
-use crate::space::Clock;
+use crate::space::{Clock, Interval};
 use crate::{Preconditioner, Problem, Result};
 
 /// FGMRES starts afresh after this many steps.
@@ -95,11 +95,26 @@ pub struct LinearSolver<'a> {
     double: Option<Arc<Hierarchy<f64>>>,
     needs_double: bool,
     built: Option<Built>,
+    /// Set on a new solver, makes it go on exactly where another one on its mesh left off.
+    pub inherited: Option<Inheritance>,
     /// The time spent on building preconditioners.
     pub setup_seconds: f64,
 }
 
+/// All that a solver carries from one slab to the next.
+#[derive(Clone)]
+pub struct Inheritance {
+    /// The slab, its time nodes and the state that the preconditioner was built for.
+    pub interval: Interval,
+    pub nodes: usize,
+    pub state: Arc<[f64]>,
+    pub fresh_rate: Option<f64>,
+    pub wasted: f64,
+    pub needs_double: bool,
+}
+
 struct Built {
+    origin: (Interval, usize, Arc<[f64]>),
     inverse: Box<dyn Precondition>,
     /// One over the size of each row.
     scales: Vec<f64>,
@@ -129,8 +144,16 @@ impl<'a> LinearSolver<'a> {
             double: None,
             needs_double,
             built: None,
+            inherited: None,
             setup_seconds: 0.0,
         }
+    }
+
+    /// What the next slab on this mesh would start from.
+    pub fn bequeath(&self) -> Option<Inheritance> {
+        let Built { origin, fresh_rate, wasted, .. } = self.built.as_ref()?;
+        let ((interval, nodes, state), needs_double) = (origin.clone(), self.needs_double);
+        Some(Inheritance { interval, nodes, state, fresh_rate: *fresh_rate, wasted: *wasted, needs_double })
     }
 
     /// Makes the next solve build a new preconditioner.
@@ -141,6 +164,16 @@ impl<'a> LinearSolver<'a> {
     /// Builds a preconditioner, unless the last one fits this system and has not yet wasted more
     /// iterations than a new one costs.
     pub fn prepare(&mut self, system: &System) -> Result<()> {
+        if let Some(old) = self.inherited.take().filter(|old| old.state.len() == system.state.len()) {
+            let clock = Clock { interval: old.interval, ..system.clock.clone() };
+            self.needs_double |= old.needs_double;
+            self.prepare(&System { clock: &clock, state: &old.state, ..*system })?;
+            self.built = self.built.take().map(|built| Built {
+                fresh_rate: old.fresh_rate,
+                wasted: old.wasted,
+                ..built
+            });
+        }
         let made_for = (system.clock.interval.length(), system.terms, system.transposed);
         self.built.take_if(|built| {
             let (length, terms, transposed) = built.made_for;
@@ -166,7 +199,8 @@ impl<'a> LinearSolver<'a> {
         let weights = system.weights();
         let scales =
             sizes.iter().flat_map(|size| weights.iter().map(move |weight| (size * weight).recip())).collect();
-        self.built = Some(Built { inverse, scales, made_for, fresh_rate: None, wasted: 0.0 });
+        let origin = (system.clock.interval, system.clock.basis.count(), system.state.into());
+        self.built = Some(Built { origin, inverse, scales, made_for, fresh_rate: None, wasted: 0.0 });
         self.setup_seconds += start.elapsed().as_secs_f64();
         tracing::trace!(
             seconds = start.elapsed().as_secs_f64(),

@@ -12,7 +12,8 @@ mod newton;
 mod projection;
 mod vanka;
 
-pub use linear::{Accuracy, LinearSolver, SolveInfo, System};
+pub use linear::{Accuracy, Inheritance, LinearSolver, SolveInfo, System};
 pub(crate) use lists::Lists;
+pub(crate) use multigrid::is_cheap;
 pub use newton::{NewtonInfo, newton};
 pub(crate) use projection::{function_of, incoming_load};

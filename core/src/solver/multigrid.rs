@@ -42,7 +42,7 @@ impl<T: Real> Hierarchy<T> {
             if settings.preconditioner != Preconditioner::Multigrid
                 || settings
                     .coarse_cells
-                    .map_or(is_cheap(&space), |cells| lowest && space.cell_count() <= cells)
+                    .map_or(is_cheap(space.dim(), space.len), |cells| lowest && space.cell_count() <= cells)
             {
                 break;
             }
@@ -77,8 +77,8 @@ impl<T: Real> Hierarchy<T> {
 
 /// Whether elimination costs less than further levels would. Its work grows like the power 1.5 of the
 /// unknowns in 2D and like their square in 3D.
-fn is_cheap(space: &Space) -> bool {
-    space.len <= if space.dim() == 2 { 150_000 } else { 20_000 }
+pub fn is_cheap(dim: usize, unknowns: usize) -> bool {
+    unknowns <= if dim == 2 { 150_000 } else { 20_000 }
 }
 
 /// One V-cycle.

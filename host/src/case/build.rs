@@ -8,6 +8,7 @@ use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Se
 use toml::{Table, Value};
 
 use super::boundaries::{self, Boundaries};
+use super::definition::Definition;
 use super::document::Document;
 use super::fault::{Fault, Result, join};
 use super::values::{self, Reader, Section, mismatch};
@@ -20,6 +21,7 @@ pub(super) struct Built {
     pub problem: Problem,
     /// All settings in force, as TOML with absolute paths.
     pub settings: String,
+    pub definition: Definition,
     pub libraries: Vec<PathBuf>,
     pub periodic: Vec<bool>,
 }
@@ -127,7 +129,14 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         frames,
         mesh: Arc::new(mesh.coarse),
     };
-    Ok(Built { problem, settings: case.in_force(), libraries: registry.libraries().to_vec(), periodic })
+    let definition = Definition::new(&case.root.values, &problem.mesh)?;
+    Ok(Built {
+        problem,
+        settings: case.in_force(),
+        definition,
+        libraries: registry.libraries().to_vec(),
+        periodic,
+    })
 }
 
 impl<'a> Tables<'a> {
@@ -146,7 +155,9 @@ impl<'a> Tables<'a> {
         let mut section = self.root.child(name)?;
         let arguments = reader.arguments(&mut section, &declared, &[])?;
         self.keep(section);
-        make(&arguments).map_err(|error| Fault::new(name, error))
+        make(&arguments).map_err(|error| {
+            Fault::new(&error.parameter().map_or(name.to_owned(), |key| join(name, key)), error)
+        })
     }
 
     /// Reads `[initial]` or `[exact]` as one formula with an output per component.

@@ -2,10 +2,12 @@
 
 mod boundaries;
 mod build;
+pub(crate) mod definition;
 pub(crate) mod document;
 pub(crate) mod encoding;
 pub(crate) mod fault;
 mod geometry;
+mod memory;
 mod overrides;
 pub(crate) mod reference;
 pub(crate) mod schema;
@@ -19,6 +21,7 @@ use slabflow_core::{FirstMesh, Problem};
 
 use crate::output::{self, Folder, Silent};
 use crate::{Error, ErrorKind, Summary};
+use definition::Definition;
 use document::Document;
 
 /// A flow problem with its goals and settings, read and validated.
@@ -27,6 +30,7 @@ pub struct Case {
     document: Document,
     /// All settings in force, as a case file that runs from any folder.
     settings: String,
+    definition: Definition,
     libraries: Vec<PathBuf>,
     /// For each boundary, whether it is glued to another.
     periodic: Vec<bool>,
@@ -72,9 +76,9 @@ impl Case {
     fn new(name: &str, content: &str, folder: &Path, options: &Options) -> Result<Self, Error> {
         let mut document = Document::parse(name, content)?;
         overrides::apply(&mut document, options)?;
-        let build::Built { problem, settings, libraries, periodic } =
+        let build::Built { problem, settings, definition, libraries, periodic } =
             build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
-        Ok(Self { problem, document, settings, libraries, periodic })
+        Ok(Self { problem, document, settings, definition, libraries, periodic })
     }
 
     /// Checks what only the first mesh can show.
@@ -90,6 +94,15 @@ impl Case {
         &self.settings
     }
 
+    pub(crate) fn definition(&self) -> &Definition {
+        &self.definition
+    }
+
+    /// Refuses to go on from a run of another problem, and names the change.
+    pub(crate) fn continues(&self, earlier: &Definition) -> Result<(), Error> {
+        self.definition.continues(earlier, &self.document).map_err(|fault| self.document.locate(fault))
+    }
+
     pub(crate) fn libraries(&self) -> &[PathBuf] {
         &self.libraries
     }
@@ -100,7 +113,8 @@ impl Case {
             slabflow_core::Error::Input { key, message } => {
                 self.document.locate(fault::Fault::new(&self.document.complete(&key), message))
             }
-            slabflow_core::Error::Interrupted => Error::new(ErrorKind::Interrupted, error),
+            slabflow_core::Error::Interrupted => Error::new(ErrorKind::Interrupted, error)
+                .with_help("every finished slab is saved: go on with --resume".to_owned()),
             _ => Error::failed(error),
         }
     }

@@ -8,6 +8,8 @@ use slabflow_core::{
 };
 use slabflow_plugin_api::{Arguments, Kind, Parameter, Result, ValueKind};
 
+use super::memory;
+
 /// The most cells in the first mesh.
 pub(super) const MAX_FIRST_CELLS: usize = 10_000_000;
 const MAX_REFINE: usize = 12;
@@ -131,6 +133,11 @@ pub(super) fn adapt() -> Vec<Parameter> {
                 .positive(),
             default.max_dofs.map(|dofs| dofs as f64),
         ),
+        text(
+            "memory",
+            "The memory budget, as in \"16 GB\"; 90% of the machine's or the cgroup's if left out.",
+        )
+        .optional(),
         Parameter::real(
             "mesh_sharing",
             "Neighbouring slabs share their finest mesh while that adds at most this fraction of cells.",
@@ -150,6 +157,13 @@ pub(super) fn adapt_settings(arguments: &Arguments) -> Result<AdaptSettings> {
     Ok(AdaptSettings {
         max_loops: arguments.index("max_loops")?,
         max_dofs: arguments.real("max_dofs").ok().map(|dofs| dofs as u64),
+        memory: match arguments.text("memory") {
+            Ok(text) => Some(
+                memory::parse(text)
+                    .map_err(|cause| slabflow_plugin_api::Error::in_parameter("memory", cause))?,
+            ),
+            Err(_) => memory::of_machine(),
+        },
         mesh_sharing: arguments.real("mesh_sharing")?,
         time_resolution: arguments.real("time_resolution")?,
     })

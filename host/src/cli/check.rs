@@ -38,6 +38,14 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
                 first.slab_dofs * first.slabs as u64
             ),
         ),
+        (
+            "memory",
+            format!(
+                "about {} in the first loop{}",
+                first.memory,
+                problem.adapt.memory.map_or(String::new(), |budget| format!(", of a budget of {budget}"))
+            ),
+        ),
         ("physics", problem.physics.name.clone()),
         ("weights", problem.weights.name.clone()),
         ("marking", problem.marking.name.clone()),

@@ -28,6 +28,10 @@ impl Display for Console {
         self.bar.set_message(format!("loop {} {sweep}", progress.adaptive_loop + 1));
     }
 
+    fn wants_to_stop(&self) -> bool {
+        super::signals::asked_to_stop()
+    }
+
     fn loop_done(&mut self, summary: &Summary) {
         let Some(pass) = summary.loops.last() else { return };
         let rows: Vec<_> = pass.goals.iter().map(|goal| row(summary.loops.len(), pass, goal)).collect();

@@ -3,6 +3,7 @@
 mod check;
 mod console;
 mod listing;
+mod signals;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -87,6 +88,9 @@ struct RunArguments {
     /// Replace the results that the folder holds
     #[arg(long)]
     overwrite: bool,
+    /// Go on from the folder's checkpoint, also to a tighter tolerance
+    #[arg(long, conflicts_with = "overwrite")]
+    resume: bool,
 }
 
 /// How a command ended, if it did not fail.
@@ -142,7 +146,10 @@ fn run(arguments: &RunArguments, libraries: &[PathBuf], show_progress: bool) -> 
     let case = arguments.case.load(libraries)?;
     case.check()?;
     let (parent, name) = (Path::new("results"), arguments.case.case.file_stem().unwrap_or_default());
+    signals::watch()?;
     let folder = match &arguments.out {
+        Some(path) if arguments.resume => Folder::resume(path)?,
+        None if arguments.resume => Folder::resume(&Folder::latest(parent, name))?,
         Some(path) => Folder::claim(path, arguments.overwrite)?,
         None if arguments.overwrite => Folder::claim(&parent.join(name), true)?,
         None => Folder::numbered(parent, name)?,

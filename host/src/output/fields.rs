@@ -10,11 +10,12 @@ use super::vtu::{Grid, reals};
 use crate::Error;
 
 pub(super) fn write(folder: &Folder, problem: &Problem, frames: &[Frame]) -> Result<(), Error> {
+    folder.remove_fields()?;
     if frames.is_empty() {
         return Ok(());
     }
     for (index, frame) in frames.iter().enumerate() {
-        let lattice = frame.sample(frame.degree());
+        let lattice = frame.sample(frame.degree()).map_err(Error::failed)?;
         let grid = Grid {
             dim: lattice.dim,
             degree: frame.degree(),

@@ -1,11 +1,12 @@
 //! The results folder: one run at a time, nothing overwritten unasked, and no file left half written.
 
+use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
-use crate::Error;
+use crate::{Error, checkpoint};
 
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(super) const LOOPS: &str = "loops.csv";
@@ -36,6 +37,28 @@ pub(super) fn frame_name(index: usize) -> String {
 impl Folder {
     /// Takes a folder, and makes it if need be. With `overwrite`, earlier results in it are removed.
     pub fn claim(path: &Path, overwrite: bool) -> Result<Self, Error> {
+        let folder = Self::lock(path)?;
+        let earlier = folder.results();
+        if !earlier.is_empty() && !overwrite {
+            return Err(Error::input(format!("{} already holds results", path.display())).with_help(
+                "choose another folder, go on with --resume, or replace them with --overwrite".to_owned(),
+            ));
+        }
+        earlier.iter().try_for_each(fs::remove_file).map_err(|error| unwritable(path, error))?;
+        Ok(folder)
+    }
+
+    /// Takes a folder with all that it holds. One with no results is as good as one with a checkpoint.
+    pub fn resume(path: &Path) -> Result<Self, Error> {
+        let folder = Self::lock(path)?;
+        if folder.checkpoint_files().next().is_none() && path.join(LOOPS).exists() {
+            return Err(Error::input(format!("{} holds results, but no checkpoint", path.display()))
+                .with_help("choose another folder, or replace them with --overwrite".to_owned()));
+        }
+        Ok(folder)
+    }
+
+    fn lock(path: &Path) -> Result<Self, Error> {
         let unwritable = |error| unwritable(path, error);
         fs::create_dir_all(path).map_err(unwritable)?;
         let lock = File::options().append(true).create(true).open(path.join(LOCK)).map_err(unwritable)?;
@@ -53,12 +76,6 @@ impl Folder {
             return Err(Error::input(format!("{} was not written by a run", path.join(CASE).display()))
                 .with_help("the results would replace it: choose another folder".to_owned()));
         }
-        let earlier = folder.results();
-        if !earlier.is_empty() && !overwrite {
-            return Err(Error::input(format!("{} already holds results", path.display()))
-                .with_help("choose another folder, or replace them with --overwrite".to_owned()));
-        }
-        earlier.iter().try_for_each(fs::remove_file).map_err(unwritable)?;
         Ok(folder)
     }
 
@@ -75,6 +92,32 @@ impl Folder {
             path = parent.join(name);
             path.as_mut_os_string().push(format!("-{number}"));
         }
+    }
+
+    /// The folder with the highest number among those that [`numbered`](Self::numbered) makes.
+    pub fn latest(parent: &Path, name: &OsStr) -> PathBuf {
+        let number = |path: &Path| -> Option<usize> {
+            let rest = path.file_name()?.as_encoded_bytes().strip_prefix(name.as_encoded_bytes())?;
+            str::from_utf8(rest).ok()?.strip_prefix('-')?.parse().ok()
+        };
+        // A gap ends the series, since `name-100` may well be the folder of another case.
+        let mut numbered: BTreeMap<_, _> =
+            entries(parent).filter_map(|path| Some((number(&path)?, path))).collect();
+        (2..).map_while(|number| numbered.remove(&number)).last().unwrap_or(parent.join(name))
+    }
+
+    /// The folder of the checkpoint, which is made if need be.
+    pub(super) fn checkpoint(&self) -> Result<PathBuf, Error> {
+        let path = self.path.join(checkpoint::FOLDER);
+        fs::create_dir_all(&path).map_err(|error| unwritable(&path, error))?;
+        Ok(path)
+    }
+
+    /// Removes the frames of an earlier loop, so that none is ever shown among a later one's.
+    pub(super) fn remove_fields(&self) -> Result<(), Error> {
+        let mut files =
+            Some(self.path.join(COLLECTION)).into_iter().filter(|path| path.exists()).chain(self.frames());
+        files.try_for_each(|path| fs::remove_file(&path).map_err(|error| unwritable(&path, error)))
     }
 
     pub fn path(&self) -> &Path {
@@ -116,22 +159,32 @@ impl Folder {
 
     /// The files here that a run writes.
     fn results(&self) -> Vec<PathBuf> {
-        let is_frame = |path: &PathBuf| {
+        let files = FILES.iter().map(|name| self.path.join(name)).filter(|path| path.exists());
+        self.checkpoint_files().chain(files).chain(self.frames()).collect()
+    }
+
+    fn frames(&self) -> impl Iterator<Item = PathBuf> {
+        entries(&self.path.join(FRAMES)).filter(|path| {
             let number = || path.file_name()?.to_str()?.strip_prefix("frame-")?.strip_suffix(".vtu");
             number().is_some_and(|number| number.parse::<usize>().is_ok())
-        };
-        let frames = fs::read_dir(self.path.join(FRAMES)).into_iter().flatten().flatten();
-        let files = FILES.iter().map(|name| self.path.join(name)).filter(|path| path.exists());
-        files.chain(frames.map(|entry| entry.path()).filter(is_frame)).collect()
+        })
+    }
+
+    fn checkpoint_files(&self) -> impl Iterator<Item = PathBuf> {
+        entries(&self.path.join(checkpoint::FOLDER))
+            .filter(|path| path.file_name().and_then(|name| checkpoint::log_named(name.to_str()?)).is_some())
     }
 }
 
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+}
+
 fn unwritable(path: &Path, error: io::Error) -> Error {
-    let help = match error.kind() {
-        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
-            "the disk is full: free some space, or lower `output.frames`"
-        }
-        _ => "choose a folder that you can write to with --out",
+    let help = if checkpoint::is_full(&error) {
+        "the disk is full: free some space, and go on with --resume"
+    } else {
+        "choose a folder that you can write to with --out"
     };
     Error::failed(format!("cannot write to {}: {error}", path.display())).with_help(help.to_owned())
 }

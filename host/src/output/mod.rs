@@ -8,16 +8,23 @@ mod tables;
 mod vtu;
 
 use std::io::Write;
+use std::sync::Arc;
 
+use slabflow_core::store::{Store, Topic};
 use slabflow_core::{Frame, LoopReport, Observer, Outcome, Problem, Progress};
 
-use crate::{Case, Error, ErrorKind};
+use crate::{Case, Error, ErrorKind, checkpoint, report};
 pub(crate) use folder::{Folder, SUMMARY};
 use summary::{LoopSummary, Status, Summary};
 
 /// Follows a run for the user.
 pub(crate) trait Display {
     fn progress(&mut self, _progress: Progress) {}
+
+    /// Asked before each slab.
+    fn wants_to_stop(&self) -> bool {
+        false
+    }
 
     /// Called when a loop has been added to the summary.
     fn loop_done(&mut self, _summary: &Summary) {}
@@ -27,16 +34,36 @@ pub(crate) struct Silent;
 
 impl Display for Silent {}
 
-/// However the run ends, the folder holds its status and all of its last finished loop.
+/// Goes on from the folder's checkpoint, if it has one. However the run ends, the folder holds its
+/// status and all of its last finished loop.
 pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Result<Summary, Error> {
-    let problem = case.problem();
-    let mut recorder = Recorder { problem, folder, display, summary: Summary::new(), frames: Vec::new() };
+    let (problem, store) = (case.problem(), Arc::new(checkpoint::open(&folder.checkpoint()?, case)?));
     folder.write_case(case.settings())?;
-    recorder.write_summary()?;
+    let mut recorder = Recorder {
+        problem,
+        folder,
+        display,
+        summary: Summary::new(),
+        frames: None,
+        restored: None,
+        has_begun: false,
+    };
 
-    let outcome = slabflow_core::run(problem, &mut recorder).map_err(|error| case.explain(error));
-    let fields = fields::write(folder, problem, &recorder.frames);
-    let outcome = outcome.and_then(|outcome| fields.map(|()| outcome));
+    let outcome = slabflow_core::resume(problem, store.clone(), &mut recorder);
+    let outcome = outcome.map_err(|error| case.explain(error));
+    // A checkpoint that could not be read says nothing of the results that are there.
+    if !recorder.has_begun && recorder.summary.loops.is_empty() && folder.path().join(folder::LOOPS).exists()
+    {
+        outcome.clone()?;
+    }
+    let is_orderly = outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::Interrupted);
+    let fields = recorder.begin().and_then(|()| {
+        let Some(frames) = &recorder.frames else { return Ok(()) };
+        fields::write(folder, problem, frames)?;
+        let written = Topic::Frames.of(recorder.summary.loops.len() - 1);
+        if is_orderly { store.remove(written).map_err(Error::failed) } else { Ok(()) }
+    });
+    let outcome = if is_orderly { fields.and(outcome) } else { outcome };
     (recorder.summary.status, recorder.summary.reason) = match &outcome {
         Ok(Outcome::Converged) => (Status::Converged, None),
         Ok(Outcome::Finished) => (Status::Finished, None),
@@ -44,7 +71,7 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
         Err(error) if error.kind() == ErrorKind::Interrupted => (Status::Interrupted, None),
         Err(error) => (Status::Failed, Some(error.to_string())),
     };
-    let written = recorder.write_summary().and_then(|()| crate::report::conclude(folder, &recorder.summary));
+    let written = recorder.write_summary().and_then(|()| report::conclude(folder, &recorder.summary));
     outcome.and(written).map(|()| recorder.summary)
 }
 
@@ -53,36 +80,67 @@ struct Recorder<'a> {
     folder: &'a Folder,
     display: &'a mut dyn Display,
     summary: Summary,
-    /// Of the last finished loop.
-    frames: Vec<Frame>,
+    /// Of the last finished loop, unless an earlier process has written them.
+    frames: Option<Vec<Frame>>,
+    /// The last loop of the checkpoint, until its tables are written.
+    restored: Option<LoopReport>,
+    /// Whether the folder shows this run.
+    has_begun: bool,
 }
 
 impl Observer for Recorder<'_> {
     fn progress(&mut self, progress: Progress) -> slabflow_core::Result<()> {
+        self.begin().map_err(storage)?;
         self.display.progress(progress);
-        Ok(())
+        if self.display.wants_to_stop() { Err(slabflow_core::Error::Interrupted) } else { Ok(()) }
     }
 
     fn loop_done(&mut self, mut report: LoopReport) -> slabflow_core::Result<()> {
+        self.add(&report)?;
+        (self.frames, self.restored) = (Some(std::mem::take(&mut report.frames)), None);
+        self.has_begun = true;
+        self.write_tables(&report).and_then(|()| self.write_summary()).map_err(storage)?;
+        let frames = self.frames.as_deref().unwrap_or_default();
+        report::add_loop(self.folder, self.problem, &self.summary, &report, frames).map_err(storage)
+    }
+
+    fn loop_restored(&mut self, mut report: LoopReport) -> slabflow_core::Result<()> {
+        self.add(&report)?;
+        self.frames = Some(std::mem::take(&mut report.frames)).filter(|frames| !frames.is_empty());
+        self.restored = Some(report);
+        Ok(())
+    }
+}
+
+fn storage(error: Error) -> slabflow_core::Error {
+    slabflow_core::Error::Storage(error.to_string())
+}
+
+impl Recorder<'_> {
+    fn add(&mut self, report: &LoopReport) -> slabflow_core::Result<()> {
         let goals = report.goals.iter().flat_map(|goal| [goal.value, goal.bound()]);
         if !goals.chain(report.monitors.iter().copied()).all(f64::is_finite) {
             let message = format!("loop {} gave a result that is not finite", self.summary.loops.len() + 1);
             return Err(slabflow_core::Error::Diverged(message));
         }
-        self.frames = std::mem::take(&mut report.frames);
-        self.summary.push(LoopSummary::new(self.problem, &report));
+        self.summary.push(LoopSummary::new(self.problem, report));
         self.display.loop_done(&self.summary);
-        self.write_tables(&report).map_err(|error| slabflow_core::Error::Storage(error.to_string()))
+        Ok(())
     }
-}
 
-impl Recorder<'_> {
+    /// Brings the folder to where the checkpoint stands, once that is known.
+    fn begin(&mut self) -> Result<(), Error> {
+        if std::mem::replace(&mut self.has_begun, true) {
+            return Ok(());
+        }
+        self.restored.take().map_or(Ok(()), |report| self.write_tables(&report))?;
+        self.write_summary()
+    }
+
     fn write_tables(&self, report: &LoopReport) -> Result<(), Error> {
         self.folder.write(folder::LOOPS, |out| tables::loops(out, &self.summary))?;
         self.folder.write(folder::HISTORY, |out| tables::history(out, self.problem, report))?;
-        self.folder.write(folder::SLABS, |out| tables::slabs(out, self.problem, report))?;
-        self.write_summary()?;
-        crate::report::add_loop(self.folder, self.problem, &self.summary, report, &self.frames)
+        self.folder.write(folder::SLABS, |out| tables::slabs(out, self.problem, report))
     }
 
     fn write_summary(&self) -> Result<(), Error> {

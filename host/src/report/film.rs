@@ -28,7 +28,8 @@ pub(super) fn shoot(problem: &Problem, frames: &[Frame], most: usize, bytes: usi
     let mut pictures = Vec::new();
     for steps in steps_back {
         let frame = &frames[frames.len() - 1 - steps * frames.len() / count];
-        let lattice = frame.sample(SIDE - 1);
+        // A frame that cannot be read is reported when the fields are written.
+        let Ok(lattice) = frame.sample(SIDE - 1) else { break };
         let picture = film.picture(frame.time, &lattice, &layers(problem, &lattice));
         if film.used > film.allowance {
             break;

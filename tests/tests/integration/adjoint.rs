@@ -78,7 +78,7 @@ fn the_adjoint_is_the_goals_sensitivity_to_a_force() {
 
 /// The integral of y z_x by Simpson's rule, which is exact for Q2 on rectangles.
 fn moment(frame: &Frame) -> f64 {
-    let (lattice, weights) = (frame.sample(2), [1.0 / 6.0, 4.0 / 6.0, 1.0 / 6.0]);
+    let (lattice, weights) = (frame.sample(2).unwrap(), [1.0 / 6.0, 4.0 / 6.0, 1.0 / 6.0]);
     let of_cell = |(points, values): (&[[f64; 3]], &[f64])| {
         let area = (points[8][0] - points[0][0]) * (points[8][1] - points[0][1]);
         (0..9).map(|i| area * weights[i % 3] * weights[i / 3] * points[i][1] * values[i]).sum::<f64>()
@@ -100,7 +100,8 @@ fn the_indicators_sum_to_the_gain_of_the_enriched_space() {
     for settings in ["solver.projection=none", "solver.projection=helmholtz", "solver.projection=stokes"] {
         let report = solve(settings);
         let goal = report.goals[0];
-        let cells: f64 = report.frames.iter().flat_map(|frame| frame.sample(1).indicators.remove(0)).sum();
+        let cells: f64 =
+            report.frames.iter().flat_map(|frame| frame.sample(1).unwrap().indicators.remove(0)).sum();
         let slabs: f64 = report.slabs.iter().map(|slab| slab.eta_time[0]).sum();
         assert_close(cells, goal.eta_space, 1e-10, "the cells");
         assert_close(cells + slabs + goal.eta_rest, enriched - goal.value, 1e-6, settings);

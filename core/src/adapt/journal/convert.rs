@@ -1,0 +1,163 @@
+//! Between the run's types and the small parts of records.
+
+use std::sync::Arc;
+
+use crate::adapt::{Plan, Slab};
+use crate::estimate::SlabEstimate;
+use crate::mesh::Mesh;
+use crate::space::Interval;
+use crate::store::arrays::{Layout, from_record, to_record};
+use crate::store::records::{Estimate1, Goal1, Group1, Plan1, Report1, Sample1, Seconds1, Slab1};
+use crate::{GoalReport, LoopReport, Problem, Sample, Seconds, SlabReport};
+
+pub fn plan_record(plan: &Plan) -> Plan1 {
+    let group = |slabs: &[Slab]| Group1 {
+        levels: slabs[0].mesh.cells().iter().map(|cell| cell.level).collect(),
+        ends: slabs.iter().map(|slab| slab.interval.end).collect(),
+    };
+    Plan1 {
+        groups: plan.slabs.chunk_by(|a, b| a.mesh == b.mesh).map(group).collect(),
+        newton_tolerance: plan.newton_tolerance,
+        time_resolution: plan.time_resolution,
+        adapt_seconds: plan.adapt_seconds,
+    }
+}
+
+pub fn plan(problem: &Problem, record: Plan1) -> Option<Plan> {
+    let Plan1 { groups, newton_tolerance, time_resolution, adapt_seconds } = record;
+    let in_patches = !problem.recipe().ok()?.enrich_space;
+    let (mut slabs, mut start) = (Vec::new(), 0.0);
+    for Group1 { levels, ends } in groups {
+        let mesh = Arc::new(Mesh::from_levels(&problem.mesh, &levels)?);
+        if in_patches && !(0..levels.len()).step_by(1 << mesh.dim()).all(|cell| mesh.starts_family(cell)) {
+            return None;
+        }
+        for end in ends {
+            slabs.push(Slab { interval: Interval { start, end }, mesh: mesh.clone() });
+            start = end;
+        }
+    }
+    let fits = match problem.time {
+        Some(time) => start == time.end && slabs.iter().all(|slab| slab.interval.length() > 0.0),
+        None => start == 0.0 && slabs.len() == 1,
+    };
+    (fits && newton_tolerance > 0.0).then_some(Plan {
+        slabs,
+        newton_tolerance,
+        time_resolution,
+        adapt_seconds,
+    })
+}
+
+/// Whether the flow's time scale can have given this bound on a slab's length.
+pub fn is_longest(problem: &Problem, longest: f64) -> bool {
+    longest > 1e-5 * problem.time.map_or(0.0, |time| time.end)
+}
+
+pub fn estimates_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Estimate1<'a>> {
+    let record = |SlabEstimate { time, rest, cells }: &'a SlabEstimate| Estimate1 {
+        time: *time,
+        rest: *rest,
+        cells: to_record(Layout::Cells(mesh), cells),
+    };
+    estimates.iter().map(record).collect()
+}
+
+pub fn estimates(problem: &Problem, mesh: &Mesh, records: Vec<Estimate1>) -> Option<Vec<SlabEstimate>> {
+    let estimate = |Estimate1 { time, rest, cells }| {
+        let is_finite = cells.iter().chain([&time, &rest]).all(|value| value.is_finite());
+        Some(SlabEstimate {
+            time,
+            rest,
+            cells: from_record(Layout::Cells(mesh), cells).filter(|_| is_finite)?,
+        })
+    };
+    (records.len() == problem.goals.len()).then(|| records.into_iter().map(estimate).collect())?
+}
+
+pub fn report_record(problem: &Problem, report: &LoopReport) -> Report1 {
+    let goals = report.goals.iter().zip(&problem.goals).map(|(goal, quantity)| Goal1 {
+        value: goal.value,
+        eta: [goal.eta_time, goal.eta_space, goal.eta_rest],
+        reference: goal.reference.filter(|_| quantity.reference.is_none()),
+    });
+    Report1 {
+        goals: goals.collect(),
+        monitors: report.monitors.clone(),
+        slabs: report.slabs.iter().map(slab_record).collect(),
+        history: history_record(&report.history),
+        imbalance: report.imbalance,
+        seconds: seconds_record(report.seconds),
+    }
+}
+
+pub fn report(problem: &Problem, record: Report1) -> Option<LoopReport> {
+    let Report1 { goals, monitors, slabs, history: samples, imbalance, seconds: times } = record;
+    if (goals.len(), monitors.len()) != (problem.goals.len(), problem.monitors.len()) {
+        return None;
+    }
+    let goals = goals.into_iter().zip(&problem.goals).map(|(goal, quantity)| {
+        let Goal1 { value, eta: [eta_time, eta_space, eta_rest], reference } = goal;
+        GoalReport { value, eta_time, eta_space, eta_rest, reference: quantity.reference.or(reference) }
+    });
+    Some(LoopReport {
+        goals: goals.collect(),
+        monitors,
+        slabs: slabs.into_iter().map(slab).collect(),
+        history: history(problem, samples)?,
+        imbalance,
+        seconds: seconds(times),
+        ..LoopReport::default()
+    })
+}
+
+pub fn slab_record(slab: &SlabReport) -> Slab1 {
+    Slab1 {
+        interval: [slab.start, slab.end],
+        cells: slab.cells as u64,
+        h_min: slab.h_min,
+        dofs: [slab.dofs, slab.dual_dofs],
+        iterations: [slab.newton_iterations, slab.primal_iterations, slab.dual_iterations],
+        eta_time: slab.eta_time.clone(),
+        eta_space: slab.eta_space.clone(),
+    }
+}
+
+pub fn slab(record: Slab1) -> SlabReport {
+    let Slab1 { interval: [start, end], cells, h_min, dofs: [dofs, dual_dofs], eta_time, eta_space, .. } =
+        record;
+    let [newton_iterations, primal_iterations, dual_iterations] = record.iterations;
+    SlabReport {
+        start,
+        end,
+        cells: cells as usize,
+        h_min,
+        dofs,
+        dual_dofs,
+        newton_iterations,
+        primal_iterations,
+        dual_iterations,
+        eta_time,
+        eta_space,
+    }
+}
+
+pub fn history_record(samples: &[Sample]) -> Vec<Sample1> {
+    samples.iter().map(|sample| (sample.time, sample.values.clone())).collect()
+}
+
+pub fn history(problem: &Problem, records: Vec<Sample1>) -> Option<Vec<Sample>> {
+    let count = problem.goals.len() + problem.monitors.len();
+    records
+        .into_iter()
+        .map(|(time, values)| (values.len() == count).then_some(Sample { time, values }))
+        .collect()
+}
+
+pub fn seconds_record(seconds: Seconds) -> Seconds1 {
+    [seconds.primal, seconds.dual, seconds.estimate, seconds.adapt, seconds.setup]
+}
+
+pub fn seconds([primal, dual, estimate, adapt, setup]: Seconds1) -> Seconds {
+    Seconds { primal, dual, estimate, adapt, setup }
+}

@@ -1,0 +1,167 @@
+//! The records of a checkpoint, in postcard's wire format, which has no names: only order and types.
+//!
+//! **These types never change**, since every later version must read them, and they mention no other
+//! type of this crate. To store something else, add a variant such as `Primal2` to the end of
+//! [`Record`], and go on reading the old one.
+
+use std::borrow::Cow;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Log, Store};
+use crate::{Error, Result};
+
+/// Each record starts with the number of its variant, which is thus its kind and its version.
+#[derive(Serialize, Deserialize)]
+pub enum Record<'a> {
+    Plan1(Plan1),
+    Primal1(Primal1<'a>),
+    Adjoint1(Adjoint1<'a>),
+    Frame1(Frame1<'a>),
+    Finished1(Finished1<'a>),
+    Report1(Report1),
+    Estimates1(Vec<Estimate1<'a>>),
+}
+
+impl Record<'_> {
+    /// `None` if it is missing, damaged or no record.
+    pub fn read(store: &dyn Store, log: Log, index: usize) -> Result<Option<Self>> {
+        Ok(store.read(log, index)?.and_then(|bytes| postcard::from_bytes(&bytes).ok()))
+    }
+
+    pub fn write(&self, store: &dyn Store, log: Log, index: usize) -> Result<()> {
+        let start = Instant::now();
+        let failed = |error| Error::Storage(format!("cannot encode a checkpoint: {error}"));
+        let size = postcard::serialize_with_flavor(self, postcard::ser_flavors::Size::default());
+        let mut bytes = vec![0; size.map_err(failed)?];
+        store.write(log, index, postcard::to_slice(self, &mut bytes).map_err(failed)?)?;
+        tracing::debug!(?log.topic, index, bytes = bytes.len(), saving_seconds = start.elapsed().as_secs_f64());
+        Ok(())
+    }
+}
+
+/// The slabs of a loop, and how exactly they are solved.
+#[derive(Serialize, Deserialize)]
+pub struct Plan1 {
+    pub groups: Vec<Group1>,
+    pub newton_tolerance: f64,
+    /// The time nodes per time scale that the slabs are measured against; 0 if they are not.
+    pub time_resolution: f64,
+    pub adapt_seconds: f64,
+}
+
+/// Consecutive slabs with one mesh.
+#[derive(Serialize, Deserialize)]
+pub struct Group1 {
+    /// The level of each leaf along the Morton curve, tree after tree.
+    pub levels: Vec<u8>,
+    /// The end of each slab. The first slab of all starts at zero.
+    pub ends: Vec<f64>,
+}
+
+/// A solved slab. It lies within a planned one, and has its mesh.
+#[derive(Serialize, Deserialize)]
+pub struct Primal1<'a> {
+    pub report: Slab1,
+    pub values: Cow<'a, [f64]>,
+    pub residual: Cow<'a, [f32]>,
+    pub shares: Vec<f64>,
+    pub longest: f64,
+    pub history: Vec<Sample1>,
+    /// The parts of the planned slab that are still to do, the last first: the end of each, and how
+    /// often it was halved after a failure.
+    pub halves: Vec<(f64, u32)>,
+    pub solver: Option<Solver1<'a>>,
+    /// Of the loop so far.
+    pub seconds: Seconds1,
+}
+
+/// A slab that the adjoint sweep has passed.
+#[derive(Serialize, Deserialize)]
+pub struct Adjoint1<'a> {
+    pub dofs: u64,
+    pub iterations: u64,
+    /// For each goal.
+    pub estimates: Vec<Estimate1<'a>>,
+    /// Each goal's adjoint at the start of the slab.
+    pub starts: Vec<Cow<'a, [f64]>>,
+    /// How many frames the whole loop has.
+    pub frames: u64,
+    pub solver: Option<Solver1<'a>>,
+    pub seconds: Seconds1,
+}
+
+/// The preconditioner that the next slab inherits. It bears on nothing but the errors of iteration.
+#[derive(Serialize, Deserialize)]
+pub struct Solver1<'a> {
+    /// The slab, its time nodes and the state that it was built for, if not those of the record before.
+    pub built_for: Option<([f64; 2], u8, Cow<'a, [f64]>)>,
+    pub fresh_rate: Option<f64>,
+    pub wasted: f64,
+    pub needs_double: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Estimate1<'a> {
+    pub time: f64,
+    pub rest: f64,
+    pub cells: Cow<'a, [f64]>,
+}
+
+/// A snapshot, all in the primal space.
+#[derive(Serialize, Deserialize)]
+pub struct Frame1<'a> {
+    pub primal: Cow<'a, [f64]>,
+    pub adjoints: Vec<Cow<'a, [f32]>>,
+    pub indicators: Vec<Cow<'a, [f64]>>,
+}
+
+/// The head of a finished loop. A report of each loop so far follows, and then each slab's estimates.
+#[derive(Serialize, Deserialize)]
+pub struct Finished1<'a> {
+    /// With the slabs as they were solved.
+    pub plan: Plan1,
+    pub longest: Vec<f64>,
+    pub frames: u64,
+    /// The solution of a steady problem.
+    pub steady: Option<Cow<'a, [f64]>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Report1 {
+    pub goals: Vec<Goal1>,
+    pub monitors: Vec<f64>,
+    pub slabs: Vec<Slab1>,
+    pub history: Vec<Sample1>,
+    pub imbalance: f64,
+    pub seconds: Seconds1,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Goal1 {
+    pub value: f64,
+    /// In time, in space, and the rest.
+    pub eta: [f64; 3],
+    /// The exact value, if the goal itself knows it.
+    pub reference: Option<f64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Slab1 {
+    pub interval: [f64; 2],
+    pub cells: u64,
+    pub h_min: f64,
+    /// Primal and adjoint.
+    pub dofs: [u64; 2],
+    /// Newton's, and the primal and the adjoint linear ones.
+    pub iterations: [u64; 3],
+    pub eta_time: Vec<f64>,
+    pub eta_space: Vec<f64>,
+}
+
+/// A time, with the value of each goal and monitor.
+pub type Sample1 = (f64, Vec<Option<f64>>);
+
+/// Primal, dual, estimate, adapt and setup.
+pub type Seconds1 = [f64; 5];

@@ -1,0 +1,72 @@
+//! Seeded mutation of valid input, for the three readers. No input may panic, hang or take much memory.
+//!
+//! `cargo test` gives each target a short round. `SLABFLOW_FUZZ_SECONDS` makes that a long one, and
+//! `SLABFLOW_FUZZ_SEED` another.
+
+mod checkpoint;
+mod driver;
+mod guard;
+mod mutate;
+
+use std::fs;
+use std::path::Path;
+
+use driver::{Input, fuzz};
+use slabflow::{Case, Options};
+use slabflow_plugin_api::{Derivative, Field, Formula};
+
+#[test]
+fn expression() {
+    let seeds = [
+        "sin(pi*t/8) * 6*y*(0.41 - y)/0.41^2",
+        "-x^2 + 2^3^2 ** 1e-3 - .5",
+        "if(x < 0.5 && y >= 1 || z != t, min(vx, vy_x), max(abs(p), atan2(y, x)))",
+        "exp(-t) * sqrt(x*x + y*y) / (1 + tanh(log(2 + cos(z))))^-1.5",
+        "((((((((x))))))))^16^16 == --+1",
+    ];
+    let words =
+        "( ) , ^ ** - * / < <= == && || ! if( min( pow( sqrt( sin( 1e308 1e-320 0 16 x t vx_y pi é ² − 0,5";
+    let fields = [Field::vector("velocity", "v"), Field::constraint("pressure", "p")];
+    let seeds = seeds.map(|source| Input { slot: 0, bytes: source.into() });
+    fuzz("expression", 20_000, seeds.into(), words, |input| {
+        let formula = slabflow::compile_formula(&[&String::from_utf8_lossy(&input.bytes)], 3, &fields, "f")?;
+        let derivatives = [&[][..], &[0, 1], &[3], &[Formula::STATE]].map(|by| Derivative::new(0, by));
+        let derived = formula.derive(&derivatives).map_err(|error| error.to_string())?;
+        let variables = [&[0.0, 0.3, -2.0][..]; Formula::STATE + 16];
+        derived.evaluate(&variables, &mut [0.0; 12]).map_err(|error| error.to_string())?;
+        Ok(String::new())
+    });
+}
+
+#[test]
+fn mesh() {
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../host/tests/meshes/fixtures");
+    let mut paths: Vec<_> = fs::read_dir(fixtures).unwrap().map(|entry| entry.unwrap().path()).collect();
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "msh"));
+    paths.sort();
+    let seeds = paths.iter().map(|path| Input { slot: 0, bytes: fs::read(path).unwrap() });
+    let words = "$Nodes\n $EndNodes\n $Elements\n $EndElements\n $Entities\n $PhysicalNames\n $PartitionedEntities\n \
+                 $MeshFormat\n 2.2 4 4.1 0 1 2 3 5 11 -1 49999999 4294967296 1000000000000 1e308 1e-300 nan inf \" \n \r\n";
+
+    let dir = tempfile::tempdir().unwrap();
+    let file = dir.path().join("input.msh");
+    let case = format!(
+        "mesh.file = '{}'\nphysics.viscosity = 1\nboundary.default.type = 'no-slip'\n\
+         goal = {{ name = 'integral', integrand = 'vx' }}",
+        file.display()
+    );
+    fuzz("mesh", 2000, seeds.collect(), words, |input| {
+        // Some file systems write a file out at once if it replaces another's content.
+        let _ = fs::remove_file(&file);
+        fs::write(&file, &input.bytes).unwrap();
+        let case = Case::parse(&case, &Options::default());
+        let case = case.map_err(|error| error.to_string().replace(&*file.to_string_lossy(), ""))?;
+        Ok("tree".repeat(case.problem().mesh.trees().len().ilog2() as usize))
+    });
+}
+
+#[test]
+fn checkpoint() {
+    let stages = checkpoint::Stages::new();
+    fuzz("checkpoint", 2000, stages.seeds(), "", |input| stages.resume_with(input));
+}

@@ -1,0 +1,139 @@
+//! What docs/restart.md and docs/limits.md state, measured on child processes. Linux only.
+//!
+//! `cargo bench --bench restart -- NAME` runs one of `kills`, `slabs`, `forecast`, `cost` and `limits`.
+
+#[path = "../tests/restart/trials.rs"]
+mod trials;
+
+use std::fs;
+use std::path::Path;
+
+use std::time::{Duration, Instant};
+
+use slabflow::{Case, Options};
+use trials::{CAVITY, finish, start, summary};
+
+const DFG: &str = include_str!("../cases/dfg-2d-3.toml");
+
+fn main() {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    type Part = fn(&Path);
+    let parts: [(&str, Part); 5] =
+        [("kills", kills), ("slabs", slabs), ("forecast", forecast), ("cost", cost), ("limits", limits)];
+    for (name, part) in parts {
+        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
+            let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+            fs::write(folder.path().join("cavity.toml"), CAVITY).unwrap();
+            fs::write(folder.path().join("dfg.toml"), DFG).unwrap();
+            println!("\n{name}");
+            part(folder.path());
+        }
+    }
+}
+
+fn kills(folder: &Path) {
+    let (runs, whole) = trials::kill_and_resume(folder, "run dfg.toml", 0, 50);
+    let loops = summary(&folder.join("whole")).loops.len();
+    println!(
+        "50 kills over {runs} run(s) of {loops} loops and {whole:.1?}: all results are the same to the last bit"
+    );
+}
+
+/// The peak resident memory of a run, in MB.
+fn peak(folder: &Path, line: &str) -> f64 {
+    let mut child = start(folder, "", &format!("run {line} --out out --overwrite --threads 1"));
+    let mut peak = 0.0;
+    while child.try_wait().unwrap().is_none() {
+        let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let field = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
+        peak = field.map_or(peak, |kibibytes| kibibytes.parse::<f64>().unwrap() * 1.024e-3);
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    finish(child, 0);
+    peak
+}
+
+fn flags(settings: &str) -> String {
+    settings.split_whitespace().map(|setting| format!(" --set {setting}")).collect()
+}
+
+/// Slabs of one length, so that each is as hard to solve. The short run is repeated round the long one.
+fn slabs(folder: &Path) {
+    const BUDGET: f64 = 100.0;
+    let mut rows = Vec::new();
+    for slabs in [100, 1000, 100] {
+        let settings = format!(
+            "mesh.cells=[16,16] element.degree=3 time.degree=2 time.slabs={slabs} time.end={} output.frames=80 \
+             adapt={{max_loops=1,memory='{BUDGET}MB'}}",
+            slabs / 10
+        );
+        let peak = peak(folder, &format!("cavity.toml{}", flags(&settings)));
+        let pass = summary(&folder.join("out")).loops.remove(0);
+        let each = 1e3 * (pass.seconds.primal + pass.seconds.dual + pass.seconds.estimate) / f64::from(slabs);
+        let stored = 12e-6 * pass.total_dofs as f64;
+        println!(
+            "{slabs} slabs: {stored:.0} MB of solutions, peak {peak:.0} MB of {BUDGET} MB, {each:.1} ms per slab"
+        );
+        assert!(peak <= BUDGET);
+        rows.push(each);
+    }
+    let ratio = 2.0 * rows[1] / (rows[0] + rows[2]);
+    println!("time per slab: {ratio:.2} of the short runs'");
+    assert!(ratio <= 1.2);
+}
+
+/// Each run gets just the memory that it says it needs.
+fn forecast(folder: &Path) {
+    let in_3d = "boundary.ymax.value=['x*(1-x)*t',0,0]";
+    for settings in [
+        "mesh.cells=[16,16] element.degree=5 time.degree=3",
+        "mesh.cells=[64,64]",
+        "mesh.cells=[64,64] element.degree=3 time.degree=2",
+        "mesh.cells=[64,64] weights.name=patch",
+        "mesh.cells=[32,32] element.name=taylor-hood solver.coarse_cells=16",
+        "mesh.cells=[32,32] solver.preconditioner=direct",
+        "mesh.cells=[12,12] solver.preconditioner=ilu",
+        &format!("mesh.cells=[4,4,4] {in_3d}"),
+        &format!("mesh.cells=[8,8,8] {in_3d}"),
+        &format!("mesh.cells=[4,4,4] element.degree=3 time.degree=2 {in_3d}"),
+    ] {
+        let all = format!("time.slabs=2 time.end=0.1 adapt={{max_loops=1}} output.frames=2 {settings}");
+        let mut options = Options::default();
+        options.set.extend(all.split_whitespace().map(str::to_owned));
+        let need = slabflow_core::check(Case::parse(CAVITY, &options).unwrap().problem()).unwrap().memory;
+        let peak =
+            peak(folder, &format!("cavity.toml{} --set adapt.memory={}kB", flags(&all), need.0 / 1000 + 1));
+        println!(
+            "{need:>8}, peak {:.2} of that: {settings}",
+            peak * 1e6 / need.0 as f64,
+            need = need.to_string()
+        );
+    }
+}
+
+/// Adds up what the log says of each record and each flush.
+fn cost(folder: &Path) {
+    let begun = Instant::now();
+    let log = finish(start(folder, "", "run dfg.toml --out out --threads 1 -vv"), 0);
+    let whole = begun.elapsed().as_secs_f64();
+    let sum = |name| {
+        log.split_whitespace().filter_map(|word| word.strip_prefix(name)?.parse::<f64>().ok()).sum::<f64>()
+    };
+    let files = fs::read_dir(folder.join("out/checkpoint")).unwrap();
+    let left: u64 = files.map(|entry| entry.unwrap().metadata().unwrap().len()).sum();
+    let unknowns: u64 = summary(&folder.join("out")).loops.iter().map(|pass| pass.total_dofs).sum();
+    println!(
+        "{:.1}% of {whole:.1} s; {:.0} MB written, {:.0} bytes per unknown; {:.2} MB left at the end",
+        100.0 * sum("saving_seconds=") / whole,
+        sum("bytes=") / 1e6,
+        sum("bytes=") / unknowns as f64,
+        left as f64 / 1e6
+    );
+}
+
+fn limits(folder: &Path) {
+    for (name, time) in trials::exceed_limits(folder) {
+        println!("{:>8.3} s  {name}", time.as_secs_f64());
+        assert!(time < Duration::from_secs(2));
+    }
+}

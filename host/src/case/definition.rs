@@ -1,0 +1,135 @@
+//! What defines a problem and its discretisation, and so must not change when a run is resumed.
+//!
+//! Tolerances, budgets, marking, solvers, labels, references and output are no part of it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+
+use serde::{Deserialize, Serialize};
+use slabflow_core::mesh::CoarseMesh;
+use toml::{Table, Value};
+
+use super::document::Document;
+use super::fault::{Fault, Result, join};
+use super::values::show;
+
+const TABLES: [&str; 8] = ["mesh", "time", "element", "physics", "boundary", "initial", "exact", "weights"];
+const QUANTITIES: [&str; 2] = ["goal", "monitor"];
+const FILE: &str = "mesh.file";
+/// No key of a case: it tells if a generator has changed between versions.
+const CELLS: &str = "mesh";
+/// The most changes that an error names.
+const MAX_NAMED: usize = 5;
+
+/// The text of each value by its dotted key. Checkpoints hold it, so neither may change its spelling.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Definition(BTreeMap<String, String>);
+
+impl Definition {
+    /// `settings` are all those in force.
+    pub(super) fn new(settings: &Table, mesh: &CoarseMesh) -> Result<Self> {
+        let mut entries = defining(settings);
+        // A mesh file may move, but not change.
+        if let Some(path) = settings.get("mesh").and_then(|mesh| mesh.get("file")?.as_str()) {
+            let bytes =
+                fs::read(path).map_err(|error| Fault::new(FILE, format!("cannot read {path}: {error}")))?;
+            let text =
+                format!("a file of {} bytes with checksum {:08x}", bytes.len(), crc32fast::hash(&bytes));
+            entries.insert(FILE.to_owned(), text);
+        }
+        let mut hasher = crc32fast::Hasher::new();
+        let vertices = mesh.trees().iter().flat_map(|tree| &tree.vertices);
+        vertices.for_each(|&vertex| hasher.update(&(vertex as u64).to_le_bytes()));
+        let text = format!("{} coarse cells with checksum {:08x}", mesh.trees().len(), hasher.finalize());
+        entries.insert(CELLS.to_owned(), text);
+        Ok(Self(entries))
+    }
+
+    /// Refuses any change since `earlier`. A key that only this version knows is none, while it has its default.
+    pub(super) fn continues(&self, earlier: &Self, document: &Document) -> Result<()> {
+        let written = defining(&document.values);
+        let keys: BTreeSet<&String> = self.0.keys().chain(earlier.0.keys()).collect();
+        let mut changes: Vec<(&String, String)> = (keys.into_iter())
+            .filter_map(|key| match (earlier.0.get(key), self.0.get(key)) {
+                (Some(old), Some(new)) if old != new => {
+                    Some((key, format!("`{key}` was {old}, and is now {new}")))
+                }
+                (Some(old), None) => Some((key, format!("`{key}` was {old}, and is now left out"))),
+                (None, Some(new)) if written.contains_key(key) => {
+                    Some((key, format!("`{key}` was left out, and is now {new}")))
+                }
+                _ => None,
+            })
+            .collect();
+        if changes.iter().any(|(key, _)| key.starts_with("mesh.")) {
+            changes.retain(|(key, _)| *key != CELLS);
+        }
+        let Some(&(first, _)) = changes.first() else { return Ok(()) };
+        let mut named: Vec<String> = changes.iter().take(MAX_NAMED).map(|(_, text)| text.clone()).collect();
+        named.extend((changes.len() > MAX_NAMED).then(|| format!("and {} more", changes.len() - MAX_NAMED)));
+        // A lone [goal] has no number in the file.
+        let place = match first.split_once(".0.") {
+            Some((table, rest)) if document.values.get(table).is_some_and(Value::is_table) => {
+                join(table, rest)
+            }
+            _ => first.clone(),
+        };
+        Err(Fault::new(&place, format!("the problem has changed since the checkpoint: {}", named.join("; ")))
+            .with_help("undo that, or start afresh: in another folder, or with --overwrite"))
+    }
+}
+
+fn defining(settings: &Table) -> BTreeMap<String, String> {
+    let mut entries = BTreeMap::new();
+    for name in TABLES {
+        settings.get(name).into_iter().for_each(|table| flatten(name, table, &mut entries));
+    }
+    let projection = settings.get("solver").and_then(|solver| solver.get("projection"));
+    projection.into_iter().for_each(|value| flatten("solver.projection", value, &mut entries));
+    for name in QUANTITIES {
+        let tables = settings
+            .get(name)
+            .map(|value| value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice));
+        for (index, table) in tables.into_iter().flatten().enumerate() {
+            let own = table.as_table().into_iter().flatten();
+            own.filter(|(key, _)| !["label", "tolerance", "reference"].contains(&key.as_str()))
+                .for_each(|(key, value)| flatten(&join(&join(name, index), key), value, &mut entries));
+        }
+    }
+
+    // The constants that these mention, and those that they mention.
+    let mut unread: Vec<String> = entries.values().cloned().collect();
+    while let Some(source) = unread.pop() {
+        for word in source.split(|c: char| !c.is_alphanumeric() && c != '_') {
+            if let Some(value) = settings.get("constants").and_then(|constants| constants.get(word))
+                && entries.insert(join("constants", word), text(value)).is_none()
+            {
+                unread.push(text(value));
+            }
+        }
+    }
+    entries
+}
+
+fn flatten(key: &str, value: &Value, entries: &mut BTreeMap<String, String>) {
+    match value {
+        Value::Table(table) => {
+            table.iter().for_each(|(name, value)| flatten(&join(key, name), value, entries))
+        }
+        _ => drop(entries.insert(key.to_owned(), text(value))),
+    }
+}
+
+/// The same for 1, 1.0 and "1".
+fn text(value: &Value) -> String {
+    match value {
+        Value::Integer(number) => show(*number as f64),
+        Value::Float(number) => show(*number),
+        Value::String(text) => match text.trim().parse::<f64>() {
+            Ok(number) if number.is_finite() => show(number),
+            _ => format!("\"{text}\""),
+        },
+        Value::Array(items) => format!("[{}]", items.iter().map(text).collect::<Vec<_>>().join(", ")),
+        _ => value.to_string(),
+    }
+}
