@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use slabflow_core::{Frame, Lattice, Problem};
 
 use super::raster::Raster;
-use super::section::{PATCH, Piece, Plane, SIDE, bounds};
+use super::section::{PATCH, Piece, Plane, bounds};
 
 const MAX_PICTURES: usize = 40;
 /// The kind of a patch with straight sides, whose corners give its shape. Any other shape's kind is the
@@ -24,12 +24,15 @@ pub(super) fn shoot(problem: &Problem, frames: &[Frame], most: usize, bytes: usi
     let mut steps_back: Vec<usize> = (0..count).collect();
     steps_back.sort_by_key(|steps| std::cmp::Reverse(steps.trailing_zeros()));
 
-    let mut film = Film { plane: None, shapes: FxHashMap::default(), allowance: bytes / 4 * 3, used: 0 };
+    // Enough points per axis to show what a cell of this degree holds, in quadratic stretches.
+    let side = frames.first().map_or(3, |frame| frame.degree() / 2 * 2 + 1);
+    let mut film =
+        Film { side, plane: None, shapes: FxHashMap::default(), allowance: bytes / 4 * 3, used: 0 };
     let mut pictures = Vec::new();
     for steps in steps_back {
         let frame = &frames[frames.len() - 1 - steps * frames.len() / count];
         // A frame that cannot be read is reported when the fields are written.
-        let Ok(lattice) = frame.sample(SIDE - 1) else { break };
+        let Ok(lattice) = frame.sample(side - 1) else { break };
         let picture = film.picture(frame.time, &lattice, &layers(problem, &lattice));
         if film.used > film.allowance {
             break;
@@ -84,6 +87,7 @@ impl Layer {
 }
 
 struct Film {
+    side: usize,
     plane: Option<Plane>,
     /// The number of each shape so far, by its kind and coordinates.
     shapes: FxHashMap<(u8, Vec<u8>), u32>,
@@ -95,10 +99,11 @@ struct Film {
 impl Film {
     fn picture(&mut self, time: f64, lattice: &Lattice, layers: &[Layer]) -> Value {
         let plane = *self.plane.get_or_insert_with(|| Plane::through(lattice.dim, &lattice.points));
-        let pieces = plane.pieces(&lattice.points);
+        let pieces = plane.pieces(&lattice.points, self.side);
 
         // Cells take at most half of the allowance, and tiles in place of the smallest ones a tenth.
-        let values: usize = layers.iter().map(|layer| if layer.kind == "field" { PATCH } else { 1 }).sum();
+        let values: usize =
+            layers.iter().map(|layer| if layer.kind == "field" { self.side.pow(2) } else { 1 }).sum();
         let most = self.allowance / 2 / (5 + 8 * PATCH + values);
         let (drawn, tiled) = split(&pieces, most);
         let boxes: Vec<_> = tiled.iter().map(|piece| bounds(&piece.points)).collect();
@@ -133,6 +138,7 @@ impl Film {
         json!({
             "layers": layers.iter().map(layer).collect::<Vec<_>>(),
             "time": time,
+            "side": self.side,
             "cells": lattice.levels.len(),
             "extent": bounds(pieces.iter().flat_map(|piece| &piece.points))[1],
             "axes": plane.axes,

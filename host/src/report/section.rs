@@ -1,20 +1,18 @@
 //! The cells of a frame as flat pieces: all of them in 2D, and their cuts with a plane in 3D.
 
-/// The points per axis in a cell's lattice.
-pub(super) const SIDE: usize = 3;
 /// A piece with this many points is a biquadratic patch; one with fewer is a convex polygon.
-pub(super) const PATCH: usize = SIDE * SIDE;
+pub(super) const PATCH: usize = 9;
 
 /// What is left of one cell.
 pub(super) struct Piece {
     pub cell: usize,
     pub points: Vec<[f64; 2]>,
-    /// Where each point lies in the lattice.
+    /// Where its values are taken: on a whole layer of the lattice for a patch, and else at its points.
     sources: Vec<Source>,
 }
 
 /// Three points of a lattice line, with the weights that interpolate between them.
-type Source = [(usize, f64); SIDE];
+type Source = [(usize, f64); 3];
 
 /// The plane that is shown.
 #[derive(Clone, Copy)]
@@ -45,21 +43,23 @@ impl Plane {
         Self { axes, origin: axes.map(|axis| lower[axis]), cut }
     }
 
-    /// Cuts the cells whose lattices these are.
-    pub fn pieces(&self, points: &[[f64; 3]]) -> Vec<Piece> {
-        let count = if self.cut.is_some() { PATCH * SIDE } else { PATCH };
+    /// Cuts the cells whose lattices these are, with an odd number `side` of points per axis.
+    pub fn pieces(&self, points: &[[f64; 3]], side: usize) -> Vec<Piece> {
+        let count = side.pow(if self.cut.is_some() { 3 } else { 2 });
         let piece = |cell: usize| {
             let first = cell * count;
             let mut sources = match self.cut {
-                Some((axis, place)) => cut(first, &|index| points[index][axis] - place),
+                Some((axis, place)) => cut(first, side, &|index| points[index][axis] - place),
                 None => {
-                    (first..first + PATCH).map(|index| [(index, 1.0), (index, 0.0), (index, 0.0)]).collect()
+                    (first..first + count).map(|index| [(index, 1.0), (index, 0.0), (index, 0.0)]).collect()
                 }
             };
             let position = |source: &Source| {
                 [0, 1].map(|i| interpolate(source, |index| points[index][self.axes[i]] - self.origin[i]))
             };
-            if sources.len() < PATCH {
+            let points = if sources.len() >= PATCH {
+                (0..PATCH).map(|i| position(&sources[(i / 3 * side + i % 3) * (side / 2)])).collect()
+            } else {
                 let mean =
                     |i: usize| sources.iter().map(|s| position(s)[i]).sum::<f64>() / sources.len() as f64;
                 let centre = [mean(0), mean(1)];
@@ -68,19 +68,16 @@ impl Plane {
                     (y - centre[1]).atan2(x - centre[0])
                 };
                 sources.sort_by(|a, b| angle(a).total_cmp(&angle(b)));
-            }
-            (sources.len() >= 3).then(|| Piece {
-                cell,
-                points: sources.iter().map(position).collect(),
-                sources,
-            })
+                sources.iter().map(position).collect()
+            };
+            (sources.len() >= 3).then_some(Piece { cell, points, sources })
         };
         (0..points.len() / count).filter_map(piece).collect()
     }
 }
 
 impl Piece {
-    /// A field of the lattice at the piece's points.
+    /// A field of the lattice on the piece.
     pub fn values<'a>(&'a self, field: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
         self.sources.iter().map(|source| interpolate(source, |index| field[index]))
     }
@@ -97,21 +94,22 @@ fn interpolate(source: &Source, value: impl Fn(usize) -> f64) -> f64 {
     source.iter().map(|&(index, weight)| weight * value(index)).sum()
 }
 
-/// Where `height` vanishes in the hexahedron whose lattice starts at `first`: on all nine lines along
-/// one axis if it can, and else on the edges.
-fn cut(first: usize, height: &dyn Fn(usize) -> f64) -> Vec<Source> {
+/// Where `height` vanishes in the hexahedron whose lattice starts at `first`: on all lines along one axis
+/// if it can, and else on the edges.
+fn cut(first: usize, side: usize, height: &dyn Fn(usize) -> f64) -> Vec<Source> {
     let crossing = |axis: usize, line: usize| {
-        let [along, right, up] = [0, 1, 2].map(|turn| SIDE.pow(((axis + turn) % 3) as u32));
-        let indices = [0, 1, 2].map(|i| first + i * along + line % SIDE * right + line / SIDE * up);
+        let [along, right, up] = [0, 1, 2].map(|turn| side.pow(((axis + turn) % 3) as u32));
+        let start = first + line % side * right + line / side * up;
+        let mut stretches = (0..side / 2).map(|stretch| [0, 1, 2].map(|i| start + (2 * stretch + i) * along));
+        let indices = stretches.find(|&[a, _, b]| (height(a) < 0.0) != (height(b) < 0.0))?;
         let [a, middle, b] = indices.map(height);
-        ((a < 0.0) != (b < 0.0)).then(|| {
-            let s = if (a < 0.0) != (middle < 0.0) { a / (a - middle) - 1.0 } else { middle / (middle - b) };
-            let weights = [0.5 * s * (s - 1.0), 1.0 - s * s, 0.5 * s * (s + 1.0)];
-            [0, 1, 2].map(|i| (indices[i], weights[i]))
-        })
+        let s = if (a < 0.0) != (middle < 0.0) { a / (a - middle) - 1.0 } else { middle / (middle - b) };
+        let weights = [0.5 * s * (s - 1.0), 1.0 - s * s, 0.5 * s * (s + 1.0)];
+        Some([0, 1, 2].map(|i| (indices[i], weights[i])))
     };
-    let patch = (0..3).find_map(|axis| (0..PATCH).map(|line| crossing(axis, line)).collect());
-    let edges = (0..3).flat_map(|axis| [0, 2, 6, 8].map(|line| (axis, line)));
+    let lines = side * side;
+    let patch = (0..3).find_map(|axis| (0..lines).map(|line| crossing(axis, line)).collect());
+    let edges = (0..3).flat_map(|axis| [0, side - 1, lines - side, lines - 1].map(|line| (axis, line)));
     patch.unwrap_or_else(|| edges.filter_map(|(axis, line)| crossing(axis, line)).take(PATCH - 1).collect())
 }
 
@@ -125,7 +123,7 @@ mod tests {
         let [a, b, c] = [2f64, 6.0, 3.0].map(|square| square.sqrt().recip());
         let upright = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
         for (turn, middle, area) in
-            [(upright, 0.5, 1.0), ([[a, -a, 0.0], [b, b, -2.0 * b], [c; 3]], 1.5 * c, 0.75 / c)]
+            [(upright, 0.53, 1.0), ([[a, -a, 0.0], [b, b, -2.0 * b], [c; 3]], 1.5 * c, 0.75 / c)]
         {
             let point = |index: usize| {
                 let at = [0, 1, 2]
@@ -135,7 +133,8 @@ mod tests {
             let points: Vec<_> = (0..125 * 27).map(point).collect();
             let field: Vec<_> = points.iter().map(|[x, y, z]| x * y + z * z).collect();
             let mut total = 0.0;
-            for piece in (Plane { axes: [0, 1], origin: [0.0; 2], cut: Some((2, middle)) }).pieces(&points) {
+            for piece in (Plane { axes: [0, 1], origin: [0.0; 2], cut: Some((2, middle)) }).pieces(&points, 3)
+            {
                 let mut values = piece.values(&field).zip(&piece.points);
                 assert!(values.all(|(value, [x, y])| (value - x * y - middle * middle).abs() < 1e-12));
                 let ring: Vec<_> = if piece.points.len() == PATCH {

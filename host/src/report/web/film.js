@@ -20,7 +20,7 @@ function player(packed, steady) {
   const camera = whole();
 
   const slider = html("input", { type: "range", min: 0, max: film.length - 1, "aria-label": "time" });
-  slider.value = film.length >> 1;
+  slider.value = film.reduce((finest, { cells }, index) => (cells >= film[finest].cells ? index : finest), 0);
   const [note, lines] = [html("output"), html("input", { type: "checkbox", checked: "" })];
   const show = () => {
     const { time, cells, tiles } = film[slider.value];
@@ -106,7 +106,7 @@ function view(layers, chosen, extent, camera, showAll) {
   const show = (film, picture, withLines) => {
     const layer = picture.layers[chosen];
     let [low, high] = span(film.flatMap(({ layers }) => layers[chosen].range));
-    if (layer.kind === "indicator") low = high - DECADES;
+    if (layer.kind === "indicator") [low, high] = [layer.range[1] - DECADES, layer.range[1]];
     const label = (value) => (layer.kind === "indicator" ? exponential(10 ** value, 1) : number(Math.abs(value) < (high - low) / 255 ? 0 : value, 3));
     scale.replaceChildren(label(low), html("i", { style: `background: linear-gradient(to right, ${PALETTES[layer.kind]})` }), label(high));
 
@@ -123,7 +123,7 @@ function view(layers, chosen, extent, camera, showAll) {
 }
 
 /** Fills the tiles, then the cells over them. A corner is its place in pixels and its shade from 0 to 255. */
-function paint(canvas, { shapes, tiles, pitch }, { kind, bytes }, place, shade, withLines) {
+function paint(canvas, { shapes, side, tiles, pitch }, { kind, bytes }, place, shade, withLines) {
   const context = canvas.getContext("2d");
   const image = context.createImageData(canvas.width, canvas.height);
   const target = { width: image.width, height: image.height, pixels: new Uint32Array(image.data.buffer), colours: palette(PALETTES[kind]) };
@@ -132,11 +132,13 @@ function paint(canvas, { shapes, tiles, pitch }, { kind, bytes }, place, shade, 
   let next = 0;
   for (; 2 * next < tiles.length; next++) {
     const corner = ([i, j]) => [...place((tiles[2 * next] + i) * pitch, (tiles[2 * next + 1] + j) * pitch), shade(bytes[next])];
-    fan([[0, 0], [1, 0], [1, 1], [0, 1]].map(corner));
+    outlines.push([[0, 0], [1, 0], [1, 1], [0, 1]].map(corner));
+    fan(outlines.at(-1));
   }
   for (const shape of shapes) {
-    const corner = (_, i) => [...place(shape[2 * i], shape[2 * i + 1]), shade(bytes[next + (kind === "field" ? i : 0)])];
-    const corners = Array.from({ length: shape.length / 2 }, corner);
+    const points = Array.from({ length: shape.length / 2 }, (_, i) => place(shape[2 * i], shape[2 * i + 1]));
+    const lattice = points.length < 9 ? points : subdivide(points, side - 1).flat();
+    const corners = lattice.map((point, i) => [...point, shade(bytes[next + (kind === "field" ? i : 0)])]);
     next += kind === "field" ? corners.length : 1;
     const [[left, right], [top, bottom]] = [0, 1].map((i) => span(corners.map((corner) => corner[i])));
     if (right < 0 || bottom < 0 || left > image.width || top > image.height) continue;
@@ -145,7 +147,7 @@ function paint(canvas, { shapes, tiles, pitch }, { kind, bytes }, place, shade, 
       outlines.push(corners);
       continue;
     }
-    const n = Math.min(12, Math.max(2, Math.ceil(Math.max(right - left, bottom - top) / 6)));
+    const n = Math.min(24, Math.max(2, Math.ceil(Math.max(right - left, bottom - top) / 6)));
     const rows = subdivide(corners, n);
     for (let j = 0; j < n; j++) for (let i = 0; i < n; i++) fan([rows[j][i], rows[j][i + 1], rows[j + 1][i + 1], rows[j + 1][i]]);
     outlines.push([...rows[0], ...rows.map((row) => row[n]), ...[...rows[n]].reverse(), ...rows.map((row) => row[0]).reverse()]);
@@ -153,7 +155,7 @@ function paint(canvas, { shapes, tiles, pitch }, { kind, bytes }, place, shade, 
   context.putImageData(image, 0, 0);
   if (!withLines) return;
   context.strokeStyle = kind === "field" ? "#10152866" : "#1b223055";
-  context.lineWidth = 0.6 * devicePixelRatio;
+  context.lineWidth = (outlines.length > 5000 ? 0.3 : 0.6) * devicePixelRatio;
   for (const outline of outlines) {
     context.beginPath();
     outline.forEach(([x, y]) => context.lineTo(x, y));
@@ -162,14 +164,17 @@ function paint(canvas, { shapes, tiles, pitch }, { kind, bytes }, place, shade, 
   }
 }
 
-/** The n + 1 rows of n + 1 points on the biquadratic patch through nine corners. */
-function subdivide(corners, n) {
-  const along = (a, b, c) => Array.from({ length: n + 1 }, (_, i) => {
-    const s = (2 * i) / n - 1;
+/** The n + 1 rows of n + 1 points on the piecewise biquadratic patch through a square lattice. */
+function subdivide(lattice, n) {
+  const side = Math.sqrt(lattice.length);
+  const along = (line) => Array.from({ length: n + 1 }, (_, i) => {
+    const at = (i / n) * (side - 1);
+    const middle = Math.min(2 * Math.floor(at / 2) + 1, side - 2);
+    const [s, a, b, c] = [at - middle, ...line.slice(middle - 1, middle + 2)];
     return a.map((_, k) => 0.5 * s * (s - 1) * a[k] + (1 - s * s) * b[k] + 0.5 * s * (s + 1) * c[k]);
   });
-  const [left, middle, right] = [0, 1, 2].map((i) => along(corners[i], corners[3 + i], corners[6 + i]));
-  return left.map((_, j) => along(left[j], middle[j], right[j]));
+  const columns = lattice.slice(0, side).map((_, i) => along(lattice.filter((_, index) => index % side === i)));
+  return columns[0].map((_, j) => along(columns.map((column) => column[j])));
 }
 
 function triangle({ width, height, pixels, colours }, [ax, ay, a], [bx, by, b], [cx, cy, c]) {
