@@ -3,7 +3,7 @@
 mod check;
 mod console;
 mod listing;
-mod signals;
+pub(crate) mod signals;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};

@@ -6,13 +6,13 @@ use crate::Error;
 
 static STOP: AtomicBool = AtomicBool::new(false);
 
-pub(super) fn asked_to_stop() -> bool {
+pub(crate) fn asked_to_stop() -> bool {
     STOP.load(Ordering::Relaxed)
 }
 
 /// From now on, a first signal asks the run to stop, and a later one ends the process.
 #[cfg(unix)]
-pub(super) fn watch() -> Result<(), Error> {
+pub(crate) fn watch() -> Result<(), Error> {
     use std::io::Write;
     use std::time::{Duration, Instant};
 
@@ -37,6 +37,6 @@ pub(super) fn watch() -> Result<(), Error> {
 }
 
 #[cfg(not(unix))]
-pub(super) fn watch() -> Result<(), Error> {
+pub(crate) fn watch() -> Result<(), Error> {
     Ok(())
 }

@@ -8,7 +8,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use super::plan::{Plan, Run};
 use super::results::Record;
 use crate::Status;
-use crate::output::SUMMARY;
+use crate::cli::signals;
 
 /// All that the run prints, in its folder.
 const LOG: &str = "run.log";
@@ -39,17 +39,24 @@ impl Job {
         let logged = log.metadata()?.len() as usize;
 
         let mut command = Command::new(std::env::current_exe()?);
-        command.arg("run").arg(std::path::absolute(&plan.case)?).arg("--out").arg(&folder);
+        command.arg("run").arg(std::path::absolute(&plan.case)?).arg("--resume").arg("--out").arg(&folder);
         command.arg(format!("--threads={}", threads.clamp(1, 1024)));
         command.args(run.settings.iter().map(|setting| format!("--set={}", setting.assignment())));
         for library in libraries {
             command.arg("--plugin").arg(std::path::absolute(library)?);
         }
-        if folder.join(SUMMARY).exists() {
-            command.arg("--resume");
-        }
+
         let child = command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log).spawn()?;
         Ok(Self { index, child, folder, logged })
+    }
+
+    /// Asks the run to end in order. If it has just had the same signal as the study, it takes both as one.
+    pub fn stop(&self) {
+        #[cfg(unix)]
+        let _ = rustix::process::kill_process(
+            rustix::process::Pid::from_child(&self.child),
+            rustix::process::Signal::TERM,
+        );
     }
 
     /// What became of the run, one of `runs`, once it has ended.
@@ -57,7 +64,8 @@ impl Job {
         let exit = self.child.try_wait().transpose()?;
         let mut record = Record::read(&self.folder, run, runs);
         let code = exit.as_ref().ok().and_then(ExitStatus::code);
-        if code == Some(130) {
+        // A run that has only just started does not catch the signal yet.
+        if code == Some(130) || code.is_none() && signals::asked_to_stop() {
             record.status = Some(Status::Interrupted);
         } else if !(matches!(code, Some(0 | 3)) && record.is_finished()) {
             let reason = match code {

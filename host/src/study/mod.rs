@@ -9,7 +9,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use crate::cli::{self, Ending};
+use crate::cli::{self, Ending, signals};
 use crate::output::Folder;
 use crate::{Error, ErrorKind, Status};
 use job::Job;
@@ -38,6 +38,7 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: &Arguments, libraries: &[PathBuf]) -> Result<Ending, Error> {
     // All input is checked before a folder is made.
     let plan = Plan::load(&arguments.file, libraries)?;
+    signals::watch()?;
     let folder = claim(arguments, &plan)?;
     let records = execute(&plan, &folder, arguments.jobs.into(), libraries)?;
     cli::print(&format!("{}\nResults are in {}", overview(&plan, &records), folder.path().display()))?;
@@ -45,7 +46,7 @@ pub(crate) fn run(arguments: &Arguments, libraries: &[PathBuf]) -> Result<Ending
     let count = |status: Status| records.iter().filter(|record| record.status == Some(status)).count();
     let (failed, budget, all) = (count(Status::Failed), count(Status::Budget), records.len());
     let again = format!("--resume --out {}", folder.path().display());
-    if records.iter().any(|record| !record.is_finished() && record.status != Some(Status::Failed)) {
+    if failed + records.iter().filter(|record| record.is_finished()).count() < all {
         Err(Error::new(ErrorKind::Interrupted, "the study was interrupted")
             .with_help(format!("continue with {again}")))
     } else if failed > 0 {
@@ -63,7 +64,7 @@ fn claim(arguments: &Arguments, plan: &Plan) -> Result<Folder, Error> {
     let (parent, name) = (Path::new("results"), arguments.file.file_stem().unwrap_or_default());
     let path = match &arguments.out {
         Some(path) => path.clone(),
-        None if arguments.resume => parent.join(name),
+        None if arguments.resume => Folder::latest(parent, name),
         None => return Folder::numbered(parent, name),
     };
     let folder = Folder::claim(&path, false).map_err(|error| match error.kind() {
@@ -88,8 +89,12 @@ fn execute(plan: &Plan, folder: &Folder, jobs: usize, libraries: &[PathBuf]) -> 
     log(&format!("{all} runs, {} to do, in {}", waiting.len(), folder.path().display()));
     results::write(folder, runs, &records)?;
 
-    let (mut running, mut changed) = (Vec::<Job>::new(), None);
+    let (mut running, mut changed, mut is_stopping) = (Vec::<Job>::new(), None, false);
     while !(running.is_empty() && waiting.is_empty()) {
+        if signals::asked_to_stop() && !std::mem::replace(&mut is_stopping, true) {
+            waiting.clear();
+            running.iter().for_each(Job::stop);
+        }
         let mut ended = Vec::new();
         while running.len() < jobs
             && let Some(index) = waiting.pop_front()
