@@ -1,27 +1,62 @@
 //! Incompressible flow with an error estimate for the quantity that you ask for.
 //!
-//! This is the `slabflow` command as a library: read a [`Case`], run it, and get its [`Summary`].
+//! This is the `slabflow` command as a library: read a [`Case`], run it, and get its [`Summary`]. A case is
+//! the text of a case file, changed by [`Options`] as by `--set`. A run leaves the same files as the
+//! command, prints nothing, and logs through `tracing`.
+//!
+//! # Running a case
+//!
+//! The drag on the floor of a driven cavity, at two viscosities and to a tolerance:
 //!
 //! ```
-//! use slabflow::{Case, Options};
+//! use slabflow::{Case, Options, Status};
 //!
 //! let cavity = r#"
 //!     mesh.generator = "box"
-//!     physics.viscosity = 0.1
+//!     element.degree = 2
 //!     boundary.ymax = { type = "velocity", value = ["16*x^2*(1 - x)^2", 0] }
 //!     boundary.default.type = "no-slip"
 //!     goal = { name = "mean-drag", boundary = "ymin" }
+//!     adapt.tolerance = 1e-4
 //! "#;
-//! let mut options = Options::default();
-//! options.set.push("adapt.max_loops=1".into());
+//! let results = tempfile::tempdir()?;
 //!
-//! let folder = tempfile::tempdir()?;
-//! let summary = Case::parse(cavity, &options)?.run(folder.path())?;
-//! let drag = &summary.loops[0].goals[0];
-//! println!("{} = {} with an estimated error of {:.1e}", drag.name, drag.value, drag.eta);
-//! # assert!(drag.eta.abs() < drag.value.abs());
+//! for viscosity in [0.1, 0.05] {
+//!     let mut options = Options::default();
+//!     options.set.push(format!("physics.viscosity={viscosity}"));
+//!     let case = Case::parse(cavity, &options)?;
+//!     let summary = case.run(results.path().join(format!("nu-{viscosity}")))?;
+//!
+//!     // A budget that runs out is no error, so look at the status.
+//!     assert_eq!(summary.status, Status::Converged);
+//!     let drag = &summary.loops.last().unwrap().goals[0];
+//!     assert!(drag.eta.abs() < 1e-4);
+//!     println!("{viscosity}: {} with an estimated error of {:.1e}", drag.value, drag.eta);
+//! }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! [`Case::run`] works on rayon's current thread pool: call it within `ThreadPool::install` to choose the
+//! number of threads. A [`Summary`] can also be read from a run's `summary.json` with `serde_json`.
+//!
+//! # Errors
+//!
+//! An [`Error`] names the place and the cause, and its [`ErrorKind`] tells bad input from a failed run:
+//!
+//! ```
+//! use slabflow::{Case, ErrorKind, Options};
+//!
+//! let error = Case::parse("[mesh]\n[phisics]", &Options::default()).unwrap_err();
+//! assert_eq!(error.kind(), ErrorKind::Input);
+//! assert!(error.to_string().starts_with("case:2:2: "));
+//! assert!(error.to_string().ends_with("did you mean `physics`?"));
+//! ```
+//!
+//! # Plugins
+//!
+//! Goals, fluids, elements, weights and marking strategies of your own are written against the crate
+//! `slabflow-plugin-api`, and loaded through [`Options::plugins`]. The default feature `stock-plugins`
+//! links the stock ones in.
 
 #![warn(missing_docs)]
 
