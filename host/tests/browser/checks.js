@@ -96,6 +96,7 @@ async function solid() {
 
 async function large() {
   shows("12,544 cells, the smallest averaged");
+  hideMesh();
   hasSpeed((_, y) => y);
 }
 

@@ -20,7 +20,8 @@ function player(packed, steady) {
   const camera = whole();
 
   const slider = html("input", { type: "range", min: 0, max: film.length - 1, "aria-label": "time" });
-  slider.value = film.reduce((finest, { cells }, index) => (cells >= film[finest].cells ? index : finest), 0);
+  // It starts in the middle, unless the mesh is much finer at another time.
+  slider.value = film.reduce((best, { cells }, index) => (cells > 2 * film[best].cells ? index : best), film.length >> 1);
   const [note, lines] = [html("output"), html("input", { type: "checkbox", checked: "" })];
   const show = () => {
     const { time, cells, tiles } = film[slider.value];
