@@ -19,6 +19,9 @@ pub enum Error {
     /// A solver did not converge. The message names the slab, the time and what to try.
     #[error("{0}")]
     Diverged(String),
+    /// The next loop is beyond a budget. A run turns this into its [outcome](crate::Outcome::Budget).
+    #[error("{0}")]
+    Budget(String),
     /// The observer or the store failed.
     #[error("{0}")]
     Storage(String),

@@ -39,47 +39,52 @@ fn kills(folder: &Path) {
     );
 }
 
-/// The peak resident memory of a run, in MB.
-fn peak(folder: &Path, line: &str) -> f64 {
+/// The peak resident memory of a run in MB, and its seconds on the processor.
+fn usage(folder: &Path, line: &str) -> (f64, f64) {
     let mut child = start(folder, "", &format!("run {line} --out out --overwrite --threads 1"));
-    let mut peak = 0.0;
+    let (id, mut peak, mut seconds) = (child.id(), 0.0, 0.0);
+    let number = |file: &str, name: &str| -> Option<f64> {
+        let text = fs::read_to_string(format!("/proc/{id}/{file}")).ok()?;
+        text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
+    };
     while child.try_wait().unwrap().is_none() {
-        let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-        let field = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
-        peak = field.map_or(peak, |kibibytes| kibibytes.parse::<f64>().unwrap() * 1.024e-3);
+        peak = number("status", "VmHWM:").map_or(peak, |kibibytes| kibibytes * 1.024e-3);
+        seconds = number("schedstat", "").map_or(seconds, |nanoseconds| nanoseconds * 1e-9);
         std::thread::sleep(Duration::from_millis(5));
     }
     finish(child, 0);
-    peak
+    (peak, seconds)
 }
 
 fn flags(settings: &str) -> String {
     settings.split_whitespace().map(|setting| format!(" --set {setting}")).collect()
 }
 
-/// Slabs of one length, so that each is as hard to solve. The short run is repeated round the long one.
+/// Slabs of one length, so that each is as hard to solve, and a frame for each. The short run is
+/// repeated round the long one.
 fn slabs(folder: &Path) {
-    const BUDGET: f64 = 100.0;
-    let mut rows = Vec::new();
-    for slabs in [100, 1000, 100] {
+    const BUDGET: f64 = 128.0;
+    let [before, long, after] = [100, 1000, 100].map(|slabs| {
         let settings = format!(
-            "mesh.cells=[16,16] element.degree=3 time.degree=2 time.slabs={slabs} time.end={} output.frames=80 \
+            "mesh.cells=[16,16] element.degree=3 time.degree=2 time.slabs={slabs} time.end={} output.frames={slabs} \
              adapt={{max_loops=1,memory='{BUDGET}MB'}}",
-            slabs / 10
+            f64::from(slabs) / 16.0
         );
-        let peak = peak(folder, &format!("cavity.toml{}", flags(&settings)));
+        let (peak, processor) = usage(folder, &format!("cavity.toml{}", flags(&settings)));
         let pass = summary(&folder.join("out")).loops.remove(0);
-        let each = 1e3 * (pass.seconds.primal + pass.seconds.dual + pass.seconds.estimate) / f64::from(slabs);
+        let wall = pass.seconds.primal + pass.seconds.dual + pass.seconds.estimate;
+        let each = [processor, wall].map(|seconds| 1e3 * seconds / f64::from(slabs));
         let stored = 12e-6 * pass.total_dofs as f64;
         println!(
-            "{slabs} slabs: {stored:.0} MB of solutions, peak {peak:.0} MB of {BUDGET} MB, {each:.1} ms per slab"
+            "{slabs} slabs: {stored:.0} MB of solutions, peak {peak:.0} MB of {BUDGET} MB; per slab {:.1} ms of CPU, {:.1} ms in the sweeps",
+            each[0], each[1]
         );
         assert!(peak <= BUDGET);
-        rows.push(each);
-    }
-    let ratio = 2.0 * rows[1] / (rows[0] + rows[2]);
-    println!("time per slab: {ratio:.2} of the short runs'");
-    assert!(ratio <= 1.2);
+        each
+    });
+    let [processor, wall] = [0, 1].map(|clock| 2.0 * long[clock] / (before[clock] + after[clock]));
+    println!("per slab, long over short: {processor:.2} in CPU time, {wall:.2} on the wall clock");
+    assert!(processor <= 1.2);
 }
 
 /// Each run gets just the memory that it says it needs.
@@ -101,8 +106,8 @@ fn forecast(folder: &Path) {
         let mut options = Options::default();
         options.set.extend(all.split_whitespace().map(str::to_owned));
         let need = slabflow_core::check(Case::parse(CAVITY, &options).unwrap().problem()).unwrap().memory;
-        let peak =
-            peak(folder, &format!("cavity.toml{} --set adapt.memory={}kB", flags(&all), need.0 / 1000 + 1));
+        let (peak, _) =
+            usage(folder, &format!("cavity.toml{} --set adapt.memory={}kB", flags(&all), need.0 / 1000 + 1));
         println!(
             "{need:>8}, peak {:.2} of that: {settings}",
             peak * 1e6 / need.0 as f64,

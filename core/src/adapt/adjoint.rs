@@ -48,6 +48,14 @@ pub fn sweep(
         let weigher = Weigher::new(problem, &last.slab.mesh)?;
         let mut solver = LinearSolver::new(problem, &run.equations, weigher.adjoint.clone());
         solver.inherited = inherited.take();
+        // Two spaces on one mesh differ by the round-off of a transfer, so a restored one gives way.
+        for later in sweep.later.iter_mut().flatten() {
+            if let Neighbour::Values(space, _) = later
+                && space.mesh == last.slab.mesh
+            {
+                *space = weigher.adjoint.space.clone();
+            }
+        }
         report.seconds.setup += setup.elapsed().as_secs_f64();
         let mut mesh_stays = true;
         while mesh_stays {

@@ -2,10 +2,10 @@
 //!
 //! The forecast counts cells and builds nothing, so it is cheap even for a loop that could never run.
 
-use slabflow_plugin_api::Patch;
+use slabflow_plugin_api::{Marks, Patch, SlabInfo};
 
 use super::{Slab, adjoint};
-use crate::{Bytes, Preconditioner, Problem, Result};
+use crate::{Bytes, Error, Preconditioner, Problem, Result};
 
 /// The program, its threads and its buffers.
 const BASE: f64 = 24e6;
@@ -20,10 +20,12 @@ pub struct Room(u64);
 impl Room {
     /// What a loop that needs `need` leaves of the budget, or else why it cannot start. Half is held
     /// back, for slabs that are halved on the way and for the forecast's error.
-    pub fn beside(problem: &Problem, need: Bytes) -> std::result::Result<Self, String> {
+    pub fn beside(problem: &Problem, need: Bytes) -> Result<Self> {
         let budget = problem.adapt.memory.unwrap_or(Bytes(u64::MAX));
         budget.0.checked_sub(need.0).map(|rest| Self(rest / 2)).ok_or_else(|| {
-            format!("the next loop would need about {need} of memory, and `adapt.memory` is {budget}")
+            Error::Budget(format!(
+                "the next loop would need about {need} of memory, and `adapt.memory` is {budget}"
+            ))
         })
     }
 
@@ -47,8 +49,26 @@ pub fn forecast(problem: &Problem, slabs: &[Slab], iterations: Option<u64>) -> R
     Ok(Bytes((BASE + MARGIN * (solver + lists)) as u64))
 }
 
+/// Refuses marks whose lists alone are beyond the budget, since making their meshes could already exceed it.
+pub fn admit_marks(problem: &Problem, slabs: &[SlabInfo], marks: &Marks) -> Result<()> {
+    let parts = |change: i8, dim: usize| (f64::from(change.max(-1)) * dim as f64).exp2();
+    let (mut count, mut cells) = (0.0, 0.0);
+    for (slab, &change) in slabs.iter().zip(&marks.slabs) {
+        let copies = if problem.time.is_some() { parts(change, 1) } else { 1.0 };
+        let each: f64 =
+            marks.cells[slab.cells()].iter().map(|&change| parts(change, problem.mesh.dim())).sum();
+        (count, cells) = (count + copies, cells + copies * each);
+    }
+    let lists = lists(problem, count, cells);
+    if problem.adapt.memory.is_none_or(|budget| lists <= budget.0 as f64) {
+        return Ok(());
+    }
+    let need = BASE + MARGIN * (lists + one_slab(problem, cells / count, 10.0)?);
+    Room::beside(problem, Bytes(need as u64)).map(drop)
+}
+
 /// What grows with the number of slabs: the indicators, the meshes that marking makes, and the history.
-pub fn lists(problem: &Problem, slabs: f64, cells: f64) -> f64 {
+fn lists(problem: &Problem, slabs: f64, cells: f64) -> f64 {
     let (goals, monitors) = (problem.goals.len() as f64, problem.monitors.len() as f64);
     let sample = 48.0 + 16.0 * (goals + monitors);
     cells * (80.0 + 16.0 * goals) + slabs * (1000.0 + 4.0 * 6.0 * problem.time_nodes() as f64 * sample)
@@ -74,7 +94,7 @@ fn preconditioner(problem: &Problem, finest: Level, nodes: f64) -> Result<f64> {
     let matrices = 1.3 * finest.cells * finest.per_cell.powi(2);
     match problem.solver.preconditioner {
         Preconditioner::Ilu => {
-            return Ok(8.0 * matrices + 48.0 * finest.cells * (finest.per_cell * nodes).powi(2));
+            return Ok(8.0 * matrices + 24.0 * finest.cells * (finest.per_cell * nodes).powi(2));
         }
         Preconditioner::Direct => return Ok(8.0 * (matrices + nodes * finest.factors())),
         Preconditioner::Multigrid => {}
@@ -92,7 +112,7 @@ fn preconditioner(problem: &Problem, finest: Level, nodes: f64) -> Result<f64> {
         if is_coarse || is_lowest && level.cells <= trees {
             return Ok(4.0 * (matrices + nodes * (entries + level.factors())));
         }
-        let patch = if pair.patch == Patch::Cell { 1.0 } else { level.dim.exp2() } * level.per_cell;
+        let patch = if pair.patch == Patch::Cell { 1.0 } else { 0.8 * level.dim.exp2() } * level.per_cell;
         entries += level.cells * (patch + 8.0) * patch;
         let cells = if is_lowest { (level.cells / level.dim.exp2()).max(trees) } else { level.cells };
         level = Level::new(problem, pair.lower.min(level.degree), cells)?;

@@ -36,14 +36,10 @@ pub fn resume(problem: &Problem, store: Arc<dyn Store>, observer: &mut dyn Obser
         if let Some(outcome) = last.as_ref().map(|last| run.judge(last)).transpose()?.flatten() {
             return Ok(outcome);
         }
-        let (plan, is_new) = run.plan(last.as_ref())?;
-        let room = match run.admit(&plan, last.as_ref())? {
-            Ok(room) => room,
-            Err(reason) => return Ok(Outcome::Budget(reason)),
+        let (plan, room) = match run.begin(last.as_ref()) {
+            Err(Error::Budget(reason)) => return Ok(Outcome::Budget(reason)),
+            begun => begun?,
         };
-        if is_new {
-            run.journal.begin(&plan)?;
-        }
 
         let guess = last.and_then(|mut last| last.solutions.pop());
         let (mut solutions, mut report) = primal::sweep(&mut run, &plan, guess, room, observer)?;
@@ -151,7 +147,26 @@ impl<'a> Run<'a> {
         Ok(last)
     }
 
-    /// Moves on to the loop after `last`, and returns its plan and whether that is new to the store.
+    /// Moves on to the loop after `last`, if the budgets allow it. Also returns the memory that it has to spare.
+    fn begin(&mut self, last: Option<&Finished>) -> Result<(Plan, Room)> {
+        let (problem, (plan, is_new)) = (self.problem, self.plan(last)?);
+        let room =
+            Room::beside(problem, memory::forecast(problem, &plan.slabs, last.map(|last| last.iterations))?)?;
+        if let Some(most) = problem.adapt.max_dofs {
+            let dofs = slabs::total_dofs(problem, &plan.slabs)?;
+            if dofs > most {
+                return Err(Error::Budget(format!(
+                    "the next loop would have {dofs} unknowns, and `adapt.max_dofs` is {most}"
+                )));
+            }
+        }
+        if is_new {
+            self.journal.begin(&plan)?;
+        }
+        Ok((plan, room))
+    }
+
+    /// The plan of the loop after `last`, and whether it is new to the store.
     fn plan(&mut self, last: Option<&Finished>) -> Result<(Plan, bool)> {
         let (start, begun) = (Instant::now(), self.journal.plan()?);
         let slabs = match last {
@@ -183,22 +198,6 @@ impl<'a> Run<'a> {
         let problem = self.problem;
         let is_bounded = problem.time.is_some() && problem.goals.iter().any(|goal| goal.tolerance.is_some());
         if is_bounded { problem.adapt.time_resolution } else { 0.0 }
-    }
-
-    /// The memory that a loop has to spare, or the budget that keeps it from starting.
-    fn admit(&self, plan: &Plan, last: Option<&Finished>) -> Result<std::result::Result<Room, String>> {
-        let problem = self.problem;
-        let need = memory::forecast(problem, &plan.slabs, last.map(|last| last.iterations))?;
-        let room = Room::beside(problem, need);
-        if let Some(most) = problem.adapt.max_dofs.filter(|_| room.is_ok()) {
-            let dofs = slabs::total_dofs(problem, &plan.slabs)?;
-            if dofs > most {
-                return Ok(Err(format!(
-                    "the next loop would have {dofs} unknowns, and `adapt.max_dofs` is {most}"
-                )));
-            }
-        }
-        Ok(room)
     }
 
     /// A loop that ran with no tolerance has not measured its slabs, and cannot vouch for one set later.

@@ -97,7 +97,11 @@ pub fn sweep(
 
     while let Some(mesh) = sweep.waiting.last().map(|(slab, _)| slab.mesh.clone()) {
         let setup = Instant::now();
-        let on = Discretization::new(Arc::new(Space::of_pair(&mesh, &problem.fields, &pair)));
+        // Two spaces on one mesh differ by the round-off of a transfer, so a restored one stays in use.
+        let restored = sweep.last_space.clone().filter(|space| space.mesh == mesh);
+        let on = Discretization::new(
+            restored.unwrap_or_else(|| Arc::new(Space::of_pair(&mesh, &problem.fields, &pair))),
+        );
         let mut solver = LinearSolver::new(problem, &run.equations, on.clone());
         solver.inherited = inherited.take();
         let h_min = mesh.smallest_diameter();

@@ -109,6 +109,7 @@ pub(super) fn next(run: &Run, solutions: &[Solution], estimates: &[Vec<SlabEstim
         return Err(Error::Plugin { name: marking.name.clone(), message });
     }
 
+    super::memory::admit_marks(problem, &slabs, &marks)?;
     let adapted: Vec<Mesh> =
         meshes.par_iter().zip(&slabs).map(|(mesh, slab)| mesh.adapted(&marks.cells[slab.cells()])).collect();
     let mut wanted: Vec<(Vec<Interval>, Mesh)> = Vec::new();

@@ -71,6 +71,23 @@ mod tests {
         );
     }
 
+    #[test]
+    fn the_limits_of_the_case_reference_are_as_stated() {
+        let page = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/limits.md"));
+        let page = page.unwrap().replace(',', "");
+        for row in [
+            format!("| size | {} MiB |", encoding::MAX_FILE_SIZE >> 20),
+            format!("dotted key | {} |", document::MAX_KEY_LENGTH),
+            format!("| bytes | {} |", expression::MAX_LENGTH),
+            format!("powers | {} |", expression::MAX_DEPTH),
+            format!("first mesh | {} |", tables::MAX_FIRST_CELLS),
+            format!("monitors | {} each |", tables::MAX_QUANTITIES),
+            format!("constants | {} |", tables::MAX_CONSTANTS),
+        ] {
+            assert!(page.contains(&row), "{row}");
+        }
+    }
+
     fn fill(name: &str, registry: &Registry) -> String {
         match name {
             "mesh" => table(&tables::mesh()),
@@ -88,13 +105,6 @@ mod tests {
             "weights" => plugins(registry, Kind::WEIGHTS),
             "marking" => plugins(registry, Kind::MARKING),
             "functions" => suggest::list(expression::function_names()),
-            "max file size" => encoding::MAX_FILE_SIZE.to_string(),
-            "max key length" => document::MAX_KEY_LENGTH.to_string(),
-            "max length" => expression::MAX_LENGTH.to_string(),
-            "max depth" => expression::MAX_DEPTH.to_string(),
-            "max cells" => tables::MAX_FIRST_CELLS.to_string(),
-            "max quantities" => tables::MAX_QUANTITIES.to_string(),
-            "max constants" => tables::MAX_CONSTANTS.to_string(),
             _ => panic!("nothing fills `{name}`"),
         }
     }
