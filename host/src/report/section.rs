@@ -140,7 +140,7 @@ mod tests {
                 let ring: Vec<_> = if piece.points.len() == PATCH {
                     [0, 2, 8, 6].map(|i| piece.points[i]).into()
                 } else {
-                    piece.points
+                    piece.points.clone()
                 };
                 let sides = ring.iter().zip(ring.iter().cycle().skip(1));
                 total += sides.map(|(p, q)| p[0] * q[1] - p[1] * q[0]).sum::<f64>().abs() / 2.0;
