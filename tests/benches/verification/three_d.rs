@@ -11,11 +11,10 @@ pub fn ethier_steinman(targets: &mut Targets) {
     Run::shown("ethier-steinman", "").truly_meets("shipped case", targets);
     let mut rows = Vec::new();
     for degree in [2, 3] {
-        let settings =
-            format!("element.degree={degree}; time={{end=0.02, slabs=1, degree={}}}; adapt={{}}", degree - 1);
+        let settings = format!("element.degree={degree}; time={{end=0.01, slabs=1, degree=1}}; adapt={{}}");
         let case = shipped("ethier-steinman", &settings);
         let mut errors: Vec<f64> = Vec::new();
-        for halvings in 0..5 - degree {
+        for halvings in 0..3 {
             let report = Meshes::Hanging.solve(case.problem(), halvings);
             let (error, cells) = (report.goals[0].error().unwrap(), report.slabs[0].cells);
             let effectivity = report.goals[0].eta() / error;
