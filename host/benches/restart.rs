@@ -63,7 +63,7 @@ fn flags(settings: &str) -> String {
 /// Slabs of one length, so that each is as hard to solve, and a frame for each. The short run is
 /// repeated round the long one.
 fn slabs(folder: &Path) {
-    const BUDGET: f64 = 128.0;
+    const BUDGET: f64 = 160.0;
     let [before, long, after] = [100, 1000, 100].map(|slabs| {
         let settings = format!(
             "mesh.cells=[16,16] element.degree=3 time.degree=2 time.slabs={slabs} time.end={} output.frames={slabs} \
