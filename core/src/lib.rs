@@ -21,6 +21,7 @@ pub mod store;
 
 pub use adapt::{Frame, check, resume, run};
 pub use error::{Error, Result};
+pub use parallel::{Ranks, Traffic, Transport};
 pub use problem::*;
 pub use report::*;
 pub use settings::*;

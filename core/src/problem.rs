@@ -8,7 +8,7 @@ use slabflow_plugin_api::{Arguments, Field, Formula, Pair, Recipe};
 use crate::mesh::CoarseMesh;
 use crate::operator::Discretization;
 use crate::space::{Clock, Interval};
-use crate::{AdaptSettings, Error, Result, SolverSettings, TimeSettings};
+use crate::{AdaptSettings, Error, Ranks, Result, SolverSettings, TimeSettings};
 
 /// The equations, the goals and the settings of a run.
 #[derive(Clone)]
@@ -38,6 +38,8 @@ pub struct Problem {
     pub solver: SolverSettings,
     /// How many snapshots to keep of each loop, evenly spaced up to the final time.
     pub frames: usize,
+    /// The processes that share the run. Each holds this whole problem.
+    pub ranks: Ranks,
 }
 
 impl Problem {

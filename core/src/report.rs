@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Frame, Result};
+use crate::{Frame, Ranks, Result, Traffic};
 
 /// Watches a run. An error from any method ends the run with that error.
 pub trait Observer {
@@ -18,6 +18,27 @@ pub trait Observer {
     /// Called instead for each loop that a resumed run finds finished. Only the last may have frames.
     fn loop_restored(&mut self, report: LoopReport) -> Result<()> {
         self.loop_done(report)
+    }
+}
+
+/// An observer for each rank, any of which can end the run on all.
+pub(crate) struct Together<'a>(pub &'a mut dyn Observer, pub &'a Ranks);
+
+impl Observer for Together<'_> {
+    fn progress(&mut self, progress: Progress) -> Result<()> {
+        self.1.agree(self.0.progress(progress))
+    }
+
+    fn loop_done(&mut self, report: LoopReport) -> Result<()> {
+        if self.1.size() > 1 {
+            let Traffic { messages, bytes, reductions } = self.1.take_traffic();
+            tracing::info!(messages, bytes, reductions, "sent by this rank in the loop");
+        }
+        self.1.agree(self.0.loop_done(report))
+    }
+
+    fn loop_restored(&mut self, report: LoopReport) -> Result<()> {
+        self.1.agree(self.0.loop_restored(report))
     }
 }
 

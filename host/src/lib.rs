@@ -69,6 +69,7 @@ mod expression;
 mod mesh;
 mod output;
 mod plugins;
+mod ranks;
 mod report;
 mod study;
 mod suggest;

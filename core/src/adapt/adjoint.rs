@@ -166,7 +166,7 @@ impl SlabContext<'_> {
         };
         solver.prepare(&system)?;
         let operator = system.operator(on)?;
-        report.dual_dofs = state.len() as u64;
+        report.dual_dofs = (on.space.total * clock.basis.count()) as u64;
 
         let mut adjoints = Vec::new();
         for ((goal, quantity), later) in run.goals.iter().zip(&run.problem.goals).zip(later) {

@@ -12,8 +12,8 @@ use crate::simd::{Real, flat};
 use crate::space::{Clock, Rule, Space};
 use crate::store::arrays::{Layout, from_record, to_record};
 use crate::store::records::{Frame1, Record};
-use crate::store::{Log, Store, Topic};
-use crate::{Error, Lattice, Problem, Result};
+use crate::store::{Log, Shared, Topic};
+use crate::{Error, Lattice, Problem, Ranks, Result};
 
 /// The solution, the adjoints and the indicators at one time. They stay in the store until they are
 /// sampled, which is possible until the next loop has ended.
@@ -22,7 +22,7 @@ pub struct Frame {
     pub time: f64,
     mesh: Arc<Mesh>,
     fields: Arc<[(Field, Basis)]>,
-    store: Arc<dyn Store>,
+    store: Arc<Shared>,
     log: Log,
     index: usize,
 }
@@ -38,7 +38,7 @@ impl Frame {
     /// Those of a loop's `count` frames that fall in one slab.
     pub(super) fn within(
         problem: &Problem,
-        store: &Arc<dyn Store>,
+        store: &Arc<Shared>,
         adaptive_loop: usize,
         count: usize,
         slab: &Slab,
@@ -107,7 +107,19 @@ impl Frame {
     }
 
     /// Evaluates the frame on a lattice of `intervals` + 1 evenly spaced points per axis in every cell.
+    /// The first rank can do that alone.
     pub fn sample(&self, intervals: usize) -> Result<Lattice> {
+        let store = Arc::new(Shared { own: self.store.own.clone(), ranks: Ranks::default() });
+        Self { mesh: Arc::new(self.mesh.whole()), store, ..self.clone() }.sample_part(intervals)
+    }
+
+    /// How many ranks have a part. They are the first ones.
+    pub fn parts(&self) -> usize {
+        self.mesh.busy_ranks()
+    }
+
+    /// The same in this rank's cells, for all ranks together.
+    pub fn sample_part(&self, intervals: usize) -> Result<Lattice> {
         let (space, mesh) = (&Space::new(&self.mesh, self.fields.to_vec()), &self.mesh);
         let snapshot = self.load(space)?.ok_or_else(|| {
             Error::Storage(format!(
@@ -139,7 +151,7 @@ impl Frame {
         Ok(Lattice {
             dim: space.dim(),
             points: mesh
-                .cells()
+                .own_cells()
                 .iter()
                 .flat_map(|&cell| mesh.map(cell, [&rule.points; 3]))
                 .map(|mapped| mapped.position)
@@ -150,8 +162,8 @@ impl Frame {
                 .iter()
                 .map(|adjoint| slots(&widened(adjoint), space.dim() + 1))
                 .collect(),
-            indicators: snapshot.indicators,
-            levels: mesh.cells().iter().map(|cell| cell.level).collect(),
+            indicators: snapshot.indicators.iter().map(|cells| cells[mesh.own()].to_vec()).collect(),
+            levels: mesh.own_cells().iter().map(|cell| cell.level).collect(),
         })
     }
 }

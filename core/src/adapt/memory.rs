@@ -39,14 +39,14 @@ impl Room {
     }
 }
 
-/// The peak of a loop that keeps its solutions and frames in the store. `iterations` is the most that
+/// Each rank's peak in a loop that keeps its solutions and frames in the store. `iterations` is the most that
 /// an adjoint solve took in the loop before.
 pub fn forecast(problem: &Problem, slabs: &[Slab], iterations: Option<u64>) -> Result<Bytes> {
     let cells = slabs.iter().map(|slab| slab.mesh.cells().len() as f64);
     let steps = iterations.map_or(MOST_STEPS / 2, |most| most.saturating_mul(2).clamp(10, MOST_STEPS));
     let solver = one_slab(problem, cells.clone().fold(0.0, f64::max), steps as f64)?;
     let lists = lists(problem, slabs.len() as f64, cells.sum());
-    Ok(Bytes((BASE + MARGIN * (solver + lists)) as u64))
+    Ok(Bytes((BASE + MARGIN * (solver / problem.ranks.size() as f64 + lists)) as u64))
 }
 
 /// Refuses marks whose lists alone are beyond the budget, since making their meshes could already exceed it.

@@ -5,6 +5,7 @@ mod check;
 mod frame;
 mod history;
 mod journal;
+mod marking;
 mod memory;
 mod primal;
 mod resolution;
@@ -30,7 +31,8 @@ use crate::{Error, GoalReport, LoopReport, Observer, Outcome, Problem, Result};
 /// It goes on from whatever the store holds, which is nothing or an earlier run of the same equations
 /// and discretisation. The problem must have passed its [`check`].
 pub fn resume(problem: &Problem, store: Arc<dyn Store>, observer: &mut dyn Observer) -> Result<Outcome> {
-    let mut run = Run::new(problem, store)?;
+    let observer = &mut crate::Together(observer, &problem.ranks);
+    let mut run = problem.ranks.agree(Run::new(problem, store))?;
     let mut last = run.restore(observer)?;
     loop {
         if let Some(outcome) = last.as_ref().map(|last| run.judge(last)).transpose()?.flatten() {
@@ -171,7 +173,11 @@ impl<'a> Run<'a> {
         let (start, begun) = (Instant::now(), self.journal.plan()?);
         let slabs = match last {
             _ if begun.is_some() => Vec::new(),
-            Some(last) => slabs::next(self, &last.solutions, &last.estimates)?,
+            Some(last) => {
+                marking::with_indicators(self, &last.solutions, &last.estimates, |indicators, meshes| {
+                    slabs::next(self.problem, &last.solutions, indicators, meshes)
+                })?
+            }
             None => slabs::first(self.problem, &self.goals)?,
         };
         last.iter().for_each(|last| self.advance(&last.goals));
@@ -203,11 +209,31 @@ impl<'a> Run<'a> {
     /// A loop that ran with no tolerance has not measured its slabs, and cannot vouch for one set later.
     fn judge(&self, last: &Finished) -> Result<Option<Outcome>> {
         let is_measured = last.plan.time_resolution >= self.time_resolution();
-        self.verdict(&last.goals, is_measured && last.solutions.iter().all(Solution::is_resolved))
+        let doubts = marking::with_indicators(self, &last.solutions, &last.estimates, |indicators, _| {
+            Ok(marking::doubts(indicators))
+        })?;
+        let doubted = self
+            .problem
+            .goals
+            .iter()
+            .zip(doubts)
+            .find(|(goal, doubt)| goal.tolerance.is_some_and(|tolerance| *doubt >= tolerance));
+        let distrust = if is_measured && last.solutions.iter().all(Solution::is_resolved) {
+            doubted.map(|(goal, doubt)| {
+                format!(
+                    "cancelling or singular indicators leave the estimate of `{}` in doubt by {doubt:.2e}",
+                    goal.label
+                )
+            })
+        } else {
+            Some("some slabs are too long for the estimate to be trusted (`adapt.time_resolution`)".into())
+        };
+        self.verdict(&last.goals, distrust)
     }
 
-    /// How the run ends after a loop with these results, if it does.
-    fn verdict(&self, reports: &[GoalReport], is_resolved: bool) -> Result<Option<Outcome>> {
+    /// How the run ends after a loop with these results, if it does. `distrust` says why a small
+    /// estimate would not be enough.
+    fn verdict(&self, reports: &[GoalReport], distrust: Option<String>) -> Result<Option<Outcome>> {
         let goals = || self.problem.goals.iter().zip(reports);
         if let Some((goal, _)) = goals().find(|(_, report)| !(report.value + report.bound()).is_finite()) {
             return Err(Error::Diverged(format!(
@@ -222,10 +248,10 @@ impl<'a> Run<'a> {
         });
         let is_last = self.adaptive_loop + 1 >= self.problem.adapt.max_loops;
         Ok(match unmet {
-            None if has_tolerance && is_resolved => Some(Outcome::Converged),
-            None if has_tolerance => is_last.then(|| {
-                Outcome::Budget("`adapt.max_loops` is reached while some slabs are too long for the estimate to be trusted (`adapt.time_resolution`)".into())
-            }),
+            None if has_tolerance => match distrust {
+                Some(cause) => is_last.then(|| Outcome::Budget(format!("`adapt.max_loops` is reached while {cause}"))),
+                None => Some(Outcome::Converged),
+            },
             None => is_last.then_some(Outcome::Finished),
             Some((goal, report, tolerance)) => is_last.then(|| {
                 let (loops, label, bound) = (self.problem.adapt.max_loops, &goal.label, report.bound());

@@ -8,6 +8,7 @@ use super::journal::PrimalLog;
 use super::memory::Room;
 use super::resolution::longest_slab;
 use super::{Plan, Run, Slab};
+use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations};
 use crate::parallel::vector::{self, map_runs};
 use crate::simd::Matrix;
@@ -88,7 +89,7 @@ pub fn sweep(
         untouched: plan.slabs.len(),
         last_space: None,
         history: History::default(),
-        report: LoopReport { imbalance: 1.0, ..LoopReport::default() },
+        report: LoopReport::default(),
     };
     sweep.report.seconds.adapt = plan.adapt_seconds;
     let mut log = PrimalLog::new(&run.journal)?;
@@ -161,6 +162,7 @@ pub fn sweep(
                 .iter()
                 .map(|goal| goal.share(&on, &run.equations, &clock, &values))
                 .collect::<Result<_>>()?;
+            let dofs = (on.space.total * clock.basis.count()) as u64;
             let first_sample = history.samples.len();
             history.record(&run.goals, &on, &run.equations, &clock, &values)?;
             let [newton_iterations, primal_iterations] = std::mem::take(&mut wasted);
@@ -177,13 +179,16 @@ pub fn sweep(
                 end: slab.interval.end,
                 cells: mesh.cells().len(),
                 h_min,
-                dofs: values.len() as u64,
+                dofs,
                 newton_iterations,
                 primal_iterations,
                 ..SlabReport::default()
             });
             if let Some(before) = solutions.last_mut()
-                && !room.admits(size_of_val(&before.values[..]) + size_of_val(&before.residual[..]))
+                && !room.admits(
+                    report.slabs[slabs_done - 1].dofs as usize * (size_of::<f64>() + size_of::<f32>())
+                        / problem.ranks.size(),
+                )
             {
                 before.release();
             }
@@ -207,6 +212,11 @@ pub fn sweep(
         sum_up(run, &solutions, &Discretization::new(space), &mut report)?;
     }
     report.history = history.samples;
+    let cells = |count: fn(&Mesh) -> usize| {
+        solutions.iter().map(|solution| count(&solution.slab.mesh)).sum::<usize>()
+    };
+    report.imbalance =
+        (cells(Mesh::largest_share) * problem.ranks.size()) as f64 / cells(|mesh| mesh.cells().len()) as f64;
     report.seconds.primal = restored_seconds + start.elapsed().as_secs_f64();
     Ok((solutions, report))
 }

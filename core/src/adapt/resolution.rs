@@ -47,7 +47,8 @@ pub fn longest_slab(
         Ok(())
     };
     let sums = Sampler::new(space, cells, &clock.with_rule(Rule::point(1.0)), Some(state)).sums(2, &moments);
-    let sums = &sums.map_err(|error| equations.blame(error))?[0];
+    let mut sums = space.ranks().agree(sums.map_err(|error| equations.blame(error)))?.remove(0);
+    space.ranks().sum(&mut sums);
     let rate = if sums[0] > 0.0 { sums[1] / sums[0] } else { 0.0 };
     Ok(((time.degree + 1) as f64 / (problem.adapt.time_resolution * rate)).max(SHORTEST * time.end))
 }

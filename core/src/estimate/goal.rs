@@ -106,11 +106,12 @@ impl Goal {
         state: &[f64],
     ) -> Result<Vec<f64>> {
         let mut values = vec![0.0; clock.rule.points.len()];
-        self.each_term(on, equations, clock, state, &mut |sampler, term| {
+        on.space.ranks().agree(self.each_term(on, equations, clock, state, &mut |sampler, term| {
             let sums = sampler.sums(1, &|at, row| term.value(at, row))?;
             values.iter_mut().zip(sums).for_each(|(value, sum)| *value += sum[0]);
             Ok(())
-        })?;
+        }))?;
+        on.space.ranks().sum(&mut values);
         Ok(values)
     }
 
@@ -140,8 +141,10 @@ impl Goal {
     ) -> Result<Vec<f64>> {
         let mut load = vec![0.0; state.len()];
         if let Some((clock, scale)) = self.clip(clock) {
-            self.each_term(on, equations, &clock, state, &mut |sampler, term| {
-                sampler.integrate(scale, &|at, rows| term.derivative(at, rows), &mut load)
+            on.space.summing(&mut load, |load| {
+                self.each_term(on, equations, &clock, state, &mut |sampler, term| {
+                    sampler.integrate(scale, &|at, rows| term.derivative(at, rows), load)
+                })
             })?;
         }
         if is_last && let Some(at_end) = self.end_derivative(on, clock, state)? {
@@ -166,6 +169,7 @@ impl Goal {
                 &mut load,
             )
         })?;
+        on.space.sum_shared(&mut load, &mut |_| ());
         Ok(Some(load))
     }
 
@@ -180,11 +184,13 @@ impl Goal {
         let integrate = |form: Option<&Form>, integrals: &[f64]| {
             let Some(form) = form else { return Ok(Vec::new()) };
             let integrand = |at: &Points, rows: &mut [f64]| at.batch(|batch| form.evaluate(batch, rows));
-            Ok(self
+            let mut sums = self
                 .at_end(on, clock, state, |sampler| {
                     sampler.with_integrals(integrals).sums(form.outputs(), &integrand)
                 })?
-                .remove(0))
+                .remove(0);
+            on.space.ranks().sum(&mut sums);
+            Ok(sums)
         };
         let integrals = integrate(self.functional.preliminary_term(), &[])?;
         let value = integrate(self.functional.end_term(), &integrals)?.pop().unwrap_or(0.0);
@@ -203,8 +209,8 @@ impl Goal {
     ) -> Result<R> {
         let region = Region::whole(&on.space.mesh, &Rule::gauss(on.geometry.rule.points.len() + 2));
         let (instant, state) = (Clock::instant(clock.interval.end, 0.0), clock.basis.evaluate(state, 1.0));
-        body(Sampler::new(&on.space, &region, &instant, Some(&state)))
-            .map_err(|error| Error::from_plugin(&self.plugin, error))
+        let result = body(Sampler::new(&on.space, &region, &instant, Some(&state)));
+        on.space.ranks().agree(result.map_err(|error| Error::from_plugin(&self.plugin, error)))
     }
 
     /// The clock on the part of the slab in the window, and one over the window's length.
@@ -258,9 +264,9 @@ impl Goal {
                 }
             }
             let weight = (touching.len() as f64).recip();
-            touching
-                .into_iter()
-                .try_for_each(|(cell, xi)| visit(&Region::point(mesh, cell, xi, weight), &term.form))?;
+            touching.into_iter().filter(|(cell, _)| mesh.own().contains(cell)).try_for_each(
+                |(cell, xi)| visit(&Region::point(mesh, cell - mesh.own().start, xi, weight), &term.form),
+            )?;
         }
         Ok(())
     }

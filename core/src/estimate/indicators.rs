@@ -8,7 +8,7 @@ use super::weights::Split;
 use super::{Goal, Neighbour, Weigher};
 use crate::Result;
 use crate::operator::{Equations, Terms};
-use crate::parallel::vector::{self, dot};
+use crate::parallel::vector;
 use crate::solver::System;
 use crate::space::{Clock, Rule};
 
@@ -17,7 +17,7 @@ use crate::space::{Clock, Rule};
 pub struct SlabEstimate {
     pub time: f64,
     pub rest: f64,
-    /// The cells' shares, which sum to the slab's η_space.
+    /// The shares of all ranks' cells, which sum to the slab's η_space.
     pub cells: Vec<f64>,
 }
 
@@ -110,6 +110,7 @@ impl<'a> SlabResiduals<'a> {
     ) -> Result<SlabEstimate> {
         let (wide, primal_share) = (&self.weigher.wide, self.weigher.recipe.primal_share);
         let [scheme, exact] = &self.residuals;
+        let (ranks, dot) = (wide.space.ranks(), |a: &[f64], b: &[f64]| wide.space.dot(a, b));
         let times = self.clocks[0].basis.count();
         let products = |residual: &[f64], weight: &[f64], factor: f64| -> Vec<f64> {
             let nodes = residual.chunks_exact(times).zip(weight.chunks_exact(times));
@@ -133,17 +134,13 @@ impl<'a> SlabResiduals<'a> {
             time += (1.0 - primal_share) * dot(&residual, &primal.in_time);
             vector::add(&mut by_dof, 1.0, &products(&residual, &primal.in_space, 1.0 - primal_share));
         }
-        let rest: f64 = self
-            .algebraic
-            .iter()
-            .zip(&adjoint.coarse)
-            .map(|(&residual, weight)| f64::from(residual) * weight)
-            .sum();
+        let algebraic: Vec<f64> = self.algebraic.iter().map(|&residual| residual.into()).collect();
+        let rest = self.weigher.primal.dot(&algebraic, &adjoint.coarse);
 
         // The projection at a change of mesh and the quadrature in space leave a remainder that has no
         // place of its own. The cells share it in proportion to their indicators.
         let remainder = goal_scheme - share + dot(scheme, &adjoint.embedded) - rest;
-        let mut cells = wide.space.distribute(&by_dof);
+        let mut cells = ranks.broadcast(ranks.gather(wide.space.distribute(&by_dof)));
         let (total, count) = (cells.iter().map(|cell| cell.abs()).sum::<f64>(), cells.len() as f64);
         cells.iter_mut().for_each(|cell| {
             *cell += remainder * if total > 0.0 { cell.abs() / total } else { count.recip() }

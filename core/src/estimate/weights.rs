@@ -189,13 +189,12 @@ impl<'a> Weigher<'a> {
                 .iter()
                 .zip(&to.parts)
                 .zip(maps[from.field].matrix().chunks(given.len()));
-            for ((&dof, _), row) in
-                nodes.filter(|&((_, part), _)| patches.connectivity.borrowed[patch] >> part & 1 == 0)
-            {
+            for ((&dof, _), row) in nodes.filter(|&((_, part), _)| patches.borrowed[patch] >> part & 1 == 0) {
                 out[dof as usize * times + time] +=
                     patches.shares[dof as usize] * row.iter().zip(&given).map(|(a, b)| a * b).sum::<f64>();
             }
         }
+        patches.sum_shared(&mut out, &mut |_| ());
         out
     }
 }

@@ -13,7 +13,8 @@ use super::{Cell, Mesh};
 pub struct Connectivity {
     parts: usize,
     /// For each cell and part, the entity, and the symmetry into that entity's own frame.
-    entities: Vec<(u32, Symmetry)>,
+    entities: Vec<u32>,
+    symmetries: Vec<Symmetry>,
     /// For each cell, a bit for each borrowed part.
     pub borrowed: Vec<u32>,
     pub entity_count: usize,
@@ -39,6 +40,7 @@ impl Connectivity {
 
         let mut numbers: FxHashMap<Key, u32> = FxHashMap::default();
         let mut entities = Vec::with_capacity(mesh.cells().len() * parts(dim).count());
+        let mut symmetries = Vec::with_capacity(entities.capacity());
         let mut borrowed = Vec::with_capacity(mesh.cells().len());
         for &cell in mesh.cells() {
             let hangs = |&part: &Part| {
@@ -53,15 +55,21 @@ impl Connectivity {
                 let (key, symmetry) =
                     key(if mask >> part_index(part) & 1 == 1 { cell.parent() } else { cell }, part);
                 let next = numbers.len() as u32;
-                entities.push((*numbers.entry(key).or_insert(next), symmetry));
+                entities.push(*numbers.entry(key).or_insert(next));
+                symmetries.push(symmetry);
             }
         }
-        Self { parts: parts(dim).count(), entities, borrowed, entity_count: numbers.len() }
+        Self { parts: parts(dim).count(), entities, symmetries, borrowed, entity_count: numbers.len() }
     }
 
     /// The entity of one part of a cell, and the symmetry into its own frame.
     pub fn entity(&self, cell: usize, part: Part) -> (usize, Symmetry) {
-        let (entity, symmetry) = self.entities[cell * self.parts + part_index(part)];
-        (entity as usize, symmetry)
+        let index = cell * self.parts + part_index(part);
+        (self.entities[index] as usize, self.symmetries[index])
+    }
+
+    /// The entities of all parts of a cell.
+    pub fn entities(&self, cell: usize) -> &[u32] {
+        &self.entities[cell * self.parts..][..self.parts]
     }
 }

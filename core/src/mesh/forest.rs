@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::cell::ROOT;
 use super::coarse::View;
+use super::partition::Partition;
 use super::topology::{part_dim, parts};
 use super::{Cell, CoarseMesh, Face, Mapped, lattice};
 
@@ -14,6 +15,7 @@ use super::{Cell, CoarseMesh, Face, Mapped, lattice};
 pub struct Mesh {
     coarse: Arc<CoarseMesh>,
     cells: Vec<Cell>,
+    pub(super) partition: Partition,
 }
 
 impl PartialEq for Mesh {
@@ -25,8 +27,7 @@ impl PartialEq for Mesh {
 impl Mesh {
     /// Every tree halved `level` times.
     pub fn uniform(coarse: &Arc<CoarseMesh>, level: u8) -> Self {
-        let roots =
-            Self { coarse: coarse.clone(), cells: (0..coarse.trees().len()).map(Cell::root).collect() };
+        let roots = Self::new(coarse, (0..coarse.trees().len()).map(Cell::root).collect());
         (0..level).fold(roots, |mesh, _| mesh.children())
     }
 
@@ -42,8 +43,16 @@ impl Mesh {
             }
             cells.push(cell);
         }
-        let mesh = Self { coarse: coarse.clone(), cells };
+        let mesh = Self::new(coarse, cells);
         (stack.is_empty() && mesh.adapted(&vec![0; levels.len()]) == mesh).then_some(mesh)
+    }
+
+    fn new(coarse: &Arc<CoarseMesh>, cells: Vec<Cell>) -> Self {
+        Self { coarse: coarse.clone(), partition: Partition::whole(cells.len()), cells }
+    }
+
+    fn with_cells(&self, cells: Vec<Cell>) -> Self {
+        Self::new(&self.coarse, cells).shared_by(self.ranks())
     }
 
     pub fn dim(&self) -> usize {
@@ -61,13 +70,16 @@ impl Mesh {
     /// The mesh with every cell halved.
     pub(crate) fn children(&self) -> Self {
         let cells = self.cells.iter().flat_map(|cell| (0..1 << self.dim()).map(|number| cell.child(number)));
-        Self { coarse: self.coarse.clone(), cells: cells.collect() }
+        self.with_cells(cells.collect())
     }
 
-    /// The inverse of [`children`](Self::children).
+    /// The inverse of [`children`](Self::children). A parent stays with the rank of its children.
     pub(crate) fn parents(&self) -> Self {
         let cells = self.cells.iter().step_by(1 << self.dim()).map(|cell| cell.parent());
-        Self { coarse: self.coarse.clone(), cells: cells.collect() }
+        Self {
+            partition: self.partition.of_parents(1 << self.dim()),
+            ..Self::new(&self.coarse, cells.collect())
+        }
     }
 
     /// The coarsest balanced mesh that is as fine as a change of level for each cell asks. Cells
@@ -107,7 +119,7 @@ impl Mesh {
                 cells.push(cell);
             }
         }
-        Self { coarse: self.coarse.clone(), cells }
+        self.with_cells(cells)
     }
 
     /// Adds the cells of `cell`'s level, in any tree, that touch one of its points.
@@ -150,7 +162,7 @@ impl Mesh {
     /// The common refinement, which is balanced as both are.
     pub(crate) fn union(&self, other: &Self) -> Self {
         let cells = self.overlaps(other).into_iter().map(|[i, j]| self.cells[i].max(other.cells[j]));
-        Self { coarse: self.coarse.clone(), cells: cells.collect() }
+        self.with_cells(cells.collect())
     }
 
     /// Whether this cell and the next ones are all children of one parent.

@@ -5,6 +5,7 @@ mod coarse;
 mod connectivity;
 mod forest;
 mod map;
+mod partition;
 pub(crate) mod topology;
 
 pub use cell::Cell;

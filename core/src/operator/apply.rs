@@ -9,6 +9,7 @@ use slabflow_plugin_api::Coefficient;
 use super::Linearization;
 use super::linearization::{StoredAt, Table};
 use super::tensor::{Tensors, sum_blocks};
+use crate::parallel::Pass;
 use crate::simd::{Factor, Program, Real, Row, Scratch};
 use crate::space::Hanging;
 
@@ -41,12 +42,19 @@ impl<T: Real> Operator<T> {
 
     /// y += A x
     pub fn add_to(&self, x: &[T], y: &mut [T]) {
+        let space = &self.linearization.discretization.space;
+        space.clear_ghosts(y);
+        self.add_pass(Pass::Rim, x, y);
+        space.sum_shared(y, &mut |y| self.add_pass(Pass::Inner, x, y));
+    }
+
+    fn add_pass(&self, pass: Pass, x: &[T], y: &mut [T]) {
         let (discretization, times) = (&self.linearization.discretization, self.linearization.times());
         let space = &*discretization.space;
         for (table, kernel) in self.linearization.tables.iter().zip(&self.kernels) {
             let region = &discretization.geometry.regions[table.region];
             let per_component = (space.dim() + 1) * times * region.points();
-            let Ok(()) = sum_blocks::<T, Infallible>(space, region, y, &|index, local| {
+            let Ok(()) = sum_blocks::<T, Infallible>(space, region, pass, y, &|index, local| {
                 let block = &region.blocks[index];
                 let (mut work, mut scratch) =
                     (Scratch::<T>::new(kernel.program.work_len()), kernel.tensors.scratch(times));

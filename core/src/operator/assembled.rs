@@ -6,7 +6,7 @@ use super::linearization::StoredAt;
 use super::{CellMatrices, Linearization};
 use crate::simd::Matrix;
 
-/// The matrix of a linearization. Two unknowns have an entry if they share a cell, except that those of
+/// The matrix of the own cells. Two unknowns have an entry if they share a cell, except that those of
 /// the constraint have only the diagonal among themselves unless the table couples them.
 pub fn assemble(linearization: &Linearization<f64>) -> CsrMatrix<f64> {
     let space = &linearization.discretization.space;
@@ -19,7 +19,8 @@ pub fn assemble(linearization: &Linearization<f64>) -> CsrMatrix<f64> {
     let cells = space.cells_of_dofs();
     let neighbours: Vec<Vec<u32>> = (0..space.len)
         .map(|row| {
-            let all = cells.get(row).iter().flat_map(|&cell| space.cell_dofs(cell as usize)).copied();
+            let own = cells.get(row).iter().filter(|&&cell| (cell as usize) < space.cell_count());
+            let all = own.flat_map(|&cell| space.cell_dofs(cell as usize)).copied();
             let coupled = |&dof: &u32| {
                 stabilized
                     || dof as usize == row

@@ -126,6 +126,14 @@ impl<'a, T: Real> CellMatrices<'a, T> {
         Self { space, entries, starts }
     }
 
+    /// Adds the matrices of the ghost cells.
+    pub fn with_ghosts(mut self) -> Self {
+        let ghosts = self.space.of_ghost_cells(&self.entries, self.starts[self.space.fields.len()]);
+        self.entries.reserve_exact(ghosts.len());
+        self.entries.extend(ghosts);
+        self
+    }
+
     /// Calls `take(trial, S's column, the trial function's component, M's column on that component)` for
     /// the listed trial functions of a cell.
     pub fn columns(
@@ -201,6 +209,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
                 .zip(squares)
                 .for_each(|(&dof, square)| sizes[dof as usize] += square.sqrt());
         }
+        space.sum_shared(&mut sizes, &mut |_| ());
         sizes
     }
 }

@@ -10,7 +10,7 @@ use crate::mesh::{Cell, Mapped, Mesh, lattice};
 use crate::simd::{Real, flat_mut};
 use crate::space::Rule;
 
-/// The cells and boundary faces of a mesh.
+/// The cells and boundary faces of this rank's part of a mesh.
 pub struct Geometry<T: Real> {
     pub rule: Rule,
     /// All cells first, and then the faces, grouped by boundary and face number.
@@ -22,7 +22,7 @@ pub struct Region<T: Real> {
     pub grid: [Rule; 3],
     /// The boundary of a region of faces.
     pub boundary: Option<usize>,
-    /// Whether it holds all cells of the mesh, in their order.
+    /// Whether it holds all own cells, in their order.
     pub is_whole: bool,
     pub blocks: Vec<Block<T>>,
 }
@@ -40,7 +40,7 @@ impl<T: Real> Geometry<T> {
     /// Faces take their size h from the cell of `sizes` that contains them.
     pub fn new(mesh: &Mesh, rule: Rule, sizes: &Mesh) -> Self {
         let mut faces: BTreeMap<(usize, usize), Vec<u32>> = BTreeMap::new();
-        for (index, &cell) in mesh.cells().iter().enumerate() {
+        for (index, &cell) in mesh.own_cells().iter().enumerate() {
             for face in 0..2 * mesh.dim() {
                 if let Some(boundary) = mesh.boundary(cell, face) {
                     faces.entry((boundary, face)).or_default().push(index as u32);
@@ -71,7 +71,7 @@ enum Weight<'a> {
 impl<T: Real> Region<T> {
     /// All cells.
     pub fn whole(mesh: &Mesh, rule: &Rule) -> Self {
-        let cells: Vec<u32> = (0..mesh.cells().len() as u32).collect();
+        let cells: Vec<u32> = (0..mesh.own().len() as u32).collect();
         Self { is_whole: true, ..Self::new(mesh, grid(mesh.dim(), rule, None), &cells, Weight::Volume) }
     }
 
@@ -103,7 +103,7 @@ impl<T: Real> Block<T> {
             [dim, on_face * dim, on_face * dim * dim, on_face].map(|rows| vec![0.0; rows * row]);
         let entries = flat_mut::<T>(&mut metric);
         for (lane, &cell) in cells.iter().enumerate() {
-            let cell = mesh.cells()[cell as usize];
+            let cell = mesh.own_cells()[cell as usize];
             let points = mesh.map(cell, grid.each_ref().map(|rule| &rule.points[..]));
             let lanes = lane..if lane + 1 == cells.len() { T::LANES } else { lane + 1 };
             let mut set = |channel: usize, index: usize, point: usize, value: f64| {

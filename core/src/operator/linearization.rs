@@ -70,20 +70,26 @@ impl<T: Real> Linearization<T> {
             (Terms::Gradient, test, trial) => trial && !test,
             (Terms::Unconstrained, test, trial) => !test && !trial,
         };
-        let mut tables = Vec::new();
-        for (index, region) in discretization.geometry.regions.iter().enumerate() {
-            let Some(form) = equations.form(region) else { continue };
-            let couplings: Vec<Coupling> = form.couplings().iter().filter(keep).copied().collect();
-            let mut table = Table { region: index, couplings, stored: 0, coefficients: Vec::new() };
-            if table.couplings.iter().any(|coupling| matches!(coupling.coefficient, Coefficient::Stored(_))) {
-                table.stored = form.stored();
-                table.coefficients = Sampler::new(space, region, clock, Some(state))
-                    .with_data(equations.data(region))
-                    .rows(table.stored, &|at, rows| at.batch(|batch| form.linearize(batch, rows)))
-                    .map_err(|error| equations.blame(error))?;
-            }
-            tables.push(table);
-        }
+        let regions = discretization.geometry.regions.iter().enumerate();
+        let tables = regions
+            .filter_map(|(index, region)| Some((index, region, equations.form(region)?)))
+            .map(|(index, region, form)| {
+                let couplings: Vec<Coupling> = form.couplings().iter().filter(keep).copied().collect();
+                let mut table = Table { region: index, couplings, stored: 0, coefficients: Vec::new() };
+                if table
+                    .couplings
+                    .iter()
+                    .any(|coupling| matches!(coupling.coefficient, Coefficient::Stored(_)))
+                {
+                    table.stored = form.stored();
+                    table.coefficients = Sampler::new(space, region, clock, Some(state))
+                        .with_data(equations.data(region))
+                        .rows(table.stored, &|at, rows| at.batch(|batch| form.linearize(batch, rows)))
+                        .map_err(|error| equations.blame(error))?;
+                }
+                Ok(table)
+            });
+        let tables = space.ranks().agree(tables.collect())?;
         let collocated = clock.rule.points == clock.basis.nodes.points;
         Ok(Self {
             discretization: discretization.clone(),

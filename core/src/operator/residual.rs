@@ -12,14 +12,12 @@ impl Discretization {
     pub fn source(&self, equations: &Equations, clock: &Clock) -> Result<Vec<f64>> {
         let mut load = vec![0.0; self.space.len * clock.basis.count()];
         if equations.has_source() {
-            Sampler::new(
-                &self.space,
-                self.geometry.cells(),
-                &clock.with_rule(clock.source_rule.clone()),
-                None,
-            )
-            .integrate(1.0, &|at, rows| equations.source(at, clock.is_instant(), rows), &mut load)
-            .map_err(|error| equations.blame(error))?;
+            let rule = clock.with_rule(clock.source_rule.clone());
+            self.space.summing(&mut load, |load| {
+                Sampler::new(&self.space, self.geometry.cells(), &rule, None)
+                    .integrate(1.0, &|at, rows| equations.source(at, clock.is_instant(), rows), load)
+                    .map_err(|error| equations.blame(error))
+            })?;
         }
         Ok(load)
     }
@@ -36,9 +34,11 @@ impl Discretization {
             }
             Ok(())
         };
-        Sampler::new(&self.space, self.geometry.cells(), &Clock::instant(time, 0.0), None)
-            .integrate(1.0, &integrand, &mut load)
-            .map_err(|error| crate::Error::from_plugin(&function.origin(), error))?;
+        self.space.summing(&mut load, |load| {
+            Sampler::new(&self.space, self.geometry.cells(), &Clock::instant(time, 0.0), None)
+                .integrate(1.0, &integrand, load)
+                .map_err(|error| crate::Error::from_plugin(&function.origin(), error))
+        })?;
         Ok(load)
     }
 
@@ -53,13 +53,16 @@ impl Discretization {
     ) -> Result<Vec<f64>> {
         let mut residual = Operator::new(Linearization::of_mass(self, &clock.mass)).apply(state);
         vector::zip(&mut residual, load, |residual, load| *residual = load - *residual);
-        for region in &self.geometry.regions {
-            let Some(form) = equations.form(region) else { continue };
-            Sampler::new(&self.space, region, clock, Some(state))
-                .with_data(equations.data(region))
-                .integrate(-1.0, &|at, rows| at.batch(|batch| form.evaluate(batch, rows)), &mut residual)
-                .map_err(|error| equations.blame(error))?;
-        }
+        self.space.summing(&mut residual, |residual| {
+            for region in &self.geometry.regions {
+                let Some(form) = equations.form(region) else { continue };
+                Sampler::new(&self.space, region, clock, Some(state))
+                    .with_data(equations.data(region))
+                    .integrate(-1.0, &|at, rows| at.batch(|batch| form.evaluate(batch, rows)), residual)
+                    .map_err(|error| equations.blame(error))?;
+            }
+            Ok(())
+        })?;
         Ok(residual)
     }
 
@@ -77,6 +80,7 @@ impl Discretization {
         Sampler::new(&self.space, self.geometry.cells(), &clock, None)
             .integrate(1.0, &ones, &mut integrals)
             .expect("no plugin is called");
+        self.space.sum_shared(&mut integrals, &mut |_| ());
         integrals
     }
 }

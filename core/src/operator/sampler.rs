@@ -7,10 +7,12 @@ use slabflow_plugin_api::{Batch, Channel, Form, Formula, Result};
 use super::Region;
 use super::geometry::Block;
 use super::tensor::{Tensors, sum_blocks};
+use crate::parallel::Pass;
 use crate::simd::{Factor, Matrix, Program, Real, Scratch, contract, flat, flat_mut};
 use crate::space::{Clock, Hanging, Space};
 
-/// Visits a region's blocks at the points of a clock's rule.
+/// Visits a region's blocks at the points of a clock's rule. Ranks differ in their regions, so it is for
+/// the caller to sum over them.
 pub struct Sampler<'a, T: Real> {
     space: &'a Space,
     region: &'a Region<T>,
@@ -105,7 +107,7 @@ impl<'a, T: Real> Sampler<'a, T> {
         let (space, points, times) = (self.space, self.region.points(), self.clock.basis.count());
         let per_component = (space.dim() + 1) * points;
         let to_reference = gradient_transform::<T>(space, points, true);
-        sum_blocks(space, self.region, out, &|index, local| {
+        sum_blocks(space, self.region, Pass::All, out, &|index, local| {
             let block = &self.region.blocks[index];
             let (mut work, mut scratch) =
                 (Scratch::<T>::new(to_reference.work_len()), self.tensors.scratch(1));

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::Region;
+use crate::parallel::Pass;
 use crate::simd::{Matrix, Real, Scratch, contract};
 use crate::space::{Component, Hanging, Rule, Space};
 
@@ -111,17 +112,18 @@ impl<T: Real> Tensors<T> {
 /// Fills a batch's local array, given the index of its block.
 pub type BlockKernel<'a, T, E> = dyn Fn(usize, &mut [<T as Real>::Pack]) -> Result<(), E> + Sync + 'a;
 
-/// Adds what `kernel` makes of each block of a region to `out`.
+/// Adds what `kernel` makes of each block of a region to `out`. Faces count as the rim.
 pub fn sum_blocks<T: Real, E: Send>(
     space: &Space,
     region: &Region<T>,
+    pass: Pass,
     out: &mut [T],
     kernel: &BlockKernel<T, E>,
 ) -> Result<(), E> {
     let times = out.len() / space.len;
     let len = space.tensor_len * times;
     if region.is_whole {
-        return space.chunks.sum(times, out, &|cells, buffer| {
+        return space.chunks.sum(pass, times, out, &|cells, buffer| {
             let mut local = Scratch::<T>::new(len);
             for block in cells.start / T::LANES..cells.end.div_ceil(T::LANES) {
                 kernel(block, &mut local)?;
@@ -129,6 +131,9 @@ pub fn sum_blocks<T: Real, E: Send>(
             }
             Ok(())
         });
+    }
+    if pass == Pass::Inner {
+        return Ok(());
     }
     let mut locals = Scratch::<T>::new(len * region.blocks.len());
     locals.par_chunks_mut(len).enumerate().try_for_each(|(block, local)| kernel(block, local))?;

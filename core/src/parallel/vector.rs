@@ -6,6 +6,7 @@ use crate::simd::{Matrix, Real};
 
 const PIECE: usize = 1 << 14;
 
+/// Over this rank's entries alone; [`Space::dot`](crate::space::Space::dot) is the whole.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let piece = |(a, b): (&[f64], &[f64])| {
         let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
@@ -14,10 +15,6 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
         lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
     };
     a.par_chunks(PIECE).zip(b.par_chunks(PIECE)).map(piece).collect::<Vec<f64>>().iter().sum()
-}
-
-pub fn norm(a: &[f64]) -> f64 {
-    dot(a, a).sqrt()
 }
 
 /// Calls `update` on each pair of entries.

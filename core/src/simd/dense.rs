@@ -31,6 +31,15 @@ impl<T: Real> Dense<T> {
         Self { size, planes, packs: vec![Zeroable::zeroed(); size.div_ceil(T::LANES) * size * planes] }
     }
 
+    /// The inverse of [`packs`](Self::packs).
+    pub fn from_packs(size: usize, planes: usize, packs: Vec<T::Pack>) -> Self {
+        Self { size, planes, packs }
+    }
+
+    pub fn packs(&self) -> &[T::Pack] {
+        &self.packs
+    }
+
     /// Where a row starts: entry (i, j) of plane p is at `row_start(i)` in `column(j, p)`.
     #[inline]
     pub fn row_start(&self, row: usize) -> usize {

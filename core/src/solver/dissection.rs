@@ -2,14 +2,22 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::sync::Arc;
 
 use super::Lists;
 use crate::mesh::topology::face_part;
+use crate::mesh::{Connectivity, Mesh};
 use crate::space::Space;
 
-/// The fronts, children before parents; front c < cells is cell c.
+/// The fronts, children before parents; front c < cells is cell c. Every rank has all of them, in the
+/// numbering of a single process.
 pub struct Dissection {
     pub fronts: Vec<Front>,
+    /// The fronts that hold only cells of this rank, and the last of those in each subtree.
+    pub own: Vec<usize>,
+    pub own_roots: Vec<usize>,
+    /// The fronts that hold cells of several ranks.
+    pub joints: Vec<usize>,
 }
 
 /// The unknowns that a group of cells has left when its two halves meet.
@@ -20,16 +28,24 @@ pub struct Front {
     pub pivots: usize,
     /// The place in the parent's front of each unknown that is left.
     pub in_parent: Vec<u32>,
+    /// For an own cell, each local unknown with its place here.
+    pub of_cell: Vec<[u32; 2]>,
+    /// The lowest rank with a cell in it.
+    pub owner: usize,
 }
 
 impl Dissection {
     /// With `closed`, one unknown of the constraint is never eliminated, which sets it to zero.
-    pub fn new(space: &Space, closed: bool) -> Self {
+    pub fn new(part: &Space, closed: bool) -> Self {
+        let mesh = &part.mesh;
+        let whole = (mesh.ranks().size() > 1).then(|| part.on(&Arc::new(mesh.whole())));
+        let space = whole.as_ref().unwrap_or(part);
         let mut plan = Plan::new(space, closed);
         let mut fronts: Vec<Front> = Vec::with_capacity(2 * space.cell_count());
         // For each front, how many of its cells use each unknown that is left.
         let mut uses: Vec<Vec<(u32, u32)>> = Vec::with_capacity(2 * space.cell_count());
-        let merges = merges(space);
+        let merges = merges(mesh);
+        let mut is_joint = Vec::new();
         let count = space.cell_count() + merges.len();
         let mut place = vec![0; space.len];
         for (index, children) in
@@ -48,10 +64,31 @@ impl Dissection {
                 let child = &mut fronts[child];
                 child.in_parent = child.dofs[child.pivots..].iter().map(|&dof| place[dof as usize]).collect();
             }
-            fronts.push(Front { children, dofs, pivots, in_parent: Vec::new() });
+            let own_dofs = if mesh.own().contains(&index) { space.cell_dofs(index) } else { &[] };
+            let of_cell =
+                own_dofs.iter().zip(0..).map(|(&dof, local)| [local, place[dof as usize]]).collect();
+            let owners =
+                children.map_or_else(|| [mesh.owner(index); 2], |pair| pair.map(|child| fronts[child].owner));
+            is_joint.push(owners[0] != owners[1] || children.iter().flatten().any(|&child| is_joint[child]));
+            fronts.push(Front {
+                children,
+                dofs,
+                pivots,
+                in_parent: Vec::new(),
+                of_cell,
+                owner: owners[0].min(owners[1]),
+            });
             uses.push(used);
         }
-        Self { fronts }
+        let is_own = |&index: &usize| !is_joint[index] && fronts[index].owner == mesh.ranks().rank();
+        let joints: Vec<usize> = (0..count).filter(|&index| is_joint[index]).collect();
+        let roots = joints.iter().flat_map(|&index| fronts[index].children).flatten().chain([count - 1]);
+        Self {
+            own: (0..count).filter(is_own).collect(),
+            own_roots: roots.filter(is_own).collect(),
+            joints,
+            fronts,
+        }
     }
 }
 
@@ -126,14 +163,16 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// Merges groups greedily, always the two neighbours whose union has the fewest open faces.
-fn merges(space: &Space) -> Vec<[usize; 2]> {
-    let (dim, cells) = (space.dim(), space.cell_count());
+/// Merges groups greedily, always the two neighbours whose union has the fewest open faces: first
+/// within each rank, then within pairs of ranks, and so on.
+fn merges(mesh: &Mesh) -> Vec<[usize; 2]> {
+    let (dim, cells, connectivity) = (mesh.dim(), mesh.cells().len(), Connectivity::new(mesh));
+    let mut owners: Vec<usize> = (0..cells).map(|cell| mesh.owner(cell)).collect();
     let faces_of = |cell: usize| {
-        (0..2 * dim).map(|face| space.connectivity.entity(cell, face_part(dim, face)).0 as u32).collect()
+        (0..2 * dim).map(|face| connectivity.entity(cell, face_part(dim, face)).0 as u32).collect()
     };
     let faces: Vec<Vec<u32>> = (0..cells).map(faces_of).collect();
-    let users = Lists::inverse(space.connectivity.entity_count, faces.iter().map(Vec::as_slice));
+    let users = Lists::inverse(connectivity.entity_count, faces.iter().map(Vec::as_slice));
     let close = |mut open: Vec<(u32, u32)>| {
         tally(&mut open);
         open.retain(|&(face, uses)| (uses as usize) < users.get(face as usize).len());
@@ -153,13 +192,14 @@ fn merges(space: &Space) -> Vec<[usize; 2]> {
             neighbours.sort_unstable();
             neighbours.dedup();
             queue.extend(neighbours.into_iter().map(|other| {
-                Reverse((close([&open[other][..], &open[group]].concat()).len(), group, other))
+                let distance = (owners[group] ^ owners[other]).checked_ilog2();
+                Reverse((distance, close([&open[other][..], &open[group]].concat()).len(), group, other))
             }));
         }
         next = open.len();
         let is_live = |group: usize| leaders[group] == group;
         let neighbours = std::iter::from_fn(|| queue.pop())
-            .map(|Reverse((_, b, a))| [a, b])
+            .map(|Reverse((_, _, b, a))| [a, b])
             .find(|pair| pair.iter().all(|&group| is_live(group)));
         // Parts of the mesh that do not touch are joined last.
         let apart = || {
@@ -169,6 +209,7 @@ fn merges(space: &Space) -> Vec<[usize; 2]> {
         let union = close(pair.iter().flat_map(|&group| std::mem::take(&mut open[group])).collect());
         pair.iter().for_each(|&group| leaders[group] = next);
         leaders.push(next);
+        owners.push(owners[pair[0]].min(owners[pair[1]]));
         open.push(union);
         merges.push(pair);
     }

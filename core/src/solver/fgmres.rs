@@ -1,6 +1,7 @@
 //! One cycle of flexible GMRES.
 
-use crate::parallel::vector::{self, dot, norm};
+use crate::parallel::vector;
+use crate::space::Space;
 
 /// The outcome of a cycle.
 pub struct Cycle {
@@ -13,6 +14,7 @@ pub struct Cycle {
 /// Reduces a residual to the norm `target` in at most `limit` steps. For a unit vector, `step` returns
 /// the preconditioned direction and the operator's image of that.
 pub fn fgmres(
+    space: &Space,
     mut residual: Vec<f64>,
     target: f64,
     limit: usize,
@@ -22,7 +24,7 @@ pub fn fgmres(
     let (mut basis, mut directions): (Vec<Vec<f64>>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
     // The Hessenberg matrix, kept triangular by Givens rotations, and the rotated right-hand side.
     let (mut columns, mut rotations): (Vec<Vec<f64>>, Vec<(f64, f64)>) = (Vec::new(), Vec::new());
-    let mut length = norm(&residual);
+    let mut length = space.norm(&residual);
     let mut rotated = vec![length];
     while columns.len() < limit && rotated[columns.len()].abs() > target {
         residual.iter_mut().for_each(|value| *value *= length.recip());
@@ -30,12 +32,12 @@ pub fn fgmres(
         basis.push(residual);
         directions.push(direction);
         let orthogonalize = |other: &Vec<f64>| {
-            let share = dot(other, &image);
+            let share = space.dot(other, &image);
             vector::add(&mut image, -share, other);
             share
         };
         let mut column: Vec<f64> = basis.iter().map(orthogonalize).collect();
-        (length, residual) = (norm(&image), image);
+        (length, residual) = (space.norm(&image), image);
         for (i, &(cosine, sine)) in rotations.iter().enumerate() {
             (column[i], column[i + 1]) =
                 (cosine * column[i] + sine * column[i + 1], cosine * column[i + 1] - sine * column[i]);

@@ -2,127 +2,236 @@
 //!
 //! It works from the cells' dense blocks in the precision of the multigrid cycle, once for each mode in
 //! time, and keeps explicit inverses, so that a solve is two passes of matrix–vector products.
+//!
+//! Each rank eliminates within its own cells. What is left gathers onto ever fewer ranks.
 
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::diagonalization::Mode;
-use super::dissection::Dissection;
+use super::dissection::{Dissection, Front};
 use crate::operator::CellMatrices;
 use crate::simd::{Dense, Panels, Real};
 use crate::space::Space;
 
 /// The factors of S + λM for every mode.
 pub struct Frontal<T: Real> {
+    space: Arc<Space>,
     dissection: Arc<Dissection>,
-    modes: Vec<(Mode, Vec<OnceLock<Factor<T>>>)>,
+    modes: Vec<Factors<T>>,
 }
 
-/// Of a front [A B; C D], the blocks [A⁻¹; −CA⁻¹] and A⁻¹B.
-type Factor<T> = [Panels<T>; 2];
+/// The factors of one mode.
+struct Factors<T: Real> {
+    mode: Mode,
+    /// For each of this rank's fronts [A B; C D], the blocks [A⁻¹; −CA⁻¹] and A⁻¹B.
+    fronts: Vec<OnceLock<[Panels<T>; 2]>>,
+}
+
+/// One mode's vector, in the numbering of a single process.
+type Values<T> = Vec<[T; 2]>;
 
 impl<T: Real> Frontal<T> {
     pub fn new(
-        space: &Space,
+        space: &Arc<Space>,
         dissection: &Arc<Dissection>,
         matrices: &CellMatrices<T>,
         modes: &[Mode],
     ) -> Self {
-        let factorize = |&mode: &Mode| {
-            let factors: Vec<_> = dissection.fronts.iter().map(|_| OnceLock::new()).collect();
-            Factorization { space, dissection, matrices, mode, factors: &factors }
-                .eliminate(dissection.fronts.len() - 1);
-            (mode, factors)
+        let (fronts, ranks) = (&dissection.fronts, space.ranks());
+        let empty = |&mode: &Mode| Factors { mode, fronts: fronts.iter().map(|_| OnceLock::new()).collect() };
+        let modes: Vec<Factors<T>> = modes.iter().map(empty).collect();
+        let subtree = |&root: &usize| -> (usize, Vec<Dense<T>>) {
+            (
+                root,
+                modes
+                    .par_iter()
+                    .map(|factors| factors.subtree(fronts, root, space.mesh.own().start, matrices))
+                    .collect(),
+            )
         };
-        Self { dissection: dissection.clone(), modes: modes.par_iter().map(factorize).collect() }
+        let mut open: FxHashMap<usize, Vec<Dense<T>>> =
+            dissection.own_roots.par_iter().map(subtree).collect();
+
+        for &index in &dissection.joints {
+            let front = &fronts[index];
+            let halves = front.children.into_iter().flatten().filter_map(|child| match open.remove(&child) {
+                Some(half) if front.owner == ranks.rank() => Some(half),
+                Some(half) => {
+                    half.iter().for_each(|matrix| ranks.send(front.owner, matrix.packs()));
+                    None
+                }
+                None => (front.owner == ranks.rank()).then(|| {
+                    let receive = |mode: Mode| {
+                        Dense::from_packs(
+                            fronts[child].dofs.len(),
+                            mode.planes,
+                            ranks.receive(fronts[child].owner),
+                        )
+                    };
+                    modes.iter().map(|factors| receive(factors.mode)).collect()
+                }),
+            });
+            if let Ok([a, b]) = <[Vec<Dense<T>>; 2]>::try_from(halves.collect::<Vec<_>>()) {
+                let joined =
+                    (&modes, a, b).into_par_iter().map(|(factors, a, b)| factors.join(fronts, index, [a, b]));
+                open.insert(index, joined.collect());
+            }
+        }
+        Self { space: space.clone(), dissection: dissection.clone(), modes }
     }
 
     /// Solves in place, for a vector in the eigenbasis.
     pub fn solve(&self, x: &mut [T]) {
-        let times: usize = self.modes.iter().map(|(mode, _)| mode.planes).sum();
-        let solve = |(mode, factors): &(Mode, Vec<OnceLock<Factor<T>>>)| {
-            let value = |all: &[T]| [all[mode.first], all[mode.first + mode.planes - 1]];
-            let mut part: Vec<[T; 2]> = x.chunks_exact(times).map(value).collect();
-            self.solve_mode(mode.planes, factors, &mut part);
-            part
+        let (space, Dissection { fronts, own, joints, .. }) = (&self.space, &*self.dissection);
+        let (times, owned) = (x.len() / space.len, space.owned(x));
+        let down = |factors: &Factors<T>| {
+            let Mode { first, planes, .. } = factors.mode;
+            let mut values = vec![[T::ZERO; 2]; space.total];
+            for (value, all) in values[space.offset()..].iter_mut().zip(owned.chunks_exact(times)) {
+                *value = [all[first], all[first + planes - 1]];
+            }
+            factors.forward(fronts, own, &mut values);
+            values
         };
-        let parts: Vec<Vec<[T; 2]>> = self.modes.par_iter().map(solve).collect();
-        for ((mode, _), part) in self.modes.iter().zip(parts) {
-            for (all, value) in x.chunks_exact_mut(times).zip(part) {
-                all[mode.first + mode.planes - 1] = value[1];
-                all[mode.first] = value[0];
+        let mut parts: Vec<Values<T>> = self.modes.par_iter().map(down).collect();
+
+        for &index in joints {
+            self.pass(&fronts[index], true, &mut parts);
+            self.modes
+                .iter()
+                .zip(&mut parts)
+                .for_each(|(factors, values)| factors.forward(fronts, &[index], values));
+        }
+        let root = &fronts[fronts.len() - 1];
+        for values in &mut parts {
+            root.dofs[root.pivots..].iter().for_each(|&dof| values[dof as usize] = [T::ZERO; 2]);
+        }
+        for &index in joints.iter().rev() {
+            self.modes
+                .iter()
+                .zip(&mut parts)
+                .for_each(|(factors, values)| factors.backward(fronts, &[index], values));
+            self.pass(&fronts[index], false, &mut parts);
+        }
+
+        self.modes
+            .par_iter()
+            .zip(&mut parts)
+            .for_each(|(factors, values)| factors.backward(fronts, own, values));
+        for (&Factors { mode: Mode { first, planes, .. }, .. }, values) in self.modes.iter().zip(parts) {
+            for (all, value) in
+                x[space.ghosts() * times..].chunks_exact_mut(times).zip(&values[space.offset()..])
+            {
+                all[first + planes - 1] = value[1];
+                all[first] = value[0];
+            }
+        }
+        space.update_ghosts(x);
+    }
+
+    /// Moves the loads that a front's child on another rank has left up to it, or its solution back down.
+    fn pass(&self, front: &Front, upwards: bool, parts: &mut [Values<T>]) {
+        let (ranks, fronts) = (self.space.ranks(), &self.dissection.fronts);
+        for child in front
+            .children
+            .iter()
+            .flatten()
+            .map(|&child| &fronts[child])
+            .filter(|child| child.owner != front.owner)
+        {
+            let [from, to] = if upwards { [child.owner, front.owner] } else { [front.owner, child.owner] };
+            let dofs = &child.dofs[child.pivots..];
+            let places = (0..parts.len()).flat_map(|mode| dofs.iter().map(move |&dof| (mode, dof as usize)));
+            if ranks.rank() == from {
+                let take = |value: &mut [T; 2]| {
+                    std::mem::replace(value, if upwards { [T::ZERO; 2] } else { *value })
+                };
+                ranks.send(
+                    to,
+                    &places.flat_map(|(mode, dof)| take(&mut parts[mode][dof])).collect::<Vec<T>>(),
+                );
+            } else if ranks.rank() == to {
+                for ((mode, dof), &[re, im]) in places.zip(ranks.receive::<T>(from).as_chunks().0) {
+                    let value = &mut parts[mode][dof];
+                    *value = if upwards { [value[0] + re, value[1] + im] } else { [re, im] };
+                }
             }
         }
     }
+}
 
-    fn solve_mode(&self, planes: usize, factors: &[OnceLock<Factor<T>>], x: &mut [[T; 2]]) {
-        let fronts = self.dissection.fronts.iter().zip(factors.iter().filter_map(OnceLock::get));
-        let mut given = Vec::new();
-        let gather = |given: &mut Vec<T>, dofs: &[u32], x: &[[T; 2]]| {
-            given.clear();
-            if planes == 2 {
-                dofs.iter().for_each(|&dof| given.extend_from_slice(&x[dof as usize]));
-            } else {
-                given.extend(dofs.iter().map(|&dof| x[dof as usize][0]));
-            }
+impl<T: Real> Factors<T> {
+    /// Factorises a subtree, and returns its front with the Schur complement in the trailing block.
+    fn subtree(
+        &self,
+        fronts: &[Front],
+        index: usize,
+        first_cell: usize,
+        matrices: &CellMatrices<T>,
+    ) -> Dense<T> {
+        let front = &fronts[index];
+        let Some([a, b]) = front.children else {
+            let mut matrix = Dense::zeros(front.dofs.len(), self.mode.planes);
+            matrices.add_to(index - first_cell, &front.of_cell, self.mode.shift, &mut matrix);
+            return self.eliminate(fronts, index, matrix);
         };
-        for (front, [forward, _]) in fronts.clone() {
+        let half = |child: usize| self.subtree(fronts, child, first_cell, matrices);
+        self.join(fronts, index, rayon::join(|| half(a), || half(b)).into())
+    }
+
+    fn join(&self, fronts: &[Front], index: usize, halves: [Dense<T>; 2]) -> Dense<T> {
+        let mut matrix = Dense::zeros(fronts[index].dofs.len(), self.mode.planes);
+        for (&child, half) in fronts[index].children.iter().flatten().zip(halves) {
+            matrix.add_trailing(&half, fronts[child].pivots, &fronts[child].in_parent);
+        }
+        self.eliminate(fronts, index, matrix)
+    }
+
+    fn eliminate(&self, fronts: &[Front], index: usize, mut matrix: Dense<T>) -> Dense<T> {
+        let (size, pivots) = (fronts[index].dofs.len(), fronts[index].pivots);
+        matrix.eliminate(pivots);
+        self.fronts[index]
+            .get_or_init(|| [matrix.panels(size, 0..pivots), matrix.panels(pivots, pivots..size)]);
+        matrix
+    }
+
+    /// Eliminates the load in those of the listed fronts that are this rank's.
+    fn forward(&self, fronts: &[Front], listed: &[usize], x: &mut [[T; 2]]) {
+        let mut given = Vec::new();
+        for (front, [forward, _]) in self.own(fronts, listed) {
             let pivots = &front.dofs[..front.pivots];
-            gather(&mut given, pivots, x);
+            self.gather(&mut given, pivots, x);
             pivots.iter().for_each(|&dof| x[dof as usize] = [T::ZERO; 2]);
             forward.multiply(&given, &front.dofs, |dof, [re, im]| x[dof] = [x[dof][0] + re, x[dof][1] + im]);
         }
-        if let Some(root) = self.dissection.fronts.last() {
-            root.dofs[root.pivots..].iter().for_each(|&dof| x[dof as usize] = [T::ZERO; 2]);
-        }
-        for (front, [_, backward]) in fronts.collect::<Vec<_>>().into_iter().rev() {
+    }
+
+    fn backward(&self, fronts: &[Front], listed: &[usize], x: &mut [[T; 2]]) {
+        let mut given = Vec::new();
+        for (front, [_, backward]) in self.own(fronts, listed).rev() {
             let (pivots, rest) = front.dofs.split_at(front.pivots);
-            gather(&mut given, rest, x);
+            self.gather(&mut given, rest, x);
             backward.multiply(&given, pivots, |dof, [re, im]| x[dof] = [x[dof][0] - re, x[dof][1] - im]);
         }
     }
-}
 
-struct Factorization<'a, T: Real> {
-    space: &'a Space,
-    dissection: &'a Dissection,
-    matrices: &'a CellMatrices<'a, T>,
-    mode: Mode,
-    factors: &'a [OnceLock<Factor<T>>],
-}
+    fn own<'a>(
+        &'a self,
+        fronts: &'a [Front],
+        listed: &'a [usize],
+    ) -> impl DoubleEndedIterator<Item = (&'a Front, &'a [Panels<T>; 2])> {
+        listed.iter().filter_map(|&index| Some((&fronts[index], self.fronts[index].get()?)))
+    }
 
-impl<T: Real> Factorization<'_, T> {
-    /// Factorises a subtree, and returns its front with the Schur complement in the trailing block.
-    fn eliminate(&self, index: usize) -> Dense<T> {
-        let front = &self.dissection.fronts[index];
-        let halves = front
-            .children
-            .map(|[a, b]| <[_; 2]>::from(rayon::join(|| (a, self.eliminate(a)), || (b, self.eliminate(b)))));
-        let size = front.dofs.len();
-        let mut matrix = Dense::zeros(size, self.mode.planes);
-        if let Some(halves) = halves {
-            for (child, half) in halves {
-                let child = &self.dissection.fronts[child];
-                matrix.add_trailing(&half, child.pivots, &child.in_parent);
-            }
+    fn gather(&self, given: &mut Vec<T>, dofs: &[u32], x: &[[T; 2]]) {
+        given.resize(self.mode.planes * dofs.len(), T::ZERO);
+        if self.mode.planes == 2 {
+            given.as_chunks_mut().0.iter_mut().zip(dofs).for_each(|(given, &dof)| *given = x[dof as usize]);
         } else {
-            let mut sorted: Vec<(u32, u32)> = front.dofs.iter().copied().zip(0..).collect();
-            sorted.sort_unstable();
-            let place = |dof: u32| sorted[sorted.partition_point(|&(other, _)| other < dof)].1;
-            let places: Vec<[u32; 2]> = self
-                .space
-                .cell_dofs(index)
-                .iter()
-                .zip(0..)
-                .map(|(&dof, local)| [local, place(dof)])
-                .collect();
-            self.matrices.add_to(index, &places, self.mode.shift, &mut matrix);
+            given.iter_mut().zip(dofs).for_each(|(given, &dof)| *given = x[dof as usize][0]);
         }
-        matrix.eliminate(front.pivots);
-        self.factors[index].get_or_init(|| {
-            [matrix.panels(size, 0..front.pivots), matrix.panels(front.pivots, front.pivots..size)]
-        });
-        matrix
     }
 }

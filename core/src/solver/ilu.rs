@@ -1,12 +1,18 @@
 //! Incomplete LU factorisation of the assembled space-time matrix, without fill.
+//!
+//! Each rank factorises the block of the unknowns that it owns, so more ranks take more iterations.
+
+use std::sync::Arc;
 
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
 use super::linear::Precondition;
+use crate::space::Space;
 
 /// L and U in the matrix's own pattern. A constraint unknown is eliminated after all that it couples to,
 /// so its diagonal has filled in by the time it is needed.
 pub struct Ilu {
+    space: Arc<Space>,
     /// The unknowns in the order of elimination, which is that of the factors.
     order: Vec<usize>,
     factors: CsrMatrix<f64>,
@@ -14,8 +20,9 @@ pub struct Ilu {
 }
 
 impl Ilu {
-    pub fn new(matrix: CsrMatrix<f64>) -> Self {
-        let (order, mut factors) = reordered(matrix);
+    pub fn new(space: &Arc<Space>, matrix: CsrMatrix<f64>) -> Self {
+        let first = matrix.nrows() / space.len * space.ghosts();
+        let (order, mut factors) = reordered(matrix, first);
         let (offsets, columns, values) = factors.csr_data_mut();
         let size = offsets.len() - 1;
         let (mut diagonals, mut places) = (vec![0; size], vec![usize::MAX; size]);
@@ -35,26 +42,29 @@ impl Ilu {
             }
             entries.for_each(|entry| places[columns[entry]] = usize::MAX);
         }
-        Self { order, factors, diagonals }
+        Self { space: space.clone(), order, factors, diagonals }
     }
 }
 
 /// Moves each unknown with a zero diagonal behind its last neighbour. A discontinuous constraint is
-/// numbered that way already.
-fn reordered(matrix: CsrMatrix<f64>) -> (Vec<usize>, CsrMatrix<f64>) {
+/// numbered that way already. Those before `first` are dropped.
+fn reordered(matrix: CsrMatrix<f64>, first: usize) -> (Vec<usize>, CsrMatrix<f64>) {
     let size = matrix.nrows();
-    let mut order: Vec<usize> = (0..size).collect();
+    let mut order: Vec<usize> = (first..size).collect();
     order.sort_by_cached_key(|&row| match matrix.index_entry(row, row).into_value() {
         0.0 => (matrix.row(row).col_indices().last().copied(), true),
         _ => (Some(row), false),
     });
-    if order.is_sorted() {
+    if first == 0 && order.is_sorted() {
         return (order, matrix);
     }
     let mut places = vec![0; size];
     order.iter().enumerate().for_each(|(place, &row)| places[row] = place);
-    let mut entries = CooMatrix::new(size, size);
-    matrix.triplet_iter().for_each(|(row, column, &value)| entries.push(places[row], places[column], value));
+    let mut entries = CooMatrix::new(order.len(), order.len());
+    matrix
+        .triplet_iter()
+        .filter(|&(row, column, _)| row.min(column) >= first)
+        .for_each(|(row, column, &value)| entries.push(places[row], places[column], value));
     (order, CsrMatrix::from(&entries))
 }
 
@@ -75,8 +85,9 @@ impl Precondition for Ilu {
         for (row, &diagonal) in self.diagonals.iter().enumerate().rev() {
             x[row] = (x[row] - product(diagonal + 1..offsets[row + 1], &x)) / values[diagonal];
         }
-        let mut solution = vec![0.0; x.len()];
+        let mut solution = vec![0.0; residual.len()];
         self.order.iter().zip(x).for_each(|(&row, value)| solution[row] = value);
+        self.space.update_ghosts(&mut solution);
         solution
     }
 

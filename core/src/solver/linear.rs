@@ -8,7 +8,7 @@ use super::fgmres::fgmres;
 use super::ilu::Ilu;
 use super::multigrid::{Hierarchy, Multigrid};
 use crate::operator::{CellMatrices, Discretization, Equations, Linearization, Operator, Terms, assemble};
-use crate::parallel::vector::{self, norm};
+use crate::parallel::vector;
 use crate::simd::Real;
 use crate::space::{Clock, Interval};
 use crate::{Preconditioner, Problem, Result};
@@ -131,7 +131,7 @@ impl<'a> LinearSolver<'a> {
         let null_space = equations.is_closed.then(|| {
             let (constant, mut integrals) =
                 (discretization.space.constant_constraint(), discretization.constraint_integrals());
-            let volume = vector::dot(&constant, &integrals);
+            let volume = discretization.space.dot(&constant, &integrals);
             integrals.iter_mut().for_each(|integral| *integral /= volume);
             [constant, integrals]
         });
@@ -190,7 +190,13 @@ impl<'a> LinearSolver<'a> {
                 let frozen = system.frozen(&self.discretization, &system.clock.basis.mean(system.state))?;
                 let sizes = CellMatrices::new(&frozen, 1.0, Some(0))
                     .row_sizes(system.diagonalization().largest_shift());
-                (Box::new(Ilu::new(assemble(&system.operator(&self.discretization)?.linearization))), sizes)
+                (
+                    Box::new(Ilu::new(
+                        &self.discretization.space,
+                        assemble(&system.operator(&self.discretization)?.linearization),
+                    )),
+                    sizes,
+                )
             } else if self.needs_double {
                 multigrid(self.problem, &self.discretization, &mut self.double, system)?
             } else {
@@ -213,7 +219,7 @@ impl<'a> LinearSolver<'a> {
     /// The norm of a residual with each row divided by its size, so that the boundary penalty does not
     /// outweigh the rest. It needs a [prepared](Self::prepare) solver.
     pub fn norm(&self, residual: &[f64]) -> f64 {
-        norm(&self.scaled(residual.to_vec()))
+        self.discretization.space.norm(&self.scaled(residual.to_vec()))
     }
 
     /// One sweep of the finest smoother, for benchmarks: the bytes of its blocks.
@@ -238,7 +244,7 @@ impl<'a> LinearSolver<'a> {
         let mut is_fresh = self.built.as_ref().is_some_and(|built| built.fresh_rate.is_none());
         while let Some(built) = &self.built {
             let scaled = self.scaled(residual);
-            let first = norm(&scaled);
+            let first = self.discretization.space.norm(&scaled);
             // An old preconditioner gets the steps that a new one would take, and those that it costs.
             let allowed = built
                 .fresh_rate
@@ -246,7 +252,7 @@ impl<'a> LinearSolver<'a> {
                 .map(|rate| (first / target).ln() / rate + built.inverse.cost_in_iterations());
             let steps =
                 allowed.map_or(RESTART, |steps| RESTART.min(steps as usize + 1)).min(limit - info.iterations);
-            let cycle = fgmres(scaled, target, steps, |unit| {
+            let cycle = fgmres(&self.discretization.space, scaled, target, steps, |unit| {
                 let mut unscaled = unit.to_vec();
                 vector::zip(&mut unscaled, &built.scales, |value, scale| *value /= scale);
                 let mut direction = built.inverse.apply(&unscaled);
@@ -291,11 +297,14 @@ impl<'a> LinearSolver<'a> {
     pub(super) fn project(&self, x: &mut [f64], side: usize) {
         let Some(null_space) = &self.null_space else { return };
         let (along, measure) = (&null_space[side], &null_space[1 - side]);
-        let times = x.len() / along.len();
-        for time in 0..times {
-            let amount: f64 =
-                x[time..].iter().step_by(times).zip(measure).map(|(x, measure)| x * measure).sum();
-            x[time..].iter_mut().step_by(times).zip(along).for_each(|(x, along)| *x -= amount * along);
+        let (space, times) = (&self.discretization.space, x.len() / along.len());
+        let mut amounts = vec![0.0; times];
+        for (values, measure) in space.owned(x).chunks_exact(times).zip(space.owned(measure)) {
+            amounts.iter_mut().zip(values).for_each(|(amount, value)| *amount += value * measure);
+        }
+        space.ranks().sum(&mut amounts);
+        for (values, along) in x.chunks_exact_mut(times).zip(along) {
+            values.iter_mut().zip(&amounts).for_each(|(value, amount)| *value -= amount * along);
         }
     }
 

@@ -6,14 +6,16 @@ pub struct Lists {
 }
 
 impl Lists {
-    /// For each of `count` items, the lists that hold it, in order and as often as they do.
+    /// For each of `count` items, the lists that hold it, in order and as often as they do. Other
+    /// items are passed over.
     pub fn inverse<'a>(count: usize, lists: impl Iterator<Item = &'a [u32]> + Clone) -> Self {
         let mut starts = vec![0; count + 2];
-        lists.clone().flatten().for_each(|&item| starts[item as usize + 2] += 1);
+        let counts = |item: &&u32| (**item as usize) < count;
+        lists.clone().flatten().filter(counts).for_each(|&item| starts[item as usize + 2] += 1);
         (2..count + 2).for_each(|i| starts[i] += starts[i - 1]);
         let mut items = vec![0; starts[count + 1]];
         for (index, list) in lists.enumerate() {
-            for &item in list {
+            for &item in list.iter().filter(counts) {
                 items[starts[item as usize + 1]] = index as u32;
                 starts[item as usize + 1] += 1;
             }

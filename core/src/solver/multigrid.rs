@@ -40,15 +40,15 @@ impl<T: Real> Hierarchy<T> {
         loop {
             let lowest = pair.lower >= space.degree();
             if settings.preconditioner != Preconditioner::Multigrid
-                || settings
-                    .coarse_cells
-                    .map_or(is_cheap(space.dim(), space.len), |cells| lowest && space.cell_count() <= cells)
+                || settings.coarse_cells.map_or(is_cheap(space.dim(), space.total), |cells| {
+                    lowest && space.mesh.cells().len() <= cells
+                })
             {
                 break;
             }
             let patches = Patches::new(&space, pair.patch, settings.smoother);
             let mesh = if lowest {
-                Arc::new(space.mesh.adapted(&vec![-1; space.cell_count()]))
+                Arc::new(space.mesh.adapted(&vec![-1; space.mesh.cells().len()]))
             } else {
                 space.mesh.clone()
             };
@@ -102,7 +102,7 @@ impl<T: Real> Multigrid<T> {
         let (mut smoothers, mut sizes) = (Vec::new(), None);
         for level in &hierarchy.levels {
             let frozen = system.frozen(&level.discretization, &state)?;
-            let matrices = CellMatrices::new(&frozen, 1.0, Some(0));
+            let matrices = CellMatrices::new(&frozen, 1.0, Some(0)).with_ghosts();
             sizes.get_or_insert_with(|| matrices.row_sizes(time.largest_shift()));
             let vanka = Vanka::new(&level.discretization.space, &level.patches, &matrices, &time.modes);
             smoothers.push((Operator::new(frozen.repeated(&time.mass)), vanka));

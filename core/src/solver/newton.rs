@@ -39,18 +39,16 @@ pub fn newton(
     let mut last_ratio: f64 = 0.0;
     info.failure = loop {
         let norm = solver.norm(&info.residual);
-        let unconstrained = state
+        let space = &discretization.space;
+        let unconstrained = space
+            .owned(state)
             .chunks(times)
-            .zip(&discretization.space.is_constraint)
+            .zip(space.owned(&space.is_constraint))
             .filter(|(_, constraint)| !**constraint);
         // Where the fluid stays at rest, the first residual is the only scale there is.
         largest = largest.max(norm);
-        let size = unconstrained
-            .flat_map(|(values, _)| values)
-            .map(|value| value * value)
-            .sum::<f64>()
-            .sqrt()
-            .max(largest);
+        let squares = unconstrained.flat_map(|(values, _)| values).map(|value| value * value);
+        let size = space.ranks().total(squares.sum()).sqrt().max(largest);
         tracing::trace!(info.iterations, relative = norm / size, "Newton");
         if !norm.is_finite() {
             break Some("the residual is not finite");

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::fgmres::fgmres;
 use super::{Accuracy, LinearSolver, System};
 use crate::operator::{Discretization, Equations, Linearization, Operator, Terms, carry, carry_form};
-use crate::parallel::vector::{self, norm};
+use crate::parallel::vector;
 use crate::simd::Matrix;
 use crate::space::{Clock, Space, Transfer};
 use crate::{Error, Projection, Result};
@@ -26,7 +26,7 @@ pub fn incoming_load(
     let mut load = carry(source, values, &target)?;
     if projection == Projection::None
         || source.mesh == target.space.mesh
-        || !target.space.is_constraint.contains(&true)
+        || !target.space.components.iter().any(|component| component.is_constraint)
     {
         return Ok(load);
     }
@@ -34,6 +34,7 @@ pub fn incoming_load(
     // The derivative at rest holds the viscous form and the constraint. A viscous form with no wall
     // does not see constants, so there it gets the mass term too.
     let walled = target.geometry.regions[1..].iter().any(|region| equations.form(region).is_some());
+    let walled = target.space.ranks().total(walled.into()) > 0.0;
     let stokes = projection == Projection::Stokes;
     let clock = Clock::instant(time, f64::from(!stokes || !walled));
     let rest = vec![0.0; target.space.len];
@@ -60,7 +61,8 @@ pub fn incoming_load(
     };
     let operator = system.operator(&target)?;
     let defect = vector::difference(&right, &operator.apply(&state));
-    let accuracy = Accuracy { reduction: if stokes { 1e-8 } else { 1e-4 }, absolute: 1e-13 * norm(&state) };
+    let accuracy =
+        Accuracy { reduction: if stokes { 1e-8 } else { 1e-4 }, absolute: 1e-13 * target.space.norm(&state) };
     let step = solver.solve(&system, &operator, &defect, accuracy)?;
     if !step.converged {
         return Err(Error::Diverged(format!(
@@ -88,6 +90,7 @@ pub fn function_of(discretization: &Discretization, load: &[f64]) -> Vec<f64> {
         x
     };
     let load = scaled(load.to_vec());
-    let target = 1e-10 * norm(&load);
-    fgmres(load, target, 60, |unit| [unit.to_vec(), scaled(mass.apply(unit))]).correction
+    let target = 1e-10 * discretization.space.norm(&load);
+    fgmres(&discretization.space, load, target, 60, |unit| [unit.to_vec(), scaled(mass.apply(unit))])
+        .correction
 }

@@ -1,5 +1,7 @@
 //! The Vanka smoother: exact solves on overlapping patches, one for each mode in time.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 use slabflow_plugin_api::Patch;
 
@@ -13,16 +15,19 @@ use crate::space::{Space, with_time_nodes};
 
 /// The unknowns of each patch, and how their corrections are combined.
 pub struct Patches {
+    space: Arc<Space>,
     /// The constraint's come last, so that their pivots are not zero when their turn comes.
     dofs: Vec<Vec<u32>>,
     cells: Lists,
     /// For each unknown, its places in the patches' lists taken together.
     places: Lists,
+    /// For each unknown, one over the number of corrections that it takes from all ranks.
+    weights: Vec<f64>,
     smoother: Smoother,
 }
 
 impl Patches {
-    pub fn new(space: &Space, patch: Patch, smoother: Smoother) -> Self {
+    pub fn new(space: &Arc<Space>, patch: Patch, smoother: Smoother) -> Self {
         let cells = space.cells_of_dofs();
         let mut dofs: Vec<Vec<u32>> = match patch {
             Patch::Cell => (0..space.cell_count()).map(|cell| space.cell_dofs(cell).to_vec()).collect(),
@@ -33,11 +38,24 @@ impl Patches {
             dofs.dedup();
         }
         let places = Lists::inverse(space.len, dofs.iter().flat_map(|dofs| dofs.chunks(1)));
-        Self { dofs, cells, places, smoother }
+        let mut patches = Self { space: space.clone(), dofs, cells, places, weights: Vec::new(), smoother };
+        let mut counts: Vec<f64> = (0..space.len).map(|dof| patches.taken(dof).len() as f64).collect();
+        space.sum_shared(&mut counts, &mut |_| ());
+        patches.weights = counts.into_iter().map(f64::recip).collect();
+        patches
+    }
+
+    /// The places of the corrections that an unknown takes.
+    fn taken(&self, dof: usize) -> &[u32] {
+        let places = self.places.get(dof);
+        match self.smoother {
+            Smoother::Vanka => places,
+            Smoother::RestrictedVanka => &places[..places.len().min(1)],
+        }
     }
 }
 
-/// For each vertex, all unknowns of the cells round it, less those of the constraint that other cells use.
+/// For each owned vertex, all unknowns of the cells round it, less those of the constraint that other cells use.
 fn vertex_stars(space: &Space, cells: &Lists) -> Vec<Vec<u32>> {
     let vertices: Vec<usize> =
         parts(space.dim()).filter(|&part| part_dim(part) == 0).map(part_index).collect();
@@ -47,6 +65,7 @@ fn vertex_stars(space: &Space, cells: &Lists) -> Vec<Vec<u32>> {
     let mut centres: Vec<u32> = (0..space.cell_count())
         .flat_map(|cell| corners.iter().map(move |&local| space.cell_dofs(cell)[local]))
         .collect();
+    centres.retain(|&centre| centre as usize >= space.ghosts());
     centres.sort_unstable();
     centres.dedup();
     let star = |centre: u32| {
@@ -80,7 +99,7 @@ impl<T: Real> Vanka<T> {
                     .cell_dofs(cell as usize)
                     .iter()
                     .zip(0..)
-                    .map(|(&dof, local)| [local, place_of[dof as usize]]);
+                    .filter_map(|(&dof, local)| Some([local, *place_of.get(dof as usize)?]));
                 places.filter(|&[_, place]| place != u32::MAX).collect()
             };
             let shared: Vec<Vec<[u32; 2]>> = cells.iter().map(shared).collect();
@@ -113,7 +132,9 @@ impl<T: Real> Vanka<T> {
     /// Adds `factor` times the combined corrections for a residual to `x`.
     pub fn add_correction(&self, patches: &Patches, factor: f64, residual: &[T], x: &mut [T]) {
         let times = self.modes.iter().map(|mode| mode.planes).sum();
+        patches.space.clear_ghosts(x);
         with_time_nodes!(times, N => self.correct::<N>(patches, factor, residual.as_chunks().0, x.as_chunks_mut().0));
+        patches.space.sum_shared(x, &mut |_| ());
     }
 
     fn correct<const N: usize>(&self, patches: &Patches, factor: f64, residual: &[[T; N]], x: &mut [[T; N]]) {
@@ -138,12 +159,8 @@ impl<T: Real> Vanka<T> {
             },
         );
         x.par_iter_mut().with_min_len(4096).enumerate().for_each(|(dof, x)| {
-            let places = match patches.smoother {
-                Smoother::Vanka => patches.places.get(dof),
-                Smoother::RestrictedVanka => &patches.places.get(dof)[..1],
-            };
-            let weight = T::of(factor) / T::of(places.len() as f64);
-            for &place in places {
+            let weight = T::of(factor * patches.weights[dof]);
+            for &place in patches.taken(dof) {
                 (0..N).for_each(|t| x[t] += weight * corrections[place as usize][t]);
             }
         });

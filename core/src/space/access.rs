@@ -128,7 +128,7 @@ impl Space {
             if !self.has_hanging_nodes(cell) {
                 continue;
             }
-            let borrowed = self.connectivity.borrowed[cell];
+            let borrowed = self.borrowed[cell];
             for component in self.components.iter().filter(|component| component.basis.is_continuous()) {
                 for time in 0..times {
                     let values = &mut local

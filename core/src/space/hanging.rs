@@ -50,7 +50,7 @@ impl Lines {
 
 impl Space {
     pub(crate) fn has_hanging_nodes(&self, cell: usize) -> bool {
-        self.connectivity.borrowed[cell] != 0
+        self.borrowed[cell] != 0
     }
 
     /// Turns the gathered values of a component into the cell's own, or applies the transpose of that.
@@ -64,7 +64,7 @@ impl Space {
         transposed: bool,
     ) {
         let Some(Lines { lines, halves }) = &component.lines else { return };
-        let (borrowed, child) = (self.connectivity.borrowed[cell], self.mesh.cells()[cell].child_number());
+        let (borrowed, child) = (self.borrowed[cell], self.mesh.own_cells()[cell].child_number());
         let n = component.basis.degree() + 1;
         let mut interpolate = |&(axis, first, part): &(usize, usize, usize)| {
             if borrowed >> part & 1 == 0 {

@@ -5,13 +5,16 @@
 mod access;
 mod hanging;
 mod numbering;
+mod share;
 mod time;
 mod transfer;
+mod unknowns;
 
 pub use access::Hanging;
-pub use numbering::{Component, Space};
+
 pub use time::{Clock, Interval, Rule, TimeBasis};
 pub use transfer::Transfer;
+pub use unknowns::{Component, Space};
 
 /// Makes the number of time nodes, up to dG(5), a constant.
 macro_rules! with_time_nodes {

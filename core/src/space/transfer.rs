@@ -23,25 +23,34 @@ pub struct Transfer<T> {
 
 /// The overlapping pairs of cells that lie alike in each other.
 struct Group<T> {
-    /// The cells of the source and of the target.
+    /// The ranks of the cells of the source and of the target, at least one of which is this one.
+    owners: [usize; 2],
+    /// Those cells, by their numbers on this rank.
     cells: [Vec<u32>; 2],
     /// For each field and axis, the matrix and its transpose; `None` for the identity.
     matrices: Vec<Vec<Option<[Matrix<T>; 2]>>>,
 }
 
+/// What a group's pairs have in common: the owners, the difference in level, and the offset.
+type Key = ([usize; 2], i32, [i64; 3]);
+
 impl<T: Real> Transfer<T> {
     pub fn new(source: &Arc<Space>, target: &Arc<Space>) -> Self {
-        let mut pairs: BTreeMap<(i32, [i64; 3]), [Vec<u32>; 2]> = BTreeMap::new();
-        for [i, j] in source.mesh.overlaps(&target.mesh) {
+        let mut pairs: BTreeMap<Key, [Vec<u32>; 2]> = BTreeMap::new();
+        let own = [source.mesh.own(), target.mesh.own()];
+        let overlaps = source.mesh.overlaps(&target.mesh);
+        for [i, j] in overlaps.into_iter().filter(|[i, j]| own[0].contains(i) || own[1].contains(j)) {
+            let owners = [source.mesh.owner(i), target.mesh.owner(j)];
             let (from, to) = (source.mesh.cells()[i], target.mesh.cells()[j]);
             let unit = i64::from(from.side().min(to.side()));
             let offset =
                 std::array::from_fn(|a| (i64::from(from.anchor[a]) - i64::from(to.anchor[a])) / unit);
-            let cells = pairs.entry((i32::from(from.level) - i32::from(to.level), offset)).or_default();
-            cells[0].push(i as u32);
-            cells[1].push(j as u32);
+            let cells =
+                pairs.entry((owners, i32::from(from.level) - i32::from(to.level), offset)).or_default();
+            cells[0].push(i.saturating_sub(own[0].start) as u32);
+            cells[1].push(j.saturating_sub(own[1].start) as u32);
         }
-        let group = |((finer, offset), cells): ((i32, [i64; 3]), [Vec<u32>; 2])| {
+        let group = |((owners, finer, offset), cells): (Key, [Vec<u32>; 2])| {
             let width = 0.5f64.powi(finer);
             let matrices = source.fields.iter().zip(&target.fields).map(|((_, from), (_, to))| {
                 let along = |axis: usize| {
@@ -50,7 +59,7 @@ impl<T: Real> Transfer<T> {
                 };
                 (0..source.dim()).map(|axis| (finer != 0 || from != to).then(|| along(axis))).collect()
             });
-            Group { cells, matrices: matrices.collect() }
+            Group { owners, cells, matrices: matrices.collect() }
         };
         Self { spaces: [source.clone(), target.clone()], groups: pairs.into_iter().map(group).collect() }
     }
@@ -83,20 +92,27 @@ impl<T: Real> Transfer<T> {
         }
     }
 
-    /// Goes from `spaces[from]` to the other one.
+    /// Goes from `spaces[from]` to the other one. A result is made where its source is, and sent on.
     fn sum(&self, from: usize, x: &[T]) -> Vec<T> {
         let (source, target) = (&self.spaces[from], &self.spaces[1 - from]);
         let hanging = [Hanging::Constrain, Hanging::Skip];
         let times = x.len() / source.len;
-        let batches: Vec<(&Group<T>, usize)> = self
+        let rank = source.ranks().rank();
+        let batches = self
             .groups
             .iter()
-            .flat_map(|group| (0..group.cells[0].len()).step_by(T::LANES).map(move |at| (group, at)))
-            .collect();
+            .flat_map(|group| (0..group.cells[0].len()).step_by(T::LANES).map(move |at| (group, at)));
+        let (batches, arriving): (Vec<_>, Vec<_>) =
+            batches.partition(|(group, _)| group.owners[from] == rank);
+        let mut leaving: BTreeMap<usize, Vec<T::Pack>> = BTreeMap::new();
         let lanes = |cells: &[u32], at: usize| at..cells.len().min(at + T::LANES);
 
         let mut y = vec![T::ZERO; target.len * times];
         let out_len = target.tensor_len * times;
+        let mut add = |&(group, at): &(&Group<T>, usize), out: &mut [T::Pack]| {
+            let cells = &group.cells[1 - from];
+            target.scatter(&cells[lanes(cells, at)], times, out, hanging[1 - from], &mut y);
+        };
         // Rounds keep the results in the cache until they are added, in a fixed order.
         let round = (8192 / out_len).max(4 * rayon::current_num_threads());
         let mut results = vec![T::Pack::zeroed(); round.min(batches.len()) * out_len];
@@ -118,11 +134,21 @@ impl<T: Real> Transfer<T> {
                     out[b.tensor_start * times..][..len].copy_from_slice(&work[..len]);
                 }
             });
-            for (out, &(group, at)) in results.chunks_mut(out_len).zip(batches) {
-                let cells = &group.cells[1 - from];
-                target.scatter(&cells[lanes(cells, at)], times, out, hanging[1 - from], &mut y);
+            for (out, batch) in results.chunks_mut(out_len).zip(batches) {
+                match batch.0.owners[1 - from] {
+                    owner if owner == rank => add(batch, out),
+                    owner => leaving.entry(owner).or_default().extend_from_slice(out),
+                }
             }
         }
+
+        let mut sources: Vec<usize> = arriving.iter().map(|(group, _)| group.owners[from]).collect();
+        sources.dedup();
+        let mut received =
+            source.ranks().exchange(&leaving.into_iter().collect::<Vec<_>>(), &sources, &mut || ());
+        let results = received.iter_mut().flat_map(|message| message.chunks_mut(out_len));
+        arriving.iter().zip(results).for_each(|(batch, out)| add(batch, out));
+        target.sum_shared(&mut y, &mut |_| ());
         y
     }
 }

@@ -4,6 +4,8 @@
 
 use std::borrow::Cow;
 
+use bytemuck::Pod;
+
 use crate::mesh::Mesh;
 use crate::space::Space;
 
@@ -15,22 +17,20 @@ pub enum Layout<'a> {
     Cells(&'a Mesh),
 }
 
-/// The array for a record.
-pub fn to_record<'a, T: Copy>(layout: Layout, own: &'a [T]) -> Cow<'a, [T]> {
-    debug_assert_eq!(own.len(), layout.len());
-    Cow::Borrowed(own)
-}
-
-/// The array of a record, unless it does not fit.
-pub fn from_record<T: Copy>(layout: Layout, whole: Cow<[T]>) -> Option<Vec<T>> {
-    (whole.len() == layout.len()).then(|| whole.into_owned())
-}
-
-impl Layout<'_> {
-    fn len(self) -> usize {
-        match self {
-            Self::Unknowns(space, nodes) => space.len * nodes,
-            Self::Cells(mesh) => mesh.cells().len(),
+/// The array for a record, which only the first rank needs. All ranks know all cells' entries.
+pub fn to_record<'a, T: Pod>(layout: Layout, own: &'a [T]) -> Cow<'a, [T]> {
+    match layout {
+        Layout::Unknowns(space, _) if space.ranks().size() > 1 => {
+            space.ranks().gather(space.owned(own).to_vec()).into()
         }
+        _ => Cow::Borrowed(own),
+    }
+}
+
+/// This rank's array of a record, unless that does not fit.
+pub fn from_record<T: Pod>(layout: Layout, whole: Cow<[T]>) -> Option<Vec<T>> {
+    match layout {
+        Layout::Unknowns(space, nodes) => (whole.len() == space.total * nodes).then(|| space.part_of(&whole)),
+        Layout::Cells(mesh) => (whole.len() == mesh.cells().len()).then(|| whole.into_owned()),
     }
 }

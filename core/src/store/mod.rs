@@ -5,11 +5,13 @@
 
 pub(crate) mod arrays;
 pub(crate) mod records;
+mod shared;
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::Result;
+pub(crate) use shared::Shared;
 
 /// Lists of byte records.
 pub trait Store: Send + Sync {
@@ -30,7 +32,7 @@ pub trait Store: Send + Sync {
 }
 
 /// The name of a list of records.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub struct Log {
     /// Counted from zero.
     pub adaptive_loop: usize,
@@ -38,7 +40,7 @@ pub struct Log {
 }
 
 /// What a log holds of its loop.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub enum Topic {
     /// The slabs as planned, then the solution on each.
     Primal,

@@ -128,6 +128,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         solver,
         frames,
         mesh: Arc::new(mesh.coarse),
+        ranks: Default::default(),
     };
     let definition = Definition::new(&case.root.values, &problem.mesh)?;
     Ok(Built {

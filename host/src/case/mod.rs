@@ -17,7 +17,7 @@ mod values;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use slabflow_core::{FirstMesh, Problem};
+use slabflow_core::{Bytes, FirstMesh, Problem, Ranks};
 
 use crate::output::{self, Folder, Silent};
 use crate::{Error, ErrorKind, Summary};
@@ -79,6 +79,14 @@ impl Case {
         let build::Built { problem, settings, definition, libraries, periodic } =
             build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
         Ok(Self { problem, document, settings, definition, libraries, periodic })
+    }
+
+    /// Makes the run one of several ranks, of which `on_machine` share this machine's memory.
+    pub(crate) fn share(&mut self, ranks: &Ranks, on_machine: usize) {
+        let memory = self.problem.adapt.memory.map(|memory| memory.0 / on_machine as u64);
+        self.problem.adapt.memory =
+            ranks.broadcast(ranks.gather(Vec::from_iter(memory))).into_iter().min().map(Bytes);
+        self.problem.ranks = ranks.clone();
     }
 
     /// Checks what only the first mesh can show.

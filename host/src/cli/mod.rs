@@ -3,19 +3,20 @@
 mod check;
 mod console;
 mod listing;
+mod run;
 pub(crate) mod signals;
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{ArgAction, Args, CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
 use crate::case::schema;
-use crate::output::{self, Folder};
+
 use crate::plugins::{self, Registry};
-use crate::{Case, Error, Options, Status, study};
-use console::Console;
+use crate::ranks::Launch;
+use crate::{Case, Error, Options, study};
 
 /// Incompressible flow with an error estimate for the quantity that you ask for.
 #[derive(Parser)]
@@ -38,7 +39,7 @@ Exit status: 0 done, 1 the run failed, 2 bad input, 3 a budget ran out, 130 inte
 #[derive(Subcommand)]
 enum Command {
     /// Run the adaptive loop on a case
-    Run(RunArguments),
+    Run(run::RunArguments),
     /// Validate a case and describe its mesh, without solving
     Check(CaseArguments),
     /// Run a case over a grid or a list of settings
@@ -75,24 +76,6 @@ struct CaseArguments {
     set: Vec<String>,
 }
 
-#[derive(Args)]
-struct RunArguments {
-    #[command(flatten)]
-    case: CaseArguments,
-    /// The results folder [default: results/<case name>, numbered if that is taken]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    /// The number of threads [default: one per core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
-    /// Replace the results that the folder holds
-    #[arg(long)]
-    overwrite: bool,
-    /// Go on from the folder's checkpoint, also to a tighter tolerance
-    #[arg(long, conflicts_with = "overwrite")]
-    resume: bool,
-}
-
 /// How a command ended, if it did not fail.
 pub enum Ending {
     /// It did all that was asked.
@@ -103,12 +86,23 @@ pub enum Ending {
 
 /// Runs the command that the process was started with.
 pub fn execute() -> Result<Ending, Error> {
-    let Arguments { command, plugin: mut libraries, verbose } = Arguments::parse();
+    let launch = Launch::detect();
+    let ending = execute_on(launch);
+    // The first rank has heard of every error, and its status stands for all.
+    if launch.rank > 0 { Ok(Ending::Done) } else { ending }
+}
+
+fn execute_on(launch: Launch) -> Result<Ending, Error> {
+    let Arguments { command, plugin: mut libraries, verbose } = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(_) if launch.rank > 0 => return Ok(Ending::Done),
+        Err(error) => error.exit(),
+    };
     let level = [Level::WARN, Level::INFO, Level::DEBUG].get(usize::from(verbose)).copied();
     let logger = tracing_subscriber::fmt().with_writer(io::stderr).with_target(false);
     logger
         .with_timer(tracing_subscriber::fmt::time::uptime())
-        .with_max_level(level.unwrap_or(Level::TRACE))
+        .with_max_level(Some(level.unwrap_or(Level::TRACE)).filter(|_| launch.rank == 0))
         .init();
 
     // An empty entry would stand for the working folder, from which nothing is loaded unasked.
@@ -117,7 +111,13 @@ pub fn execute() -> Result<Ending, Error> {
     let registry = || Registry::new(&libraries).map_err(Error::input);
 
     let text = match command {
-        Command::Run(arguments) => return run(&arguments, &libraries, verbose == 0),
+        Command::Run(arguments) => {
+            return launch
+                .join(|ranks, on_machine| run::run(&arguments, &libraries, verbose == 0, ranks, on_machine));
+        }
+        _ if launch.size > 1 => {
+            return Err(Error::input("only `slabflow run` works on several ranks; start other commands once"));
+        }
         Command::Study(arguments) => return study::run(&arguments, &libraries),
         Command::Check(arguments) => check::report(&arguments.load(&libraries)?)?,
         Command::New { name } => listing::cases(name.as_deref())?,
@@ -136,34 +136,6 @@ pub fn execute() -> Result<Ending, Error> {
         }
     };
     print(&text).map(|()| Ending::Done)
-}
-
-fn run(arguments: &RunArguments, libraries: &[PathBuf], show_progress: bool) -> Result<Ending, Error> {
-    // This thread joins the pool, or every parallel loop would be handed over and waited for.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, Into::into));
-    pool.use_current_thread().build_global().map_err(Error::failed)?;
-    // All input is checked before a folder is made or emptied.
-    let case = arguments.case.load(libraries)?;
-    case.check()?;
-    let (parent, name) = (Path::new("results"), arguments.case.case.file_stem().unwrap_or_default());
-    signals::watch()?;
-    let folder = match &arguments.out {
-        Some(path) if arguments.resume => Folder::resume(path)?,
-        None if arguments.resume => Folder::resume(&Folder::latest(parent, name))?,
-        Some(path) => Folder::claim(path, arguments.overwrite)?,
-        None if arguments.overwrite => Folder::claim(&parent.join(name), true)?,
-        None => Folder::numbered(parent, name)?,
-    };
-    let summary = output::run(&case, &folder, &mut Console::new(show_progress))?;
-    print(&format!(
-        "{}\nResults are in {}",
-        console::answer(case.problem(), &summary),
-        folder.path().display()
-    ))?;
-    Ok(match summary.status {
-        Status::Budget => Ending::Budget(summary.reason.unwrap_or_default()),
-        _ => Ending::Done,
-    })
 }
 
 impl CaseArguments {

@@ -12,7 +12,7 @@ pub(crate) fn asked_to_stop() -> bool {
 
 /// From now on, a first signal asks the run to stop, and a later one ends the process.
 #[cfg(unix)]
-pub(crate) fn watch() -> Result<(), Error> {
+pub(crate) fn watch(aloud: bool) -> Result<(), Error> {
     use std::io::Write;
     use std::time::{Duration, Instant};
 
@@ -29,7 +29,9 @@ pub(crate) fn watch() -> Result<(), Error> {
         requests.next();
         let first = Instant::now();
         STOP.store(true, Ordering::Relaxed);
-        let _ = writeln!(std::io::stderr(), "Stopping after this slab. A second signal stops at once.");
+        if aloud {
+            let _ = writeln!(std::io::stderr(), "Stopping after this slab. A second signal stops at once.");
+        }
         requests.find(|_| first.elapsed() > ECHO);
         std::process::exit(130);
     };
@@ -37,6 +39,6 @@ pub(crate) fn watch() -> Result<(), Error> {
 }
 
 #[cfg(not(unix))]
-pub(crate) fn watch() -> Result<(), Error> {
+pub(crate) fn watch(_aloud: bool) -> Result<(), Error> {
     Ok(())
 }

@@ -1,29 +1,31 @@
 //! `fields.pvd` and its frames, for ParaView.
 
+use std::fs::{self, File};
 use std::io::Write;
+use std::path::Path;
 
 use slabflow_core::{Frame, Lattice, Problem};
 use vtkio::model::Attribute;
 
 use super::folder::{self, Folder};
 use super::vtu::{Grid, reals};
-use crate::Error;
+use crate::{Error, ranks};
 
 pub(super) fn write(folder: &Folder, problem: &Problem, frames: &[Frame]) -> Result<(), Error> {
-    folder.remove_fields()?;
     if frames.is_empty() {
         return Ok(());
     }
-    for (index, frame) in frames.iter().enumerate() {
-        let lattice = frame.sample(frame.degree()).map_err(Error::failed)?;
-        let grid = Grid {
-            dim: lattice.dim,
-            degree: frame.degree(),
-            points: &lattice.points,
-            point_data: point_data(problem, &lattice),
-            cell_data: cell_data(problem, &lattice),
-        };
-        folder.write(&folder::frame_name(index), |out| grid.write(out))?;
+    let in_pieces = problem.ranks.size() > 1;
+    let name = |index: usize| folder::frame_name(index, if in_pieces { ".pvtu" } else { ".vtu" });
+    if in_pieces {
+        for (index, list) in write_pieces(folder.path(), problem, frames)?.iter().enumerate() {
+            folder.write(&name(index), |out| out.write_all(list.as_bytes()))?;
+        }
+    } else {
+        for (index, frame) in frames.iter().enumerate() {
+            let lattice = frame.sample(frame.degree()).map_err(Error::failed)?;
+            folder.write(&name(index), |out| grid(problem, frame, &lattice).write(out))?;
+        }
     }
     folder.write(folder::COLLECTION, |out| {
         writeln!(
@@ -31,10 +33,40 @@ pub(super) fn write(folder: &Folder, problem: &Problem, frames: &[Frame]) -> Res
             "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>"
         )?;
         for (index, frame) in frames.iter().enumerate() {
-            writeln!(out, "<DataSet timestep=\"{:?}\" file=\"{}\"/>", frame.time, folder::frame_name(index))?;
+            writeln!(out, "<DataSet timestep=\"{:?}\" file=\"{}\"/>", frame.time, name(index))?;
         }
         writeln!(out, "</Collection>\n</VTKFile>")
     })
+}
+
+/// Has every rank write its piece of each frame, and returns for each the file that lists the pieces.
+pub(super) fn write_pieces(folder: &Path, problem: &Problem, frames: &[Frame]) -> Result<Vec<String>, Error> {
+    let write = |(index, frame): (usize, &Frame)| {
+        let piece = |rank: usize| folder.join(folder::frame_name(index, &format!("-{rank}.vtu")));
+        let list = frame.sample_part(frame.degree()).map_err(Error::failed).and_then(|lattice| {
+            let (grid, path) = (grid(problem, frame, &lattice), piece(problem.ranks.rank()));
+            let list = grid.list_of((0..frame.parts()).map(piece));
+            if problem.ranks.rank() < frame.parts() {
+                let file =
+                    fs::create_dir_all(path.parent().unwrap_or(folder)).and_then(|()| File::create(&path));
+                file.and_then(|mut file| grid.write(&mut file))
+                    .map_err(|error| folder::unwritable(&path, error))?;
+            }
+            Ok(list)
+        });
+        ranks::agree(&problem.ranks, list)
+    };
+    frames.iter().enumerate().map(write).collect()
+}
+
+fn grid<'a>(problem: &Problem, frame: &Frame, lattice: &'a Lattice) -> Grid<'a> {
+    Grid {
+        dim: lattice.dim,
+        degree: frame.degree(),
+        points: &lattice.points,
+        point_data: point_data(problem, lattice),
+        cell_data: cell_data(problem, lattice),
+    }
 }
 
 fn point_data(problem: &Problem, lattice: &Lattice) -> Vec<Attribute> {

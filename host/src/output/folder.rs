@@ -30,8 +30,8 @@ pub(crate) struct Folder {
 }
 
 /// The name of a frame's file, relative to the folder.
-pub(super) fn frame_name(index: usize) -> String {
-    format!("{FRAMES}/frame-{index:04}.vtu")
+pub(super) fn frame_name(index: usize, ending: &str) -> String {
+    format!("{FRAMES}/frame-{index:04}{ending}")
 }
 
 impl Folder {
@@ -165,8 +165,11 @@ impl Folder {
 
     fn frames(&self) -> impl Iterator<Item = PathBuf> {
         entries(&self.path.join(FRAMES)).filter(|path| {
-            let number = || path.file_name()?.to_str()?.strip_prefix("frame-")?.strip_suffix(".vtu");
-            number().is_some_and(|number| number.parse::<usize>().is_ok())
+            let numbers = || path.file_stem()?.to_str()?.strip_prefix("frame-");
+            path.extension().is_some_and(|ending| ending == "vtu" || ending == "pvtu")
+                && numbers().is_some_and(|numbers| {
+                    numbers.splitn(2, '-').all(|number| number.parse::<usize>().is_ok())
+                })
         })
     }
 
@@ -180,7 +183,7 @@ fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
-fn unwritable(path: &Path, error: io::Error) -> Error {
+pub(super) fn unwritable(path: &Path, error: io::Error) -> Error {
     let help = if checkpoint::is_full(&error) {
         "the disk is full: free some space, and go on with --resume"
     } else {

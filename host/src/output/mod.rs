@@ -1,5 +1,6 @@
 //! Runs a case and writes its results: the tables after every loop, and the fields at the end.
 
+mod assist;
 mod fields;
 mod folder;
 mod lagrange;
@@ -13,7 +14,9 @@ use std::sync::Arc;
 use slabflow_core::store::{Store, Topic};
 use slabflow_core::{Frame, LoopReport, Observer, Outcome, Problem, Progress};
 
-use crate::{Case, Error, ErrorKind, checkpoint, report};
+use crate::{Case, Error, ErrorKind, checkpoint, ranks, report};
+use assist::Assistants;
+pub(crate) use assist::assist;
 pub(crate) use folder::{Folder, SUMMARY};
 use summary::{LoopSummary, Status, Summary};
 
@@ -37,8 +40,11 @@ impl Display for Silent {}
 /// Goes on from the folder's checkpoint, if it has one. However the run ends, the folder holds its
 /// status and all of its last finished loop.
 pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Result<Summary, Error> {
-    let (problem, store) = (case.problem(), Arc::new(checkpoint::open(&folder.checkpoint()?, case)?));
-    folder.write_case(case.settings())?;
+    let problem = case.problem();
+    let store = folder.checkpoint().and_then(|path| checkpoint::open(&path, case));
+    let store = store.and_then(|store| folder.write_case(case.settings()).map(|()| Arc::new(store)));
+    let store = ranks::agree(&problem.ranks, store)?;
+    let mut assistants = Assistants(Some(&problem.ranks));
     let mut recorder = Recorder {
         problem,
         folder,
@@ -59,6 +65,8 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
     let is_orderly = outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::Interrupted);
     let fields = recorder.begin().and_then(|()| {
         let Some(frames) = &recorder.frames else { return Ok(()) };
+        folder.remove_fields()?;
+        assistants.call_to(folder.path());
         fields::write(folder, problem, frames)?;
         let written = Topic::Frames.of(recorder.summary.loops.len() - 1);
         if is_orderly { store.remove(written).map_err(Error::failed) } else { Ok(()) }

@@ -1,13 +1,15 @@
 //! A VTK unstructured grid of Lagrange cells.
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 
 use vtkio::model::{
-    Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, UnstructuredGridPiece, Version,
+    Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, ScalarType, UnstructuredGridPiece, Version,
     VertexNumbers, Vtk,
 };
 
 use super::lagrange::node_order;
+use crate::report::page::escape;
 
 /// Cells that share no points, so that a discontinuous field keeps its jumps.
 pub(super) struct Grid<'a> {
@@ -61,6 +63,30 @@ impl Grid<'_> {
         let mut xml = Vec::new();
         file.write_xml(&mut xml).map_err(|error| io::Error::other(error.to_string()))?;
         out.write_all(&xml)
+    }
+
+    /// The text of a parallel file that lies beside its pieces, each a grid with this one's arrays.
+    pub fn list_of(&self, pieces: impl Iterator<Item = PathBuf>) -> String {
+        let declare = |arrays: &[Attribute]| -> String {
+            let declare = |array: &Attribute| {
+                let Attribute::DataArray(array) = array else { return String::new() };
+                let kind = if array.scalar_type() == ScalarType::U8 { "UInt8" } else { "Float32" };
+                let (name, width) = (escape(&array.name), array.num_comp());
+                format!("<PDataArray type=\"{kind}\" Name=\"{name}\" NumberOfComponents=\"{width}\"/>\n")
+            };
+            arrays.iter().map(declare).collect()
+        };
+        let piece = |path: PathBuf| {
+            format!("<Piece Source=\"{}\"/>\n", path.file_name().unwrap_or_default().display())
+        };
+        format!(
+            "<?xml version=\"1.0\"?>\n<VTKFile type=\"PUnstructuredGrid\" version=\"2.2\">\n<PUnstructuredGrid GhostLevel=\"0\">\n\
+             <PPointData>\n{}</PPointData>\n<PCellData>\n{}</PCellData>\n\
+             <PPoints><PDataArray type=\"Float64\" NumberOfComponents=\"3\"/></PPoints>\n{}</PUnstructuredGrid>\n</VTKFile>\n",
+            declare(&self.point_data),
+            declare(&self.cell_data),
+            pieces.map(piece).collect::<String>()
+        )
     }
 
     fn is_left_handed(&self, cell: &[[f64; 3]]) -> bool {

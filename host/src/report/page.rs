@@ -35,7 +35,7 @@ impl Part {
 pub(crate) fn write(out: &mut impl Write, folder: &Path, parts: &[Part], scripts: &[&str]) -> io::Result<()> {
     let folder = folder.canonicalize()?;
     let name = folder.file_name().unwrap_or_default().to_string_lossy();
-    let title = name.replace('&', "&amp;").replace('<', "&lt;");
+    let title = escape(&name);
     writeln!(
         out,
         r#"<!DOCTYPE html>
@@ -66,6 +66,11 @@ pub(super) fn read(path: &Path) -> Vec<Part> {
         Some(Part { kind: kind.to_owned(), adaptive_loop: number.parse().ok()?, json: json.to_owned() })
     };
     std::fs::read_to_string(path).unwrap_or_default().lines().filter_map(part).collect()
+}
+
+/// Text as it may stand in HTML or XML, also within an attribute.
+pub(crate) fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('"', "&quot;")
 }
 
 #[cfg(test)]

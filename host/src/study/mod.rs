@@ -38,7 +38,7 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: &Arguments, libraries: &[PathBuf]) -> Result<Ending, Error> {
     // All input is checked before a folder is made.
     let plan = Plan::load(&arguments.file, libraries)?;
-    signals::watch()?;
+    signals::watch(true)?;
     let folder = claim(arguments, &plan)?;
     let records = execute(&plan, &folder, arguments.jobs.into(), libraries)?;
     cli::print(&format!("{}\nResults are in {}", overview(&plan, &records), folder.path().display()))?;

@@ -4,6 +4,7 @@ mod adaptivity;
 mod adjoint;
 mod jacobian;
 mod mesh_change;
+mod ranks;
 mod renumbering;
 mod solvers;
 

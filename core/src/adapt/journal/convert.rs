@@ -28,7 +28,7 @@ pub fn plan(problem: &Problem, record: Plan1) -> Option<Plan> {
     let in_patches = !problem.recipe().ok()?.enrich_space;
     let (mut slabs, mut start) = (Vec::new(), 0.0);
     for Group1 { levels, ends } in groups {
-        let mesh = Arc::new(Mesh::from_levels(&problem.mesh, &levels)?);
+        let mesh = Arc::new(Mesh::from_levels(&problem.mesh, &levels)?.shared_by(&problem.ranks));
         if in_patches && !(0..levels.len()).step_by(1 << mesh.dim()).all(|cell| mesh.starts_family(cell)) {
             return None;
         }

@@ -5,9 +5,9 @@ use std::time::Instant;
 use super::{Journal, Spaces, convert, or_damaged};
 use crate::adapt::primal::Solution;
 use crate::adapt::{Finished, Frame, Plan};
-use crate::store::Topic;
 use crate::store::arrays::{Layout, from_record, to_record};
 use crate::store::records::{Finished1, Record, Report1};
+use crate::store::{Store, Topic};
 use crate::{LoopReport, Observer, Result};
 
 impl Journal<'_> {

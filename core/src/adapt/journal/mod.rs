@@ -14,7 +14,7 @@ pub use sweeps::{AdjointLog, PrimalLog};
 use crate::mesh::Mesh;
 use crate::space::Space;
 use crate::store::records::Report1;
-use crate::store::{Store, Topic};
+use crate::store::{Shared, Store, Topic};
 use crate::{Problem, Result};
 
 /// Unwraps a part of a record, or gives up on the record.
@@ -31,14 +31,18 @@ use or_damaged;
 /// A run's view of its store.
 pub struct Journal<'a> {
     problem: &'a Problem,
-    pub store: Arc<dyn Store>,
+    pub store: Arc<Shared>,
     /// Of the finished loops.
     reports: Vec<Report1>,
 }
 
 impl<'a> Journal<'a> {
     pub fn new(problem: &'a Problem, store: Arc<dyn Store>) -> Self {
-        Self { problem, store, reports: Vec::new() }
+        Self {
+            problem,
+            store: Arc::new(Shared { own: store, ranks: problem.ranks.clone() }),
+            reports: Vec::new(),
+        }
     }
 
     /// The number of finished loops.

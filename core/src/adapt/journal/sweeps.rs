@@ -11,7 +11,7 @@ use crate::solver::Inheritance;
 use crate::space::{Interval, Space};
 use crate::store::arrays::{Layout, from_record, to_record};
 use crate::store::records::{Adjoint1, Primal1, Record, Solver1};
-use crate::store::{Log, Topic};
+use crate::store::{Log, Store, Topic};
 use crate::{Error, LoopReport, Result};
 
 /// The primal sweep of the current loop. It also serves as the home of solutions that memory cannot hold.

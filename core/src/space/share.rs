@@ -1,0 +1,189 @@
+//! One rank's share of a space.
+//!
+//! A rank *holds* the unknowns of its own cells, and *owns* those that no earlier rank's cell has. Its
+//! vectors list the others, the *ghosts*, first; the owned part is one run of a single process's vector.
+//! Between operations a ghost has its owner's value.
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use super::Space;
+use crate::Result;
+use crate::mesh::{Connectivity, Mesh};
+use crate::parallel::{Ranks, vector};
+use crate::simd::Real;
+use crate::solver::Lists;
+
+/// Where a rank's unknowns lie among all, and whom it shares them with.
+pub struct Share {
+    /// The number of each ghost in a single process.
+    pub(super) ghosts: Vec<usize>,
+    /// The same for the owned unknowns.
+    pub(super) owned: Range<usize>,
+    /// In the order of their ranks.
+    pub(super) neighbours: Vec<Neighbour>,
+    /// The unknowns that any neighbour holds.
+    pub(super) shared: Vec<u32>,
+}
+
+pub(super) struct Neighbour {
+    pub rank: usize,
+    /// The unknowns that both hold, in the order of a single process.
+    pub dofs: Vec<u32>,
+    /// The own cells that touch an unknown of its.
+    pub cells: Vec<u32>,
+}
+
+/// Which ranks hold which entities. Every rank can work that out for its surroundings, unasked.
+pub(super) struct Holders<'a> {
+    mesh: &'a Mesh,
+    connectivity: &'a Connectivity,
+    cells: Lists,
+    /// Whether a rank also holds the entities of all cells that touch its own.
+    with_layer: bool,
+}
+
+impl<'a> Holders<'a> {
+    pub fn new(mesh: &'a Mesh, connectivity: &'a Connectivity, with_layer: bool) -> Self {
+        let entities = (0..mesh.cells().len()).map(|cell| connectivity.entities(cell));
+        Self { mesh, connectivity, cells: Lists::inverse(connectivity.entity_count, entities), with_layer }
+    }
+
+    /// The entities that this rank holds, and the cells of other ranks that have one of them.
+    pub fn surroundings(&self) -> [Vec<usize>; 2] {
+        let mut entities = self.entities_of(self.mesh.own());
+        if self.with_layer {
+            entities = self.entities_of(self.cells_of(&entities));
+        }
+        let mut cells = self.cells_of(&entities);
+        cells.retain(|cell| !self.mesh.own().contains(cell));
+        [entities, cells]
+    }
+
+    /// The other ranks that hold an entity.
+    pub fn others(&self, entity: usize) -> Vec<usize> {
+        let mut cells = self.cells_of(&[entity]);
+        if self.with_layer {
+            cells = self.cells_of(&self.entities_of(cells));
+        }
+        let mut ranks: Vec<usize> = cells.into_iter().map(|cell| self.mesh.owner(cell)).collect();
+        ranks.dedup();
+        ranks.retain(|&rank| rank != self.mesh.ranks().rank());
+        ranks
+    }
+
+    pub fn own_cells_of(&self, entity: usize) -> impl Iterator<Item = u32> {
+        let own = self.mesh.own();
+        self.cells.get(entity).iter().filter_map(move |cell| {
+            cell.checked_sub(own.start as u32).filter(|&cell| (cell as usize) < own.len())
+        })
+    }
+
+    fn entities_of(&self, cells: impl IntoIterator<Item = usize>) -> Vec<usize> {
+        distinct(cells.into_iter().flat_map(|cell| self.connectivity.entities(cell)))
+    }
+
+    fn cells_of(&self, entities: &[usize]) -> Vec<usize> {
+        distinct(entities.iter().flat_map(|&entity| self.cells.get(entity)))
+    }
+}
+
+fn distinct<'a>(items: impl Iterator<Item = &'a u32>) -> Vec<usize> {
+    let mut items: Vec<usize> = items.map(|&item| item as usize).collect();
+    items.sort_unstable();
+    items.dedup();
+    items
+}
+
+impl Space {
+    pub fn ranks(&self) -> &Ranks {
+        self.mesh.ranks()
+    }
+
+    /// The number of ghosts, which is the first owned unknown.
+    pub(crate) fn ghosts(&self) -> usize {
+        self.share.ghosts.len()
+    }
+
+    /// The number that the first owned unknown has in a single process.
+    pub(crate) fn offset(&self) -> usize {
+        self.share.owned.start
+    }
+
+    /// The owned part of a vector with any number of values per unknown.
+    pub(crate) fn owned<'a, T>(&self, x: &'a [T]) -> &'a [T] {
+        &x[x.len() / self.len * self.ghosts()..]
+    }
+
+    /// This rank's vector, from that of a single process.
+    pub(crate) fn part_of<T: Pod>(&self, whole: &[T]) -> Vec<T> {
+        let times = whole.len() / self.total;
+        let dofs = self.share.ghosts.iter().copied().chain(self.share.owned.clone());
+        dofs.flat_map(|dof| &whole[dof * times..][..times]).copied().collect()
+    }
+
+    pub fn dot(&self, a: &[f64], b: &[f64]) -> f64 {
+        self.ranks().total(vector::dot(self.owned(a), self.owned(b)))
+    }
+
+    pub fn norm(&self, x: &[f64]) -> f64 {
+        self.dot(x, x).sqrt()
+    }
+
+    /// Lets `add` add the terms of this rank's cells to `y`, and then adds those of the other ranks.
+    pub(crate) fn summing(&self, y: &mut [f64], add: impl FnOnce(&mut [f64]) -> Result<()>) -> Result<()> {
+        self.clear_ghosts(y);
+        self.ranks().agree(add(y))?;
+        self.sum_shared(y, &mut |_| ());
+        Ok(())
+    }
+
+    /// Gives each ghost its owner's value.
+    pub(crate) fn update_ghosts<T: Real>(&self, y: &mut [T]) {
+        self.clear_ghosts(y);
+        self.sum_shared(y, &mut |_| ());
+    }
+
+    /// Leaves a vector that is the sum of the ranks' parts.
+    pub(crate) fn clear_ghosts<T: Real>(&self, y: &mut [T]) {
+        let times = y.len() / self.len;
+        y[..self.ghosts() * times].fill(T::ZERO);
+    }
+
+    /// Sums each shared unknown over its holders. While the messages travel, `meanwhile` may work on the others.
+    pub(crate) fn sum_shared<T: Real>(&self, y: &mut [T], meanwhile: &mut dyn FnMut(&mut [T])) {
+        let (Share { neighbours, shared, .. }, times) = (&self.share, y.len() / self.len);
+        let pack = |dofs: &[u32]| -> Vec<T> {
+            dofs.iter().flat_map(|&dof| &y[dof as usize * times..][..times]).copied().collect()
+        };
+        let sends: Vec<_> = neighbours.iter().map(|other| (other.rank, pack(&other.dofs))).collect();
+        let own = pack(shared);
+        let received = self.ranks().exchange(&sends, &self.neighbour_ranks(), &mut || meanwhile(y));
+
+        // All holders add in the order of the ranks, so that their copies agree to the last bit.
+        let mut terms: Vec<(&[u32], Vec<T>)> =
+            neighbours.iter().map(|other| &other.dofs[..]).zip(received).collect();
+        terms.insert(neighbours.partition_point(|other| other.rank < self.ranks().rank()), (shared, own));
+        shared.iter().for_each(|&dof| y[dof as usize * times..][..times].fill(T::ZERO));
+        for (dofs, values) in terms {
+            for (&dof, values) in dofs.iter().zip(values.chunks_exact(times)) {
+                y[dof as usize * times..].iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
+            }
+        }
+    }
+
+    /// From `width` values for each own cell, those of the ghost cells.
+    pub(crate) fn of_ghost_cells<T: Pod>(&self, values: &[T], width: usize) -> Vec<T> {
+        let pack = |cells: &[u32]| -> Vec<T> {
+            cells.iter().flat_map(|&cell| &values[cell as usize * width..][..width]).copied().collect()
+        };
+        let sends: Vec<_> =
+            self.share.neighbours.iter().map(|other| (other.rank, pack(&other.cells))).collect();
+        self.ranks().exchange(&sends, &self.neighbour_ranks(), &mut || ()).concat()
+    }
+
+    fn neighbour_ranks(&self) -> Vec<usize> {
+        self.share.neighbours.iter().map(|other| other.rank).collect()
+    }
+}

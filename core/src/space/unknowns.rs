@@ -1,0 +1,196 @@
+//! The unknowns of all fields on one mesh.
+
+use std::sync::Arc;
+
+use slabflow_plugin_api::{Basis, Field, Pair, Patch};
+
+use super::hanging::Lines;
+use super::numbering::{ABSENT, Numbering, part_of};
+use super::share::Share;
+use crate::mesh::topology::part_index;
+use crate::mesh::{Connectivity, Mesh};
+use crate::parallel::Chunks;
+use crate::solver::Lists;
+
+/// One rank's [share](super::share) of a space of several fields. Hanging nodes are no unknowns: see
+/// [`Connectivity`].
+pub struct Space {
+    pub mesh: Arc<Mesh>,
+    pub fields: Vec<(Field, Basis)>,
+    pub components: Vec<Component>,
+    /// The unknowns of one cell, listed component after component.
+    pub per_cell: usize,
+    /// The length of all components' tensors together.
+    pub tensor_len: usize,
+    /// The number of spatial unknowns that this rank holds.
+    pub len: usize,
+    /// The number of all spatial unknowns.
+    pub total: usize,
+    /// For each own cell, a bit for each part that it borrows from its parent.
+    pub(crate) borrowed: Vec<u32>,
+    pub(crate) chunks: Chunks,
+    /// The unknowns of the own cells, and then of the ghost cells: those of other ranks that touch one held here.
+    pub(super) dofs: Vec<u32>,
+    /// For each unknown, one over the number of cells that have it as a node of their own.
+    pub(crate) shares: Vec<f64>,
+    /// For each unknown, whether it belongs to the constraint field.
+    pub(crate) is_constraint: Vec<bool>,
+    pub(super) share: Share,
+    /// Whether the smoother's patches reach into the cells of other ranks.
+    with_layer: bool,
+}
+
+/// One scalar component. Kernels hold its coefficients as a full tensor, with zeros beyond a total degree.
+#[derive(Clone)]
+pub struct Component {
+    pub field: usize,
+    pub basis: Basis,
+    pub mass: f64,
+    pub is_constraint: bool,
+    /// Its first unknown in a cell's list.
+    pub first: usize,
+    /// The length of the tensors of the components before it.
+    pub tensor_start: usize,
+    pub tensor_len: usize,
+    /// For each function, its place in the tensor.
+    pub places: Vec<usize>,
+    /// For each function, the index of the part of the cell that it belongs to.
+    pub parts: Vec<usize>,
+    pub(super) lines: Option<Lines>,
+}
+
+impl Component {
+    pub fn local_dofs(&self) -> std::ops::Range<usize> {
+        self.first..self.first + self.places.len()
+    }
+}
+
+impl Space {
+    /// The space of an element pair.
+    pub fn of_pair(mesh: &Arc<Mesh>, fields: &[Field], pair: &Pair) -> Self {
+        let fields = fields.iter().map(|field| (field.clone(), pair.basis(field)));
+        Self::numbered(mesh, fields.collect(), pair.patch == Patch::VertexStar)
+    }
+
+    /// The same fields and bases on another mesh.
+    pub fn on(&self, mesh: &Arc<Mesh>) -> Self {
+        Self::numbered(mesh, self.fields.clone(), self.with_layer)
+    }
+
+    pub fn new(mesh: &Arc<Mesh>, fields: Vec<(Field, Basis)>) -> Self {
+        Self::numbered(mesh, fields, false)
+    }
+
+    fn numbered(mesh: &Arc<Mesh>, fields: Vec<(Field, Basis)>, with_layer: bool) -> Self {
+        let (components, connectivity) = (components(mesh.dim(), &fields), Connectivity::new(mesh));
+        let per_cell = components.iter().map(|component| component.places.len()).sum();
+        let Numbering { dofs, shares, total, share } =
+            Numbering::new(mesh, &connectivity, &components, with_layer);
+        let (mut is_shared, mut is_constraint) = (vec![false; shares.len()], vec![false; shares.len()]);
+        share.shared.iter().for_each(|&dof| is_shared[dof as usize] = true);
+        for component in components.iter().filter(|component| component.is_constraint) {
+            let dofs = dofs.chunks(per_cell).flat_map(|dofs| &dofs[component.local_dofs()]);
+            dofs.filter(|&&dof| dof != ABSENT).for_each(|&dof| is_constraint[dof as usize] = true);
+        }
+        Self {
+            mesh: mesh.clone(),
+            fields,
+            per_cell,
+            tensor_len: components.iter().map(|component| component.tensor_len).sum(),
+            components,
+            len: shares.len(),
+            total,
+            borrowed: connectivity.borrowed[mesh.own()].to_vec(),
+            chunks: Chunks::new(
+                &dofs[..mesh.own().len() * per_cell],
+                per_cell,
+                share.ghosts.len(),
+                &is_shared,
+            ),
+            dofs,
+            shares,
+            is_constraint,
+            share,
+            with_layer,
+        }
+    }
+
+    pub fn dim(&self) -> usize {
+        self.mesh.dim()
+    }
+
+    /// The number of own cells.
+    pub fn cell_count(&self) -> usize {
+        self.borrowed.len()
+    }
+
+    /// The highest degree of a field.
+    pub fn degree(&self) -> usize {
+        self.fields.iter().map(|(_, basis)| basis.degree()).max().unwrap_or(0)
+    }
+
+    /// A value and a gradient for each component.
+    pub fn slots(&self) -> usize {
+        self.components.len() * (self.dim() + 1)
+    }
+
+    pub fn cell_dofs(&self, cell: usize) -> &[u32] {
+        &self.dofs[cell * self.per_cell..][..self.per_cell]
+    }
+
+    /// For each unknown, the cells that use it, ghost cells included.
+    pub(crate) fn cells_of_dofs(&self) -> Lists {
+        Lists::inverse(self.len, self.dofs.chunks(self.per_cell))
+    }
+
+    /// Shares out one number per unknown among the own cells that have it as a node of their own.
+    pub fn distribute(&self, values: &[f64]) -> Vec<f64> {
+        let cell_sum = |(dofs, borrowed): (&[u32], &u32)| {
+            let parts = self.components.iter().flat_map(|component| &component.parts);
+            let own = dofs.iter().zip(parts).filter(|&(_, part)| borrowed >> part & 1 == 0);
+            own.map(|(&dof, _)| values[dof as usize] * self.shares[dof as usize]).sum()
+        };
+        self.dofs.chunks(self.per_cell).zip(&self.borrowed).map(cell_sum).collect()
+    }
+
+    /// The coefficients of the function that is one in the constraint field and zero in the others.
+    pub(crate) fn constant_constraint(&self) -> Vec<f64> {
+        let mut constant = vec![0.0; self.len];
+        for component in self.components.iter().filter(|component| component.is_constraint) {
+            let count = if component.basis.is_continuous() { component.places.len() } else { 1 };
+            for dofs in self.dofs.chunks(self.per_cell) {
+                dofs[component.first..][..count]
+                    .iter()
+                    .filter(|&&dof| dof != ABSENT)
+                    .for_each(|&dof| constant[dof as usize] = 1.0);
+            }
+        }
+        constant
+    }
+}
+
+fn components(dim: usize, fields: &[(Field, Basis)]) -> Vec<Component> {
+    let mut components = Vec::new();
+    let (mut first, mut tensor_start) = (0, 0);
+    for (index, (field, basis)) in fields.iter().enumerate() {
+        let (factors, n) = (basis.factors(dim), basis.degree() + 1);
+        for _ in 0..field.components(dim) {
+            let tensor_len = n.pow(dim as u32);
+            components.push(Component {
+                field: index,
+                basis: *basis,
+                mass: field.mass(),
+                is_constraint: field.is_constraint(),
+                first,
+                tensor_start,
+                tensor_len,
+                places: factors.iter().map(|[i, j, k]| i + n * (j + n * k)).collect(),
+                parts: factors.iter().map(|&node| part_index(part_of(dim, *basis, node))).collect(),
+                lines: basis.is_continuous().then(|| Lines::new(dim, *basis)),
+            });
+            first += factors.len();
+            tensor_start += tensor_len;
+        }
+    }
+    components
+}

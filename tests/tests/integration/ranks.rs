@@ -1,0 +1,165 @@
+//! Runs on several ranks against the same run on one. Here the ranks are threads, so no MPI is needed.
+
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use slabflow_core::store::InMemory;
+use slabflow_core::{Error, LoopReport, Observer, Problem, Progress, Ranks, Result, Sweep, Transport};
+use slabflow_tests::flows::{CAVITY, CHANNEL, ETHIER_STEINMAN, SHEAR, VORTEX};
+use slabflow_tests::{assert_close, problem, run, total_dofs};
+
+const EXACT: &str = "solver.newton_tolerance=1e-11; solver.adjoint_tolerance=1e-9; adapt.mesh_sharing=0";
+
+struct Channels(Vec<Sender<Vec<u8>>>, Mutex<Vec<Receiver<Vec<u8>>>>);
+
+impl Transport for Channels {
+    fn exchange(
+        &self,
+        sends: &[(usize, &[u8])],
+        sources: &[usize],
+        meanwhile: &mut dyn FnMut(),
+    ) -> Vec<Vec<u8>> {
+        sends.iter().for_each(|&(to, bytes)| self.0[to].send(bytes.to_vec()).unwrap());
+        meanwhile();
+        let inboxes = self.1.lock().unwrap();
+        sources.iter().map(|&from| inboxes[from].recv_timeout(Duration::from_secs(300)).unwrap()).collect()
+    }
+}
+
+/// What each of `size` ranks makes of the problem.
+fn on_ranks<R: Send>(size: usize, problem: &Problem, body: impl Fn(&Problem) -> R + Sync) -> Vec<R> {
+    let mut outboxes = vec![Vec::new(); size];
+    let mut connect = || -> Vec<_> {
+        let (senders, receivers): (Vec<_>, _) = (0..size).map(|_| channel()).unzip();
+        outboxes.iter_mut().zip(senders).for_each(|(outbox, sender)| outbox.push(sender));
+        receivers
+    };
+    let inboxes: Vec<_> = (0..size).map(|_| connect()).collect();
+    std::thread::scope(|scope| {
+        let start = |(rank, (outbox, inbox))| {
+            let ranks = Ranks::new(rank, size, Channels(outbox, Mutex::new(inbox)));
+            let (problem, body) = (Problem { ranks, ..problem.clone() }, &body);
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+            scope.spawn(move || pool.install(|| body(&problem)))
+        };
+        let threads: Vec<_> = outboxes.into_iter().zip(inboxes).enumerate().map(start).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+fn iterations(loops: &[LoopReport]) -> f64 {
+    loops
+        .iter()
+        .flat_map(|report| &report.slabs)
+        .map(|slab| slab.primal_iterations + slab.dual_iterations)
+        .sum::<u64>() as f64
+}
+
+#[track_caller]
+fn check_same(found: &[LoopReport], alone: &[LoopReport], what: &str) {
+    assert_eq!(
+        found.iter().map(total_dofs).collect::<Vec<_>>(),
+        alone.iter().map(total_dofs).collect::<Vec<_>>(),
+        "{what}"
+    );
+    for (found, alone) in
+        found.iter().zip(alone).flat_map(|(found, alone)| found.goals.iter().zip(&alone.goals))
+    {
+        assert_close(found.value, alone.value, 1e-8, what);
+        assert_close(found.eta(), alone.eta(), 1e-4, what);
+    }
+}
+
+#[track_caller]
+fn check(case: &str, settings: &str, sizes: &[usize]) {
+    let problem = problem(case, &format!("{EXACT}; adapt.max_loops=2; {settings}"));
+    let alone = run(&problem).1;
+    for &size in sizes {
+        let what = format!("{settings} on {size} ranks");
+        for (_, loops) in on_ranks(size, &problem, run) {
+            check_same(&loops, &alone, &what);
+            if !settings.contains("ilu") {
+                assert_close(iterations(&loops), iterations(&alone), 0.1, &what);
+            }
+        }
+    }
+}
+
+#[test]
+fn ranks_agree_with_one_in_2d() {
+    check(SHEAR, "time.slabs=3; solver.coarse_cells=1", &[2, 3, 4]);
+    check(CHANNEL, "mesh.cells=[12, 6]; time.slabs=3", &[2, 3, 4]);
+    // Three of the ranks have no cell at first.
+    check(
+        CHANNEL,
+        "solver.projection=stokes; goal={name='pressure-difference', points=[[0.25, 0.5], [0.8, 0.9]]}",
+        &[4],
+    );
+}
+
+#[test]
+fn ranks_agree_with_one_in_3d() {
+    let settings =
+        "mesh.cells=[4, 4, 4]; element.degree=2; time={end=0.1, slabs=2, degree=0}; solver.coarse_cells=1";
+    check(ETHIER_STEINMAN, &format!("{settings}; marking.name=fixed-fraction"), &[2, 3, 4]);
+}
+
+#[test]
+fn every_method_works_on_several_ranks() {
+    let bump = "goal={name='integral', integrand='vx*exp(x + 2*y)'}";
+    for method in [
+        "element.name=taylor-hood; solver.coarse_cells=1",
+        "element.name=taylor-hood",
+        "solver.preconditioner=ilu",
+        "solver.preconditioner=direct; weights.name=patch",
+    ] {
+        check(CAVITY, &format!("{bump}; {method}"), &[3]);
+    }
+    check(CHANNEL, "mesh.cells=[10, 6]; time.slabs=2; weights.name=patch", &[3]);
+}
+
+#[test]
+fn three_ranks_meet_a_tolerance_as_one_does() {
+    let problem = problem(VORTEX, "adapt.tolerance=2e-5");
+    let (outcome, alone) = run(&problem);
+    let (shared_outcome, shared) = on_ranks(3, &problem, run).remove(0);
+    assert_eq!((shared_outcome, shared.len()), (outcome, alone.len()));
+    let [shared, alone] = [&shared, &alone].map(|loops| loops.last().unwrap());
+    assert!(shared.goals[0].error().unwrap().abs() < 2e-5 && shared.imbalance < 1.1);
+    assert_close(total_dofs(shared) as f64, total_dofs(alone) as f64, 0.02, "unknowns");
+}
+
+/// Stops, if it is to, within the second loop's adjoint sweep.
+struct Stopping(bool);
+
+impl Observer for Stopping {
+    fn progress(&mut self, at: Progress) -> Result<()> {
+        let is_there = (at.adaptive_loop, at.sweep, at.slabs_done) == (1, Sweep::Adjoint, 2);
+        if self.0 && is_there { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    fn loop_done(&mut self, _: LoopReport) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[test]
+fn one_rank_stops_all_and_other_ranks_resume() {
+    let problem = problem(SHEAR, &format!("{EXACT}; time.slabs=3; adapt.max_loops=2"));
+    let store = Arc::new(InMemory::default());
+    let stop = |problem: &Problem| {
+        slabflow_core::resume(problem, store.clone(), &mut Stopping(problem.ranks.rank() == 2))
+    };
+    assert!(on_ranks(3, &problem, stop).iter().all(|outcome| matches!(outcome, Err(Error::Interrupted))));
+
+    let resume = |problem: &Problem| {
+        let mut loops = Vec::new();
+        slabflow_core::resume(problem, store.clone(), &mut loops).unwrap();
+        let frame = loops[1].frames.last().unwrap();
+        (frame.sample_part(1).unwrap().primal.remove(0), frame.sample(1).unwrap().primal.remove(0), loops)
+    };
+    let resumed = on_ranks(2, &problem, resume);
+    check_same(&resumed[0].2, &run(&problem).1, "resumed");
+    assert_eq!([&resumed[0].0[..], &resumed[1].0].concat(), resumed[0].1);
+}
