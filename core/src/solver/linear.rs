@@ -61,8 +61,9 @@ pub trait Precondition: Send + Sync {
     /// About how many iterations take as long as building it.
     fn cost_in_iterations(&self) -> f64;
 
-    /// Runs one smoothing sweep on the finest level, if there is one, and returns the bytes of its blocks.
-    fn sweep(&self) -> Option<usize> {
+    /// Runs one sweep of the finest smoother, if there is one in single precision, and returns the bytes
+    /// of its blocks.
+    fn sweep(&self, _residual: &[f32], _x: &mut [f32]) -> Option<usize> {
         None
     }
 }
@@ -223,8 +224,8 @@ impl<'a> LinearSolver<'a> {
     }
 
     /// One sweep of the finest smoother, for benchmarks: the bytes of its blocks.
-    pub fn sweep(&self) -> Option<usize> {
-        self.built.as_ref()?.inverse.sweep()
+    pub fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<usize> {
+        self.built.as_ref()?.inverse.sweep(residual, x)
     }
 
     /// Solves `operator` x = `load` from zero. In a closed domain a multiplier absorbs the load's net

@@ -153,10 +153,16 @@ impl<T: Real> Precondition for Multigrid<T> {
         if self.smoothers.is_empty() { 12.0 } else { 4.0 }
     }
 
-    fn sweep(&self) -> Option<usize> {
+    fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<usize> {
         let (level, (_, vanka)) = self.hierarchy.levels.first().zip(self.smoothers.first())?;
-        let residual = vec![T::of(1.0); level.discretization.space.len * self.time.mass.rows];
-        vanka.add_correction(&level.patches, 1.0, &residual, &mut residual.clone());
-        Some(vanka.bytes())
+        (size_of::<T>() == size_of::<f32>()).then(|| {
+            vanka.add_correction(
+                &level.patches,
+                1.0,
+                bytemuck::cast_slice(residual),
+                bytemuck::cast_slice_mut(x),
+            );
+            vanka.bytes()
+        })
     }
 }

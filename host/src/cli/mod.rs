@@ -116,7 +116,9 @@ fn execute_on(launch: Launch) -> Result<Ending, Error> {
                 .join(|ranks, on_machine| run::run(&arguments, &libraries, verbose == 0, ranks, on_machine));
         }
         _ if launch.size > 1 => {
-            return Err(Error::input("only `slabflow run` works on several ranks; start other commands once"));
+            return Err(Error::input(
+                "only `slabflow run` works on several ranks; start other commands once",
+            ));
         }
         Command::Study(arguments) => return study::run(&arguments, &libraries),
         Command::Check(arguments) => check::report(&arguments.load(&libraries)?)?,

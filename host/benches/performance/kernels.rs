@@ -1,0 +1,97 @@
+//! The matrix-free Jacobian and the smoother on one thread, against a sparse matrix and the machine.
+
+use std::hint::black_box;
+use std::sync::Arc;
+
+use slabflow::{Case, Options};
+use slabflow_core::mesh::Mesh;
+use slabflow_core::operator::{Discretization, Equations, Linearization, Terms, assemble};
+use slabflow_core::solver::{LinearSolver, System};
+use slabflow_core::space::{Interval, Space};
+
+use crate::machine::{self, fastest};
+use crate::{CAVITY, cube};
+
+pub fn all() {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
+        let limits = [machine::peak(), machine::bandwidth()];
+        println!("one core: {:.1} GFLOP/s in f64, {:.1} GB/s", limits[0] / 1e9, limits[1] / 1e9);
+        measure("dG(1)-Q2, 2D", &cube(2, 256), limits);
+        measure("dG(1)-Q4, 3D", &format!("{} element.degree=4", cube(3, 8)), limits);
+    });
+}
+
+fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
+    let mut options = Options::default();
+    options.set.extend(settings.split_whitespace().map(str::to_owned));
+    let case = Case::parse(CAVITY, &options).unwrap();
+    let problem = case.problem();
+    let mesh = Arc::new(Mesh::uniform(&problem.mesh, problem.refine));
+    let pair = problem.pair(problem.degree().unwrap()).unwrap();
+    let on = Discretization::new(Arc::new(Space::of_pair(&mesh, &problem.fields, &pair)));
+    let (equations, clock) =
+        (&Equations::new(problem, 1.0).unwrap(), &problem.clock(Interval { start: 0.0, end: 0.05 }));
+    let unknowns = on.space.len * clock.basis.count();
+    let state = &(0..unknowns).map(|i| 1e-2 * (i as f64).sin()).collect::<Vec<f64>>();
+    let system = System { equations, clock, state, terms: Terms::All, transposed: false };
+
+    let matrix = assemble(&Linearization::new(&on, equations, clock, state, Terms::All).unwrap());
+    let (offsets, columns, values) = matrix.disassemble();
+    let columns: Vec<u32> = columns.into_iter().map(|column| column as u32).collect();
+    let mut product = vec![0.0; unknowns];
+    let sparse = fastest(|| {
+        for (sum, row) in product.iter_mut().zip(offsets.windows(2)) {
+            *sum = row_product(&values[row[0]..row[1]], &columns[row[0]..row[1]], state);
+        }
+    });
+    let matrix_bytes = (size_of_val(&values[..]) + size_of_val(&columns[..])) as f64;
+    drop((values, columns));
+
+    let operator = system.operator(&on).unwrap();
+    let mut image = operator.apply(state);
+    let largest = product.iter().fold(0.0, |largest, value| value.abs().max(largest));
+    assert!(image.iter().zip(&product).all(|(a, b)| (a - b).abs() < 1e-11 * largest));
+    let free = fastest(|| operator.add_to(black_box(state), &mut image));
+    let [operations, bytes] = operator.cost();
+    println!("{name}: {unknowns} unknowns");
+    println!(
+        "  CSR: {:.1} M unknowns/s, {:.0} MB at {:.0}% of the bandwidth",
+        1e-6 * unknowns as f64 / sparse,
+        1e-6 * matrix_bytes,
+        100.0 * matrix_bytes / sparse / bandwidth
+    );
+    println!(
+        "  matrix-free: {:.1} M unknowns/s, {:.1} times CSR; {:.0}% of the peak, {:.0} MB at {:.0}% of the bandwidth",
+        1e-6 * unknowns as f64 / free,
+        sparse / free,
+        100.0 * operations / free / peak,
+        1e-6 * bytes,
+        100.0 * bytes / free / bandwidth
+    );
+
+    let mut solver = LinearSolver::new(problem, equations, on);
+    solver.prepare(&system).unwrap();
+    let (residual, mut correction) = (vec![1.0; unknowns], vec![0.0; unknowns]);
+    let mut bytes = 0.0;
+    let sweep = fastest(|| bytes = solver.sweep(&residual, &mut correction).unwrap() as f64);
+    // A complex entry of eight bytes takes eight operations, and single precision has twice the peak.
+    println!(
+        "  smoother: {:.1} M unknowns/s; {:.0}% of the peak, {:.0} MB at {:.0}% of the bandwidth",
+        1e-6 * unknowns as f64 / sweep,
+        100.0 * bytes / sweep / (2.0 * peak),
+        1e-6 * bytes,
+        100.0 * bytes / sweep / bandwidth
+    );
+}
+
+/// With four sums, so that the latency of one does not bind it.
+fn row_product(values: &[f64], columns: &[u32], x: &[f64]) -> f64 {
+    let ((values, last_values), (columns, last_columns)) =
+        (values.as_chunks::<4>(), columns.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (values, columns) in values.iter().zip(columns) {
+        (0..4).for_each(|i| sums[i] += values[i] * x[columns[i] as usize]);
+    }
+    sums.iter().sum::<f64>()
+        + last_values.iter().zip(last_columns).map(|(value, &column)| value * x[column as usize]).sum::<f64>()
+}

@@ -1,0 +1,48 @@
+//! The figures of docs/performance.md and docs/cluster.md. Linux only, on an otherwise idle machine.
+//!
+//! `cargo bench --bench performance -- NAME...` runs some of the parts below. `cylinder` also times the
+//! command in `SLABFLOW_PEER`, if that is set, and `ranks` needs `--features mpi`.
+
+mod kernels;
+mod machine;
+mod process;
+mod runs;
+
+/// A cavity whose lid starts smoothly, with dG(1)-Q2 on two slabs.
+const CAVITY: &str = r#"
+    mesh.generator = "box"
+    time = { end = 0.1, slabs = 2, degree = 1 }
+    element.degree = 2
+    physics.viscosity = 0.01
+    boundary.ymax = { type = "velocity", value = ["160*t*x^2*(1 - x)^2", 0] }
+    boundary.default.type = "no-slip"
+    goal = { name = "integral", integrand = "vx^2 + vy^2" }
+    adapt.max_loops = 1
+"#;
+
+/// The settings that give [`CAVITY`] this many cells along each axis.
+fn cube(dim: usize, cells: usize) -> String {
+    let lid = if dim == 3 { " boundary.ymax.value=['2560*t*(x*(1-x)*z*(1-z))^2',0,0]" } else { "" };
+    format!("mesh.cells=[{}]{lid}", vec![cells.to_string(); dim].join(","))
+}
+
+fn main() {
+    let parts: [(&str, fn()); 7] = [
+        ("kernels", kernels::all),
+        ("cylinder", runs::cylinder),
+        ("patch", runs::patch),
+        ("threads", runs::threads),
+        ("scaling", runs::scaling),
+        ("vortex", runs::vortex),
+        ("ranks", runs::ranks),
+    ];
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    assert!(wanted.iter().all(|word| parts.iter().any(|(name, _)| name == word)), "no such part: {wanted:?}");
+    println!("instruction set: {}", slabflow_core::simd::instruction_set());
+    for (name, part) in parts {
+        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
+            println!("\n{name}");
+            part();
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Whole runs against each other and against the peer.
+
+use std::process::Command;
+use std::time::Instant;
+
+use crate::process::{Measured, run};
+use crate::{CAVITY, cube};
+
+const DFG: &str = include_str!("../../cases/dfg-2d-3.toml");
+const VORTEX: &str = include_str!("../../cases/vortex.toml");
+
+pub fn cylinder() {
+    let [one, two] = [1, 2].map(|threads| run(DFG, "adapt.tolerance=1e-4", 1, threads));
+    let goal = &one.last().goals[0];
+    println!(
+        "{} loops, mean drag {:.7}, estimate {:.1e}, error {:.1e}",
+        one.loops.len(),
+        goal.value,
+        goal.eta,
+        goal.error.unwrap()
+    );
+    println!(
+        "{:.1} s on one thread, {:.1} s on two: {:.2} times as fast",
+        one.seconds,
+        two.seconds,
+        one.seconds / two.seconds
+    );
+    shares(&one);
+
+    let Ok(peer) = std::env::var("SLABFLOW_PEER") else { return println!("SLABFLOW_PEER is not set") };
+    let start = Instant::now();
+    let mut command = Command::new("sh");
+    let output = command
+        .args(["-c", &peer])
+        .envs([("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")])
+        .output()
+        .unwrap();
+    let seconds = start.elapsed().as_secs_f64();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    println!("peer: {seconds:.1} s, {}", String::from_utf8_lossy(&output.stdout).trim());
+    println!(
+        "share of the peer's time: {:.2} on one thread, {:.2} on two",
+        one.seconds / seconds,
+        two.seconds / seconds
+    );
+}
+
+pub fn patch() {
+    shares(&run(DFG, "weights.name=patch adapt={max_loops=1} time.slabs=128", 1, 1));
+}
+
+fn shares(measured: &Measured) {
+    let [primal, dual, estimate] = [
+        measured.sum(|pass| pass.seconds.primal),
+        measured.sum(|pass| pass.seconds.dual),
+        measured.sum(|pass| pass.seconds.estimate),
+    ];
+    let [primal_share, dual_share, estimate_share] =
+        [primal, dual, estimate].map(|part| 100.0 * part / measured.seconds);
+    println!("primal {primal_share:.0}%, adjoint {dual_share:.0}%, estimate {estimate_share:.0}%");
+    println!("adjoint and estimate: {:.2} times the primal", (dual + estimate) / primal);
+    let setup = measured.sum(|pass| pass.seconds.setup + pass.seconds.adapt);
+    println!("mesh changes and solver set-up: {:.0}% of the run", 100.0 * setup / measured.seconds);
+}
+
+pub fn threads() {
+    let [one, two] =
+        [1, 2].map(|threads| run(CAVITY, &format!("{} output.frames=0", cube(2, 224)), 1, threads));
+    println!(
+        "slabs of {} unknowns: {:.1} s on one thread, {:.1} s on two: {:.2} times as fast",
+        one.last().max_slab_dofs,
+        one.seconds,
+        two.seconds,
+        one.seconds / two.seconds
+    );
+}
+
+pub fn scaling() {
+    for (dim, sizes) in [(2, [80, 256]), (3, [9, 20])] {
+        let [small, large] = sizes.map(|cells| {
+            let measured = run(CAVITY, &format!("{} output.frames=0", cube(dim, cells)), 1, 1);
+            let (stored, largest) = (measured.last().total_dofs as f64, measured.last().max_dual_dofs as f64);
+            let (time, memory) = (1e6 * measured.seconds / stored, (measured.peak - 16.0 * stored) / largest);
+            println!("{dim}D, {stored} unknowns: {time:.1} µs each; {memory:.0} B for each of the adjoint's {largest}, plus 16 B stored");
+            [stored, time, measured.peak / stored]
+        });
+        let [unknowns, time, memory] = [0, 1, 2].map(|i| large[i] / small[i]);
+        println!(
+            "{dim}D at {unknowns:.1} times the unknowns: {time:.2} times the time and {memory:.2} times the memory for each"
+        );
+    }
+}
+
+pub fn vortex() {
+    for (r, slabs, cells, error) in
+        [(0, 5, 4, 9.8e-5), (1, 4, 8, 2.8e-6), (2, 2, 8, 9.1e-7), (3, 2, 8, 4.4e-9)]
+    {
+        let k = (r + 1).max(2);
+        let settings = format!(
+            "time.degree={r} element.degree={k} time.slabs={slabs} {} adapt.tolerance={error:e}",
+            cube(2, cells)
+        );
+        let measured = run(VORTEX, &settings, 1, 1);
+        println!(
+            "dG({r})-Q{k}: error {:.1e} for {error:.1e} in {:.1} s",
+            measured.last().goals[0].error.unwrap(),
+            measured.seconds
+        );
+    }
+}
+
+pub fn ranks() {
+    if !cfg!(feature = "mpi") {
+        return println!("needs --features mpi");
+    }
+    let [one, two, four] =
+        [1, 2, 4].map(|ranks| run(CAVITY, &format!("{} output.frames=0", cube(2, 224)), ranks, 1));
+    println!(
+        "{:.1} s on one rank, {:.1} s on two: {:.2} times as fast",
+        one.seconds,
+        two.seconds,
+        one.seconds / two.seconds
+    );
+    println!(
+        "peak of one rank {:.0} MB; of four, at most {:.0}% of that",
+        1e-6 * one.peak,
+        100.0 * four.peak / one.peak
+    );
+    let pass = four.last();
+    let traffic = four.log.lines().find_map(|line| line.split_once("in the loop")).unwrap().1;
+    println!(
+        "first of four ranks, {} + {} iterations:{traffic}",
+        pass.primal_iterations, pass.dual_iterations
+    );
+    println!(
+        "imbalance of four ranks on the cylinder's last loop: {:.3}",
+        run(DFG, "", 4, 1).last().imbalance
+    );
+}
