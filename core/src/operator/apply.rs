@@ -11,7 +11,7 @@ use super::linearization::{StoredAt, Table};
 use super::tensor::{Tensors, sum_blocks};
 use crate::parallel::Pass;
 use crate::simd::{Factor, Program, Real, Row, Scratch};
-use crate::space::Hanging;
+use crate::space::{Component, Hanging, Space};
 
 /// A linearization, compiled for repeated use.
 pub struct Operator<T: Real> {
@@ -19,8 +19,12 @@ pub struct Operator<T: Real> {
     kernels: Vec<Kernel<T>>,
 }
 
-/// The work on one region: evaluate, run the program at the points, integrate.
+/// The work on one region: evaluate, run the program at the points, integrate. In 3D it takes one plane
+/// of points after the other, since all together would not fit in the cache.
 struct Kernel<T> {
+    planes: usize,
+    /// The points in a plane.
+    points: usize,
     tensors: Tensors<T>,
     program: Program<T>,
     /// For each component: `None` if its trial function is unused, or whether its gradient is needed.
@@ -53,42 +57,16 @@ impl<T: Real> Operator<T> {
         let space = &*discretization.space;
         for (table, kernel) in self.linearization.tables.iter().zip(&self.kernels) {
             let region = &discretization.geometry.regions[table.region];
-            let per_component = (space.dim() + 1) * times * region.points();
             let Ok(()) = sum_blocks::<T, Infallible>(space, region, pass, y, &|index, local| {
-                let block = &region.blocks[index];
-                let (mut work, mut scratch) =
-                    (Scratch::<T>::new(kernel.program.work_len()), kernel.tensors.scratch(times));
-                space.gather(&block.cells, times, x, Hanging::Constrain, local);
-                for (c, component) in space.components.iter().enumerate() {
-                    let local = &local[component.tensor_start * times..][..component.tensor_len * times];
-                    if let Some(gradient) = kernel.trial[c] {
-                        kernel.tensors.evaluate(
-                            component,
-                            gradient,
-                            local,
-                            &mut work[c * per_component..],
-                            &mut scratch,
-                        );
-                    }
-                }
-                kernel.program.run(
-                    &mut work,
-                    &block.metric,
-                    table.coefficients.get(index).map_or(&[], Vec::as_slice),
-                );
-                for (c, component) in space.components.iter().enumerate() {
-                    let local = &mut local[component.tensor_start * times..][..component.tensor_len * times];
-                    match kernel.test[c] {
-                        Some(gradient) => kernel.tensors.integrate(
-                            component,
-                            gradient,
-                            &work[c * per_component..],
-                            local,
-                            &mut scratch,
-                        ),
-                        None => local.fill(Zeroable::zeroed()),
-                    }
-                }
+                space.gather(&region.blocks[index].cells, times, x, Hanging::Constrain, local);
+                // The metric and the coefficients, from a plane on; past the last, those of the next block.
+                let factors = |plane: usize| {
+                    let block = (index + plane / kernel.planes).min(region.blocks.len() - 1);
+                    let stored = table.coefficients.get(block).map_or(&[][..], Vec::as_slice);
+                    let first = plane % kernel.planes * kernel.points;
+                    [&region.blocks[block].metric[first..], stored.get(first..).unwrap_or_default()]
+                };
+                kernel.run(space, times, local, &factors);
                 Ok(())
             });
         }
@@ -104,12 +82,7 @@ impl<T: Real> Operator<T> {
         for (component, gradient) in
             space.components.iter().cycle().zip(kernel.trial.iter().chain(&kernel.test))
         {
-            let mut len = component.tensor_len * times * usize::from(gradient.is_some());
-            for (axis, factors) in kernel.tensors.factors(component).iter().enumerate() {
-                products +=
-                    len * factors.forward[0].rows * if *gradient == Some(true) { axis + 2 } else { 1 };
-                len = len / factors.forward[0].columns * factors.forward[0].rows;
-            }
+            products += gradient.map_or(0, |gradient| times * kernel.tensors.products(component, gradient));
         }
         let packs = cells.blocks[0].metric.len()
             + self.linearization.tables[0].coefficients.first().map_or(0, Vec::len);
@@ -123,12 +96,65 @@ impl<T: Real> Operator<T> {
 }
 
 impl<T: Real> Kernel<T> {
+    /// Turns a batch's coefficients into their image.
+    fn run<'a>(
+        &self,
+        space: &Space,
+        times: usize,
+        local: &mut [T::Pack],
+        factors: &dyn Fn(usize) -> [&'a [T::Pack]; 2],
+    ) {
+        let (mut work, mut scratch) =
+            (Scratch::<T>::new(self.program.work_len()), self.tensors.scratch(times));
+        let mut image = (self.planes > 1).then(|| Scratch::<T>::zeroed(local.len()));
+        let per_component = (space.dim() + 1) * times * self.points;
+        let tensor = |component: &Component| {
+            component.tensor_start * times..(component.tensor_start + component.tensor_len) * times
+        };
+        for plane in 0..self.planes {
+            for (c, component) in space.components.iter().enumerate() {
+                let (local, rows) = (&local[tensor(component)], &mut work[c * per_component..]);
+                match (self.trial[c], &image) {
+                    (Some(gradient), None) => {
+                        self.tensors.evaluate(component, gradient, local, rows, &mut scratch)
+                    }
+                    (Some(gradient), Some(_)) => {
+                        self.tensors.evaluate_plane(component, gradient, plane, local, rows, &mut scratch)
+                    }
+                    (None, _) => {}
+                }
+            }
+            self.program.run_before(&mut work, factors(plane), factors(plane + 1));
+            for (c, component) in space.components.iter().enumerate() {
+                let (local, rows) = (&mut local[tensor(component)], &work[c * per_component..]);
+                match (self.test[c], &mut image) {
+                    (Some(gradient), None) => {
+                        self.tensors.integrate(component, gradient, rows, local, &mut scratch)
+                    }
+                    (Some(gradient), Some(image)) => self.tensors.integrate_plane(
+                        component,
+                        gradient,
+                        plane,
+                        rows,
+                        &mut image[tensor(component)],
+                        &mut scratch,
+                    ),
+                    (None, None) => local.fill(Zeroable::zeroed()),
+                    (None, Some(_)) => {}
+                }
+            }
+        }
+        image.iter().for_each(|image| local.copy_from_slice(image));
+    }
+
     fn new(linearization: &Linearization<T>, table: &Table<T>) -> Self {
         let space = &linearization.discretization.space;
         let region = &linearization.discretization.geometry.regions[table.region];
         let (dim, times) = (space.dim(), linearization.times());
         let weight = Some(dim * dim);
-        let mut program = Program::new(space.slots() * times, region.points());
+        let planes = region.grid[2].points.len();
+        let points = region.points() / planes;
+        let mut program = Program::on_slice(space.slots() * times, points, region.points());
 
         // The trial slots at each time node, with physical gradients, and at each stored time.
         let mut at_nodes: BTreeMap<(usize, usize), Row> = BTreeMap::new();
@@ -221,6 +247,6 @@ impl<T: Real> Kernel<T> {
                 }
             }
         }
-        Self { tensors: Tensors::new(space, &region.grid), program, trial, test }
+        Self { planes, points, tensors: Tensors::new(space, &region.grid), program, trial, test }
     }
 }

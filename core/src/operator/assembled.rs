@@ -44,15 +44,24 @@ pub fn assemble(linearization: &Linearization<f64>) -> CsrMatrix<f64> {
     let mut add = |matrices: CellMatrices<f64>, of_stiffness: Matrix<f64>, of_mass: Option<&Matrix<f64>>| {
         for cell in 0..space.cell_count() {
             let dofs = space.cell_dofs(cell);
-            matrices.columns(cell, 0..dofs.len(), |trial, stiffness, component, mass| {
+            // In the order of the columns, each row is walked through once and stays in the cache.
+            let (mut trials, mut places): (Vec<usize>, _) = ((0..dofs.len()).collect(), vec![0; dofs.len()]);
+            trials.sort_by_key(|&trial| dofs[trial]);
+            matrices.columns(cell, trials.into_iter(), |trial, stiffness, component, mass| {
                 for (test, &row) in dofs.iter().enumerate() {
-                    let Ok(place) = neighbours[row as usize].binary_search(&dofs[trial]) else { continue };
+                    let (columns, place) = (&neighbours[row as usize], &mut places[test]);
+                    *place += columns[*place..].iter().take_while(|&&column| column < dofs[trial]).count();
+                    if columns.get(*place) != Some(&dofs[trial]) {
+                        continue;
+                    }
                     let mass =
                         test.checked_sub(component.first).and_then(|node| mass.get(node)).unwrap_or(&0.0);
-                    for (i, j) in (0..times * times).map(|entry| (entry / times, entry % times)) {
-                        values[offsets[row as usize * times + i] + place * times + j] +=
-                            of_stiffness.row(i)[j] * stiffness[test]
+                    for i in 0..times {
+                        let sums = &mut values[offsets[row as usize * times + i] + *place * times..][..times];
+                        for (j, sum) in sums.iter_mut().enumerate() {
+                            *sum += of_stiffness.row(i)[j] * stiffness[test]
                                 + of_mass.map_or(0.0, |time| time.row(i)[j] * mass);
+                        }
                     }
                 }
             });

@@ -29,8 +29,34 @@ pub fn add(y: &mut [f64], factor: f64, x: &[f64]) {
     zip(y, x, |y, x| *y += factor * x);
 }
 
+pub fn map<A: Copy + Sync, B: Send>(a: &[A], entry: impl Fn(A) -> B + Sync) -> Vec<B> {
+    a.par_iter().with_min_len(PIECE).map(|&a| entry(a)).collect()
+}
+
+/// The vector of a function of each pair of entries.
+pub fn combine(a: &[f64], b: &[f64], entry: impl Fn(f64, f64) -> f64 + Sync) -> Vec<f64> {
+    a.par_iter().zip(b).with_min_len(PIECE).map(|(&a, &b)| entry(a, b)).collect()
+}
+
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
-    a.iter().zip(b).map(|(a, b)| a - b).collect()
+    combine(a, b, |a, b| a - b)
+}
+
+/// Calls `update` on the time nodes of each spatial unknown, with that unknown's entry of `b`.
+pub fn zip_runs<A: Send>(a: &mut [A], b: &[f64], update: impl Fn(&mut [A], f64) + Sync) {
+    let times = a.len() / b.len();
+    a.par_chunks_mut(PIECE * times).zip(b.par_chunks(PIECE)).for_each(|(a, b)| {
+        a.chunks_exact_mut(times).zip(b).for_each(|(a, &b)| update(a, b));
+    });
+}
+
+/// For each time node, the product of a slab's vector with a spatial one.
+pub fn dot_runs(a: &[f64], b: &[f64], times: usize) -> Vec<f64> {
+    let piece = |(a, b): (&[f64], &[f64])| -> Vec<f64> {
+        (0..times).map(|time| a.chunks_exact(times).zip(b).map(|(a, b)| a[time] * b).sum()).collect()
+    };
+    let pieces: Vec<Vec<f64>> = a.par_chunks(PIECE * times).zip(b.par_chunks(PIECE)).map(piece).collect();
+    (0..times).map(|time| pieces.iter().map(|sums| sums[time]).sum()).collect()
 }
 
 /// Applies a small matrix to each run of its width: to the time nodes of each spatial unknown.

@@ -9,7 +9,10 @@ use bytemuck::Zeroable;
 use nalgebra::Complex;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Real, Scratch, flat, flat_mut};
+use super::{Real, Scratch, flat, flat_mut, prefetch};
+
+/// How many packs a product asks for ahead of its use.
+const AHEAD: usize = 32;
 
 /// A square matrix to eliminate in.
 pub struct Dense<T: Real> {
@@ -132,6 +135,7 @@ impl<T: Real> WithSimd for Product<'_, T> {
             let pairs = group.chunks_exact(2).zip(x.chunks_exact(2));
             if *planes == 2 {
                 for (entry, x) in pairs {
+                    (0..2).for_each(|plane| prefetch(entry, AHEAD + plane));
                     sums[0] = T::fma(simd, entry[0], T::splat(x[0]), sums[0]);
                     sums[1] = T::fnma(simd, entry[1], T::splat(x[1]), sums[1]);
                     sums[2] = T::fma(simd, entry[0], T::splat(x[1]), sums[2]);
@@ -139,6 +143,7 @@ impl<T: Real> WithSimd for Product<'_, T> {
                 }
             } else {
                 for (entries, x) in pairs {
+                    (0..2).for_each(|column| prefetch(entries, AHEAD + column));
                     sums[0] = T::fma(simd, entries[0], T::splat(x[0]), sums[0]);
                     sums[1] = T::fma(simd, entries[1], T::splat(x[1]), sums[1]);
                 }

@@ -85,6 +85,19 @@ pub fn flat_mut<T: Real>(packs: &mut [T::Pack]) -> &mut [T] {
     cast_slice_mut(packs)
 }
 
+/// Asks for the pack at an index, which may lie past the end, to be brought into the cache. Hardware
+/// foresees neither short runs nor the crossing of a page.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub fn prefetch<P>(packs: &[P], index: usize) {
+    let _address = packs.as_ptr().wrapping_add(index);
+    // SAFETY: every x86-64 processor has SSE, and a prefetch of any address has no effect on the program.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}
+
 /// The name of the instruction set that the kernels use on this machine.
 pub fn instruction_set() -> &'static str {
     match Arch::new() {

@@ -3,10 +3,12 @@
 //! A plugin's sparse table, the geometry and the time matrices all compile to such a program, so one
 //! kernel serves every physics, dimension and degree in time.
 
+use std::collections::BTreeSet;
+
 use bytemuck::Zeroable;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::Real;
+use super::{Real, prefetch};
 
 /// Points go through a program this many at a time, which keeps its temporaries in the first cache.
 const RUN: usize = 8;
@@ -33,9 +35,14 @@ pub enum Factor {
 pub struct Program<T> {
     points: usize,
     len: usize,
+    /// From one row of the metric or the coefficients to the next.
+    stride: usize,
+    /// The rows of those two that are in use.
+    used: BTreeSet<(bool, usize)>,
     steps: Vec<Step>,
     constants: Vec<(Row, T)>,
-    products: Vec<(Row, u32)>,
+    /// With where the factor starts, and whether this is the first use of its row.
+    products: Vec<(Row, u32, bool)>,
 }
 
 struct Step {
@@ -49,7 +56,20 @@ struct Step {
 impl<T: Real> Program<T> {
     /// An empty program on a work array that starts with `rows` rows of `points` packs.
     pub fn new(rows: usize, points: usize) -> Self {
-        Self { points, len: rows * points, steps: vec![], constants: vec![], products: vec![] }
+        Self::on_slice(rows, points, points)
+    }
+
+    /// The same for `points` consecutive points of a batch that has `stride`.
+    pub fn on_slice(rows: usize, points: usize, stride: usize) -> Self {
+        Self {
+            points,
+            len: rows * points,
+            stride,
+            used: BTreeSet::new(),
+            steps: vec![],
+            constants: vec![],
+            products: vec![],
+        }
     }
 
     /// The length of the work array, with the temporaries.
@@ -76,14 +96,15 @@ impl<T: Real> Program<T> {
 
     /// Assigns a sum to `target`, which may be among the terms.
     pub fn assign(&mut self, target: Row, terms: &[(Factor, Row)], scale: Option<usize>) {
-        let start = |row: usize| (row * self.points) as u32;
+        let stride = self.stride;
+        let start = |row: usize| (row * stride) as u32;
         let (mut constants, mut metric, mut stored) = (vec![], vec![], vec![]);
         for &(factor, row) in terms {
             match factor {
                 Factor::Constant(0.0) => {}
                 Factor::Constant(value) => constants.push((row, T::of(value))),
-                Factor::Metric(index) => metric.push((row, start(index))),
-                Factor::Stored(index) => stored.push((row, start(index))),
+                Factor::Metric(index) => metric.push((row, start(index), self.used.insert((false, index)))),
+                Factor::Stored(index) => stored.push((row, start(index), self.used.insert((true, index)))),
             }
         }
         let counts = [constants.len(), metric.len(), stored.len()].map(|count| count as u32);
@@ -93,7 +114,12 @@ impl<T: Real> Program<T> {
     }
 
     pub fn run(&self, work: &mut [T::Pack], metric: &[T::Pack], stored: &[T::Pack]) {
-        Arch::new().dispatch(Run { program: self, work, metric, stored });
+        self.run_before(work, [metric, stored], [metric, stored]);
+    }
+
+    /// Runs on a metric and stored coefficients, and meanwhile fetches those of the next run.
+    pub fn run_before(&self, work: &mut [T::Pack], [metric, stored]: [&[T::Pack]; 2], next: [&[T::Pack]; 2]) {
+        Arch::new().dispatch(Run { program: self, work, metric, stored, next });
     }
 }
 
@@ -102,6 +128,7 @@ struct Run<'a, T: Real> {
     work: &'a mut [T::Pack],
     metric: &'a [T::Pack],
     stored: &'a [T::Pack],
+    next: [&'a [T::Pack]; 2],
 }
 
 impl<T: Real> WithSimd for Run<'_, T> {
@@ -137,11 +164,16 @@ impl<T: Real> Run<'_, T> {
                     sums[i] = T::fma(simd, T::splat(value), values[i], sums[i]);
                 }
             }
-            for (count, factors) in [(step.counts[1], self.metric), (step.counts[2], self.stored)] {
+            for (count, factors, next) in
+                [(step.counts[1], self.metric, self.next[0]), (step.counts[2], self.stored, self.next[1])]
+            {
                 let terms;
                 (terms, products) = products.split_at(count as usize);
-                for &(row, start) in terms {
+                for &(row, start, is_first) in terms {
                     let start = start as usize + point;
+                    if is_first {
+                        (0..N).for_each(|i| prefetch(next, start + i));
+                    }
                     let (values, factors) = (&self.work[at(row)..at(row) + N], &factors[start..start + N]);
                     for i in 0..N {
                         sums[i] = T::fma(simd, factors[i], values[i], sums[i]);

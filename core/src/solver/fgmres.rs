@@ -27,7 +27,7 @@ pub fn fgmres(
     let mut length = space.norm(&residual);
     let mut rotated = vec![length];
     while columns.len() < limit && rotated[columns.len()].abs() > target {
-        residual.iter_mut().for_each(|value| *value *= length.recip());
+        residual = vector::map(&residual, |value| value * length.recip());
         let [direction, mut image] = step(&residual);
         basis.push(residual);
         directions.push(direction);

@@ -220,7 +220,7 @@ impl<'a> LinearSolver<'a> {
     /// The norm of a residual with each row divided by its size, so that the boundary penalty does not
     /// outweigh the rest. It needs a [prepared](Self::prepare) solver.
     pub fn norm(&self, residual: &[f64]) -> f64 {
-        self.discretization.space.norm(&self.scaled(residual.to_vec()))
+        self.discretization.space.norm(&self.scaled(vector::map(residual, |value| value)))
     }
 
     /// One sweep of the finest smoother, for benchmarks: the bytes of its blocks.
@@ -254,8 +254,7 @@ impl<'a> LinearSolver<'a> {
             let steps =
                 allowed.map_or(RESTART, |steps| RESTART.min(steps as usize + 1)).min(limit - info.iterations);
             let cycle = fgmres(&self.discretization.space, scaled, target, steps, |unit| {
-                let mut unscaled = unit.to_vec();
-                vector::zip(&mut unscaled, &built.scales, |value, scale| *value /= scale);
+                let unscaled = vector::combine(unit, &built.scales, |value, scale| value / scale);
                 let mut direction = built.inverse.apply(&unscaled);
                 self.project(&mut direction, 0);
                 let image = self.scaled(operator.apply(&direction));
@@ -299,14 +298,11 @@ impl<'a> LinearSolver<'a> {
         let Some(null_space) = &self.null_space else { return };
         let (along, measure) = (&null_space[side], &null_space[1 - side]);
         let (space, times) = (&self.discretization.space, x.len() / along.len());
-        let mut amounts = vec![0.0; times];
-        for (values, measure) in space.owned(x).chunks_exact(times).zip(space.owned(measure)) {
-            amounts.iter_mut().zip(values).for_each(|(amount, value)| *amount += value * measure);
-        }
+        let mut amounts = vector::dot_runs(space.owned(x), space.owned(measure), times);
         space.ranks().sum(&mut amounts);
-        for (values, along) in x.chunks_exact_mut(times).zip(along) {
+        vector::zip_runs(x, along, |values, along| {
             values.iter_mut().zip(&amounts).for_each(|(value, amount)| *value -= amount * along);
-        }
+        });
     }
 
     fn scaled(&self, mut residual: Vec<f64>) -> Vec<f64> {

@@ -24,6 +24,7 @@ impl Lists {
         Self { starts, items }
     }
 
+    #[inline]
     pub fn get(&self, index: usize) -> &[u32] {
         &self.items[self.starts[index]..self.starts[index + 1]]
     }

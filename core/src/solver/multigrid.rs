@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use slabflow_plugin_api::Patch;
+
 use super::System;
 use super::diagonalization::Diagonalization;
 use super::dissection::Dissection;
@@ -44,6 +46,10 @@ impl<T: Real> Hierarchy<T> {
                     lowest && space.mesh.cells().len() <= cells
                 })
             {
+                break;
+            }
+            // In a closed domain, a patch that covers the whole mesh would be singular.
+            if space.mesh.cells().len() <= if pair.patch == Patch::Cell { 1 } else { 1 << space.dim() } {
                 break;
             }
             let patches = Patches::new(&space, pair.patch, settings.smoother);
@@ -125,7 +131,7 @@ impl<T: Real> Multigrid<T> {
         // The iterate is held with the opposite sign, so that adding its image to the load gives the residual.
         let mut negated = vec![T::ZERO; load.len()];
         let residual = |negated: &[T]| {
-            let mut residual = load.clone();
+            let mut residual = vector::map(&load, |value| value);
             operator.add_to(negated, &mut residual);
             residual
         };
@@ -139,8 +145,8 @@ impl<T: Real> Multigrid<T> {
             *negated -= correction
         });
         (0..self.settings.smoothing_steps).for_each(|_| smooth(&residual(&negated), &mut negated));
-        negated.iter_mut().for_each(|value| *value = -*value);
-        negated
+        vector::zip(&mut load, &negated, |value, negated| *value = -negated);
+        load
     }
 }
 

@@ -1,7 +1,8 @@
 //! The Vanka smoother: exact solves on overlapping patches, one for each mode in time.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
+use bytemuck::Zeroable;
 use rayon::prelude::*;
 use slabflow_plugin_api::Patch;
 
@@ -10,7 +11,7 @@ use super::diagonalization::Mode;
 use crate::Smoother;
 use crate::mesh::topology::{part_dim, part_index, parts};
 use crate::operator::CellMatrices;
-use crate::simd::{Dense, Panels, Real};
+use crate::simd::{Dense, Panels, Real, flat_mut};
 use crate::space::{Space, with_time_nodes};
 
 /// The unknowns of each patch, and how their corrections are combined.
@@ -46,6 +47,7 @@ impl Patches {
     }
 
     /// The places of the corrections that an unknown takes.
+    #[inline]
     fn taken(&self, dof: usize) -> &[u32] {
         let places = self.places.get(dof);
         match self.smoother {
@@ -84,6 +86,8 @@ pub struct Vanka<T: Real> {
     modes: Vec<Mode>,
     /// For each patch and mode.
     inverses: Vec<Vec<Panels<T>>>,
+    /// Kept from sweep to sweep.
+    corrections: Mutex<Vec<T::Pack>>,
 }
 
 impl<T: Real> Vanka<T> {
@@ -121,7 +125,7 @@ impl<T: Real> Vanka<T> {
             .with_min_len(least)
             .map_init(|| vec![u32::MAX; space.len], invert)
             .collect();
-        Self { modes: modes.to_vec(), inverses }
+        Self { modes: modes.to_vec(), inverses, corrections: Mutex::default() }
     }
 
     /// The bytes that one sweep reads.
@@ -138,7 +142,10 @@ impl<T: Real> Vanka<T> {
     }
 
     fn correct<const N: usize>(&self, patches: &Patches, factor: f64, residual: &[[T; N]], x: &mut [[T; N]]) {
-        let mut corrections = vec![[T::ZERO; N]; patches.dofs.iter().map(Vec::len).sum()];
+        let len = N * patches.dofs.iter().map(Vec::len).sum::<usize>();
+        let mut corrections = self.corrections.lock().unwrap_or_else(PoisonError::into_inner);
+        corrections.resize(len.div_ceil(T::LANES), Zeroable::zeroed());
+        let corrections = flat_mut::<T>(&mut corrections)[..len].as_chunks_mut::<N>().0;
         let counting: Vec<u32> = (0..patches.dofs.iter().map(Vec::len).max().unwrap_or(0) as u32).collect();
         let mut rest = &mut corrections[..];
         let parts: Vec<_> = patches.dofs.iter().filter_map(|dofs| rest.split_off_mut(..dofs.len())).collect();
@@ -158,11 +165,17 @@ impl<T: Real> Vanka<T> {
                 }
             },
         );
-        x.par_iter_mut().with_min_len(4096).enumerate().for_each(|(dof, x)| {
-            let weight = T::of(factor * patches.weights[dof]);
-            for &place in patches.taken(dof) {
-                (0..N).for_each(|t| x[t] += weight * corrections[place as usize][t]);
-            }
-        });
+        const PIECE: usize = 4096;
+        x.par_chunks_mut(PIECE).zip(patches.weights.par_chunks(PIECE)).enumerate().for_each(
+            |(piece, (x, weights))| {
+                for (dof, (x, weight)) in (piece * PIECE..).zip(x.iter_mut().zip(weights)) {
+                    let mut sum = [T::ZERO; N];
+                    for &place in patches.taken(dof) {
+                        sum = std::array::from_fn(|t| sum[t] + corrections[place as usize][t]);
+                    }
+                    (0..N).for_each(|t| x[t] += T::of(factor * weight) * sum[t]);
+                }
+            },
+        );
     }
 }

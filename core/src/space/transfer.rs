@@ -9,6 +9,7 @@ use slabflow_plugin_api::Basis;
 use slabflow_plugin_api::polynomial::{lagrange, legendre, lobatto};
 
 use super::{Hanging, Rule, Space};
+use crate::parallel::vector;
 use crate::simd::{Matrix, Real, Scratch, contract};
 
 /// Nodal interpolation of continuous fields, and cell-wise L2 projection of the others.
@@ -85,11 +86,9 @@ impl<T: Real> Transfer<T> {
 
     /// Each cell that has a node gives it a value, and their mean is taken.
     fn average(&self, y: &mut [T]) {
-        let target = &self.spaces[1];
-        let times = y.len() / target.len;
-        for (values, &share) in y.chunks_exact_mut(times).zip(&target.shares) {
+        vector::zip_runs(y, &self.spaces[1].shares, |values, share| {
             values.iter_mut().for_each(|value| *value *= T::of(share));
-        }
+        });
     }
 
     /// Goes from `spaces[from]` to the other one. A result is made where its source is, and sent on.
