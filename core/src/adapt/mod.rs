@@ -119,7 +119,7 @@ impl<'a> Run<'a> {
     /// Newton's tolerance where no goal's tolerance says how much is enough.
     const TIGHT: f64 = 1e-11;
     /// The loosest that it ever is.
-    const LOOSE: f64 = 1e-6;
+    const LOOSE: f64 = 1e-5;
 
     fn new(problem: &'a Problem, store: Arc<dyn Store>) -> Result<Self> {
         let goals =
@@ -269,7 +269,7 @@ impl<'a> Run<'a> {
                 .goals
                 .iter()
                 .zip(reports)
-                .filter_map(|(goal, report)| Some(0.02 * goal.tolerance? / report.eta_rest.abs()));
+                .filter_map(|(goal, report)| Some(0.1 * goal.tolerance? / report.eta_rest.abs()));
             self.newton_tolerance = (self.newton_tolerance * room.fold(1.0, f64::min)).max(1e-14);
         }
     }

@@ -7,5 +7,5 @@ mod program;
 
 pub use contract::{Matrix, contract};
 pub use dense::{Dense, Panels};
-pub use pack::{Real, Scratch, flat, flat_mut, instruction_set};
+pub use pack::{Real, Scratch, flat, flat_mut, instruction_set, prefetch};
 pub use program::{Factor, Program, Row};

@@ -156,7 +156,7 @@ impl<T: Real> Precondition for Multigrid<T> {
     }
 
     fn cost_in_iterations(&self) -> f64 {
-        if self.smoothers.is_empty() { 12.0 } else { 4.0 }
+        if self.smoothers.is_empty() { 18.0 } else { 4.0 }
     }
 
     fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<usize> {

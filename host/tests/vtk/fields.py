@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
 
 @dataclass
@@ -76,7 +76,7 @@ FLOWS = [
 ]
 
 
-def run(slabflow: str, flow: Flow, folder: Path) -> None:
+def run(slabflow: list[str], flow: Flow, folder: Path) -> None:
     """Solves a flow, with the results in `folder`/out."""
     (folder / "flow.toml").write_text(f"""{flow.settings}
         physics.viscosity = 1
@@ -85,7 +85,7 @@ def run(slabflow: str, flow: Flow, folder: Path) -> None:
         boundary.default.type = "velocity"
         goal = {{ name = "integral", integrand = "vx^2", label = '<a & "b">' }}
         output.frames = 3""")
-    command = [slabflow, "run", "flow.toml", "--out", "out"]
+    command = [*slabflow, "run", "flow.toml", "--out", "out"]
     subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
 
@@ -111,7 +111,7 @@ def largest_error(grid: Any, name: str, exact: list[str], time: float) -> float:
 
 def check(flow: Flow, path: Path, time: float) -> None:
     """Checks the arrays, the cells' sizes and the values of one frame."""
-    reader = vtkXMLUnstructuredGridReader()
+    reader = vtkXMLPUnstructuredGridReader() if path.suffix == ".pvtu" else vtkXMLUnstructuredGridReader()
     reader.SetFileName(str(path))
     sizes = vtkCellSizeFilter()
     sizes.SetInputConnection(reader.GetOutputPort())
@@ -129,8 +129,8 @@ def check(flow: Flow, path: Path, time: float) -> None:
     assert max(errors.values()) < flow.tolerance
 
 
-def main(slabflow: str) -> None:
-    """Checks every frame of every flow."""
+def main(slabflow: list[str]) -> None:
+    """Checks every frame of every flow, run by a command such as `mpirun -n 3 /path/to/slabflow`."""
     for flow in FLOWS:
         with tempfile.TemporaryDirectory() as name:
             run(slabflow, flow, Path(name))
@@ -142,4 +142,4 @@ def main(slabflow: str) -> None:
 
 
 if __name__ == "__main__":
-    main(str(Path(sys.argv[1]).resolve()))
+    main(sys.argv[1:])
