@@ -111,14 +111,13 @@ mod launched {
         fs::write(folder.path().join("file"), "").unwrap();
         // Only the last rank has the corner where this goal is not finite.
         for (line, status, message) in [
-            ("--set goal.integrand=vx*sqrt(1.9-x-y)", 2, "goal.integrand"),
+            ("--set goal.integrand=vx*sqrt(1.9-x-y)", 2, "is NaN"),
             ("--out file/below", 1, "cannot write"),
             ("--set physics.viscosty=1", 2, "unknown key"),
             ("--set adapt.tolerance=1e-12 --set adapt.max_loops=1", 3, "is not met"),
         ] {
             let text = mpirun(folder.path(), 4, line, status);
-            assert_eq!(text.matches('×').count(), usize::from(status != 3), "{text}");
-            assert!(text.contains(message), "{text}");
+            assert_eq!(text.matches(message).count(), 1, "{text}");
         }
     }
 }
