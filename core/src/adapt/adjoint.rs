@@ -12,7 +12,7 @@ use crate::operator::{Discretization, Terms};
 use crate::parallel::vector::{self, map_runs};
 use crate::simd::Matrix;
 use crate::solver::{Accuracy, LinearSolver, System};
-use crate::space::{Clock, Rule, Transfer};
+use crate::space::{Clock, Interval, Rule, Transfer};
 use crate::{Error, LoopReport, Observer, Problem, Progress, Result, SlabReport, Sweep};
 
 /// A sweep between two slabs.
@@ -191,10 +191,17 @@ impl SlabContext<'_> {
             let step = solver.solve(&system, &operator, &defect, accuracy)?;
             report.dual_iterations += step.iterations as u64;
             if !step.converged {
+                let Interval { start, end } = clock.interval;
+                let place = match clock.is_instant() {
+                    true => ". Try".to_owned(),
+                    false => format!(
+                        " on the slab from t = {start:.6} to {end:.6}. Try more slabs (`time.slabs`),"
+                    ),
+                };
                 return Err(Error::Diverged(format!(
-                    "the adjoint of `{}` did not converge on the slab from t = {:.6} to {:.6}. Try more slabs (`time.slabs`), a finer first \
+                    "the adjoint of `{}` did not converge{place} a finer first \
                      mesh (`mesh.refine`), a larger `solver.max_linear_iterations`, or `solver.preconditioner = \"direct\"`",
-                    quantity.label, clock.interval.start, clock.interval.end
+                    quantity.label
                 )));
             }
             vector::add(&mut adjoint, 1.0, &step.solution);

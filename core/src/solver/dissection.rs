@@ -13,9 +13,11 @@ use crate::space::Space;
 /// numbering of a single process.
 pub struct Dissection {
     pub fronts: Vec<Front>,
-    /// The fronts that hold only cells of this rank, and the last of those in each subtree.
-    pub own: Vec<usize>,
+    /// The largest fronts that hold only cells of this rank.
     pub own_roots: Vec<usize>,
+    /// Their subtrees, as branches for threads to work on and the fronts above those.
+    pub branches: Vec<Branch>,
+    pub trunk: Vec<usize>,
     /// The fronts that hold cells of several ranks.
     pub joints: Vec<usize>,
 }
@@ -34,7 +36,37 @@ pub struct Front {
     pub owner: usize,
 }
 
+/// A subtree with a numbering of its own: first what it eliminates, then what it leaves.
+pub struct Branch {
+    pub dofs: Vec<u32>,
+    pub pivots: usize,
+    /// Each front, with its unknowns in that numbering.
+    pub fronts: Vec<(usize, Vec<u32>)>,
+}
+
+impl Branch {
+    fn new(fronts: &[Front], root: usize, place: &mut [u32]) -> Self {
+        let (mut listed, mut waiting) = (Vec::new(), vec![root]);
+        while let Some(index) = waiting.pop() {
+            listed.push(index);
+            waiting.extend(fronts[index].children.iter().flatten());
+        }
+        listed.reverse();
+        let mut dofs: Vec<u32> =
+            listed.iter().flat_map(|&index| &fronts[index].dofs[..fronts[index].pivots]).copied().collect();
+        let pivots = dofs.len();
+        dofs.extend(&fronts[root].dofs[fronts[root].pivots..]);
+        dofs.iter().zip(0..).for_each(|(&dof, at)| place[dof as usize] = at);
+        let renumbered =
+            |index: usize| (index, fronts[index].dofs.iter().map(|&dof| place[dof as usize]).collect());
+        Self { dofs, pivots, fronts: listed.into_iter().map(renumbered).collect() }
+    }
+}
+
 impl Dissection {
+    /// A branch has at most this share of a rank's cells.
+    const BRANCHES: usize = 8;
+
     /// With `closed`, one unknown of the constraint is never eliminated, which sets it to zero.
     pub fn new(part: &Space, closed: bool) -> Self {
         let mesh = &part.mesh;
@@ -45,7 +77,7 @@ impl Dissection {
         // For each front, how many of its cells use each unknown that is left.
         let mut uses: Vec<Vec<(u32, u32)>> = Vec::with_capacity(2 * space.cell_count());
         let merges = merges(mesh);
-        let mut is_joint = Vec::new();
+        let (mut is_joint, mut sizes) = (Vec::new(), Vec::new());
         let count = space.cell_count() + merges.len();
         let mut place = vec![0; space.len];
         for (index, children) in
@@ -69,6 +101,7 @@ impl Dissection {
                 own_dofs.iter().zip(0..).map(|(&dof, local)| [local, place[dof as usize]]).collect();
             let owners =
                 children.map_or_else(|| [mesh.owner(index); 2], |pair| pair.map(|child| fronts[child].owner));
+            sizes.push(children.map_or(1, |[a, b]| sizes[a] + sizes[b]));
             is_joint.push(owners[0] != owners[1] || children.iter().flatten().any(|&child| is_joint[child]));
             fronts.push(Front {
                 children,
@@ -83,12 +116,19 @@ impl Dissection {
         let is_own = |&index: &usize| !is_joint[index] && fronts[index].owner == mesh.ranks().rank();
         let joints: Vec<usize> = (0..count).filter(|&index| is_joint[index]).collect();
         let roots = joints.iter().flat_map(|&index| fronts[index].children).flatten().chain([count - 1]);
-        Self {
-            own: (0..count).filter(is_own).collect(),
-            own_roots: roots.filter(is_own).collect(),
-            joints,
-            fronts,
+        let own_roots: Vec<usize> = roots.filter(is_own).collect();
+        let (mut branches, mut trunk, mut waiting) = (Vec::new(), Vec::new(), own_roots.clone());
+        while let Some(index) = waiting.pop() {
+            match fronts[index].children.filter(|_| sizes[index] > part.cell_count() / Self::BRANCHES) {
+                Some(children) => {
+                    trunk.push(index);
+                    waiting.extend(children);
+                }
+                None => branches.push(Branch::new(&fronts, index, &mut place)),
+            }
         }
+        trunk.reverse();
+        Self { own_roots, branches, trunk, joints, fronts }
     }
 }
 

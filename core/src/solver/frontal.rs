@@ -11,9 +11,9 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::diagonalization::Mode;
-use super::dissection::{Dissection, Front};
+use super::dissection::{Branch, Dissection, Front};
 use crate::operator::CellMatrices;
-use crate::simd::{Dense, Panels, Real};
+use crate::simd::{Dense, Panels, Real, Scratch, flat, flat_mut};
 use crate::space::Space;
 
 /// The factors of S + λM for every mode.
@@ -85,42 +85,78 @@ impl<T: Real> Frontal<T> {
 
     /// Solves in place, for a vector in the eigenbasis.
     pub fn solve(&self, x: &mut [T]) {
-        let (space, Dissection { fronts, own, joints, .. }) = (&self.space, &*self.dissection);
+        let (space, Dissection { fronts, branches, trunk, joints, .. }) = (&self.space, &*self.dissection);
         let (times, owned) = (x.len() / space.len, space.owned(x));
-        let down = |factors: &Factors<T>| {
+        let down = |factors: &Factors<T>| -> (Values<T>, Vec<Values<T>>) {
             let Mode { first, planes, .. } = factors.mode;
             let mut values = vec![[T::ZERO; 2]; space.total];
             for (value, all) in values[space.offset()..].iter_mut().zip(owned.chunks_exact(times)) {
                 *value = [all[first], all[first + planes - 1]];
             }
-            factors.forward(fronts, own, &mut values);
-            values
+            let in_branch = |branch: &Branch| {
+                let mut own: Values<T> = branch.dofs.iter().map(|&dof| values[dof as usize]).collect();
+                own[branch.pivots..].fill([T::ZERO; 2]);
+                branch
+                    .fronts
+                    .iter()
+                    .for_each(|(index, dofs)| factors.forward(fronts, *index, dofs, &mut own));
+                own
+            };
+            let in_branches: Vec<Values<T>> = branches.par_iter().map(in_branch).collect();
+            for (branch, own) in branches.iter().zip(&in_branches) {
+                branch
+                    .dofs
+                    .iter()
+                    .zip(own)
+                    .skip(branch.pivots)
+                    .for_each(|(&dof, &term)| add(&mut values[dof as usize], term));
+            }
+            trunk.iter().for_each(|&index| factors.forward(fronts, index, &fronts[index].dofs, &mut values));
+            (values, in_branches)
         };
-        let mut parts: Vec<Values<T>> = self.modes.par_iter().map(down).collect();
+        let (mut parts, in_branches): (Vec<_>, Vec<_>) = self.modes.par_iter().map(down).unzip();
 
-        for &index in joints {
-            self.pass(&fronts[index], true, &mut parts);
+        for (index, front) in joints.iter().map(|&index| (index, &fronts[index])) {
+            self.pass(front, true, &mut parts);
             self.modes
                 .iter()
                 .zip(&mut parts)
-                .for_each(|(factors, values)| factors.forward(fronts, &[index], values));
+                .for_each(|(factors, values)| factors.forward(fronts, index, &front.dofs, values));
         }
         let root = &fronts[fronts.len() - 1];
         for values in &mut parts {
             root.dofs[root.pivots..].iter().for_each(|&dof| values[dof as usize] = [T::ZERO; 2]);
         }
-        for &index in joints.iter().rev() {
+        for (index, front) in joints.iter().rev().map(|&index| (index, &fronts[index])) {
             self.modes
                 .iter()
                 .zip(&mut parts)
-                .for_each(|(factors, values)| factors.backward(fronts, &[index], values));
-            self.pass(&fronts[index], false, &mut parts);
+                .for_each(|(factors, values)| factors.backward(fronts, index, &front.dofs, values));
+            self.pass(front, false, &mut parts);
         }
 
-        self.modes
-            .par_iter()
-            .zip(&mut parts)
-            .for_each(|(factors, values)| factors.backward(fronts, own, values));
+        (&self.modes, &mut parts, in_branches).into_par_iter().for_each(
+            |(factors, values, mut in_branches)| {
+                trunk
+                    .iter()
+                    .rev()
+                    .for_each(|&index| factors.backward(fronts, index, &fronts[index].dofs, values));
+                branches.par_iter().zip(&mut in_branches).for_each(|(branch, own)| {
+                    own.iter_mut()
+                        .zip(&branch.dofs)
+                        .skip(branch.pivots)
+                        .for_each(|(own, &dof)| *own = values[dof as usize]);
+                    branch
+                        .fronts
+                        .iter()
+                        .rev()
+                        .for_each(|(index, dofs)| factors.backward(fronts, *index, dofs, own));
+                });
+                for (branch, own) in branches.iter().zip(in_branches) {
+                    branch.dofs.iter().zip(own).for_each(|(&dof, value)| values[dof as usize] = value);
+                }
+            },
+        );
         for (&Factors { mode: Mode { first, planes, .. }, .. }, values) in self.modes.iter().zip(parts) {
             for (all, value) in
                 x[space.ghosts() * times..].chunks_exact_mut(times).zip(&values[space.offset()..])
@@ -198,40 +234,35 @@ impl<T: Real> Factors<T> {
         matrix
     }
 
-    /// Eliminates the load in those of the listed fronts that are this rank's.
-    fn forward(&self, fronts: &[Front], listed: &[usize], x: &mut [[T; 2]]) {
-        let mut given = Vec::new();
-        for (front, [forward, _]) in self.own(fronts, listed) {
-            let pivots = &front.dofs[..front.pivots];
-            self.gather(&mut given, pivots, x);
-            pivots.iter().for_each(|&dof| x[dof as usize] = [T::ZERO; 2]);
-            forward.multiply(&given, &front.dofs, |dof, [re, im]| x[dof] = [x[dof][0] + re, x[dof][1] + im]);
-        }
+    /// Eliminates the load in a front, if it is this rank's. `dofs` are its places in `x`.
+    fn forward(&self, fronts: &[Front], index: usize, dofs: &[u32], x: &mut [[T; 2]]) {
+        let Some([forward, _]) = self.fronts[index].get() else { return };
+        let pivots = &dofs[..fronts[index].pivots];
+        let given = self.gather(pivots, x);
+        pivots.iter().for_each(|&dof| x[dof as usize] = [T::ZERO; 2]);
+        forward.multiply(flat::<T>(&given), dofs, |dof, term| add(&mut x[dof], term));
     }
 
-    fn backward(&self, fronts: &[Front], listed: &[usize], x: &mut [[T; 2]]) {
-        let mut given = Vec::new();
-        for (front, [_, backward]) in self.own(fronts, listed).rev() {
-            let (pivots, rest) = front.dofs.split_at(front.pivots);
-            self.gather(&mut given, rest, x);
-            backward.multiply(&given, pivots, |dof, [re, im]| x[dof] = [x[dof][0] - re, x[dof][1] - im]);
-        }
+    fn backward(&self, fronts: &[Front], index: usize, dofs: &[u32], x: &mut [[T; 2]]) {
+        let Some([_, backward]) = self.fronts[index].get() else { return };
+        let (pivots, rest) = dofs.split_at(fronts[index].pivots);
+        let given = self.gather(rest, x);
+        backward.multiply(flat::<T>(&given), pivots, |dof, [re, im]| add(&mut x[dof], [-re, -im]));
     }
 
-    fn own<'a>(
-        &'a self,
-        fronts: &'a [Front],
-        listed: &'a [usize],
-    ) -> impl DoubleEndedIterator<Item = (&'a Front, &'a [Panels<T>; 2])> {
-        listed.iter().filter_map(|&index| Some((&fronts[index], self.fronts[index].get()?)))
-    }
-
-    fn gather(&self, given: &mut Vec<T>, dofs: &[u32], x: &[[T; 2]]) {
-        given.resize(self.mode.planes * dofs.len(), T::ZERO);
+    fn gather(&self, dofs: &[u32], x: &[[T; 2]]) -> Scratch<T> {
+        let mut packs = Scratch::<T>::new((self.mode.planes * dofs.len()).div_ceil(T::LANES));
+        let given = flat_mut::<T>(&mut packs);
         if self.mode.planes == 2 {
             given.as_chunks_mut().0.iter_mut().zip(dofs).for_each(|(given, &dof)| *given = x[dof as usize]);
         } else {
             given.iter_mut().zip(dofs).for_each(|(given, &dof)| *given = x[dof as usize][0]);
         }
+        packs
     }
+}
+
+#[inline(always)]
+fn add<T: Real>(sum: &mut [T; 2], term: [T; 2]) {
+    *sum = [sum[0] + term[0], sum[1] + term[1]];
 }

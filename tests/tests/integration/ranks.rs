@@ -111,12 +111,13 @@ fn every_method_works_on_several_ranks() {
     for method in [
         "element.name=taylor-hood; solver.coarse_cells=1",
         "element.name=taylor-hood",
-        "solver.preconditioner=ilu",
         "solver.preconditioner=direct; weights.name=patch",
     ] {
         check(CAVITY, &format!("{bump}; {method}"), &[3]);
     }
-    check(CHANNEL, "mesh.cells=[10, 6]; time.slabs=2; weights.name=patch", &[3]);
+    for method in ["weights.name=patch", "solver.preconditioner=ilu"] {
+        check(CHANNEL, &format!("mesh.cells=[10, 6]; time={{end=0.1, slabs=2, degree=1}}; {method}"), &[3]);
+    }
 }
 
 #[test]
