@@ -1,6 +1,7 @@
 //! Incomplete LU factorisation of the assembled space-time matrix, without fill.
 //!
-//! Each rank factorises the block of the unknowns that it owns, so more ranks take more iterations.
+//! Each rank factorises the matrix of its own cells, and ranks share out the unknowns between them. More
+//! ranks therefore take more iterations.
 
 use std::sync::Arc;
 
@@ -13,6 +14,8 @@ use crate::space::Space;
 /// so its diagonal has filled in by the time it is needed.
 pub struct Ilu {
     space: Arc<Space>,
+    /// For each unknown, how many ranks have it in their matrix.
+    ranks: Vec<f64>,
     /// The unknowns in the order of elimination, which is that of the factors.
     order: Vec<usize>,
     factors: CsrMatrix<f64>,
@@ -21,8 +24,9 @@ pub struct Ilu {
 
 impl Ilu {
     pub fn new(space: &Arc<Space>, matrix: CsrMatrix<f64>) -> Self {
-        let first = matrix.nrows() / space.len * space.ghosts();
-        let (order, mut factors) = reordered(matrix, first);
+        let mut ranks: Vec<f64> = matrix.row_iter().map(|row| f64::from(row.nnz() > 0)).collect();
+        space.sum_shared(&mut ranks, &mut |_| ());
+        let (order, mut factors) = reordered(matrix);
         let (offsets, columns, values) = factors.csr_data_mut();
         let size = offsets.len() - 1;
         let (mut diagonals, mut places) = (vec![0; size], vec![usize::MAX; size]);
@@ -42,29 +46,26 @@ impl Ilu {
             }
             entries.for_each(|entry| places[columns[entry]] = usize::MAX);
         }
-        Self { space: space.clone(), order, factors, diagonals }
+        Self { space: space.clone(), ranks, order, factors, diagonals }
     }
 }
 
 /// Moves each unknown with a zero diagonal behind its last neighbour. A discontinuous constraint is
-/// numbered that way already. Those before `first` are dropped.
-fn reordered(matrix: CsrMatrix<f64>, first: usize) -> (Vec<usize>, CsrMatrix<f64>) {
+/// numbered that way already. Those of no own cell are dropped.
+fn reordered(matrix: CsrMatrix<f64>) -> (Vec<usize>, CsrMatrix<f64>) {
     let size = matrix.nrows();
-    let mut order: Vec<usize> = (first..size).collect();
+    let mut order: Vec<usize> = (0..size).filter(|&row| matrix.row(row).nnz() > 0).collect();
     order.sort_by_cached_key(|&row| match matrix.index_entry(row, row).into_value() {
         0.0 => (matrix.row(row).col_indices().last().copied(), true),
         _ => (Some(row), false),
     });
-    if first == 0 && order.is_sorted() {
+    if order.len() == size && order.is_sorted() {
         return (order, matrix);
     }
     let mut places = vec![0; size];
     order.iter().enumerate().for_each(|(place, &row)| places[row] = place);
     let mut entries = CooMatrix::new(order.len(), order.len());
-    matrix
-        .triplet_iter()
-        .filter(|&(row, column, _)| row.min(column) >= first)
-        .for_each(|(row, column, &value)| entries.push(places[row], places[column], value));
+    matrix.triplet_iter().for_each(|(row, column, &value)| entries.push(places[row], places[column], value));
     (order, CsrMatrix::from(&entries))
 }
 
@@ -78,7 +79,7 @@ impl Precondition for Ilu {
                 .map(|(value, &column)| value * x[column])
                 .sum()
         };
-        let mut x: Vec<f64> = self.order.iter().map(|&row| residual[row]).collect();
+        let mut x: Vec<f64> = self.order.iter().map(|&row| residual[row] / self.ranks[row]).collect();
         for (row, &diagonal) in self.diagonals.iter().enumerate() {
             x[row] -= product(offsets[row]..diagonal, &x);
         }
@@ -86,8 +87,8 @@ impl Precondition for Ilu {
             x[row] = (x[row] - product(diagonal + 1..offsets[row + 1], &x)) / values[diagonal];
         }
         let mut solution = vec![0.0; residual.len()];
-        self.order.iter().zip(x).for_each(|(&row, value)| solution[row] = value);
-        self.space.update_ghosts(&mut solution);
+        self.order.iter().zip(x).for_each(|(&row, value)| solution[row] = value / self.ranks[row]);
+        self.space.sum_shared(&mut solution, &mut |_| ());
         solution
     }
 
