@@ -169,8 +169,8 @@ impl<T: Real> Kernel<T> {
             })
         };
         let mut sums: BTreeMap<(usize, usize), Vec<(Factor, Row)>> = BTreeMap::new();
-        let mut at_points: BTreeMap<(usize, usize), Row> = BTreeMap::new();
-        let mut point_sums: BTreeMap<(usize, usize), Vec<(Factor, Row)>> = BTreeMap::new();
+        // For each test slot, the stored rows with the trial slots that they multiply.
+        let mut between_nodes: BTreeMap<usize, Vec<(usize, Vec<Row>)>> = BTreeMap::new();
         for coupling in &table.couplings {
             let nodes: Vec<Row> =
                 (0..times).map(|time| trial_at(&mut program, coupling.input, time)).collect();
@@ -187,30 +187,37 @@ impl<T: Real> Kernel<T> {
                 (Coefficient::Stored(row), StoredAt::Nodes) => {
                     diagonal(&|time| Factor::Stored(time * table.stored + row))
                 }
-                (Coefficient::Stored(row), StoredAt::Points(basis)) => {
-                    for q in 0..basis.rows {
-                        let value = *at_points.entry((coupling.input, q)).or_insert_with(|| {
-                            let terms = basis
-                                .row(q)
-                                .iter()
-                                .zip(&nodes)
-                                .map(|(&value, &node)| (Factor::Constant(value), node));
-                            program.temporary(&terms.collect::<Vec<_>>(), None)
-                        });
-                        point_sums
-                            .entry((coupling.output, q))
-                            .or_default()
-                            .push((Factor::Stored(q * table.stored + row), value));
-                    }
+                (Coefficient::Stored(row), StoredAt::Points(_)) => {
+                    between_nodes.entry(coupling.output).or_default().push((row, nodes))
                 }
             }
         }
         if let StoredAt::Points(basis) = &linearization.stored_at {
-            for (&(slot, q), terms) in &point_sums {
-                let sum = program.temporary(terms, None);
-                (0..times).for_each(|time| {
-                    sums.entry((slot, time)).or_default().push((Factor::Constant(basis.row(q)[time]), sum))
-                });
+            for q in 0..basis.rows {
+                let weighted = |rows: &[Row]| -> Vec<_> {
+                    basis
+                        .row(q)
+                        .iter()
+                        .zip(rows)
+                        .map(|(&value, &row)| (Factor::Constant(value), row))
+                        .collect()
+                };
+                let mut at_point: BTreeMap<&[Row], Row> = BTreeMap::new();
+                for (&slot, terms) in &between_nodes {
+                    let mut terms_at = Vec::new();
+                    for (row, nodes) in terms {
+                        let value = *at_point
+                            .entry(nodes)
+                            .or_insert_with(|| program.temporary(&weighted(nodes), None));
+                        terms_at.push((Factor::Stored(q * table.stored + row), value));
+                    }
+                    let sum = program.temporary(&terms_at, None);
+                    (0..times).for_each(|time| {
+                        sums.entry((slot, time))
+                            .or_default()
+                            .push((Factor::Constant(basis.row(q)[time]), sum))
+                    });
+                }
             }
         }
         for (c, component) in space.components.iter().enumerate().filter(|_| region.boundary.is_none()) {
@@ -247,6 +254,7 @@ impl<T: Real> Kernel<T> {
                 }
             }
         }
+        program.compact();
         Self { planes, points, tensors: Tensors::new(space, &region.grid), program, trial, test }
     }
 }

@@ -85,7 +85,7 @@ pub fn flat_mut<T: Real>(packs: &mut [T::Pack]) -> &mut [T] {
     cast_slice_mut(packs)
 }
 
-/// Asks for the pack at an index, which may lie past the end, to be brought into the cache. Hardware
+/// Asks for the pack at an index, which may lie past the end, to be brought into the second cache. Hardware
 /// foresees neither short runs nor the crossing of a page.
 #[inline(always)]
 #[allow(unsafe_code)]
@@ -94,7 +94,7 @@ pub fn prefetch<P>(packs: &[P], index: usize) {
     // SAFETY: every x86-64 processor has SSE, and a prefetch of any address has no effect on the program.
     #[cfg(target_arch = "x86_64")]
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
     }
 }
 

@@ -3,7 +3,7 @@
 //! A plugin's sparse table, the geometry and the time matrices all compile to such a program, so one
 //! kernel serves every physics, dimension and degree in time.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytemuck::Zeroable;
 use pulp::{Arch, Simd, WithSimd};
@@ -14,7 +14,7 @@ use super::{Real, prefetch};
 const RUN: usize = 8;
 
 /// An operand: a row of the work array, or a temporary.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Row {
     start: u32,
     /// All ones if the row moves with the point, and zero for a temporary.
@@ -111,6 +111,42 @@ impl<T: Real> Program<T> {
         self.steps.push(Step { target, counts, scale: scale.map(start) });
         self.constants.extend(constants);
         self.products.extend(metric.into_iter().chain(stored));
+    }
+
+    /// Lets a temporary take the place of one that is no longer needed, so that all stay in the first cache.
+    pub fn compact(&mut self) {
+        let (mut constants, mut products) = (&mut self.constants[..], &mut self.products[..]);
+        let mut operands: Vec<Vec<&mut Row>> = Vec::new();
+        for Step { counts, .. } in &self.steps {
+            let constants = constants.split_off_mut(..counts[0] as usize).into_iter().flatten();
+            let products = products.split_off_mut(..(counts[1] + counts[2]) as usize).into_iter().flatten();
+            let rows = constants.map(|term| &mut term.0).chain(products.map(|term| &mut term.0));
+            operands.push(rows.filter(|row| row.moves == 0).collect());
+        }
+        let uses = operands
+            .iter()
+            .enumerate()
+            .flat_map(|(step, rows)| rows.iter().map(move |row| (row.start, step)));
+        let mut last_uses: BTreeMap<u32, usize> = uses.collect();
+
+        self.len -= RUN * self.steps.iter().filter(|step| step.target.moves == 0).count();
+        let (mut places, mut free) = (BTreeMap::new(), Vec::new());
+        for (index, (step, rows)) in self.steps.iter_mut().zip(operands).enumerate() {
+            for row in rows {
+                if last_uses.get(&row.start) == Some(&index) {
+                    last_uses.remove(&row.start);
+                    free.push(places[&row.start]);
+                }
+                row.start = places[&row.start];
+            }
+            if step.target.moves == 0 {
+                let place = free.pop().unwrap_or_else(|| {
+                    self.len += RUN;
+                    (self.len - RUN) as u32
+                });
+                places.insert(std::mem::replace(&mut step.target.start, place), place);
+            }
+        }
     }
 
     pub fn run(&self, work: &mut [T::Pack], metric: &[T::Pack], stored: &[T::Pack]) {
