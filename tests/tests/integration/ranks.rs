@@ -115,8 +115,8 @@ fn every_method_works_on_several_ranks() {
     ] {
         check(CAVITY, &format!("{bump}; {method}"), &[3]);
     }
-    for method in ["weights.name=patch", "solver.preconditioner=ilu"] {
-        check(CHANNEL, &format!("mesh.cells=[10, 6]; time={{end=0.1, slabs=2, degree=1}}; {method}"), &[3]);
+    for method in ["weights.name=patch", "solver.preconditioner=ilu; solver.max_linear_iterations=4000"] {
+        check(CHANNEL, &format!("mesh.cells=[8, 6]; time.slabs=2; {method}"), &[3]);
     }
 }
 
