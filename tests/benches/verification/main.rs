@@ -16,10 +16,11 @@ use table::Targets;
 
 type Section = (&'static str, fn(&mut Targets));
 
-const SECTIONS: [Section; 16] = [
+const SECTIONS: [Section; 17] = [
     ("vortex", paper::vortex),
     ("paper-vortex", paper::vortex_by_its_method),
     ("paper-cylinder", paper::cylinder_by_its_method),
+    ("ilu", paper::ilu),
     ("steady", steady::benchmarks),
     ("step", steady::step),
     ("budget", steady::budget),

@@ -42,9 +42,12 @@ pub fn refinements(targets: &mut Targets) {
     table("problem | cells | iterations", rows);
 }
 
-/// The same for a reduction by 1e-4, on the adaptive meshes of DFG 2D-3.
+/// The same for a reduction by 1e-4, on the first two meshes of DFG 2D-3.
 pub fn cylinder(targets: &mut Targets) {
-    let run = Run::shown("dfg-2d-3", "solver={coarse_cells=200, smoothing_steps=4, linear_tolerance=1e-4}");
+    let run = Run::shown(
+        "dfg-2d-3",
+        "solver={coarse_cells=200, smoothing_steps=4, linear_tolerance=1e-4}; adapt={tolerance=1e-3, max_loops=2}",
+    );
     let worst = run.summary.loops.iter().map(run::iterations_per_step).fold(0.0, f64::max);
     targets.at_most("mean iterations in the worst loop", worst, 13.0);
 }

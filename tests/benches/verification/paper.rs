@@ -54,15 +54,14 @@ pub fn vortex(targets: &mut Targets) {
     convective.truly_meets("ν = 1e-3", targets);
 }
 
-/// With the paper's weights, marking and solver, up to its errors, loops or unknowns. It does not state its
+/// With the paper's weights, marking and solver, up to its errors or loops, or 1.2M unknowns. It does not state its
 /// fractions; the one in time follows from its numbers of slabs.
 pub fn vortex_by_its_method(_: &mut Targets) {
     summarize(&VORTICES.each_ref().map(|vortex| {
         vortex.run(&format!(
             "; weights.name=patch; marking={{name='slab-fraction', time_fraction=0.3}}; time.boundary_data=project; \
              solver={{projection='stokes', coarse_cells=16}}; adapt.time_resolution=0; adapt.max_loops={}; adapt.max_dofs={}",
-            vortex.loops, vortex.dofs
-        ))
+            vortex.loops, vortex.dofs.min(1_200_000) ))
     }));
 }
 
@@ -112,22 +111,31 @@ fn work(pass: &LoopSummary) -> f64 {
     (pass.work_primal + pass.work_dual) as f64
 }
 
-/// DFG 2D-3 with the paper's degrees, slabs, weights and marking: multigrid against ILU.
+/// DFG 2D-3 with the paper's degrees, slabs, weights and marking.
+const CYLINDER: &str = "time.degree=1; time.slabs=160; element.degree=2; mesh.refine=1; weights.name=patch; \
+    marking={name='slab-fraction', time_fraction=0.1}; solver={projection='stokes', linear_tolerance=1e-4, \
+    newton_tolerance=1e-6, adjoint_tolerance=1e-4, coarse_cells=200}";
+
 pub fn cylinder_by_its_method(_: &mut Targets) {
-    let method = "time.degree=1; time.slabs=160; element.degree=2; mesh.refine=1; weights.name=patch; \
-                  marking={name='slab-fraction', time_fraction=0.1}; solver.projection=stokes; solver.linear_tolerance=1e-4; \
-                  solver.newton_tolerance=1e-6; solver.adjoint_tolerance=1e-4";
-    let multigrid =
-        Run::shown("dfg-2d-3", &format!("{method}; solver.coarse_cells=200; adapt={{max_loops=3}}"));
-    let ilu = Run::shown("dfg-2d-3", &format!("{method}; solver.preconditioner=ilu; adapt={{max_loops=2}}"));
-    let rows = [("multigrid", multigrid), ("ILU", ilu)].into_iter().flat_map(|(name, run)| {
+    costs([("multigrid", Run::shown("dfg-2d-3", &format!("{CYLINDER}; adapt={{max_loops=3}}")))]);
+}
+
+/// Multigrid against ILU on uniform refinements of the vortex, since ILU stalls on the cylinder.
+pub fn ilu(_: &mut Targets) {
+    let method = "time.end=0.25; time.slabs=1; weights.name=patch; marking={name='uniform', time=false}; \
+        adapt={max_loops=3}; solver={linear_tolerance=1e-4, newton_tolerance=1e-6, coarse_cells=16}";
+    costs(
+        ["multigrid", "ilu"]
+            .map(|name| (name, Run::shown("vortex", &format!("{method}; solver.preconditioner={name}")))),
+    );
+}
+
+fn costs<const N: usize>(runs: [(&str, Run); N]) {
+    let rows = runs.into_iter().flat_map(|(name, run)| {
         let row = |((pass, seconds), number): ((&LoopSummary, f64), usize)| {
             let (steps, iterations) = (steps_per_slab(pass), iterations_per_step(pass));
-            format!(
-                "{name} | {number} | {} | {steps:.1} | {iterations:.1} | {:.1e} | {seconds:.0}",
-                count(pass.total_dofs),
-                work(pass)
-            )
+            let (dofs, work) = (count(pass.total_dofs), work(pass));
+            format!("{name} | {number} | {dofs} | {steps:.1} | {iterations:.1} | {work:.1e} | {seconds:.2}")
         };
         run.summary.loops.iter().zip(run.elapsed()).zip(1..).map(row).collect::<Vec<_>>()
     });

@@ -12,6 +12,7 @@ pub struct Run {
     pub summary: Summary,
     /// CPU time where the system tells it, and wall-clock time elsewhere.
     pub seconds: f64,
+    wall_seconds: f64,
     /// The rows of history.csv.
     history: Vec<Vec<f64>>,
     title: String,
@@ -41,11 +42,11 @@ impl Run {
             serde_json::from_str(&read("summary.json").unwrap_or_else(|_| panic!("{title}: {error}")))
                 .unwrap()
         });
-        let seconds =
-            cpu_seconds().zip(before).map_or(start.elapsed().as_secs_f64(), |(now, before)| now - before);
+        let wall_seconds = start.elapsed().as_secs_f64();
+        let seconds = cpu_seconds().zip(before).map_or(wall_seconds, |(now, before)| now - before);
         let row = |line: &str| line.split(',').map(|cell| cell.parse().unwrap_or(f64::NAN)).collect();
         let history = read("history.csv").unwrap_or_default().lines().skip(1).map(row).collect();
-        Self { summary, seconds, history, title, case }
+        Self { summary, seconds, wall_seconds, history, title, case }
     }
 
     pub fn print(&self) {
@@ -91,7 +92,7 @@ impl Run {
         };
         let loops = &self.summary.loops;
         let until = |end: usize| loops[..end].iter().map(own).sum::<f64>();
-        (1..=loops.len()).map(|end| self.seconds * until(end) / until(loops.len())).collect()
+        (1..=loops.len()).map(|end| self.seconds * until(end) / self.wall_seconds).collect()
     }
 
     /// The time and the value of each local maximum of a goal or monitor after `start`, from the parabola
