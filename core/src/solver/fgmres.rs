@@ -11,14 +11,14 @@ pub struct Cycle {
     pub residual: f64,
 }
 
-/// Reduces a residual to the norm `target` in at most `limit` steps. For a unit vector, `step` returns
-/// the preconditioned direction and the operator's image of that.
+/// Reduces a residual to the norm `target` in at most `limit` steps. For a unit vector and the norm
+/// reached so far, `step` returns the preconditioned direction and the operator's image of that.
 pub fn fgmres(
     space: &Space,
     mut residual: Vec<f64>,
     target: f64,
     limit: usize,
-    step: impl Fn(&[f64]) -> [Vec<f64>; 2],
+    mut step: impl FnMut(&[f64], f64) -> [Vec<f64>; 2],
 ) -> Cycle {
     let mut correction = vec![0.0; residual.len()];
     let (mut basis, mut directions): (Vec<Vec<f64>>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
@@ -28,7 +28,7 @@ pub fn fgmres(
     let mut rotated = vec![length];
     while columns.len() < limit && rotated[columns.len()].abs() > target {
         residual = vector::map(&residual, |value| value * length.recip());
-        let [direction, mut image] = step(&residual);
+        let [direction, mut image] = step(&residual, rotated[columns.len()].abs());
         basis.push(residual);
         directions.push(direction);
         let orthogonalize = |other: &Vec<f64>| {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::Caution;
 use super::diagonalization::Diagonalization;
 use super::fgmres::fgmres;
 use super::ilu::Ilu;
@@ -56,7 +57,8 @@ impl System<'_> {
 
 /// An approximate inverse.
 pub trait Precondition: Send + Sync {
-    fn apply(&self, residual: &[f64]) -> Vec<f64>;
+    /// `damping` is the factor of a smoother, if there is one.
+    fn apply(&self, residual: &[f64], damping: f64) -> Vec<f64>;
 
     /// About how many iterations take as long as building it.
     fn cost_in_iterations(&self) -> f64;
@@ -94,7 +96,7 @@ pub struct LinearSolver<'a> {
     single: Option<Arc<Hierarchy<f32>>>,
     /// Used by the direct preconditioner, and once single precision has failed.
     double: Option<Arc<Hierarchy<f64>>>,
-    needs_double: bool,
+    caution: Caution,
     built: Option<Built>,
     /// Set on a new solver, makes it go on exactly where another one on its mesh left off.
     pub inherited: Option<Inheritance>,
@@ -111,7 +113,7 @@ pub struct Inheritance {
     pub state: Arc<[f64]>,
     pub fresh_rate: Option<f64>,
     pub wasted: f64,
-    pub needs_double: bool,
+    pub caution: Caution,
 }
 
 struct Built {
@@ -136,14 +138,14 @@ impl<'a> LinearSolver<'a> {
             integrals.iter_mut().for_each(|integral| *integral /= volume);
             [constant, integrals]
         });
-        let needs_double = problem.solver.preconditioner == Preconditioner::Direct;
+
         Self {
             problem,
             discretization,
             null_space,
             single: None,
             double: None,
-            needs_double,
+            caution: Caution::default(),
             built: None,
             inherited: None,
             setup_seconds: 0.0,
@@ -153,8 +155,8 @@ impl<'a> LinearSolver<'a> {
     /// What the next slab on this mesh would start from.
     pub fn bequeath(&self) -> Option<Inheritance> {
         let Built { origin, fresh_rate, wasted, .. } = self.built.as_ref()?;
-        let ((interval, nodes, state), needs_double) = (origin.clone(), self.needs_double);
-        Some(Inheritance { interval, nodes, state, fresh_rate: *fresh_rate, wasted: *wasted, needs_double })
+        let ((interval, nodes, state), caution) = (origin.clone(), self.caution);
+        Some(Inheritance { interval, nodes, state, fresh_rate: *fresh_rate, wasted: *wasted, caution })
     }
 
     /// Makes the next solve build a new preconditioner.
@@ -167,7 +169,7 @@ impl<'a> LinearSolver<'a> {
     pub fn prepare(&mut self, system: &System) -> Result<()> {
         if let Some(old) = self.inherited.take().filter(|old| old.state.len() == system.state.len()) {
             let clock = Clock { interval: old.interval, ..system.clock.clone() };
-            self.needs_double |= old.needs_double;
+            self.caution = old.caution;
             self.prepare(&System { clock: &clock, state: &old.state, ..*system })?;
             self.built = self.built.take().map(|built| Built {
                 fresh_rate: old.fresh_rate,
@@ -186,23 +188,24 @@ impl<'a> LinearSolver<'a> {
             return Ok(());
         }
         let start = Instant::now();
-        let (inverse, sizes): (Box<dyn Precondition>, _) =
-            if self.problem.solver.preconditioner == Preconditioner::Ilu {
-                let frozen = system.frozen(&self.discretization, &system.clock.basis.mean(system.state))?;
-                let sizes = CellMatrices::new(&frozen, 1.0, Some(0))
-                    .row_sizes(system.diagonalization().largest_shift());
-                (
-                    Box::new(Ilu::new(
-                        &self.discretization.space,
-                        assemble(&system.operator(&self.discretization)?.linearization),
-                    )),
-                    sizes,
-                )
-            } else if self.needs_double {
-                multigrid(self.problem, &self.discretization, &mut self.double, system)?
-            } else {
-                multigrid(self.problem, &self.discretization, &mut self.single, system)?
-            };
+        let (inverse, sizes): (Box<dyn Precondition>, _) = if self.problem.solver.preconditioner
+            == Preconditioner::Ilu
+        {
+            let frozen = system.frozen(&self.discretization, &system.clock.basis.mean(system.state))?;
+            let sizes =
+                CellMatrices::new(&frozen, 1.0, Some(0)).row_sizes(system.diagonalization().largest_shift());
+            (
+                Box::new(Ilu::new(
+                    &self.discretization.space,
+                    assemble(&system.operator(&self.discretization)?.linearization),
+                )),
+                sizes,
+            )
+        } else if self.caution.needs_double || self.problem.solver.preconditioner == Preconditioner::Direct {
+            multigrid(self.problem, &self.discretization, &mut self.double, system)?
+        } else {
+            multigrid(self.problem, &self.discretization, &mut self.single, system)?
+        };
         let weights = system.weights();
         let scales =
             sizes.iter().flat_map(|size| weights.iter().map(move |weight| (size * weight).recip())).collect();
@@ -253,13 +256,20 @@ impl<'a> LinearSolver<'a> {
                 .map(|rate| (first / target).ln() / rate + built.inverse.cost_in_iterations());
             let steps =
                 allowed.map_or(RESTART, |steps| RESTART.min(steps as usize + 1)).min(limit - info.iterations);
-            let cycle = fgmres(&self.discretization.space, scaled, target, steps, |unit| {
+            let (mut caution, mut norms) = (self.caution, Vec::new());
+            let cycle = fgmres(&self.discretization.space, scaled, target, steps, |unit, norm| {
+                norms.push(norm);
+                if is_fresh {
+                    caution.watch(&norms);
+                }
                 let unscaled = vector::combine(unit, &built.scales, |value, scale| value / scale);
-                let mut direction = built.inverse.apply(&unscaled);
+                let mut direction =
+                    built.inverse.apply(&unscaled, caution.damping(self.problem.solver.damping));
                 self.project(&mut direction, 0);
                 let image = self.scaled(operator.apply(&direction));
                 [direction, image]
             });
+            self.caution = caution;
             tracing::trace!(cycle.iterations, first, last = cycle.residual, is_fresh, "FGMRES");
             info.iterations += cycle.iterations;
             if cycle.residual.is_finite() {
@@ -272,7 +282,7 @@ impl<'a> LinearSolver<'a> {
             }
             info.converged = cycle.residual <= target;
             let stalled = gained.is_nan() || gained < 0.1;
-            let can_widen = !self.needs_double
+            let can_widen = !self.caution.needs_double
                 && system.clock.is_instant()
                 && self.problem.solver.preconditioner == Preconditioner::Multigrid;
             if info.converged
@@ -283,7 +293,7 @@ impl<'a> LinearSolver<'a> {
                 break;
             }
             if !is_fresh || stalled {
-                self.needs_double |= is_fresh;
+                self.caution.needs_double |= is_fresh;
                 self.discard();
                 self.prepare(system)?;
                 is_fresh = true;

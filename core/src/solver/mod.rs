@@ -1,5 +1,6 @@
 //! Solvers for one slab: Newton's method, FGMRES and its preconditioners.
 
+mod caution;
 mod diagonalization;
 mod dissection;
 mod fgmres;
@@ -12,6 +13,7 @@ mod newton;
 mod projection;
 mod vanka;
 
+pub use caution::Caution;
 pub use linear::{Accuracy, Inheritance, LinearSolver, SolveInfo, System};
 pub(crate) use lists::Lists;
 pub(crate) use multigrid::is_cheap;

@@ -121,7 +121,7 @@ impl<T: Real> Multigrid<T> {
         Ok((Self { hierarchy: hierarchy.clone(), time, smoothers, coarse, settings: *settings }, sizes))
     }
 
-    fn cycle(&self, depth: usize, mut load: Vec<T>) -> Vec<T> {
+    fn cycle(&self, depth: usize, damping: f64, mut load: Vec<T>) -> Vec<T> {
         let Some((level, (operator, vanka))) =
             self.hierarchy.levels.get(depth).zip(self.smoothers.get(depth))
         else {
@@ -136,11 +136,11 @@ impl<T: Real> Multigrid<T> {
             residual
         };
         let smooth = |residual: &[T], negated: &mut [T]| {
-            vanka.add_correction(&level.patches, -self.settings.damping, residual, negated)
+            vanka.add_correction(&level.patches, -damping, residual, negated)
         };
         smooth(&load, &mut negated);
         (1..self.settings.smoothing_steps).for_each(|_| smooth(&residual(&negated), &mut negated));
-        let coarse = self.cycle(depth + 1, level.prolongation.apply_transposed(&residual(&negated)));
+        let coarse = self.cycle(depth + 1, damping, level.prolongation.apply_transposed(&residual(&negated)));
         vector::zip(&mut negated, &level.prolongation.apply(&coarse), |negated, correction| {
             *negated -= correction
         });
@@ -151,8 +151,8 @@ impl<T: Real> Multigrid<T> {
 }
 
 impl<T: Real> Precondition for Multigrid<T> {
-    fn apply(&self, residual: &[f64]) -> Vec<f64> {
-        map_runs(&self.time.backward, &self.cycle(0, map_runs(&self.time.forward, residual)))
+    fn apply(&self, residual: &[f64], damping: f64) -> Vec<f64> {
+        map_runs(&self.time.backward, &self.cycle(0, damping, map_runs(&self.time.forward, residual)))
     }
 
     fn cost_in_iterations(&self) -> f64 {

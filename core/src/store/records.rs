@@ -99,7 +99,8 @@ pub struct Solver1<'a> {
     pub built_for: Option<([f64; 2], u8, Cow<'a, [f64]>)>,
     pub fresh_rate: Option<f64>,
     pub wasted: f64,
-    pub needs_double: bool,
+    /// Bit 0 asks for double precision, and the others count the halvings of the damping factor.
+    pub caution: u8,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -198,7 +198,7 @@ pub(super) fn solver() -> Vec<Parameter> {
         ),
         whole("smoothing_steps", 1, 100, "Smoothing steps before and after each coarse correction.")
             .default(default.smoothing_steps as f64),
-        Parameter::real("damping", "The smoother's damping factor.")
+        Parameter::real("damping", "The smoother's damping factor. It is halved, at most twice, on a mesh where multigrid converges slowly.")
             .positive()
             .within(0.0, 2.0)
             .default(default.damping),

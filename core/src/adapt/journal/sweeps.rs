@@ -7,7 +7,7 @@ use crate::adapt::adjoint::Backward;
 use crate::adapt::primal::{Forward, Solution};
 use crate::adapt::{Frame, Slab};
 use crate::estimate::Neighbour;
-use crate::solver::Inheritance;
+use crate::solver::{Caution, Inheritance};
 use crate::space::{Interval, Space};
 use crate::store::arrays::{Layout, from_record, to_record};
 use crate::store::records::{Adjoint1, Primal1, Record, Solver1};
@@ -242,13 +242,13 @@ impl SolverTrail {
             }),
             fresh_rate: solver.fresh_rate,
             wasted: solver.wasted,
-            needs_double: solver.needs_double,
+            caution: solver.caution.to_byte(),
         })
     }
 
     fn restore(&mut self, space: &Space, record: Option<Solver1>) {
         let before = self.0.take();
-        self.0 = record.and_then(|Solver1 { built_for, fresh_rate, wasted, needs_double }| {
+        self.0 = record.and_then(|Solver1 { built_for, fresh_rate, wasted, caution }| {
             let (interval, nodes, state) = match built_for {
                 Some(([start, end], nodes, state)) => {
                     let state = from_record(Layout::Unknowns(space, nodes.into()), state)?;
@@ -256,7 +256,14 @@ impl SolverTrail {
                 }
                 None => before.map(|before| (before.interval, before.nodes, before.state))?,
             };
-            Some(Inheritance { interval, nodes, state, fresh_rate, wasted, needs_double })
+            Some(Inheritance {
+                interval,
+                nodes,
+                state,
+                fresh_rate,
+                wasted,
+                caution: Caution::from_byte(caution),
+            })
         });
     }
 }
