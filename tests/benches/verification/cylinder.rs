@@ -34,9 +34,11 @@ pub fn maxima(targets: &mut Targets) {
     targets.within("lift maximum", run.maximum(2, 0.0), 0.47795, 5e-3);
 }
 
+/// Newton's tolerance is fixed, since the default one would leave most of the uniform run's error.
 pub fn uniform(_: &mut Targets) {
-    let adaptive = Run::shown("dfg-2d-3", "");
-    let uniform = Run::shown("dfg-2d-3", "marking.name=uniform; adapt.max_loops=2");
+    let adaptive = Run::shown("dfg-2d-3", "solver.newton_tolerance=1e-6");
+    let uniform =
+        Run::shown("dfg-2d-3", "solver.newton_tolerance=1e-6; marking.name=uniform; adapt.max_loops=2");
     compare(&adaptive, &uniform, MEAN_DRAG);
 }
 
