@@ -11,8 +11,6 @@ use crate::{Bytes, Error, Preconditioner, Problem, Result};
 const BASE: f64 = 24e6;
 /// Room for what the allocator holds back.
 const MARGIN: f64 = 1.15;
-/// The steps of one cycle of FGMRES.
-const MOST_STEPS: u64 = 40;
 
 /// The bytes that primal solutions may still take in memory.
 pub struct Room(u64);
@@ -43,7 +41,8 @@ impl Room {
 /// an adjoint solve took in the loop before.
 pub fn forecast(problem: &Problem, slabs: &[Slab], iterations: Option<u64>) -> Result<Bytes> {
     let cells = slabs.iter().map(|slab| slab.mesh.cells().len() as f64);
-    let steps = iterations.map_or(MOST_STEPS / 2, |most| most.saturating_mul(2).clamp(10, MOST_STEPS));
+    let cycle = crate::solver::restart(problem.solver.preconditioner) as u64;
+    let steps = iterations.map_or(cycle / 2, |most| most.saturating_mul(2).clamp(10, cycle));
     let solver = one_slab(problem, cells.clone().fold(0.0, f64::max), steps as f64)?;
     let lists = lists(problem, slabs.len() as f64, cells.sum());
     Ok(Bytes((BASE + MARGIN * (solver / problem.ranks.size() as f64 + lists)) as u64))

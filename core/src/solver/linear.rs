@@ -14,8 +14,10 @@ use crate::simd::Real;
 use crate::space::{Clock, Interval};
 use crate::{Preconditioner, Problem, Result};
 
-/// FGMRES starts afresh after this many steps.
-const RESTART: usize = 40;
+/// After how many steps FGMRES starts afresh. With a weak preconditioner, short cycles stall.
+pub fn restart(preconditioner: Preconditioner) -> usize {
+    if preconditioner == Preconditioner::Ilu { 400 } else { 40 }
+}
 
 /// A linearised slab problem.
 #[derive(Clone, Copy)]
@@ -240,7 +242,8 @@ impl<'a> LinearSolver<'a> {
         load: &[f64],
         accuracy: Accuracy,
     ) -> Result<SolveInfo> {
-        let limit = self.problem.solver.max_linear_iterations;
+        let (limit, most) =
+            (self.problem.solver.max_linear_iterations, restart(self.problem.solver.preconditioner));
         let mut info = SolveInfo { solution: vec![0.0; load.len()], iterations: 0, converged: false };
         let mut residual = load.to_vec();
         self.prepare(system)?;
@@ -255,7 +258,7 @@ impl<'a> LinearSolver<'a> {
                 .filter(|_| !is_fresh)
                 .map(|rate| (first / target).ln() / rate + built.inverse.cost_in_iterations());
             let steps =
-                allowed.map_or(RESTART, |steps| RESTART.min(steps as usize + 1)).min(limit - info.iterations);
+                allowed.map_or(most, |steps| most.min(steps as usize + 1)).min(limit - info.iterations);
             let (mut caution, mut norms) = (self.caution, Vec::new());
             let cycle = fgmres(&self.discretization.space, scaled, target, steps, |unit, norm| {
                 norms.push(norm);

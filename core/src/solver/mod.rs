@@ -14,6 +14,7 @@ mod projection;
 mod vanka;
 
 pub use caution::Caution;
+pub(crate) use linear::restart;
 pub use linear::{Accuracy, Inheritance, LinearSolver, SolveInfo, System};
 pub(crate) use lists::Lists;
 pub(crate) use multigrid::is_cheap;

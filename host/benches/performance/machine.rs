@@ -4,6 +4,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use pulp::{Arch, Simd, WithSimd};
+use slabflow_core::simd::prefetch;
 
 /// The shortest of several runs, in seconds.
 pub fn fastest(mut work: impl FnMut()) -> f64 {
@@ -56,6 +57,7 @@ impl WithSimd for Stream<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let mut sums = [simd.splat_f64s(0.0); 4];
         for values in S::as_simd_f64s(self.0).0.chunks_exact(4) {
+            (0..4).for_each(|i| prefetch(values, 32 + i));
             for i in 0..4 {
                 sums[i] = simd.add_f64s(sums[i], values[i]);
             }

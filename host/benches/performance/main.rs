@@ -1,7 +1,7 @@
 //! The figures of docs/performance.md and docs/cluster.md. Linux only, on an otherwise idle machine.
 //!
 //! `cargo bench --bench performance -- NAME...` runs some of the parts below. `cylinder` also times the
-//! command in `SLABFLOW_PEER`, if that is set, and `ranks` needs `--features mpi`.
+//! command in `SLABFLOW_PEER`, if that is set, and `parallel` uses ranks with `--features mpi`.
 
 mod kernels;
 mod machine;
@@ -27,14 +27,13 @@ fn cube(dim: usize, cells: usize) -> String {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 7] = [
+    let parts: [(&str, fn()); 6] = [
         ("kernels", kernels::all),
         ("cylinder", runs::cylinder),
         ("patch", runs::patch),
-        ("threads", runs::threads),
+        ("parallel", runs::parallel),
         ("scaling", runs::scaling),
         ("vortex", runs::vortex),
-        ("ranks", runs::ranks),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     assert!(wanted.iter().all(|word| parts.iter().any(|(name, _)| name == word)), "no such part: {wanted:?}");

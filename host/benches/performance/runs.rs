@@ -63,15 +63,40 @@ fn shares(measured: &Measured) {
     println!("mesh changes and solver set-up: {:.0}% of the run", 100.0 * setup / measured.seconds);
 }
 
-pub fn threads() {
-    let [one, two] =
-        [1, 2].map(|threads| run(CAVITY, &format!("{} output.frames=0", cube(2, 224)), 1, threads));
+pub fn parallel() {
+    let settings = format!("{} time.end=0.2 time.slabs=4 output.frames=0", cube(2, 224));
+    let cavity = |ranks: usize, threads: usize| run(CAVITY, &settings, ranks, threads);
+    let one = cavity(1, 1);
     println!(
-        "slabs of {} unknowns: {:.1} s on one thread, {:.1} s on two: {:.2} times as fast",
+        "slabs of {} unknowns: {:.1} s and {:.0} MB on one thread",
         one.last().max_slab_dofs,
         one.seconds,
-        two.seconds,
-        one.seconds / two.seconds
+        1e-6 * one.peak
+    );
+    println!("two threads: {:.2} times as fast", one.seconds / cavity(1, 2).seconds);
+    // Two runs that share nothing show what the machine itself allows.
+    let twins = std::thread::scope(|scope| {
+        [(); 2].map(|()| scope.spawn(|| cavity(1, 1))).map(|twin| twin.join().unwrap().seconds)
+    });
+    println!(
+        "two separate runs at once: {:.2} times the throughput",
+        one.seconds / twins[0] + one.seconds / twins[1]
+    );
+    if !cfg!(feature = "mpi") {
+        return println!("ranks need --features mpi");
+    }
+    println!("two ranks: {:.2} times as fast", one.seconds / cavity(2, 1).seconds);
+    let four = cavity(4, 1);
+    println!("four ranks: a peak of at most {:.0}% of one rank's", 100.0 * four.peak / one.peak);
+    let traffic = four.log.lines().find_map(|line| line.split_once("in the loop")).unwrap().1;
+    println!(
+        "the first of them, in {} + {} iterations:{traffic}",
+        four.last().primal_iterations,
+        four.last().dual_iterations
+    );
+    println!(
+        "imbalance of four ranks on the cylinder's last loop: {:.3}",
+        run(DFG, "", 4, 1).last().imbalance
     );
 }
 
@@ -107,33 +132,4 @@ pub fn vortex() {
             measured.seconds
         );
     }
-}
-
-pub fn ranks() {
-    if !cfg!(feature = "mpi") {
-        return println!("needs --features mpi");
-    }
-    let [one, two, four] =
-        [1, 2, 4].map(|ranks| run(CAVITY, &format!("{} output.frames=0", cube(2, 224)), ranks, 1));
-    println!(
-        "{:.1} s on one rank, {:.1} s on two: {:.2} times as fast",
-        one.seconds,
-        two.seconds,
-        one.seconds / two.seconds
-    );
-    println!(
-        "peak of one rank {:.0} MB; of four, at most {:.0}% of that",
-        1e-6 * one.peak,
-        100.0 * four.peak / one.peak
-    );
-    let pass = four.last();
-    let traffic = four.log.lines().find_map(|line| line.split_once("in the loop")).unwrap().1;
-    println!(
-        "first of four ranks, {} + {} iterations:{traffic}",
-        pass.primal_iterations, pass.dual_iterations
-    );
-    println!(
-        "imbalance of four ranks on the cylinder's last loop: {:.3}",
-        run(DFG, "", 4, 1).last().imbalance
-    );
 }

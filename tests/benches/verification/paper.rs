@@ -120,13 +120,12 @@ pub fn cylinder_by_its_method(_: &mut Targets) {
     costs([("multigrid", Run::shown("dfg-2d-3", &format!("{CYLINDER}; adapt={{max_loops=3}}")))]);
 }
 
-/// Multigrid against ILU on uniform refinements of the vortex, since ILU stalls on the cylinder.
+/// Multigrid against ILU on the first mesh of that run.
 pub fn ilu(_: &mut Targets) {
-    let method = "time.end=0.25; time.slabs=1; weights.name=patch; marking={name='uniform', time=false}; \
-        adapt={max_loops=3}; solver={linear_tolerance=1e-4, newton_tolerance=1e-6, coarse_cells=16}";
+    let method = format!("{CYLINDER}; adapt={{max_loops=1}}; solver.max_linear_iterations=2000");
     costs(
         ["multigrid", "ilu"]
-            .map(|name| (name, Run::shown("vortex", &format!("{method}; solver.preconditioner={name}")))),
+            .map(|name| (name, Run::shown("dfg-2d-3", &format!("{method}; solver.preconditioner={name}")))),
     );
 }
 
