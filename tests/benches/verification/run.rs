@@ -166,7 +166,7 @@ pub fn steps_per_slab(pass: &LoopSummary) -> f64 {
 }
 
 pub fn iterations_per_step(pass: &LoopSummary) -> f64 {
-    pass.primal_iterations as f64 / pass.newton_iterations as f64
+    pass.primal_iterations as f64 / pass.newton_iterations.max(1) as f64
 }
 
 /// The most memory that this process has held, in GB, on Linux.
