@@ -48,7 +48,7 @@ pub fn resume(problem: &Problem, store: Arc<dyn Store>, observer: &mut dyn Obser
         let estimates = adjoint::sweep(&run, &mut solutions, &mut report, observer)?;
         let finished = Finished::new(plan, solutions, estimates, &report);
         // A result that is not finite is neither reported nor kept.
-        run.judge(&finished)?;
+        run.check_finite(&finished.goals)?;
         run.journal.end(&finished, report, observer)?;
         last = Some(finished);
     }
@@ -231,17 +231,23 @@ impl<'a> Run<'a> {
         self.verdict(&last.goals, distrust)
     }
 
-    /// How the run ends after a loop with these results, if it does. `distrust` says why a small
-    /// estimate would not be enough.
-    fn verdict(&self, reports: &[GoalReport], distrust: Option<String>) -> Result<Option<Outcome>> {
-        let goals = || self.problem.goals.iter().zip(reports);
-        if let Some((goal, _)) = goals().find(|(_, report)| !(report.value + report.bound()).is_finite()) {
+    fn check_finite(&self, reports: &[GoalReport]) -> Result<()> {
+        let mut goals = self.problem.goals.iter().zip(reports);
+        if let Some((goal, _)) = goals.find(|(_, report)| !(report.value + report.bound()).is_finite()) {
             return Err(Error::Diverged(format!(
                 "`{}` or its estimate is not finite in loop {}",
                 goal.label,
                 self.adaptive_loop + 1
             )));
         }
+        Ok(())
+    }
+
+    /// How the run ends after a loop with these results, if it does. `distrust` says why a small
+    /// estimate would not be enough.
+    fn verdict(&self, reports: &[GoalReport], distrust: Option<String>) -> Result<Option<Outcome>> {
+        let goals = || self.problem.goals.iter().zip(reports);
+        self.check_finite(reports)?;
         let has_tolerance = goals().any(|(goal, _)| goal.tolerance.is_some());
         let unmet = goals().find_map(|(goal, report)| {
             Some((goal, report, goal.tolerance.filter(|&tolerance| report.bound() >= tolerance)?))

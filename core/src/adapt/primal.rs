@@ -151,7 +151,7 @@ pub fn sweep(
                 waiting.extend(halves(splits + 1));
                 continue;
             }
-            let longest = longest_slab(problem, &on, &run.equations, &clock, &values)?;
+            let longest = longest_slab(run, &on, &clock, &values)?;
             if follows_flow && slab.interval.length() > 1.5 * longest {
                 waiting.extend(halves(splits));
                 continue;

@@ -4,26 +4,20 @@
 //! The residuals of that calm flow are small, and so is the estimate, while the goal is wrong. Since
 //! perturbations grow and turn at about the rate of the flow's shear, that rate bounds the slabs.
 
-use crate::operator::{Discretization, Equations, Points, Sampler};
+use super::Run;
+use crate::Result;
+use crate::operator::{Discretization, Points, Sampler};
 use crate::space::{Clock, Rule};
-use crate::{Problem, Result};
 
 /// No slab is made shorter than this share of the whole time for the sake of the rate.
 const SHORTEST: f64 = 1.0 / 8192.0;
 
 /// The longest slab that resolves the state at the end of this one. It is unbounded if no goal has a
 /// tolerance, since no answer is then vouched for.
-pub fn longest_slab(
-    problem: &Problem,
-    on: &Discretization,
-    equations: &Equations,
-    clock: &Clock,
-    state: &[f64],
-) -> Result<f64> {
-    let bounded =
-        problem.adapt.time_resolution > 0.0 && problem.goals.iter().any(|goal| goal.tolerance.is_some());
+pub fn longest_slab(run: &Run, on: &Discretization, clock: &Clock, state: &[f64]) -> Result<f64> {
+    let (problem, equations, resolution) = (run.problem, &run.equations, run.time_resolution());
     let (space, cells) = (&on.space, on.geometry.cells());
-    let (Some(time), Some(form)) = (problem.time.filter(|_| bounded), equations.form(cells)) else {
+    let (Some(time), Some(form)) = (problem.time.filter(|_| resolution > 0.0), equations.form(cells)) else {
         return Ok(f64::INFINITY);
     };
 
@@ -50,5 +44,5 @@ pub fn longest_slab(
     let mut sums = space.ranks().agree(sums.map_err(|error| equations.blame(error)))?.remove(0);
     space.ranks().sum(&mut sums);
     let rate = if sums[0] > 0.0 { sums[1] / sums[0] } else { 0.0 };
-    Ok(((time.degree + 1) as f64 / (problem.adapt.time_resolution * rate)).max(SHORTEST * time.end))
+    Ok(((time.degree + 1) as f64 / (resolution * rate)).max(SHORTEST * time.end))
 }
