@@ -6,6 +6,11 @@ use std::process::ExitCode;
 use slabflow::ErrorKind;
 use slabflow::cli::{self, Ending};
 
+/// It keeps freed memory for a while, and in huge pages. The system's allocator returns every long vector at once,
+/// and the page faults for the next one take a seventh of a large run.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let mut stderr = std::io::stderr();
     let colours = stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none();

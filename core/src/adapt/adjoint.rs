@@ -171,7 +171,7 @@ impl SlabContext<'_> {
         let mut adjoints = Vec::new();
         for ((goal, quantity), later) in run.goals.iter().zip(&run.problem.goals).zip(later) {
             let mut load = goal.derivative(on, &run.equations, &clock, &state, later.is_none())?;
-            let mut adjoint = vec![0.0; load.len()];
+            let mut adjoint = vector::zeros(load.len());
             if let Some(later @ Neighbour::Values(space, values)) = later {
                 vector::add(&mut load, 1.0, &clock.basis.test_at(&later.load(on)?, 1.0));
                 adjoint = map_runs(

@@ -3,6 +3,7 @@
 mod adjoint;
 mod check;
 mod frame;
+mod guess;
 mod history;
 mod journal;
 mod marking;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::guess::extrapolate;
 use super::history::History;
 use super::journal::PrimalLog;
 use super::memory::Room;
@@ -195,7 +196,7 @@ pub fn sweep(
             solutions.push(Solution {
                 slab,
                 values,
-                residual: info.residual.iter().map(|&entry| entry as f32).collect(),
+                residual: vector::map(&info.residual, |entry| entry as f32),
                 shares,
                 longest,
             });
@@ -247,7 +248,7 @@ fn step(
     before: Option<(&Arc<Space>, &Solution)>,
 ) -> Result<(Vec<f64>, NewtonInfo)> {
     let (problem, on) = (run.problem, solver.discretization.clone());
-    let nodes = &clock.basis.nodes.points;
+
     let (incoming, mut state) = match before {
         Some((space, before)) => {
             let end = clock.basis.evaluate(&before.values, 1.0);
@@ -259,24 +260,21 @@ fn step(
                 &end,
                 clock.interval.start,
             )?;
-            // The guess goes on along the secant through the last two nodes, but no farther than a slab.
-            let last = nodes.len() - 1;
-            let reach = if last == 0 {
-                0.0
-            } else {
-                (clock.interval.length() / before.slab.interval.length()).min(1.0) / (1.0 - nodes[last - 1])
-            };
-            let secant = Matrix::from_fn(nodes.len(), nodes.len(), |i, j| match last - j {
-                0 => 1.0 + reach * nodes[i],
-                1 => -reach * nodes[i],
-                _ => 0.0,
-            });
-            (incoming, Transfer::new(space, &on.space).apply(&map_runs(&secant, &before.values)))
+            let reach = (clock.interval.length() / before.slab.interval.length()).min(1.0);
+            (
+                incoming,
+                Transfer::new(space, &on.space).apply(&extrapolate(
+                    space,
+                    &clock.basis,
+                    &before.values,
+                    reach,
+                )),
+            )
         }
         None => {
             let incoming = problem.initial_load(&on)?;
             let constant =
-                map_runs(&Matrix::from_fn(nodes.len(), 1, |_, _| 1.0), &function_of(&on, &incoming));
+                map_runs(&Matrix::from_fn(clock.basis.count(), 1, |_, _| 1.0), &function_of(&on, &incoming));
             (incoming, constant)
         }
     };

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use slabflow_plugin_api::Indicators;
 
 use super::marking;
 use super::primal::Solution;
 use crate::estimate::Goal;
 use crate::mesh::Mesh;
+use crate::parallel::threads;
 use crate::space::{Interval, Space};
 use crate::{Problem, Result};
 
@@ -53,10 +53,9 @@ pub(super) fn fixed_times(problem: &Problem, goals: &[Goal]) -> Vec<f64> {
 pub(super) fn total_dofs(problem: &Problem, slabs: &[Slab]) -> Result<u64> {
     let pair = problem.pair(problem.degree()?)?;
     let groups: Vec<&[Slab]> = slabs.chunk_by(|a, b| Arc::ptr_eq(&a.mesh, &b.mesh)).collect();
-    let spatial: usize = groups
-        .par_iter()
-        .map(|group| group.len() * Space::of_pair(&group[0].mesh, &problem.fields, &pair).total)
-        .sum();
+    let of_group =
+        |group: &[Slab]| group.len() * Space::of_pair(&group[0].mesh, &problem.fields, &pair).total;
+    let spatial: usize = threads::map(groups.into_iter(), of_group).into_iter().sum();
     Ok((spatial * problem.time.map_or(1, |time| time.degree + 1)) as u64)
 }
 
@@ -71,7 +70,7 @@ pub(super) fn next(
     let in_patches = !problem.recipe()?.enrich_space;
     super::memory::admit_marks(problem, slabs, &marks)?;
     let adapted: Vec<Mesh> =
-        meshes.par_iter().zip(slabs).map(|(mesh, slab)| mesh.adapted(&marks.cells[slab.cells()])).collect();
+        threads::map(meshes.iter().zip(slabs), |(mesh, slab)| mesh.adapted(&marks.cells[slab.cells()]));
     let mut wanted: Vec<(Vec<Interval>, Mesh)> = Vec::new();
     let changes =
         marks.slabs.iter().zip(solutions).map(|(&change, solution)| change.max(solution.least_change()));

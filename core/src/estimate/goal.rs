@@ -3,6 +3,7 @@
 use slabflow_plugin_api::{Form, Functional};
 
 use crate::operator::{Discretization, Equations, Points, Region, Sampler, check_shape};
+use crate::parallel::vector;
 use crate::space::{Clock, Rule};
 use crate::{Error, Problem, Quantity, Result};
 
@@ -139,7 +140,7 @@ impl Goal {
         state: &[f64],
         is_last: bool,
     ) -> Result<Vec<f64>> {
-        let mut load = vec![0.0; state.len()];
+        let mut load = vector::zeros(state.len());
         if let Some((clock, scale)) = self.clip(clock) {
             on.space.summing(&mut load, |load| {
                 self.each_term(on, equations, &clock, state, &mut |sampler, term| {
@@ -148,7 +149,7 @@ impl Goal {
             })?;
         }
         if is_last && let Some(at_end) = self.end_derivative(on, clock, state)? {
-            crate::parallel::vector::add(&mut load, 1.0, &clock.basis.test_at(&at_end, 1.0));
+            vector::add(&mut load, 1.0, &clock.basis.test_at(&at_end, 1.0));
         }
         Ok(load)
     }

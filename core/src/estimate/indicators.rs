@@ -9,6 +9,7 @@ use super::{Goal, Neighbour, Weigher};
 use crate::Result;
 use crate::operator::{Equations, Terms};
 use crate::parallel::vector;
+use crate::simd::Matrix;
 use crate::solver::System;
 use crate::space::{Clock, Rule};
 
@@ -62,7 +63,7 @@ impl<'a> SlabResiduals<'a> {
         let load = load_of(&scheme)?;
         let of_scheme = weigher.wide.residual(equations, &scheme, &state, &load)?;
         let of_exact = match (clock.is_instant(), exact.source_rule == scheme.source_rule) {
-            (true, _) => of_scheme.clone(),
+            (true, _) => vector::copy(&of_scheme),
             (false, true) => weigher.wide.residual(equations, &exact, &state, &load)?,
             (false, false) => weigher.wide.residual(equations, &exact, &state, &load_of(&exact)?)?,
         };
@@ -111,14 +112,9 @@ impl<'a> SlabResiduals<'a> {
         let (wide, primal_share) = (&self.weigher.wide, self.weigher.recipe.primal_share);
         let [scheme, exact] = &self.residuals;
         let (ranks, dot) = (wide.space.ranks(), |a: &[f64], b: &[f64]| wide.space.dot(a, b));
-        let times = self.clocks[0].basis.count();
         let products = |residual: &[f64], weight: &[f64], factor: f64| -> Vec<f64> {
-            let nodes = residual.chunks_exact(times).zip(weight.chunks_exact(times));
-            nodes
-                .map(|(residual, weight)| {
-                    factor * residual.iter().zip(weight).map(|(r, w)| r * w).sum::<f64>()
-                })
-                .collect()
+            let sum = Matrix::from_fn(1, self.clocks[0].basis.count(), |_, _| factor);
+            vector::map_runs(&sum, &vector::combine(residual, weight, |residual, weight| residual * weight))
         };
         // The goal's own quadrature and data differ between the clocks just as the residual's do.
         let [goal_scheme, goal_exact] =
@@ -134,7 +130,7 @@ impl<'a> SlabResiduals<'a> {
             time += (1.0 - primal_share) * dot(&residual, &primal.in_time);
             vector::add(&mut by_dof, 1.0, &products(&residual, &primal.in_space, 1.0 - primal_share));
         }
-        let algebraic: Vec<f64> = self.algebraic.iter().map(|&residual| residual.into()).collect();
+        let algebraic: Vec<f64> = vector::map(self.algebraic, f64::from);
         let rest = self.weigher.primal.dot(&algebraic, &adjoint.coarse);
 
         // The projection at a change of mesh and the quadrature in space leave a remainder that has no

@@ -2,6 +2,7 @@
 
 mod goal;
 mod indicators;
+mod reconstruction;
 mod weights;
 
 pub use goal::Goal;

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use slabflow_plugin_api::{Basis, Recipe, Reconstruction};
+use slabflow_plugin_api::Recipe;
+
+use super::reconstruction::Reconstructor;
 
 use crate::mesh::Mesh;
 use crate::operator::{Discretization, carry};
@@ -29,8 +31,7 @@ pub struct Weigher<'a> {
 enum InSpace {
     /// From the adjoint's space to the primal one.
     Interpolate(Transfer<f64>),
-    /// Each field's map to the patches, and the way from there to the wide space.
-    Reconstruct(Vec<Reconstruction>, Arc<Space>, Transfer<f64>),
+    Reconstruct(Reconstructor),
 }
 
 /// A function of the primal space and its two weights, all as vectors of the wide space.
@@ -73,16 +74,10 @@ impl<'a> Weigher<'a> {
             let interpolation = Transfer::new(&higher.space, &primal);
             (higher.clone(), higher, InSpace::Interpolate(interpolation))
         } else {
-            let maps: Vec<Reconstruction> = primal
-                .fields
-                .iter()
-                .map(|(_, basis)| reconstruction(problem, *basis))
-                .collect::<Result<_>>()?;
-            let fields = problem.fields.iter().cloned().zip(maps.iter().map(Reconstruction::basis));
-            let patches = Arc::new(Space::new(&Arc::new(mesh.parents()), fields.collect()));
-            let wide = Arc::new(patches.on(mesh));
+            let reconstructor = Reconstructor::new(problem, &primal)?;
+            let wide = reconstructor.wide.clone();
             let rule = Rule::gauss((wide.degree() + 1).max(Rule::cubic(primal.degree()).points.len() + 1));
-            let in_space = InSpace::Reconstruct(maps, patches.clone(), Transfer::new(&patches, &wide));
+            let in_space = InSpace::Reconstruct(reconstructor);
             (Discretization::new(primal.clone()), Discretization::with_rule(wide, rule), in_space)
         };
         Ok(Self {
@@ -98,7 +93,7 @@ impl<'a> Weigher<'a> {
 
     /// A vector of the primal space, as one of the adjoint's.
     pub fn as_adjoint(&self, values: &[f64]) -> Vec<f64> {
-        if self.recipe.enrich_space { self.embedding.apply(values) } else { values.to_vec() }
+        if self.recipe.enrich_space { self.embedding.apply(values) } else { vector::copy(values) }
     }
 
     /// Splits a solution in the adjoint's space, given in `bases[0]`. The primal basis in time is
@@ -114,9 +109,11 @@ impl<'a> Weigher<'a> {
         let [own, primal, wide] = bases;
         let projected = own.convert(values, primal);
         let (coarse, fine) = match &self.in_space {
-            InSpace::Interpolate(interpolation) => (interpolation.apply(&projected), projected.clone()),
-            InSpace::Reconstruct(maps, patches, transfer) => {
-                (projected.clone(), transfer.apply(&self.reconstruct(maps, patches, &projected)))
+            InSpace::Interpolate(interpolation) => {
+                (interpolation.apply(&projected), vector::copy(&projected))
+            }
+            InSpace::Reconstruct(reconstructor) => {
+                (vector::copy(&projected), reconstructor.apply(&projected))
             }
         };
         let embedded = self.embedding.apply(&coarse);
@@ -164,53 +161,4 @@ impl<'a> Weigher<'a> {
         }
         Ok(map_runs(&Matrix::from_fn(points.len(), 1, |i, _| lifting[i]), &jump))
     }
-
-    /// One polynomial per patch. Only a patch's own nodes get values, which constrains the hanging ones.
-    fn reconstruct(&self, maps: &[Reconstruction], patches: &Space, values: &[f64]) -> Vec<f64> {
-        let (space, family) = (&self.primal, 1 << self.primal.dim());
-        let times = values.len() / space.len;
-        let mut out = vec![0.0; patches.len * times];
-        let mut given = Vec::new();
-        for [time, c, patch] in crate::mesh::lattice([times, space.components.len(), patches.cell_count()]) {
-            let (from, to) = (&space.components[c], &patches.components[c]);
-            given.clear();
-            for cell in patch * family..(patch + 1) * family {
-                let start = given.len();
-                given.extend(
-                    space.cell_dofs(cell)[from.local_dofs()]
-                        .iter()
-                        .map(|&dof| values[dof as usize * times + time]),
-                );
-                if space.has_hanging_nodes(cell) {
-                    space.constrain(cell, from, &mut given[start..], 1, false);
-                }
-            }
-            let nodes = patches.cell_dofs(patch)[to.local_dofs()]
-                .iter()
-                .zip(&to.parts)
-                .zip(maps[from.field].matrix().chunks(given.len()));
-            for ((&dof, _), row) in nodes.filter(|&((_, part), _)| patches.borrowed[patch] >> part & 1 == 0) {
-                out[dof as usize * times + time] +=
-                    patches.shares[dof as usize] * row.iter().zip(&given).map(|(a, b)| a * b).sum::<f64>();
-            }
-        }
-        patches.sum_shared(&mut out, &mut |_| ());
-        out
-    }
-}
-
-fn reconstruction(problem: &Problem, basis: Basis) -> Result<Reconstruction> {
-    let (weights, dim) = (&problem.weights, problem.mesh.dim());
-    let map = weights
-        .instance
-        .reconstruction(basis, dim)
-        .map_err(|error| Error::from_plugin(&weights.name, error))?;
-    let (wide, columns) = (map.basis(), basis.factors(dim).len() << dim);
-    let fits = wide.is_continuous() == basis.is_continuous()
-        && (basis.degree()..=2 * Problem::MAX_DEGREE).contains(&wide.degree());
-    if !fits || map.matrix().len() != wide.factors(dim).len() * columns {
-        let message = format!("its reconstruction of {basis:?} has the wrong basis or size");
-        return Err(Error::Plugin { name: weights.name.clone(), message });
-    }
-    Ok(map)
 }

@@ -9,6 +9,7 @@ use super::coarse::View;
 use super::partition::Partition;
 use super::topology::{part_dim, parts};
 use super::{Cell, CoarseMesh, Face, Mapped, lattice};
+use crate::parallel::threads;
 
 /// Leaves along the Morton curve. Neighbours across a face or an edge differ by at most one level.
 #[derive(Clone, Debug)]
@@ -201,6 +202,7 @@ impl Mesh {
                 .map(|(a, b)| (0..3).map(|i| (a.position[i] - b.position[i]).powi(2)).sum())
                 .fold(0.0, f64::max)
         };
-        self.cells.iter().map(diameter).fold(f64::INFINITY, f64::min).sqrt()
+        let smallest = |cells: &[Cell]| cells.iter().map(diameter).fold(f64::INFINITY, f64::min);
+        threads::map(self.cells.chunks(256), smallest).into_iter().fold(f64::INFINITY, f64::min).sqrt()
     }
 }

@@ -1,16 +1,17 @@
 //! The spatial matrices of all cells, by sum factorisation of the same table.
 
 use std::collections::BTreeMap;
+use std::convert::Infallible;
 
 use bytemuck::Zeroable;
-use nalgebra::Complex;
-use rayon::prelude::*;
+
 use slabflow_plugin_api::{Coefficient, Coupling};
 
 use super::Linearization;
 use super::geometry::Block;
-use super::tensor::Tensors;
-use crate::simd::{Dense, Factor, Matrix, Program, Real, Scratch, contract, flat};
+use super::tensor::factors;
+use crate::parallel::{Pass, threads, vector};
+use crate::simd::{Dense, Draft, Factor, Matrix, Program, Real, Scratch, contract, flat};
 use crate::space::{Component, Space};
 
 /// For each cell the matrix S of the table and the mass matrix M, on its free unknowns.
@@ -23,7 +24,7 @@ pub struct CellMatrices<'a, T> {
 }
 
 /// The part of a table that couples two components.
-struct Pairing<T> {
+struct Pairing<T: Real> {
     components: [usize; 2],
     /// Where its block starts among a cell's entries, and the step from one column to the next.
     start: usize,
@@ -54,11 +55,13 @@ impl<'a, T: Real> CellMatrices<'a, T> {
             );
         }
         let len = starts[space.fields.len()];
-        let mut entries = vec![T::ZERO; len * space.cell_count()];
+        let mut entries = vector::zeros(len * space.cell_count());
 
         for table in &linearization.tables {
             let region = &linearization.discretization.geometry.regions[table.region];
-            let tensors = Tensors::new(space, &region.grid);
+            let of_basis =
+                |basis| region.grid[..dim].iter().map(|rule| factors(basis, &rule.points)).collect();
+            let factors: Vec<Vec<_>> = space.fields.iter().map(|&(_, basis)| of_basis(basis)).collect();
             let mut grouped: BTreeMap<[usize; 2], Vec<(Coupling, Factor)>> = BTreeMap::new();
             for &coupling in &table.couplings {
                 let factor = match (coupling.coefficient, stored) {
@@ -74,7 +77,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
                     .push((coupling, factor));
             }
             let pairing = |pair: [usize; 2], terms: &[_], start, stride| {
-                Pairing::new(space, &tensors, region.points(), pair, terms, start, stride)
+                Pairing::new(space, &factors, region.points(), pair, terms, start, stride)
             };
             let first = |c: usize| space.components[c].first;
             let mut pairings: Vec<_> = grouped
@@ -99,7 +102,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
                 .iter()
                 .map(|block| block.cells.iter().filter_map(&mut take).collect())
                 .collect();
-            targets.into_par_iter().enumerate().for_each(|(index, mut targets)| {
+            threads::for_each(targets.into_iter().enumerate(), |(index, mut targets)| {
                 let stored = table.coefficients.get(index).map_or(&[][..], Vec::as_slice);
                 pairings
                     .iter()
@@ -107,7 +110,8 @@ impl<'a, T: Real> CellMatrices<'a, T> {
             });
         }
 
-        entries.par_chunks_mut(len).enumerate().filter(|&(cell, _)| space.has_hanging_nodes(cell)).for_each(
+        threads::for_each(
+            entries.chunks_mut(len).enumerate().filter(|&(cell, _)| space.has_hanging_nodes(cell)),
             |(cell, entries)| {
                 let mut condense = |component: &Component, start: usize, first: usize, size: usize| {
                     (0..size).for_each(|j| {
@@ -153,35 +157,38 @@ impl<'a, T: Real> CellMatrices<'a, T> {
         }
     }
 
-    /// Adds S + `shift`·M of a cell to a matrix, for the pairs of a local unknown and its place there,
-    /// which are sorted by the former.
-    pub fn add_to(&self, cell: usize, places: &[[u32; 2]], shift: Complex<f64>, matrix: &mut Dense<T>) {
-        let rows: Vec<(usize, usize)> =
-            places.iter().map(|&[local, place]| (local as usize, matrix.row_start(place as usize))).collect();
-        let mut targets = places.iter();
-        self.columns(cell, rows.iter().map(|&(local, _)| local), |_, stiffness, component, mass| {
-            let column = targets.next().map_or(0, |&[_, place]| place as usize);
-            let real = matrix.column(column, 0);
-            rows.iter().for_each(|&(local, start)| real[start] += stiffness[local]);
-            let [first, end] = [0, mass.len()]
-                .map(|offset| rows.partition_point(|&(local, _)| local < component.first + offset));
-            for (plane, factor) in
-                [shift.re, shift.im].into_iter().enumerate().filter(|&(_, factor)| factor != 0.0)
-            {
-                let (target, factor) = (matrix.column(column, plane), T::of(factor));
-                rows[first..end]
-                    .iter()
-                    .for_each(|&(local, start)| target[start] += factor * mass[local - component.first]);
+    /// Adds S + iM of a cell to a complex matrix, for the pairs of a local unknown and its place there, which
+    /// are sorted by the former. `rows` is scratch.
+    pub fn add_to(&self, cell: usize, places: &[[u32; 2]], matrix: &mut Dense<T>, rows: &mut Vec<[u32; 2]>) {
+        let (n, len) = (self.space.per_cell, self.starts[self.space.fields.len()]);
+        let entries = &self.entries[cell * len..][..len];
+        rows.clear();
+        rows.extend(places.iter().map(|&[local, place]| [local, matrix.row_start(place as usize) as u32]));
+        let mut own = 0..0;
+        for component in &self.space.components {
+            let (first, size) = (component.first, component.places.len());
+            own = own.end..rows.partition_point(|&[local, _]| (local as usize) < first + size);
+            for [trial, column] in places[own.clone()].iter().map(|pair| pair.map(|index| index as usize)) {
+                let (stiffness, target) = (&entries[trial * n..][..n], matrix.column(column));
+                for &[local, start] in rows.iter() {
+                    target[start as usize] += stiffness[local as usize];
+                }
+                if component.mass != 0.0 {
+                    let mass = &entries[self.starts[component.field] + (trial - first) * size..][..size];
+                    for &[local, start] in &rows[own.clone()] {
+                        target[start as usize + 1] += mass[local as usize - first];
+                    }
+                }
             }
-        });
+        }
     }
 
     /// For each row of S + `shift`·M, about its length over the columns that are not the constraint's.
     /// A residual divided by it has the units of the solution.
     pub fn row_sizes(&self, shift: f64) -> Vec<f64> {
         let space = self.space;
-        let of_cell = |cell: usize| {
-            let mut squares = vec![0.0; space.per_cell];
+        let of_cell = |cell: usize, squares: &mut [f64]| {
+            squares.fill(0.0);
             let trials = space
                 .components
                 .iter()
@@ -197,18 +204,20 @@ impl<'a, T: Real> CellMatrices<'a, T> {
                     .zip(mass)
                     .for_each(|(sum, &entry)| *sum += f64::powi(shift * entry.into(), 2));
             });
-            squares
         };
-        let mut sizes = vec![0.0; space.len];
-        for (cell, squares) in
-            (0..space.cell_count()).into_par_iter().map(of_cell).collect::<Vec<_>>().iter().enumerate()
-        {
-            space
-                .cell_dofs(cell)
-                .iter()
-                .zip(squares)
-                .for_each(|(&dof, square)| sizes[dof as usize] += square.sqrt());
-        }
+        let mut sizes = vector::zeros(space.len);
+        let Ok(()) = space.chunks.sum::<f64, Infallible>(Pass::All, 1, &mut sizes, &|cells, sizes, _| {
+            let mut squares = vec![0.0; space.per_cell];
+            for cell in cells {
+                of_cell(cell, &mut squares);
+                let places = &space.chunks.places()[cell * space.per_cell..];
+                places
+                    .iter()
+                    .zip(&squares)
+                    .for_each(|(&place, square)| sizes[place as usize] += square.sqrt());
+            }
+            Ok(())
+        });
         space.sum_shared(&mut sizes, &mut |_| ());
         sizes
     }
@@ -217,7 +226,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
 impl<T: Real> Pairing<T> {
     fn new(
         space: &Space,
-        tensors: &Tensors<T>,
+        factors: &[Vec<[Matrix<f64>; 2]>],
         points: usize,
         components: [usize; 2],
         terms: &[(Coupling, Factor)],
@@ -226,7 +235,7 @@ impl<T: Real> Pairing<T> {
     ) -> Self {
         let dim = space.dim();
         // Row 0 holds the weight, from which each coefficient is taken to the reference cell.
-        let mut program = Program::new(1 + (dim + 1) * (dim + 1), points);
+        let mut program = Draft::of_points(points, points);
         let reference = |slot: usize| -> Vec<(usize, Factor)> {
             match (slot % (dim + 1)).checked_sub(1) {
                 None => vec![(0, Factor::Constant(1.0))],
@@ -247,12 +256,10 @@ impl<T: Real> Pairing<T> {
 
         let [test, trial] = components.map(|c| &space.components[c]);
         let (n, m) = (test.basis.degree() + 1, trial.basis.degree() + 1);
-        let products = tensors.factors(test).iter().zip(tensors.factors(trial)).map(|(test, trial)| {
+        let products = factors[test.field].iter().zip(&factors[trial.field]).map(|(test, trial)| {
             std::array::from_fn(|kind| {
-                let (test, trial) = (&test.forward[kind & 1], &trial.forward[kind >> 1]);
-                Matrix::from_fn(n * m, test.rows, |pair, q| {
-                    (test.row(q)[pair % n] * trial.row(q)[pair / n]).into()
-                })
+                let (test, trial) = (&test[kind & 1], &trial[kind >> 1]);
+                Matrix::from_fn(n * m, test.rows, |pair, q| test.row(q)[pair % n] * trial.row(q)[pair / n])
             })
         });
         let places = |component: &Component, step: usize| {
@@ -269,7 +276,7 @@ impl<T: Real> Pairing<T> {
             start,
             stride,
             derivatives,
-            program,
+            program: program.finish(),
             products,
             places: [places(test, 1), places(trial, n)],
         }
@@ -279,9 +286,9 @@ impl<T: Real> Pairing<T> {
     fn add(&self, space: &Space, block: &Block<T>, stored: &[T::Pack], targets: &mut [&mut [T]]) {
         let dim = space.dim();
         let points = block.metric.len() / (dim * dim + 1);
-        let mut work = Scratch::<T>::new(self.program.work_len());
+        let mut work = Scratch::<T>::new((1 + self.derivatives.len()) * points);
         work[..points].copy_from_slice(&block.metric[dim * dim * points..]);
-        self.program.run(&mut work, &block.metric, stored);
+        self.program.run(points, &mut work, [&block.metric, stored], &[]);
 
         // The last axis costs the most, so all that shares its kind is summed before it.
         let pairs = self.products[0][0].rows;

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use bytemuck::Zeroable;
-use rayon::prelude::*;
 use slabflow_plugin_api::polynomial::lagrange;
 
 use crate::mesh::{Cell, Mapped, Mesh, lattice};
+use crate::parallel::threads;
 use crate::simd::{Real, flat_mut};
 use crate::space::Rule;
 
@@ -88,7 +88,7 @@ impl<T: Real> Region<T> {
     }
 
     fn new(mesh: &Mesh, grid: [Rule; 3], cells: &[u32], weight: Weight) -> Self {
-        let blocks = cells.par_chunks(T::LANES).map(|cells| Block::new(mesh, &grid, cells, weight)).collect();
+        let blocks = threads::map(cells.chunks(T::LANES), |cells| Block::new(mesh, &grid, cells, weight));
         Self { grid, boundary: None, is_whole: false, blocks }
     }
 }

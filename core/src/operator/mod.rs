@@ -3,10 +3,12 @@
 
 mod apply;
 mod assembled;
+mod blocks;
 mod cell_matrices;
 mod coupling;
 mod equations;
 mod geometry;
+mod kernel;
 mod linearization;
 mod residual;
 mod sampler;

@@ -10,7 +10,7 @@ use crate::space::Clock;
 impl Discretization {
     /// The sources, tested with the slab's functions.
     pub fn source(&self, equations: &Equations, clock: &Clock) -> Result<Vec<f64>> {
-        let mut load = vec![0.0; self.space.len * clock.basis.count()];
+        let mut load = vector::zeros(self.space.len * clock.basis.count());
         if equations.has_source() {
             let rule = clock.with_rule(clock.source_rule.clone());
             self.space.summing(&mut load, |load| {

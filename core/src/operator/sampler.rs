@@ -1,14 +1,14 @@
 //! A solution at the quadrature points of a region, where plugins see it.
 
 use bytemuck::Zeroable;
-use rayon::prelude::*;
 use slabflow_plugin_api::{Batch, Channel, Form, Formula, Result};
 
 use super::Region;
+use super::blocks::sum_blocks;
 use super::geometry::Block;
-use super::tensor::{Tensors, sum_blocks};
-use crate::parallel::Pass;
-use crate::simd::{Factor, Matrix, Program, Real, Scratch, contract, flat, flat_mut};
+use super::tensor::{Slices, Sweep};
+use crate::parallel::{Pass, threads};
+use crate::simd::{Draft, Factor, Matrix, Program, Real, Scratch, contract, flat, flat_mut};
 use crate::space::{Clock, Hanging, Space};
 
 /// Visits a region's blocks at the points of a clock's rule. Ranks differ in their regions, so it is for
@@ -17,7 +17,8 @@ pub struct Sampler<'a, T: Real> {
     space: &'a Space,
     region: &'a Region<T>,
     clock: &'a Clock,
-    tensors: Tensors<T>,
+    /// For each field.
+    trials: Vec<Sweep<T>>,
     /// A row of the time basis for each point of the rule.
     in_time: Matrix<f64>,
     to_physical: Program<T>,
@@ -80,7 +81,7 @@ impl<'a, T: Real> Sampler<'a, T> {
             space,
             region,
             clock,
-            tensors: Tensors::new(space, &region.grid),
+            trials: state.map_or_else(Vec::new, |_| sweeps(space, region, true, false)),
             in_time: clock.basis.values(&clock.rule.points),
             to_physical: gradient_transform(space, region.points(), false),
             state,
@@ -107,10 +108,10 @@ impl<'a, T: Real> Sampler<'a, T> {
         let (space, points, times) = (self.space, self.region.points(), self.clock.basis.count());
         let per_component = (space.dim() + 1) * points;
         let to_reference = gradient_transform::<T>(space, points, true);
+        let tests = [false, true].map(|gradient| sweeps(space, self.region, gradient, true));
         sum_blocks(space, self.region, Pass::All, out, &|index, local| {
             let block = &self.region.blocks[index];
-            let (mut work, mut scratch) =
-                (Scratch::<T>::new(to_reference.work_len()), self.tensors.scratch(1));
+            let mut work = Scratch::<T>::new(space.slots() * points);
             let mut tested = Scratch::<T>::new(space.tensor_len);
             let mut rows = Scratch::<f64>::new(space.slots() * points * T::LANES / f64::LANES);
             let rows = flat_mut::<f64>(&mut rows);
@@ -118,7 +119,7 @@ impl<'a, T: Real> Sampler<'a, T> {
             self.visit(block, &mut |q, at| {
                 integrand(at, rows)?;
                 flat_mut::<T>(&mut work).iter_mut().zip(&*rows).for_each(|(to, &from)| *to = T::of(from));
-                to_reference.run(&mut work, &block.metric, &[]);
+                to_reference.run(points, &mut work, [&block.metric, &[]], &[]);
                 let weight = factor * self.clock.interval.measure() * self.clock.rule.weights[q];
                 let test = Matrix::<T>::from_fn(times, 1, |i, _| weight * self.in_time.row(q)[i]);
                 for (c, component) in space.components.iter().enumerate() {
@@ -127,13 +128,11 @@ impl<'a, T: Real> Sampler<'a, T> {
                         .iter()
                         .any(|&f| f != 0.0);
                     let tested = &mut tested[..component.tensor_len];
-                    self.tensors.integrate(
-                        component,
-                        gradient,
-                        &work[c * per_component..],
-                        tested,
-                        &mut scratch,
-                    );
+                    let (sweep, slices) =
+                        (&tests[usize::from(gradient)][component.field], Slices::of(&self.region.grid));
+                    for slice in 0..slices.count {
+                        sweep.run(slice, 1, &work[c * per_component + slice * slices.points..], tested, &[]);
+                    }
                     contract(
                         &test,
                         component.tensor_len,
@@ -162,7 +161,7 @@ impl<'a, T: Real> Sampler<'a, T> {
             })?;
             Ok(sums)
         };
-        let blocks: Vec<Result<Vec<Vec<f64>>>> = self.region.blocks.par_iter().map(of_block).collect();
+        let blocks: Vec<Result<Vec<Vec<f64>>>> = threads::map(self.region.blocks.iter(), of_block);
         blocks.into_iter().try_fold(zeros, |mut total, sums| {
             total.iter_mut().flatten().zip(sums?.iter().flatten()).for_each(|(total, sum)| *total += sum);
             Ok(total)
@@ -186,7 +185,7 @@ impl<'a, T: Real> Sampler<'a, T> {
             })?;
             Ok(packs)
         };
-        self.region.blocks.par_iter().map(of_block).collect()
+        threads::map(self.region.blocks.iter(), of_block).into_iter().collect()
     }
 
     fn visit(&self, block: &Block<T>, take: &mut dyn FnMut(usize, &Points) -> Result<()>) -> Result<()> {
@@ -197,9 +196,7 @@ impl<'a, T: Real> Sampler<'a, T> {
 
         let mut local = Scratch::<T>::new(space.tensor_len * times);
         if let Some(state) = self.state {
-            let cells: Vec<u32> =
-                (0..T::LANES).map(|lane| block.cells[lane.min(block.cells.len() - 1)]).collect();
-            space.gather(&cells, times, state, Hanging::Constrain, &mut local);
+            space.gather(&block.cells, times, state, Hanging::Constrain, &mut local);
         }
         let sample =
             |formula: &Formula, time: f64| Points { time, ..bare }.batch(|batch| batch.formula(formula));
@@ -210,8 +207,7 @@ impl<'a, T: Real> Sampler<'a, T> {
             None => Vec::new(),
         };
 
-        let (mut work, mut scratch) =
-            (Scratch::<T>::new(self.to_physical.work_len()), self.tensors.scratch(1));
+        let (mut work, slices) = (Scratch::<T>::new(space.slots() * points), Slices::of(&self.region.grid));
         let (mut now, mut wide) = (Scratch::<T>::new(space.tensor_len), Vec::new());
         for (q, &point) in self.clock.rule.points.iter().enumerate() {
             let mut at = Points { time: self.clock.interval.at(point), ..bare };
@@ -220,15 +216,12 @@ impl<'a, T: Real> Sampler<'a, T> {
                 for (c, component) in space.components.iter().enumerate() {
                     let nodes = &local[component.tensor_start * times..][..component.tensor_len * times];
                     let len = contract(&trial, component.tensor_len, nodes, &mut now, false);
-                    self.tensors.evaluate(
-                        component,
-                        true,
-                        &now[..len],
-                        &mut work[c * (space.dim() + 1) * points..],
-                        &mut scratch,
-                    );
+                    for slice in 0..slices.count {
+                        let rows = &mut work[c * (space.dim() + 1) * points + slice * slices.points..];
+                        self.trials[component.field].run(slice, 1, &now[..len], rows, &[]);
+                    }
                 }
-                self.to_physical.run(&mut work, &block.metric, &[]);
+                self.to_physical.run(points, &mut work, [&block.metric, &[]], &[]);
                 at = at.with_state(T::widen(flat::<T>(&work[..space.slots() * points]), &mut wide));
             }
             let mut data = vec![0.0; samples.first().map_or(0, Vec::len)];
@@ -244,11 +237,17 @@ impl<'a, T: Real> Sampler<'a, T> {
     }
 }
 
+/// For each field, the sweep to or from whole rows of a region's points.
+fn sweeps<T: Real>(space: &Space, region: &Region<T>, gradient: bool, testing: bool) -> Vec<Sweep<T>> {
+    let sweep = |basis| Sweep::new(basis, &region.grid[..space.dim()], region.points(), gradient, testing);
+    space.fields.iter().map(|&(_, basis)| sweep(basis)).collect()
+}
+
 /// Turns reference gradients into physical ones in place, or applies the transpose and the weight.
 fn gradient_transform<T: Real>(space: &Space, points: usize, testing: bool) -> Program<T> {
     let dim = space.dim();
     let weight = testing.then_some(dim * dim);
-    let mut program = Program::new(space.slots(), points);
+    let mut program = Draft::of_points(points, points);
     for first in (0..space.slots()).step_by(dim + 1) {
         let rows: Vec<_> = (0..=dim).map(|j| program.row(first + j)).collect();
         let sum = |to: usize| -> Vec<_> {
@@ -264,5 +263,5 @@ fn gradient_transform<T: Real>(space: &Space, points: usize, testing: bool) -> P
             program.assign(rows[0], &[(Factor::Metric(dim * dim), rows[0])], None);
         }
     }
-    program
+    program.finish()
 }

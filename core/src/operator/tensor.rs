@@ -1,242 +1,145 @@
 //! Sum factorisation between a cell's coefficients and a tensor grid of points.
 
-use rayon::prelude::*;
+use std::any::Any;
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 
-use super::Region;
-use crate::parallel::Pass;
-use crate::simd::{Matrix, Real, Scratch, contract};
-use crate::space::{Component, Hanging, Rule, Space};
+use rustc_hash::FxHashMap;
+use slabflow_plugin_api::Basis;
 
-/// The one-dimensional factors of every field at a grid's points.
-pub struct Tensors<T> {
-    /// For each field and axis.
-    factors: Vec<Vec<Factors<T>>>,
-    /// The most packs that one tensor takes between two axes.
-    widest: usize,
-    /// For each field and each point of the last axis, that point's factors.
-    planes: Vec<Vec<Factors<T>>>,
+use crate::mesh::lattice;
+use crate::simd::{Circuit, Draft, Matrix, Program, Real, Wire};
+use crate::space::Rule;
+
+/// How a grid is cut. The interior of a cell in 3D goes plane by plane, since it would not fit in the cache.
+#[derive(Clone, Copy)]
+pub struct Slices {
+    pub count: usize,
+    /// The points of each.
+    pub points: usize,
 }
 
-/// Values and derivatives, each with a row per point and transposed.
-pub struct Factors<T> {
-    pub forward: [Matrix<T>; 2],
-    backward: [Matrix<T>; 2],
-}
-
-impl<T: Real> Factors<T> {
-    fn new(forward: [Matrix<T>; 2]) -> Self {
-        Self { backward: forward.each_ref().map(Matrix::transposed), forward }
+impl Slices {
+    pub fn of(grid: &[Rule]) -> Self {
+        let lens = grid.iter().map(|rule| rule.points.len());
+        let count = if lens.clone().filter(|&len| len > 1).count() == 3 { grid[2].points.len() } else { 1 };
+        Self { count, points: lens.product::<usize>() / count }
     }
 }
 
-impl<T: Real> Tensors<T> {
-    pub fn new(space: &Space, grid: &[Rule; 3]) -> Self {
-        let grid = &grid[..space.dim()];
-        let factors = space.fields.iter().map(|(_, basis)| {
-            let mut known: Vec<(&Rule, [Matrix<T>; 2])> = Vec::new();
-            for rule in grid {
-                let forward =
-                    known.iter().find(|(other, _)| *other == rule).map(|(_, forward)| forward.clone());
-                known.push((
-                    rule,
-                    forward.unwrap_or_else(|| {
-                        let (values, slopes): (Vec<_>, Vec<_>) =
-                            rule.points.iter().map(|&x| basis.factors_at(x)).unzip();
-                        [Matrix::from_rows(&values), Matrix::from_rows(&slopes)]
-                    }),
-                ));
-            }
-            known.into_iter().map(|(_, forward)| Factors::new(forward)).collect()
+/// The map from a tensor of coefficients to the rows of the value and the reference derivatives at a grid's
+/// points, or its transpose. The rows of one tensor follow those of the one before.
+#[derive(Clone)]
+pub struct Sweep<T: Real>(Arc<Compiled<T>>);
+
+struct Compiled<T: Real> {
+    plan: Plan,
+    /// For each slice, made when it is first needed.
+    programs: Vec<OnceLock<Program<T>>>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Plan {
+    basis: Basis,
+    /// The bits of the points along each axis.
+    grid: Vec<Vec<u64>>,
+    stride: usize,
+    gradient: bool,
+    testing: bool,
+}
+
+impl<T: Real> Sweep<T> {
+    /// Rows are `stride` packs apart. Those of the derivatives are left out without `gradient`, and `testing`
+    /// asks for the transpose.
+    pub fn new(basis: Basis, grid: &[Rule], stride: usize, gradient: bool, testing: bool) -> Self {
+        type Known = FxHashMap<(Plan, usize), Box<dyn Any + Send>>;
+        static KNOWN: LazyLock<Mutex<Known>> = LazyLock::new(Mutex::default);
+        let bits = grid.iter().map(|rule| rule.points.iter().map(|point| point.to_bits()).collect());
+        let plan = Plan { basis, grid: bits.collect(), stride, gradient, testing };
+        let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+        let sweep = known.entry((plan, T::LANES)).or_insert_with_key(|(plan, _)| {
+            let programs = (0..Slices::of(grid).count).map(|_| OnceLock::new()).collect();
+            Box::new(Self(Arc::new(Compiled { plan: plan.clone(), programs })))
         });
-        let widest = grid.iter().map(|rule| rule.points.len().max(space.degree() + 1)).product();
-        let factors: Vec<Vec<Factors<T>>> = factors.collect();
-        let planes = |factors: &Vec<Factors<T>>| {
-            let planes = factors
-                .get(2)
-                .into_iter()
-                .flat_map(|last| (0..last.forward[0].rows).map(move |plane| (last, plane)));
-            let row = |matrix: &Matrix<T>, plane: usize| {
-                Matrix::from_fn(1, matrix.columns, |_, j| matrix.row(plane)[j].into())
+        sweep.downcast_ref::<Self>().expect("the lanes tell the precisions apart").clone()
+    }
+
+    /// Maps some tensors on one slice. In testing, the first slice overwrites the coefficients, and the others
+    /// add to them.
+    pub fn run(
+        &self,
+        slice: usize,
+        tensors: usize,
+        input: &[T::Pack],
+        output: &mut [T::Pack],
+        ahead: &[T::Pack],
+    ) {
+        self.program(slice).run(tensors, output, [&[], input], ahead);
+    }
+
+    /// The floating-point operations for one tensor, on all slices.
+    pub fn operations(&self) -> usize {
+        (0..self.0.programs.len()).map(|slice| self.program(slice).operations()).sum()
+    }
+
+    fn program(&self, slice: usize) -> &Program<T> {
+        let Compiled { plan, programs } = &*self.0;
+        programs[slice].get_or_init(|| plan.draft(Some(slice).filter(|_| programs.len() > 1)).finish())
+    }
+}
+
+impl Plan {
+    fn draft(&self, plane: Option<usize>) -> Draft {
+        let (dim, n) = (self.grid.len(), self.basis.degree() + 1);
+        let mut points: Vec<Vec<f64>> =
+            self.grid.iter().map(|bits| bits.iter().copied().map(f64::from_bits).collect()).collect();
+        plane.into_iter().for_each(|plane| points[2] = vec![points[2][plane]]);
+        let mut shape: [usize; 3] = std::array::from_fn(|axis| if axis < dim { n } else { 1 });
+        let (coefficients, rows) = (n.pow(dim as u32), (dim + 1) * self.stride);
+
+        // Each tensor comes with its row. A coefficient beyond a total degree has no wire.
+        let (mut circuit, mut first) = (Circuit::default(), vec![None; coefficients]);
+        for place in self.basis.factors(dim).into_iter().map(|[i, j, k]| i + n * (j + n * k)) {
+            first[place] = circuit.input(place);
+        }
+        let mut tensors: Vec<(usize, Vec<Wire>)> = vec![(0, first)];
+        // An axis with one point shrinks the tensor, so it goes first.
+        let mut axes: Vec<usize> = (0..dim).collect();
+        axes.sort_by_key(|&axis| points[axis].len());
+        for (done, &axis) in axes.iter().enumerate() {
+            let (matrices, before, mut lines) = (factors(self.basis, &points[axis]), shape, shape);
+            (lines[axis], shape[axis]) = (1, points[axis].len());
+            let place = |shape: [usize; 3], mut at: [usize; 3], along: usize| {
+                at[axis] = along;
+                at[0] + shape[0] * (at[1] + shape[1] * at[2])
             };
-            planes
-                .map(|(last, plane)| Factors::new(last.forward.each_ref().map(|matrix| row(matrix, plane))))
-                .collect()
-        };
-        Self { planes: factors.iter().map(planes).collect(), factors, widest }
-    }
-
-    pub fn factors(&self, component: &Component) -> &[Factors<T>] {
-        &self.factors[component.field]
-    }
-
-    /// The scratch that [`evaluate`](Self::evaluate) and [`integrate`](Self::integrate) need.
-    pub fn scratch(&self, times: usize) -> Scratch<T> {
-        Scratch::new(2 * self.factors[0].len() * self.widest * times)
-    }
-
-    /// From one tensor per time node to the rows of the values, and then of each reference derivative.
-    pub fn evaluate(
-        &self,
-        component: &Component,
-        gradient: bool,
-        local: &[T::Pack],
-        rows: &mut [T::Pack],
-        scratch: &mut [T::Pack],
-    ) {
-        Self::forward(self.factors(component), gradient, local, rows, scratch);
-    }
-
-    /// The same for the points of one plane of a grid in 3D.
-    pub fn evaluate_plane(
-        &self,
-        component: &Component,
-        gradient: bool,
-        plane: usize,
-        local: &[T::Pack],
-        rows: &mut [T::Pack],
-        scratch: &mut [T::Pack],
-    ) {
-        let (in_plane, [values, slopes]) =
-            (&self.factors(component)[..2], &self.planes[component.field][plane].forward);
-        let (inner, len) = (values.columns.pow(2), local.len() / values.columns);
-        let (cut, scratch) = scratch.split_at_mut(len);
-        contract(values, inner, local, cut, false);
-        let written = Self::forward(in_plane, gradient, cut, rows, scratch);
-        if gradient {
-            contract(slopes, inner, local, cut, false);
-            Self::forward(in_plane, false, cut, &mut rows[written..], scratch);
-        }
-    }
-
-    /// Adds the transpose of [`evaluate_plane`](Self::evaluate_plane) to `local`.
-    pub fn integrate_plane(
-        &self,
-        component: &Component,
-        gradient: bool,
-        plane: usize,
-        rows: &[T::Pack],
-        local: &mut [T::Pack],
-        scratch: &mut [T::Pack],
-    ) {
-        let (in_plane, [values, slopes]) =
-            (&self.factors(component)[..2], &self.planes[component.field][plane].backward);
-        let (inner, len) = (values.rows.pow(2), local.len() / values.rows);
-        let (cut, scratch) = scratch.split_at_mut(len);
-        let row = Self::backward(in_plane, gradient, rows, cut, scratch);
-        contract(values, inner, cut, local, true);
-        if gradient {
-            Self::backward(in_plane, false, &rows[3 * row..], cut, scratch);
-            contract(slopes, inner, cut, local, true);
-        }
-    }
-
-    /// The multiplications that evaluating or integrating one tensor takes, plane by plane.
-    pub fn products(&self, component: &Component, gradient: bool) -> usize {
-        let Matrix { rows: q, columns: n, .. } = self.factors(component)[0].forward[0];
-        let [values, all] = [n * n * q + n * q * q, 2 * n * n * q + 3 * n * q * q];
-        match (self.factors(component).len(), gradient) {
-            (2, false) => values,
-            (2, true) => all,
-            (_, false) => q * (n.pow(3) + values),
-            (_, true) => q * (2 * n.pow(3) + values + all),
-        }
-    }
-
-    /// Returns how many packs it has written.
-    fn forward(
-        factors: &[Factors<T>],
-        gradient: bool,
-        local: &[T::Pack],
-        rows: &mut [T::Pack],
-        scratch: &mut [T::Pack],
-    ) -> usize {
-        let (mut done, mut spare) = scratch.split_at_mut(scratch.len() / 2);
-        // `len` is the length of the values alone, and `total` that with the derivatives so far.
-        let (mut len, mut total, mut inner) = (local.len(), local.len(), 1);
-        for (axis, Factors { forward: [values, slopes], .. }) in factors.iter().enumerate() {
-            let input = if axis == 0 { local } else { &done[..total] };
-            let output = if axis + 1 == factors.len() { &mut *rows } else { &mut *spare };
-            total = contract(values, inner, input, output, false);
-            if gradient {
-                total += contract(slopes, inner, &input[..len], &mut output[total..], false);
+            for (row, wires) in std::mem::take(&mut tensors) {
+                let kinds = 1 + usize::from(row == 0 && self.gradient);
+                let mut made = [row, 1 + axis].map(|row| (row, vec![None; shape.iter().product()]));
+                for at in lattice(lines) {
+                    let line: Vec<Wire> = (0..n).map(|j| wires[place(before, at, j)]).collect();
+                    for (matrix, (row, made)) in matrices.iter().zip(&mut made).take(kinds) {
+                        for (i, wire) in circuit.multiply(matrix, &line).into_iter().enumerate() {
+                            made[place(shape, at, i)] = wire;
+                            if done + 1 == dim {
+                                circuit.output(*row * self.stride + place(shape, at, i), wire);
+                            }
+                        }
+                    }
+                }
+                tensors.extend(made.into_iter().take(kinds));
             }
-            (len, inner) = (len / values.columns * values.rows, inner * values.rows);
-            std::mem::swap(&mut done, &mut spare);
         }
-        total
-    }
-
-    /// The transpose of [`evaluate`](Self::evaluate); it overwrites `local`.
-    pub fn integrate(
-        &self,
-        component: &Component,
-        gradient: bool,
-        rows: &[T::Pack],
-        local: &mut [T::Pack],
-        scratch: &mut [T::Pack],
-    ) {
-        Self::backward(self.factors(component), gradient, rows, local, scratch);
-    }
-
-    /// Returns the length of a row.
-    fn backward(
-        factors: &[Factors<T>],
-        gradient: bool,
-        rows: &[T::Pack],
-        local: &mut [T::Pack],
-        scratch: &mut [T::Pack],
-    ) -> usize {
-        let (mut done, mut spare) = scratch.split_at_mut(scratch.len() / 2);
-        let mut inner: usize = factors.iter().map(|factor| factor.forward[0].rows).product();
-        let row =
-            local.len() / factors.iter().map(|factor| factor.forward[0].columns).product::<usize>() * inner;
-        let mut len = row;
-        for (axis, Factors { backward: [values, slopes], .. }) in factors.iter().enumerate().rev() {
-            let input = if axis + 1 == factors.len() { rows } else { &*done };
-            let output = if axis == 0 { &mut *local } else { &mut *spare };
-            let others = if gradient { (axis + 1) * len } else { len };
-            inner /= values.columns;
-            contract(values, inner, &input[..others], output, false);
-            if gradient {
-                contract(slopes, inner, &input[others..others + len], output, true);
-            }
-            len = len / values.columns * values.rows;
-            std::mem::swap(&mut done, &mut spare);
+        match self.testing {
+            false => circuit.draft(Draft::of_tensors(coefficients, rows), false),
+            true => circuit
+                .transposed(coefficients)
+                .draft(Draft::of_tensors(rows, coefficients), plane.is_some_and(|plane| plane > 0)),
         }
-        row
     }
 }
 
-/// Fills a batch's local array, given the index of its block.
-pub type BlockKernel<'a, T, E> = dyn Fn(usize, &mut [<T as Real>::Pack]) -> Result<(), E> + Sync + 'a;
-
-/// Adds what `kernel` makes of each block of a region to `out`. Faces count as the rim.
-pub fn sum_blocks<T: Real, E: Send>(
-    space: &Space,
-    region: &Region<T>,
-    pass: Pass,
-    out: &mut [T],
-    kernel: &BlockKernel<T, E>,
-) -> Result<(), E> {
-    let times = out.len() / space.len;
-    let len = space.tensor_len * times;
-    if region.is_whole {
-        return space.chunks.sum(pass, times, out, &|cells, buffer| {
-            let mut local = Scratch::<T>::new(len);
-            for block in cells.start / T::LANES..cells.end.div_ceil(T::LANES) {
-                kernel(block, &mut local)?;
-                space.scatter_in_chunk(&region.blocks[block].cells, times, &mut local, buffer);
-            }
-            Ok(())
-        });
-    }
-    if pass == Pass::Inner {
-        return Ok(());
-    }
-    let mut locals = Scratch::<T>::new(len * region.blocks.len());
-    locals.par_chunks_mut(len).enumerate().try_for_each(|(block, local)| kernel(block, local))?;
-    for (block, local) in region.blocks.iter().zip(locals.chunks_mut(len)) {
-        space.scatter(&block.cells, times, local, Hanging::Constrain, out);
-    }
-    Ok(())
+/// The values and the derivatives of a basis' one-dimensional factors, with a row for each point.
+pub fn factors(basis: Basis, points: &[f64]) -> [Matrix<f64>; 2] {
+    let (values, slopes): (Vec<_>, Vec<_>) = points.iter().map(|&x| basis.factors_at(x)).unzip();
+    [Matrix::from_rows(&values), Matrix::from_rows(&slopes)]
 }

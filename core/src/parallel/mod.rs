@@ -4,6 +4,7 @@
 
 mod chunks;
 mod ranks;
+pub mod threads;
 pub mod vector;
 
 pub use chunks::{Chunks, Pass};

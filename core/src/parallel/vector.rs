@@ -1,41 +1,100 @@
 //! Operations on long vectors.
 
+use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
+use super::threads;
 use crate::simd::{Matrix, Real};
+use crate::space::with_time_nodes;
 
 const PIECE: usize = 1 << 14;
 
 /// Over this rank's entries alone; [`Space::dot`](crate::space::Space::dot) is the whole.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let piece = |(a, b): (&[f64], &[f64])| {
-        let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-        let lanes =
-            a.iter().zip(b).fold([0.0; 8], |sums, (a, b)| std::array::from_fn(|i| sums[i] + a[i] * b[i]));
-        lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    dots(&[a], b)[0]
+}
+
+/// The products of several vectors with one, which is read once.
+pub fn dots(others: &[&[f64]], x: &[f64]) -> Vec<f64> {
+    let piece = |(index, x): (usize, &[f64])| -> Vec<f64> {
+        let product = |other: &&[f64]| Arch::new().dispatch(Product(&other[index * PIECE..][..x.len()], x));
+        others.iter().map(product).collect()
     };
-    a.par_chunks(PIECE).zip(b.par_chunks(PIECE)).map(piece).collect::<Vec<f64>>().iter().sum()
+    let pieces: Vec<Vec<f64>> = threads::map(x.chunks(PIECE).enumerate(), piece);
+    (0..others.len()).map(|other| pieces.iter().map(|sums| sums[other]).sum()).collect()
+}
+
+struct Product<'a>(&'a [f64], &'a [f64]);
+
+impl WithSimd for Product<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _simd: S) -> f64 {
+        let ((a, a_rest), (b, b_rest)) = (self.0.as_chunks::<32>(), self.1.as_chunks::<32>());
+        let mut sums = [0.0; 32];
+        for (a, b) in a.iter().zip(b) {
+            for lane in 0..32 {
+                sums[lane] += a[lane] * b[lane];
+            }
+        }
+        sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    }
+}
+
+/// y += Σ factor · x, in one pass over y.
+pub fn add_all(y: &mut [f64], factors: &[f64], terms: &[impl AsRef<[f64]> + Sync]) {
+    threads::for_each(y.chunks_mut(PIECE).enumerate(), |(index, y)| {
+        for (factor, x) in factors.iter().zip(terms) {
+            let x = &x.as_ref()[index * PIECE..];
+            Arch::new().dispatch(
+                #[inline(always)]
+                || y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x),
+            );
+        }
+    });
+}
+
+/// A new vector, whose memory all threads touch. Its pieces are so short that no thread falls asleep over another's.
+fn collect<I: IndexedParallelIterator>(entries: I) -> Vec<I::Item> {
+    entries.with_min_len(PIECE / 8).with_max_len(PIECE / 4).collect()
+}
+
+pub fn filled<T: Copy + Send>(len: usize, value: T) -> Vec<T> {
+    collect(rayon::iter::repeat_n(value, len))
+}
+
+pub fn zeros<T: Real>(len: usize) -> Vec<T> {
+    filled(len, T::ZERO)
+}
+
+pub fn copy<T: Real>(x: &[T]) -> Vec<T> {
+    map(x, |value| value)
 }
 
 /// Calls `update` on each pair of entries.
 pub fn zip<A: Send, B: Copy + Sync>(a: &mut [A], b: &[B], update: impl Fn(&mut A, B) + Sync) {
-    a.par_chunks_mut(PIECE).zip(b.par_chunks(PIECE)).for_each(|(a, b)| {
+    threads::for_each(a.chunks_mut(PIECE).zip(b.chunks(PIECE)), |(a, b)| {
         a.iter_mut().zip(b).for_each(|(a, &b)| update(a, b));
     });
 }
 
+pub fn scale(x: &mut [f64], factor: f64) {
+    threads::for_each(x.chunks_mut(PIECE), |x| x.iter_mut().for_each(|x| *x *= factor));
+}
+
 /// y += factor · x
 pub fn add(y: &mut [f64], factor: f64, x: &[f64]) {
-    zip(y, x, |y, x| *y += factor * x);
+    add_all(y, &[factor], &[x]);
 }
 
 pub fn map<A: Copy + Sync, B: Send>(a: &[A], entry: impl Fn(A) -> B + Sync) -> Vec<B> {
-    a.par_iter().with_min_len(PIECE).map(|&a| entry(a)).collect()
+    collect(a.par_iter().map(|&a| entry(a)))
 }
 
 /// The vector of a function of each pair of entries.
 pub fn combine(a: &[f64], b: &[f64], entry: impl Fn(f64, f64) -> f64 + Sync) -> Vec<f64> {
-    a.par_iter().zip(b).with_min_len(PIECE).map(|(&a, &b)| entry(a, b)).collect()
+    collect(a.par_iter().zip(b).map(|(&a, &b)| entry(a, b)))
 }
 
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -44,35 +103,50 @@ pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
 
 /// Calls `update` on the time nodes of each spatial unknown, with that unknown's entry of `b`.
 pub fn zip_runs<A: Send>(a: &mut [A], b: &[f64], update: impl Fn(&mut [A], f64) + Sync) {
-    let times = a.len() / b.len();
-    a.par_chunks_mut(PIECE * times).zip(b.par_chunks(PIECE)).for_each(|(a, b)| {
-        a.chunks_exact_mut(times).zip(b).for_each(|(a, &b)| update(a, b));
-    });
+    with_time_nodes!(a.len() / b.len(), N => zip(a.as_chunks_mut::<N>().0, b, |a, b| update(a, b)));
 }
 
-/// For each time node, the product of a slab's vector with a spatial one.
-pub fn dot_runs(a: &[f64], b: &[f64], times: usize) -> Vec<f64> {
-    let piece = |(a, b): (&[f64], &[f64])| -> Vec<f64> {
-        (0..times).map(|time| a.chunks_exact(times).zip(b).map(|(a, b)| a[time] * b).sum()).collect()
+/// For each time node, the sum of a function of a slab's vector and a spatial one.
+pub fn sum_runs<B: Copy + Sync>(
+    a: &[f64],
+    b: &[B],
+    times: usize,
+    term: impl Fn(f64, B) -> f64 + Sync,
+) -> Vec<f64> {
+    let piece = |(a, b): (&[f64], &[B])| -> Vec<f64> {
+        with_time_nodes!(times, N => {
+            let pairs = a.as_chunks::<N>().0.iter().zip(b);
+            pairs.fold([0.0; N], |sums, (a, &b)| std::array::from_fn(|t| sums[t] + term(a[t], b))).to_vec()
+        })
     };
-    let pieces: Vec<Vec<f64>> = a.par_chunks(PIECE * times).zip(b.par_chunks(PIECE)).map(piece).collect();
+    let pieces: Vec<Vec<f64>> = threads::map(a.chunks(PIECE * times).zip(b.chunks(PIECE)), piece);
     (0..times).map(|time| pieces.iter().map(|sums| sums[time]).sum()).collect()
 }
 
 /// Applies a small matrix to each run of its width: to the time nodes of each spatial unknown.
 pub fn map_runs<A: Real, B: Real>(matrix: &Matrix<f64>, x: &[A]) -> Vec<B> {
-    let mut y = vec![B::ZERO; x.len() / matrix.columns * matrix.rows];
-    let runs = PIECE / 4;
-    y.par_chunks_mut(runs * matrix.rows).zip(x.par_chunks(runs * matrix.columns)).for_each(|(y, x)| {
-        fn piece<A: Real, B: Real, const N: usize>(matrix: &Matrix<f64>, x: &[A], y: &mut [B]) {
-            for i in 0..matrix.rows {
-                let row: [f64; N] = std::array::from_fn(|j| matrix.row(i)[j]);
-                for (y, x) in y.chunks_exact_mut(matrix.rows).zip(x.as_chunks::<N>().0) {
-                    y[i] = B::of((0..N).map(|j| row[j] * x[j].into()).sum());
-                }
-            }
-        }
-        crate::space::with_time_nodes!(matrix.columns, N => piece::<A, B, N>(matrix, x, y));
+    let (mut y, runs) = (zeros(x.len() / matrix.columns * matrix.rows), PIECE / 4);
+    threads::for_each(y.chunks_mut(runs * matrix.rows).zip(x.chunks(runs * matrix.columns)), |(y, x)| {
+        with_time_nodes!(matrix.rows, M => with_time_nodes!(matrix.columns, N => {
+            map_piece::<A, B, M, N>(matrix, x.as_chunks().0, y.as_chunks_mut().0)
+        }))
     });
     y
+}
+
+fn map_piece<A: Real, B: Real, const M: usize, const N: usize>(
+    matrix: &Matrix<f64>,
+    x: &[[A; N]],
+    y: &mut [[B; M]],
+) {
+    let columns: [[f64; M]; N] = std::array::from_fn(|j| std::array::from_fn(|i| matrix.row(i)[j]));
+    for (y, x) in y.iter_mut().zip(x) {
+        let mut sums = columns[0].map(|entry| entry * x[0].into());
+        for j in 1..N {
+            for i in 0..M {
+                sums[i] += columns[j][i] * x[j].into();
+            }
+        }
+        *y = sums.map(B::of);
+    }
 }

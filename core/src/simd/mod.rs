@@ -1,11 +1,19 @@
 //! The SIMD kernels. The instruction set is chosen at run time.
 
+mod circuit;
 mod contract;
 mod dense;
+mod elimination;
 mod pack;
+mod panels;
 mod program;
+mod short;
+#[cfg(test)]
+mod tests;
 
+pub use circuit::{Circuit, Wire};
 pub use contract::{Matrix, contract};
-pub use dense::{Dense, Panels};
-pub use pack::{Real, Scratch, flat, flat_mut, instruction_set, prefetch};
-pub use program::{Factor, Program, Row};
+pub use dense::Dense;
+pub use pack::{Real, Scratch, flat, flat_mut, instruction_set, prefetch, prefetch_all};
+pub use panels::Panels;
+pub use program::{Draft, Factor, Program, Row};

@@ -20,12 +20,18 @@ pub trait Real: Pod + NumAssign + Neg<Output = Self> + Into<f64> + Send + Sync {
     fn fma<S: Simd>(simd: S, a: Self::Pack, b: Self::Pack, c: Self::Pack) -> Self::Pack;
     /// c − a·b
     fn fnma<S: Simd>(simd: S, a: Self::Pack, b: Self::Pack, c: Self::Pack) -> Self::Pack;
+    #[inline(always)]
+    fn multiply<S: Simd>(simd: S, a: Self::Pack, b: Self::Pack) -> Self::Pack {
+        Self::fma(simd, a, b, Self::splat(-Self::ZERO))
+    }
+    /// Exchanges each even lane with the next.
+    fn swap_pairs<S: Simd>(simd: S, pack: Self::Pack) -> Self::Pack;
     /// The numbers as `f64`, converted into `buffer` only if they are not that already.
     fn widen<'a>(values: &'a [Self], buffer: &'a mut Vec<f64>) -> &'a [f64];
 }
 
 macro_rules! real {
-    ($real:ty, $pack:ident, $lanes:literal, $register:ident, $fma:ident, $fnma:ident, $widen:expr) => {
+    ($real:ty, $pack:ident, $lanes:literal, $register:ident, $fma:ident, $fnma:ident, $swap:ident, $widen:expr) => {
         #[repr(C, align(64))]
         #[derive(Clone, Copy, Pod, Zeroable)]
         pub struct $pack([$real; $lanes]);
@@ -48,6 +54,14 @@ macro_rules! real {
             real!(@ternary fma, $pack, $register, $fma);
             real!(@ternary fnma, $pack, $register, $fnma);
 
+            #[inline(always)]
+            fn swap_pairs<S: Simd>(simd: S, mut pack: $pack) -> $pack {
+                for pairs in cast_slice_mut(&mut pack.0) {
+                    *pairs = simd.$swap(*pairs);
+                }
+                pack
+            }
+
             fn widen<'a>(values: &'a [Self], buffer: &'a mut Vec<f64>) -> &'a [f64] {
                 let widen: fn(&'a [Self], &'a mut Vec<f64>) -> &'a [f64] = $widen;
                 widen(values, buffer)
@@ -67,8 +81,8 @@ macro_rules! real {
     };
 }
 
-real!(f64, Doubles, 8, f64s, mul_add_e_f64s, negate_mul_add_e_f64s, |values, _| values);
-real!(f32, Singles, 16, f32s, mul_add_e_f32s, negate_mul_add_e_f32s, |values, buffer| {
+real!(f64, Doubles, 8, f64s, mul_add_e_f64s, negate_mul_add_e_f64s, swap_re_im_c64s, |values, _| values);
+real!(f32, Singles, 16, f32s, mul_add_e_f32s, negate_mul_add_e_f32s, swap_re_im_c32s, |values, buffer| {
     buffer.clear();
     buffer.extend(values.iter().map(|&value| f64::from(value)));
     buffer
@@ -98,6 +112,12 @@ pub fn prefetch<P>(packs: &[P], index: usize) {
     }
 }
 
+/// The same for every cache line of a slice.
+#[inline(always)]
+pub fn prefetch_all<T>(values: &[T]) {
+    (0..values.len()).step_by(64 / size_of::<T>()).for_each(|index| prefetch(values, index));
+}
+
 /// The name of the instruction set that the kernels use on this machine.
 pub fn instruction_set() -> &'static str {
     match Arch::new() {
@@ -123,6 +143,7 @@ pub struct Scratch<T> {
 }
 
 impl<T: Real> Scratch<T> {
+    #[inline]
     pub fn new(len: usize) -> Self {
         let mut packs = POOL.with_borrow_mut(Vec::pop).unwrap_or_default();
         if packs.len() < len {

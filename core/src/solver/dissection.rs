@@ -28,6 +28,8 @@ pub struct Front {
     /// Those eliminated here come first.
     pub dofs: Vec<u32>,
     pub pivots: usize,
+    /// For each unknown, whether it is not the constraint's.
+    pub is_unconstrained: Vec<bool>,
     /// The place in the parent's front of each unknown that is left.
     pub in_parent: Vec<u32>,
     /// For an own cell, each local unknown with its place here.
@@ -40,11 +42,15 @@ pub struct Front {
 pub struct Branch {
     pub dofs: Vec<u32>,
     pub pivots: usize,
-    /// Each front, with its unknowns in that numbering.
+    /// Each front right after the subtrees of its first and second child, with its unknowns in that numbering.
     pub fronts: Vec<(usize, Vec<u32>)>,
 }
 
 impl Branch {
+    pub fn root(&self) -> usize {
+        self.fronts[self.fronts.len() - 1].0
+    }
+
     fn new(fronts: &[Front], root: usize, place: &mut [u32]) -> Self {
         let (mut listed, mut waiting) = (Vec::new(), vec![root]);
         while let Some(index) = waiting.pop() {
@@ -105,6 +111,7 @@ impl Dissection {
             is_joint.push(owners[0] != owners[1] || children.iter().flatten().any(|&child| is_joint[child]));
             fronts.push(Front {
                 children,
+                is_unconstrained: dofs.iter().map(|&dof| !space.is_constraint[dof as usize]).collect(),
                 dofs,
                 pivots,
                 in_parent: Vec::new(),

@@ -1,37 +1,43 @@
 //! The direct solver: multifrontal elimination of the cell matrices.
 //!
 //! It works from the cells' dense blocks in the precision of the multigrid cycle, once for each mode in
-//! time, and keeps explicit inverses, so that a solve is two passes of matrix–vector products.
+//! time, and keeps explicit inverses, so that a [solve](Frontal::solve) is two passes of matrix–vector products.
 //!
 //! Each rank eliminates within its own cells. What is left gathers onto ever fewer ranks.
 
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::diagonalization::Mode;
-use super::dissection::{Branch, Dissection, Front};
+use super::dissection::{Dissection, Front};
 use crate::operator::CellMatrices;
-use crate::simd::{Dense, Panels, Real, Scratch, flat, flat_mut};
+use crate::parallel::threads;
+use crate::simd::{Dense, Panels, Real};
 use crate::space::Space;
+
+/// In 2D and 3D, the most unknowns in a front that is stored short. A smooth load needs large pressures, whose
+/// rounding leaves a residual that grows with the square of the front's width.
+const WIDEST_SHORT: [usize; 2] = [256, 2048];
 
 /// The factors of S + λM for every mode.
 pub struct Frontal<T: Real> {
-    space: Arc<Space>,
-    dissection: Arc<Dissection>,
-    modes: Vec<Factors<T>>,
+    pub(super) space: Arc<Space>,
+    pub(super) dissection: Arc<Dissection>,
+    pub(super) modes: Vec<Mode>,
+    /// By the last front of each of this rank's branches, and by each other front of its, for each mode.
+    pub(super) factors: FxHashMap<usize, OnceLock<Vec<Factors<T>>>>,
+    /// Whether factors may be stored short.
+    short: bool,
 }
 
-/// The factors of one mode.
-struct Factors<T: Real> {
-    mode: Mode,
-    /// For each of this rank's fronts [A B; C D], the blocks [A⁻¹; −CA⁻¹] and A⁻¹B.
-    fronts: Vec<OnceLock<[Panels<T>; 2]>>,
+/// For some fronts [A B; C D] in turn.
+pub struct Factors<T: Real> {
+    /// The blocks [A⁻¹; −CA⁻¹].
+    pub forward: Panels<T>,
+    /// The blocks A⁻¹B.
+    pub backward: Panels<T>,
 }
-
-/// One mode's vector, in the numbering of a single process.
-type Values<T> = Vec<[T; 2]>;
 
 impl<T: Real> Frontal<T> {
     pub fn new(
@@ -39,23 +45,25 @@ impl<T: Real> Frontal<T> {
         dissection: &Arc<Dissection>,
         matrices: &CellMatrices<T>,
         modes: &[Mode],
+        short: bool,
     ) -> Self {
-        let (fronts, ranks) = (&dissection.fronts, space.ranks());
-        let empty = |&mode: &Mode| Factors { mode, fronts: fronts.iter().map(|_| OnceLock::new()).collect() };
-        let modes: Vec<Factors<T>> = modes.iter().map(empty).collect();
-        let subtree = |&root: &usize| -> (usize, Vec<Dense<T>>) {
-            (
-                root,
-                modes
-                    .par_iter()
-                    .map(|factors| factors.subtree(fronts, root, space.mesh.own().start, matrices))
-                    .collect(),
-            )
+        let (Dissection { fronts, branches, trunk, joints, own_roots }, ranks) =
+            (&**dissection, space.ranks());
+        let keys = branches.iter().map(|branch| branch.root()).chain(trunk.iter().chain(joints).copied());
+        let factors = keys.map(|key| (key, OnceLock::new())).collect();
+        let frontal = Self {
+            space: space.clone(),
+            dissection: dissection.clone(),
+            modes: modes.to_vec(),
+            factors,
+            short,
         };
         let mut open: FxHashMap<usize, Vec<Dense<T>>> =
-            dissection.own_roots.par_iter().map(subtree).collect();
+            threads::map(own_roots.iter(), |&root| (root, frontal.subtree(root, matrices)))
+                .into_iter()
+                .collect();
 
-        for &index in &dissection.joints {
+        for &index in joints {
             let front = &fronts[index];
             let halves = front.children.into_iter().flatten().filter_map(|child| match open.remove(&child) {
                 Some(half) if front.owner == ranks.rank() => Some(half),
@@ -64,205 +72,107 @@ impl<T: Real> Frontal<T> {
                     None
                 }
                 None => (front.owner == ranks.rank()).then(|| {
-                    let receive = |mode: Mode| {
-                        Dense::from_packs(
-                            fronts[child].dofs.len(),
-                            mode.planes,
-                            ranks.receive(fronts[child].owner),
-                        )
-                    };
-                    modes.iter().map(|factors| receive(factors.mode)).collect()
+                    let (size, owner) = (fronts[child].dofs.len(), fronts[child].owner);
+                    modes
+                        .iter()
+                        .map(|mode| Dense::from_packs(size, mode.planes, ranks.receive(owner)))
+                        .collect()
                 }),
             });
-            if let Ok([a, b]) = <[Vec<Dense<T>>; 2]>::try_from(halves.collect::<Vec<_>>()) {
-                let joined =
-                    (&modes, a, b).into_par_iter().map(|(factors, a, b)| factors.join(fronts, index, [a, b]));
-                open.insert(index, joined.collect());
+            if let Ok(halves) = <[Vec<Dense<T>>; 2]>::try_from(halves.collect::<Vec<_>>()) {
+                open.insert(index, frontal.join(index, halves));
             }
         }
-        Self { space: space.clone(), dissection: dissection.clone(), modes }
+        frontal
     }
 
-    /// Solves in place, for a vector in the eigenbasis.
-    pub fn solve(&self, x: &mut [T]) {
-        let (space, Dissection { fronts, branches, trunk, joints, .. }) = (&self.space, &*self.dissection);
-        let (times, owned) = (x.len() / space.len, space.owned(x));
-        let down = |factors: &Factors<T>| -> (Values<T>, Vec<Values<T>>) {
-            let Mode { first, planes, .. } = factors.mode;
-            let mut values = vec![[T::ZERO; 2]; space.total];
-            for (value, all) in values[space.offset()..].iter_mut().zip(owned.chunks_exact(times)) {
-                *value = [all[first], all[first + planes - 1]];
-            }
-            let in_branch = |branch: &Branch| {
-                let mut own: Values<T> = branch.dofs.iter().map(|&dof| values[dof as usize]).collect();
-                own[branch.pivots..].fill([T::ZERO; 2]);
-                branch
-                    .fronts
-                    .iter()
-                    .for_each(|(index, dofs)| factors.forward(fronts, *index, dofs, &mut own));
-                own
+    /// Factorises a subtree, and returns its front for each mode, with the Schur complement in the trailing block.
+    fn subtree(&self, root: usize, matrices: &CellMatrices<T>) -> Vec<Dense<T>> {
+        let Dissection { fronts, branches, .. } = &*self.dissection;
+        let Some(branch) = branches.iter().find(|branch| branch.root() == root) else {
+            let [a, b] = fronts[root].children.expect("every cell is in a branch");
+            return self.join(
+                root,
+                threads::join(|| self.subtree(a, matrices), || self.subtree(b, matrices)).into(),
+            );
+        };
+        let mut factors: Vec<Factors<T>> = (0..self.modes.len())
+            .map(|mode| self.room(mode, branch.fronts.iter().map(|&(index, _)| index)))
+            .collect();
+        // The fronts that wait for their parent, each for all modes.
+        let (mut open, mut rows) = (Vec::<Vec<Dense<T>>>::new(), Vec::new());
+        for &(index, _) in &branch.fronts {
+            let front = &fronts[index];
+            let mut made: Vec<Dense<T>> = if front.children.is_some() {
+                let halves = open.split_off(open.len() - 2);
+                (0..self.modes.len()).map(|mode| self.merge(index, mode, [&halves[0], &halves[1]])).collect()
+            } else {
+                let mut parts = Dense::zeros(front.dofs.len(), 2);
+                matrices.add_to(index - self.space.mesh.own().start, &front.of_cell, &mut parts, &mut rows);
+                self.modes.iter().map(|mode| parts.pencil(mode.shift, mode.planes)).collect()
             };
-            let in_branches: Vec<Values<T>> = branches.par_iter().map(in_branch).collect();
-            for (branch, own) in branches.iter().zip(&in_branches) {
-                branch
-                    .dofs
-                    .iter()
-                    .zip(own)
-                    .skip(branch.pivots)
-                    .for_each(|(&dof, &term)| add(&mut values[dof as usize], term));
-            }
-            trunk.iter().for_each(|&index| factors.forward(fronts, index, &fronts[index].dofs, &mut values));
-            (values, in_branches)
+            made.iter_mut()
+                .zip(&mut factors)
+                .for_each(|(matrix, factors)| self.eliminate(index, matrix, factors));
+            open.push(made);
+        }
+        let finish = |Factors { forward, backward }: Factors<T>| Factors {
+            forward: forward.trimmed(),
+            backward: backward.reversed(),
         };
-        let (mut parts, in_branches): (Vec<_>, Vec<_>) = self.modes.par_iter().map(down).unzip();
-
-        for (index, front) in joints.iter().map(|&index| (index, &fronts[index])) {
-            self.pass(front, true, &mut parts);
-            self.modes
-                .iter()
-                .zip(&mut parts)
-                .for_each(|(factors, values)| factors.forward(fronts, index, &front.dofs, values));
-        }
-        let root = &fronts[fronts.len() - 1];
-        for values in &mut parts {
-            root.dofs[root.pivots..].iter().for_each(|&dof| values[dof as usize] = [T::ZERO; 2]);
-        }
-        for (index, front) in joints.iter().rev().map(|&index| (index, &fronts[index])) {
-            self.modes
-                .iter()
-                .zip(&mut parts)
-                .for_each(|(factors, values)| factors.backward(fronts, index, &front.dofs, values));
-            self.pass(front, false, &mut parts);
-        }
-
-        (&self.modes, &mut parts, in_branches).into_par_iter().for_each(
-            |(factors, values, mut in_branches)| {
-                trunk
-                    .iter()
-                    .rev()
-                    .for_each(|&index| factors.backward(fronts, index, &fronts[index].dofs, values));
-                branches.par_iter().zip(&mut in_branches).for_each(|(branch, own)| {
-                    own.iter_mut()
-                        .zip(&branch.dofs)
-                        .skip(branch.pivots)
-                        .for_each(|(own, &dof)| *own = values[dof as usize]);
-                    branch
-                        .fronts
-                        .iter()
-                        .rev()
-                        .for_each(|(index, dofs)| factors.backward(fronts, *index, dofs, own));
-                });
-                for (branch, own) in branches.iter().zip(in_branches) {
-                    branch.dofs.iter().zip(own).for_each(|(&dof, value)| values[dof as usize] = value);
-                }
-            },
-        );
-        for (&Factors { mode: Mode { first, planes, .. }, .. }, values) in self.modes.iter().zip(parts) {
-            for (all, value) in
-                x[space.ghosts() * times..].chunks_exact_mut(times).zip(&values[space.offset()..])
-            {
-                all[first + planes - 1] = value[1];
-                all[first] = value[0];
-            }
-        }
-        space.update_ghosts(x);
+        self.factors[&root].get_or_init(|| factors.into_iter().map(finish).collect());
+        open.swap_remove(0)
     }
 
-    /// Moves the loads that a front's child on another rank has left up to it, or its solution back down.
-    fn pass(&self, front: &Front, upwards: bool, parts: &mut [Values<T>]) {
-        let (ranks, fronts) = (self.space.ranks(), &self.dissection.fronts);
-        for child in front
-            .children
-            .iter()
-            .flatten()
-            .map(|&child| &fronts[child])
-            .filter(|child| child.owner != front.owner)
-        {
-            let [from, to] = if upwards { [child.owner, front.owner] } else { [front.owner, child.owner] };
-            let dofs = &child.dofs[child.pivots..];
-            let places = (0..parts.len()).flat_map(|mode| dofs.iter().map(move |&dof| (mode, dof as usize)));
-            if ranks.rank() == from {
-                let take = |value: &mut [T; 2]| {
-                    std::mem::replace(value, if upwards { [T::ZERO; 2] } else { *value })
-                };
-                ranks.send(
-                    to,
-                    &places.flat_map(|(mode, dof)| take(&mut parts[mode][dof])).collect::<Vec<T>>(),
-                );
-            } else if ranks.rank() == to {
-                for ((mode, dof), &[re, im]) in places.zip(ranks.receive::<T>(from).as_chunks().0) {
-                    let value = &mut parts[mode][dof];
-                    *value = if upwards { [value[0] + re, value[1] + im] } else { [re, im] };
-                }
-            }
-        }
-    }
-}
-
-impl<T: Real> Factors<T> {
-    /// Factorises a subtree, and returns its front with the Schur complement in the trailing block.
-    fn subtree(
-        &self,
-        fronts: &[Front],
-        index: usize,
-        first_cell: usize,
-        matrices: &CellMatrices<T>,
-    ) -> Dense<T> {
-        let front = &fronts[index];
-        let Some([a, b]) = front.children else {
-            let mut matrix = Dense::zeros(front.dofs.len(), self.mode.planes);
-            matrices.add_to(index - first_cell, &front.of_cell, self.mode.shift, &mut matrix);
-            return self.eliminate(fronts, index, matrix);
+    /// Factorises a front above the branches.
+    fn join(&self, index: usize, [a, b]: [Vec<Dense<T>>; 2]) -> Vec<Dense<T>> {
+        let of_mode = |mode: usize| {
+            let (mut matrix, mut factors) =
+                (self.merge(index, mode, [&a, &b]), self.room(mode, std::iter::once(index)));
+            self.eliminate(index, &mut matrix, &mut factors);
+            (matrix, factors)
         };
-        let half = |child: usize| self.subtree(fronts, child, first_cell, matrices);
-        self.join(fronts, index, rayon::join(|| half(a), || half(b)).into())
+        let (matrices, factors) = threads::map(0..self.modes.len(), of_mode).into_iter().unzip();
+        self.factors[&index].get_or_init(|| factors);
+        matrices
     }
 
-    fn join(&self, fronts: &[Front], index: usize, halves: [Dense<T>; 2]) -> Dense<T> {
-        let mut matrix = Dense::zeros(fronts[index].dofs.len(), self.mode.planes);
+    fn room(&self, mode: usize, indices: impl Iterator<Item = usize> + Clone) -> Factors<T> {
+        let panels = |shape: fn(usize, usize) -> [usize; 2]| {
+            Panels::with_room(indices.clone().map(|index| {
+                let front = &self.dissection.fronts[index];
+                let [rows, columns] = shape(front.dofs.len(), front.pivots);
+                ([rows, columns, self.modes[mode].planes], self.may_be_short(front))
+            }))
+        };
+        Factors {
+            forward: panels(|size, pivots| [size, pivots]),
+            backward: panels(|size, pivots| [pivots, size - pivots]),
+        }
+    }
+
+    fn may_be_short(&self, front: &Front) -> bool {
+        self.short && front.dofs.len() <= WIDEST_SHORT[self.space.dim() - 2]
+    }
+
+    fn merge(&self, index: usize, mode: usize, halves: [&[Dense<T>]; 2]) -> Dense<T> {
+        let fronts = &self.dissection.fronts;
+        let mut matrix = Dense::zeros(fronts[index].dofs.len(), self.modes[mode].planes);
         for (&child, half) in fronts[index].children.iter().flatten().zip(halves) {
-            matrix.add_trailing(&half, fronts[child].pivots, &fronts[child].in_parent);
+            matrix.add_trailing(&half[mode], fronts[child].pivots, &fronts[child].in_parent);
         }
-        self.eliminate(fronts, index, matrix)
-    }
-
-    fn eliminate(&self, fronts: &[Front], index: usize, mut matrix: Dense<T>) -> Dense<T> {
-        let (size, pivots) = (fronts[index].dofs.len(), fronts[index].pivots);
-        matrix.eliminate(pivots);
-        self.fronts[index]
-            .get_or_init(|| [matrix.panels(size, 0..pivots), matrix.panels(pivots, pivots..size)]);
         matrix
     }
 
-    /// Eliminates the load in a front, if it is this rank's. `dofs` are its places in `x`.
-    fn forward(&self, fronts: &[Front], index: usize, dofs: &[u32], x: &mut [[T; 2]]) {
-        let Some([forward, _]) = self.fronts[index].get() else { return };
-        let pivots = &dofs[..fronts[index].pivots];
-        let given = self.gather(pivots, x);
-        pivots.iter().for_each(|&dof| x[dof as usize] = [T::ZERO; 2]);
-        forward.multiply(flat::<T>(&given), dofs, |dof, term| add(&mut x[dof], term));
+    fn eliminate(&self, index: usize, matrix: &mut Dense<T>, factors: &mut Factors<T>) {
+        let front = &self.dissection.fronts[index];
+        let alike = self.may_be_short(front).then_some(&front.is_unconstrained[..]);
+        let is_short = factors.forward.push_inverse(matrix, front.pivots, alike);
+        factors.backward.push(
+            matrix,
+            front.pivots,
+            front.pivots..front.dofs.len(),
+            alike.filter(|_| is_short),
+        );
     }
-
-    fn backward(&self, fronts: &[Front], index: usize, dofs: &[u32], x: &mut [[T; 2]]) {
-        let Some([_, backward]) = self.fronts[index].get() else { return };
-        let (pivots, rest) = dofs.split_at(fronts[index].pivots);
-        let given = self.gather(rest, x);
-        backward.multiply(flat::<T>(&given), pivots, |dof, [re, im]| add(&mut x[dof], [-re, -im]));
-    }
-
-    fn gather(&self, dofs: &[u32], x: &[[T; 2]]) -> Scratch<T> {
-        let mut packs = Scratch::<T>::new((self.mode.planes * dofs.len()).div_ceil(T::LANES));
-        let given = flat_mut::<T>(&mut packs);
-        if self.mode.planes == 2 {
-            given.as_chunks_mut().0.iter_mut().zip(dofs).for_each(|(given, &dof)| *given = x[dof as usize]);
-        } else {
-            given.iter_mut().zip(dofs).for_each(|(given, &dof)| *given = x[dof as usize][0]);
-        }
-        packs
-    }
-}
-
-#[inline(always)]
-fn add<T: Real>(sum: &mut [T; 2], term: [T; 2]) {
-    *sum = [sum[0] + term[0], sum[1] + term[1]];
 }

@@ -10,9 +10,12 @@ use super::ilu::Ilu;
 use super::multigrid::{Hierarchy, Multigrid};
 use crate::operator::{CellMatrices, Discretization, Equations, Linearization, Operator, Terms, assemble};
 use crate::parallel::vector;
-use crate::simd::Real;
+use crate::simd::{Matrix, Real};
 use crate::space::{Clock, Interval};
 use crate::{Preconditioner, Problem, Result};
+
+/// The iterations after which an old preconditioner is judged.
+const TRIAL: usize = 3;
 
 /// After how many steps FGMRES starts afresh. With a weak preconditioner, short cycles stall.
 pub fn restart(preconditioner: Preconditioner) -> usize {
@@ -65,9 +68,9 @@ pub trait Precondition: Send + Sync {
     /// About how many iterations take as long as building it.
     fn cost_in_iterations(&self) -> f64;
 
-    /// Runs one sweep of the finest smoother, if there is one in single precision, and returns the bytes
-    /// of its blocks.
-    fn sweep(&self, _residual: &[f32], _x: &mut [f32]) -> Option<usize> {
+    /// Runs one sweep of the finest smoother, if there is one in single precision, and returns its
+    /// floating-point operations and the bytes of its blocks.
+    fn sweep(&self, _residual: &[f32], _x: &mut [f32]) -> Option<[f64; 2]> {
         None
     }
 }
@@ -112,14 +115,14 @@ pub struct Inheritance {
     /// The slab, its time nodes and the state that the preconditioner was built for.
     pub interval: Interval,
     pub nodes: usize,
-    pub state: Arc<[f64]>,
+    pub state: Arc<Vec<f64>>,
     pub fresh_rate: Option<f64>,
     pub wasted: f64,
     pub caution: Caution,
 }
 
 struct Built {
-    origin: (Interval, usize, Arc<[f64]>),
+    origin: (Interval, usize, Arc<Vec<f64>>),
     inverse: Box<dyn Precondition>,
     /// One over the size of each row.
     scales: Vec<f64>,
@@ -131,13 +134,24 @@ struct Built {
     wasted: f64,
 }
 
+impl Built {
+    /// Whether, at the rate of a cycle's last residual norms, the way to the norm `end` would waste more than a
+    /// new one costs.
+    fn is_spent(&self, norms: &[f64], end: f64) -> bool {
+        let (steps, norm) = (norms.len() - 1, norms[norms.len() - 1]);
+        let Some(fresh_rate) = self.fresh_rate.filter(|_| steps >= TRIAL) else { return false };
+        let rate = (norms[steps - TRIAL] / norm).ln().max(0.0) / TRIAL as f64;
+        (norm / end).ln() * (rate.recip() - fresh_rate.recip()) > self.inverse.cost_in_iterations()
+    }
+}
+
 impl<'a> LinearSolver<'a> {
     pub fn new(problem: &'a Problem, equations: &Equations, discretization: Discretization) -> Self {
         let null_space = equations.is_closed.then(|| {
             let (constant, mut integrals) =
                 (discretization.space.constant_constraint(), discretization.constraint_integrals());
             let volume = discretization.space.dot(&constant, &integrals);
-            integrals.iter_mut().for_each(|integral| *integral /= volume);
+            vector::scale(&mut integrals, volume.recip());
             [constant, integrals]
         });
 
@@ -209,9 +223,10 @@ impl<'a> LinearSolver<'a> {
             multigrid(self.problem, &self.discretization, &mut self.single, system)?
         };
         let weights = system.weights();
-        let scales =
-            sizes.iter().flat_map(|size| weights.iter().map(move |weight| (size * weight).recip())).collect();
-        let origin = (system.clock.interval, system.clock.basis.count(), system.state.into());
+        let inverses = Matrix::from_fn(weights.len(), 1, |i, _| weights[i].recip());
+        let scales = vector::map_runs(&inverses, &vector::map(&sizes, f64::recip));
+        let origin =
+            (system.clock.interval, system.clock.basis.count(), Arc::new(vector::copy(system.state)));
         self.built = Some(Built { origin, inverse, scales, made_for, fresh_rate: None, wasted: 0.0 });
         self.setup_seconds += start.elapsed().as_secs_f64();
         tracing::trace!(
@@ -225,11 +240,11 @@ impl<'a> LinearSolver<'a> {
     /// The norm of a residual with each row divided by its size, so that the boundary penalty does not
     /// outweigh the rest. It needs a [prepared](Self::prepare) solver.
     pub fn norm(&self, residual: &[f64]) -> f64 {
-        self.discretization.space.norm(&self.scaled(vector::map(residual, |value| value)))
+        self.discretization.space.norm(&self.scaled(vector::copy(residual)))
     }
 
-    /// One sweep of the finest smoother, for benchmarks: the bytes of its blocks.
-    pub fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<usize> {
+    /// One sweep of the finest smoother, for benchmarks: its operations and the bytes of its blocks.
+    pub fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<[f64; 2]> {
         self.built.as_ref()?.inverse.sweep(residual, x)
     }
 
@@ -244,33 +259,31 @@ impl<'a> LinearSolver<'a> {
     ) -> Result<SolveInfo> {
         let (limit, most) =
             (self.problem.solver.max_linear_iterations, restart(self.problem.solver.preconditioner));
-        let mut info = SolveInfo { solution: vec![0.0; load.len()], iterations: 0, converged: false };
-        let mut residual = load.to_vec();
+        let mut info = SolveInfo { solution: vector::zeros(load.len()), iterations: 0, converged: false };
+        let mut residual = vector::copy(load);
         self.prepare(system)?;
         let target = accuracy.absolute.max(accuracy.reduction * self.norm(load));
         let mut is_fresh = self.built.as_ref().is_some_and(|built| built.fresh_rate.is_none());
         while let Some(built) = &self.built {
             let scaled = self.scaled(residual);
             let first = self.discretization.space.norm(&scaled);
-            // An old preconditioner gets the steps that a new one would take, and those that it costs.
-            let allowed = built
-                .fresh_rate
-                .filter(|_| !is_fresh)
-                .map(|rate| (first / target).ln() / rate + built.inverse.cost_in_iterations());
-            let steps =
-                allowed.map_or(most, |steps| most.min(steps as usize + 1)).min(limit - info.iterations);
+            let steps = most.min(limit - info.iterations);
+            // Newton's method will go on to the absolute accuracy, if this solve does not.
+            let end = if accuracy.absolute > 0.0 { accuracy.absolute } else { target };
             let (mut caution, mut norms) = (self.caution, Vec::new());
             let cycle = fgmres(&self.discretization.space, scaled, target, steps, |unit, norm| {
                 norms.push(norm);
                 if is_fresh {
                     caution.watch(&norms);
+                } else if built.is_spent(&norms, end) {
+                    return None;
                 }
                 let unscaled = vector::combine(unit, &built.scales, |value, scale| value / scale);
                 let mut direction =
                     built.inverse.apply(&unscaled, caution.damping(self.problem.solver.damping));
                 self.project(&mut direction, 0);
                 let image = self.scaled(operator.apply(&direction));
-                [direction, image]
+                Some([direction, image])
             });
             self.caution = caution;
             tracing::trace!(cycle.iterations, first, last = cycle.residual, is_fresh, "FGMRES");
@@ -311,7 +324,8 @@ impl<'a> LinearSolver<'a> {
         let Some(null_space) = &self.null_space else { return };
         let (along, measure) = (&null_space[side], &null_space[1 - side]);
         let (space, times) = (&self.discretization.space, x.len() / along.len());
-        let mut amounts = vector::dot_runs(space.owned(x), space.owned(measure), times);
+        let mut amounts =
+            vector::sum_runs(space.owned(x), space.owned(measure), times, |x, measure| x * measure);
         space.ranks().sum(&mut amounts);
         vector::zip_runs(x, along, |values, along| {
             values.iter_mut().zip(&amounts).for_each(|(value, amount)| *value -= amount * along);

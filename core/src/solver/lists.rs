@@ -6,6 +6,12 @@ pub struct Lists {
 }
 
 impl Lists {
+    pub fn of(lists: Vec<Vec<u32>>) -> Self {
+        let mut starts = vec![0];
+        lists.iter().for_each(|list| starts.push(starts[starts.len() - 1] + list.len()));
+        Self { starts, items: lists.concat() }
+    }
+
     /// For each of `count` items, the lists that hold it, in order and as often as they do. Other
     /// items are passed over.
     pub fn inverse<'a>(count: usize, lists: impl Iterator<Item = &'a [u32]> + Clone) -> Self {
@@ -24,8 +30,18 @@ impl Lists {
         Self { starts, items }
     }
 
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// Where a list lies among all items.
+    #[inline]
+    pub fn range(&self, index: usize) -> std::ops::Range<usize> {
+        self.starts[index]..self.starts[index + 1]
+    }
+
     #[inline]
     pub fn get(&self, index: usize) -> &[u32] {
-        &self.items[self.starts[index]..self.starts[index + 1]]
+        &self.items[self.range(index)]
     }
 }

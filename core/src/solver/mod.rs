@@ -10,7 +10,9 @@ mod linear;
 mod lists;
 mod multigrid;
 mod newton;
+mod patches;
 mod projection;
+mod substitution;
 mod vanka;
 
 pub use caution::Caution;

@@ -9,8 +9,10 @@ use super::diagonalization::Diagonalization;
 use super::dissection::Dissection;
 use super::frontal::Frontal;
 use super::linear::Precondition;
-use super::vanka::{Patches, Vanka};
+use super::patches::Patches;
+use super::vanka::Vanka;
 use crate::operator::{CellMatrices, Discretization, Operator};
+use crate::parallel::threads;
 use crate::parallel::vector::{self, map_runs};
 use crate::simd::Real;
 use crate::space::{Space, Transfer};
@@ -38,7 +40,7 @@ impl<T: Real> Hierarchy<T> {
     pub fn new(problem: &Problem, finest: &Arc<Space>, closed: bool) -> Result<Self> {
         let settings = &problem.solver;
         let mut pair = problem.pair(finest.degree())?;
-        let (mut space, mut levels) = (finest.clone(), Vec::new());
+        let (mut space, mut steps) = (finest.clone(), Vec::new());
         loop {
             let lowest = pair.lower >= space.degree();
             if settings.preconditioner != Preconditioner::Multigrid
@@ -52,7 +54,7 @@ impl<T: Real> Hierarchy<T> {
             if space.mesh.cells().len() <= if pair.patch == Patch::Cell { 1 } else { 1 << space.dim() } {
                 break;
             }
-            let patches = Patches::new(&space, pair.patch, settings.smoother);
+            let patch = pair.patch;
             let mesh = if lowest {
                 Arc::new(space.mesh.adapted(&vec![-1; space.mesh.cells().len()]))
             } else {
@@ -63,21 +65,19 @@ impl<T: Real> Hierarchy<T> {
             }
             pair = problem.pair(pair.lower.min(space.degree()))?;
             let coarser = Arc::new(Space::of_pair(&mesh, &problem.fields, &pair));
-            let (prolongation, interpolation) =
-                (Transfer::new(&coarser, &space), Transfer::new(&space, &coarser));
-            levels.push(Level {
-                discretization: Discretization::new(space),
-                patches,
-                prolongation,
-                interpolation,
-            });
-            space = coarser;
+            steps.push((std::mem::replace(&mut space, coarser.clone()), coarser, patch));
         }
-        Ok(Self {
-            levels,
-            dissection: Arc::new(Dissection::new(&space, closed)),
-            coarsest: Discretization::new(space),
-        })
+        let level = |(space, coarser, patch): (Arc<Space>, Arc<Space>, Patch)| {
+            let transfers = || (Transfer::new(&coarser, &space), Transfer::new(&space, &coarser));
+            let (patches, (prolongation, interpolation)) =
+                threads::join(|| Patches::new(&space, patch, settings.smoother), transfers);
+            Level { discretization: Discretization::new(space), patches, prolongation, interpolation }
+        };
+        let ((levels, coarsest), dissection) = threads::join(
+            || (steps.into_iter().map(level).collect(), Discretization::new(space.clone())),
+            || Arc::new(Dissection::new(&space, closed)),
+        );
+        Ok(Self { levels, coarsest, dissection })
     }
 }
 
@@ -104,20 +104,22 @@ impl<T: Real> Multigrid<T> {
         settings: &SolverSettings,
     ) -> Result<(Self, Vec<f64>)> {
         let time = system.diagonalization();
-        let mut state: Vec<T> = system.clock.basis.mean(system.state).into_iter().map(T::of).collect();
+        let mut state: Vec<T> = vector::map(&system.clock.basis.mean(system.state), T::of);
         let (mut smoothers, mut sizes) = (Vec::new(), None);
         for level in &hierarchy.levels {
             let frozen = system.frozen(&level.discretization, &state)?;
             let matrices = CellMatrices::new(&frozen, 1.0, Some(0)).with_ghosts();
             sizes.get_or_insert_with(|| matrices.row_sizes(time.largest_shift()));
-            let vanka = Vanka::new(&level.discretization.space, &level.patches, &matrices, &time.modes);
+            let vanka = Vanka::new(&level.patches, &matrices, &time.modes);
             smoothers.push((Operator::new(frozen.repeated(&time.mass)), vanka));
             state = level.interpolation.apply(&state);
         }
         let frozen = system.frozen(&hierarchy.coarsest, &state)?;
         let matrices = CellMatrices::new(&frozen, 1.0, Some(0));
         let sizes = sizes.unwrap_or_else(|| matrices.row_sizes(time.largest_shift()));
-        let coarse = Frontal::new(&hierarchy.coarsest.space, &hierarchy.dissection, &matrices, &time.modes);
+        // Without a mass term, the elimination would spread the rounding of short factors over the whole mesh.
+        let (space, short) = (&hierarchy.coarsest.space, !system.clock.is_instant());
+        let coarse = Frontal::new(space, &hierarchy.dissection, &matrices, &time.modes, short);
         Ok((Self { hierarchy: hierarchy.clone(), time, smoothers, coarse, settings: *settings }, sizes))
     }
 
@@ -129,9 +131,9 @@ impl<T: Real> Multigrid<T> {
             return load;
         };
         // The iterate is held with the opposite sign, so that adding its image to the load gives the residual.
-        let mut negated = vec![T::ZERO; load.len()];
+        let mut negated = vector::zeros(load.len());
         let residual = |negated: &[T]| {
-            let mut residual = vector::map(&load, |value| value);
+            let mut residual = vector::copy(&load);
             operator.add_to(negated, &mut residual);
             residual
         };
@@ -159,7 +161,7 @@ impl<T: Real> Precondition for Multigrid<T> {
         if self.smoothers.is_empty() { 18.0 } else { 4.0 }
     }
 
-    fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<usize> {
+    fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<[f64; 2]> {
         let (level, (_, vanka)) = self.hierarchy.levels.first().zip(self.smoothers.first())?;
         (size_of::<T>() == size_of::<f32>()).then(|| {
             vanka.add_correction(
@@ -168,7 +170,7 @@ impl<T: Real> Precondition for Multigrid<T> {
                 bytemuck::cast_slice(residual),
                 bytemuck::cast_slice_mut(x),
             );
-            vanka.bytes()
+            vanka.cost(&level.patches)
         })
     }
 }

@@ -28,7 +28,7 @@ pub fn newton(
     state: &mut Vec<f64>,
 ) -> Result<NewtonInfo> {
     let discretization = solver.discretization.clone();
-    let times = clock.basis.count();
+
     solver.project(state, 0);
     let mut info = NewtonInfo {
         residual: discretization.residual(equations, clock, state, load)?,
@@ -39,16 +39,10 @@ pub fn newton(
     let mut last_ratio: f64 = 0.0;
     info.failure = loop {
         let norm = solver.norm(&info.residual);
-        let space = &discretization.space;
-        let unconstrained = space
-            .owned(state)
-            .chunks(times)
-            .zip(space.owned(&space.is_constraint))
-            .filter(|(_, constraint)| !**constraint);
         // Where the fluid stays at rest, the first residual is the only scale there is.
         largest = largest.max(norm);
-        let squares = unconstrained.flat_map(|(values, _)| values).map(|value| value * value);
-        let size = space.ranks().total(squares.sum()).sqrt().max(largest);
+        let size =
+            discretization.space.unconstrained_norms(state).into_iter().fold(0.0, f64::hypot).max(largest);
         tracing::trace!(info.iterations, relative = norm / size, "Newton");
         if !norm.is_finite() {
             break Some("the residual is not finite");
@@ -75,7 +69,7 @@ pub fn newton(
         let norm = solver.norm(&info.residual);
         let mut accepted = None;
         for length in [1.0, 0.5, 0.25, 0.125, 0.0625] {
-            let mut trial = state.clone();
+            let mut trial = vector::copy(state);
             vector::add(&mut trial, length, &step.solution);
             let residual = discretization.residual(equations, clock, &trial, load)?;
             last_ratio = solver.norm(&residual) / norm;

@@ -91,6 +91,6 @@ pub fn function_of(discretization: &Discretization, load: &[f64]) -> Vec<f64> {
     };
     let load = scaled(load.to_vec());
     let target = 1e-10 * discretization.space.norm(&load);
-    fgmres(&discretization.space, load, target, 60, |unit, _| [unit.to_vec(), scaled(mass.apply(unit))])
+    fgmres(&discretization.space, load, target, 60, |unit, _| Some([unit.to_vec(), scaled(mass.apply(unit))]))
         .correction
 }

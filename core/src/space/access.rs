@@ -3,9 +3,10 @@
 //! A batch's *local* array holds component after component, and in each a tensor per time node.
 
 use bytemuck::Zeroable;
+use pulp::{Arch, Simd, WithSimd};
 
 use super::{Space, with_time_nodes};
-use crate::simd::{Real, flat_mut};
+use crate::simd::{Real, flat_mut, prefetch_all};
 
 /// What to do at hanging nodes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,7 +18,7 @@ pub enum Hanging {
 }
 
 impl Space {
-    /// Fills `local` from a vector with `times` values per unknown. Spare lanes become zero.
+    /// Fills `local` from a vector with `times` values per unknown. Spare lanes repeat the last cell.
     pub(crate) fn gather<T: Real>(
         &self,
         cells: &[u32],
@@ -26,9 +27,8 @@ impl Space {
         hanging: Hanging,
         local: &mut [T::Pack],
     ) {
-        if cells.len() < T::LANES {
-            local.fill(Zeroable::zeroed());
-        }
+        let lanes: [u32; 16] = std::array::from_fn(|lane| cells[lane.min(cells.len() - 1)]);
+        let cells = &lanes[..T::LANES];
         for component in
             self.components.iter().filter(|component| component.places.len() < component.tensor_len)
         {
@@ -36,12 +36,19 @@ impl Space {
         }
         let local = flat_mut::<T>(local);
         with_time_nodes!(times, N => {
-            let x = x.as_chunks::<N>().0;
-            self.visit::<T, N>(&self.dofs, cells, local, |dof, values| {
-                (0..N).for_each(|t| *values[t] = x[dof][t]);
-            });
+            let access = Read::<T, N>(x.as_chunks().0);
+            Arch::new().dispatch(Visit { space: self, table: &self.dofs, cells, local: &mut *local, access });
         });
         self.treat_hanging(cells, times, hanging, local, false);
+    }
+
+    /// Asks the cache for the unknowns that some consecutive cells are the first to meet.
+    pub(crate) fn prefetch<T>(&self, cells: &[u32], x: &[T]) {
+        let end_of =
+            |cell: u32| self.cell_dofs(cell as usize)[self.per_cell - 1] as usize * (x.len() / self.len);
+        prefetch_all(
+            x.get(end_of(cells[0].saturating_sub(1))..end_of(cells[cells.len() - 1])).unwrap_or_default(),
+        );
     }
 
     /// Adds `local`, which it spoils, to a vector with `times` values per unknown.
@@ -62,9 +69,10 @@ impl Space {
         cells: &[u32],
         times: usize,
         local: &mut [T::Pack],
+        hanging: Hanging,
         buffer: &mut [T],
     ) {
-        self.scatter_to(self.chunks.places(), cells, times, local, Hanging::Constrain, buffer);
+        self.scatter_to(self.chunks.places(), cells, times, local, hanging, buffer);
     }
 
     fn scatter_to<T: Real>(
@@ -79,41 +87,9 @@ impl Space {
         let local = flat_mut::<T>(local);
         self.treat_hanging(cells, times, hanging, local, true);
         with_time_nodes!(times, N => {
-            let y = y.as_chunks_mut::<N>().0;
-            self.visit::<T, N>(places, cells, local, |dof, values| {
-                (0..N).for_each(|t| y[dof][t] += *values[t]);
-            });
+            let access = Add::<T, N>(y.as_chunks_mut().0);
+            Arch::new().dispatch(Visit { space: self, table: places, cells, local, access });
         });
-    }
-
-    /// Calls `access` with each cell's entries of `table` and their N local values.
-    #[inline(always)]
-    fn visit<T: Real, const N: usize>(
-        &self,
-        table: &[u32],
-        cells: &[u32],
-        local: &mut [T],
-        mut access: impl FnMut(usize, [&mut T; N]),
-    ) {
-        for component in &self.components {
-            let len = component.tensor_len * T::LANES;
-            let mut rest = &mut local[component.tensor_start * N * T::LANES..];
-            let mut tensors: [&mut [T]; N] = std::array::from_fn(|_| {
-                let tensor;
-                (tensor, rest) = std::mem::take(&mut rest).split_at_mut(len);
-                tensor
-            });
-            for (lane, &cell) in cells.iter().enumerate() {
-                let dofs =
-                    &table[cell as usize * self.per_cell + component.first..][..component.places.len()];
-                for (&dof, place) in dofs.iter().zip(&component.places) {
-                    access(
-                        dof as usize,
-                        tensors.each_mut().map(|tensor| &mut tensor[place * T::LANES + lane]),
-                    );
-                }
-            }
-        }
     }
 
     fn treat_hanging<T: Real>(
@@ -143,6 +119,95 @@ impl Space {
                                 .filter(|&(_, part)| borrowed >> part & 1 == 1);
                             nodes.for_each(|(node, _)| values[node * T::LANES] = T::ZERO);
                         }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The lanes that are moved together.
+const GROUP: usize = 8;
+
+/// What is done with one node of a group of cells.
+trait Access<T> {
+    const TIMES: usize;
+
+    /// Time node t of the group is `local[t * step]`. Only the first `count` lanes hold cells.
+    fn node(&mut self, dofs: [u32; GROUP], count: usize, local: &mut [[T; GROUP]], step: usize);
+}
+
+struct Read<'a, T, const N: usize>(&'a [[T; N]]);
+
+impl<T: Real, const N: usize> Access<T> for Read<'_, T, N> {
+    const TIMES: usize = N;
+
+    #[inline(always)]
+    fn node(&mut self, dofs: [u32; GROUP], _count: usize, local: &mut [[T; GROUP]], step: usize) {
+        let mut values = [[T::ZERO; GROUP]; N];
+        for lane in 0..GROUP {
+            let given = self.0[dofs[lane] as usize];
+            for t in 0..N {
+                values[t][lane] = given[t];
+            }
+        }
+        for t in 0..N {
+            local[t * step] = values[t];
+        }
+    }
+}
+
+struct Add<'a, T, const N: usize>(&'a mut [[T; N]]);
+
+impl<T: Real, const N: usize> Access<T> for Add<'_, T, N> {
+    const TIMES: usize = N;
+
+    #[inline(always)]
+    fn node(&mut self, dofs: [u32; GROUP], count: usize, local: &mut [[T; GROUP]], step: usize) {
+        let values: [&[T; GROUP]; N] = std::array::from_fn(|t| &local[t * step]);
+        for lane in 0..count {
+            let sums = &mut self.0[dofs[lane] as usize];
+            *sums = std::array::from_fn(|t| sums[t] + values[t][lane]);
+        }
+    }
+}
+
+/// Goes through the cells' entries of a table with a row for each cell.
+struct Visit<'a, T, A> {
+    space: &'a Space,
+    table: &'a [u32],
+    cells: &'a [u32],
+    local: &'a mut [T],
+    access: A,
+}
+
+impl<T: Real, A: Access<T>> WithSimd for Visit<'_, T, A> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _simd: S) {
+        let Self { space, table, cells, local, mut access } = self;
+        let (local, groups) = (local.as_chunks_mut::<GROUP>().0, T::LANES / GROUP);
+        for (group, cells) in cells.chunks(GROUP).enumerate() {
+            let rows: [usize; GROUP] =
+                std::array::from_fn(|lane| cells[lane.min(cells.len() - 1)] as usize * space.per_cell);
+            for component in &space.components {
+                let (places, step) = (&component.places[..], component.tensor_len * groups);
+                let mut lists = [&table[..0]; GROUP];
+                for lane in 0..GROUP {
+                    lists[lane] = &table[rows[lane] + component.first..][..places.len()];
+                }
+                for node in 0..places.len() {
+                    let mut dofs = [0; GROUP];
+                    for lane in 0..GROUP {
+                        dofs[lane] = lists[lane][node];
+                    }
+                    let local =
+                        &mut local[(component.tensor_start * A::TIMES + places[node]) * groups + group..];
+                    // A constant count lets the lanes be unrolled.
+                    match cells.len() {
+                        GROUP => access.node(dofs, GROUP, local, step),
+                        count => access.node(dofs, count, local, step),
                     }
                 }
             }

@@ -49,6 +49,7 @@ impl Lines {
 }
 
 impl Space {
+    #[inline]
     pub(crate) fn has_hanging_nodes(&self, cell: usize) -> bool {
         self.borrowed[cell] != 0
     }

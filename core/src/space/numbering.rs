@@ -8,6 +8,7 @@ use super::Component;
 use super::share::{Holders, Neighbour, Share};
 use crate::mesh::topology::{Part, part_dim, part_index, parts};
 use crate::mesh::{Connectivity, Mesh};
+use crate::parallel::{threads, vector};
 
 /// In a ghost cell's list, an unknown that this rank does not hold.
 pub const ABSENT: u32 = u32::MAX;
@@ -74,7 +75,9 @@ impl Numbering {
             let Entity { start, len, cells } = entities[index];
             starts[index] = shares.len() as u32;
             shares.extend(std::iter::repeat_n(f64::from(cells).recip(), len as usize));
-            share.ghosts.extend((start..start + len as usize).filter(|dof| !share.owned.contains(dof)));
+            if !share.owned.contains(&start) {
+                share.ghosts.extend(start..start + len as usize);
+            }
         }
         // A rank without cells keeps one idle ghost, so that a vector's length tells its time nodes.
         if shares.is_empty() {
@@ -103,8 +106,8 @@ impl Numbering {
         let is_held = |&cell: &usize| {
             connectivity.entities(cell).iter().any(|&entity| starts[entity as usize] != ABSENT)
         };
-        let cells = mesh.own().chain(ghost_cells.into_iter().filter(is_held));
-        let dofs = cell_lists(mesh.dim(), connectivity, &table, &starts, cells);
+        let cells: Vec<usize> = mesh.own().chain(ghost_cells.into_iter().filter(is_held)).collect();
+        let dofs = cell_lists(mesh.dim(), connectivity, &table, &starts, &cells);
         Self { dofs, shares, total, share }
     }
 }
@@ -132,13 +135,10 @@ fn cell_lists(
     connectivity: &Connectivity,
     table: &[(Part, Vec<Nodes>)],
     starts: &[u32],
-    cells: impl Iterator<Item = usize>,
+    cells: &[usize],
 ) -> Vec<u32> {
     let per_cell = table.iter().flat_map(|(_, nodes)| nodes).map(|(_, nodes)| nodes.len()).sum::<usize>();
-    let mut dofs = Vec::new();
-    for cell in cells {
-        let first = dofs.len();
-        dofs.resize(first + per_cell, ABSENT);
+    let list = |cell: usize, dofs: &mut [u32]| {
         for (part, nodes) in table {
             let (entity, symmetry) = connectivity.entity(cell, *part);
             let mut start = starts[entity];
@@ -151,13 +151,16 @@ fn cell_lists(
                             symmetry.apply(node, *degree).into_iter().filter(|i| (1..*degree).contains(i));
                         inner.rev().fold(0, |offset, i| offset * (degree - 1) + i - 1)
                     };
-                    dofs[first + local] = start + offset as u32;
+                    dofs[local] = start + offset as u32;
                 }
                 start += nodes.len() as u32;
             }
         }
-    }
-    dofs.shrink_to_fit();
+    };
+    let mut dofs = vector::filled(cells.len() * per_cell, ABSENT);
+    threads::for_each(cells.chunks(256).zip(dofs.chunks_mut(256 * per_cell)), |(cells, dofs)| {
+        cells.iter().zip(dofs.chunks_mut(per_cell)).for_each(|(&cell, dofs)| list(cell, dofs));
+    });
     dofs
 }
 

@@ -131,6 +131,15 @@ impl Space {
         self.dot(x, x).sqrt()
     }
 
+    /// The norm at each time node, over the fields other than the constraint.
+    pub(crate) fn unconstrained_norms(&self, x: &[f64]) -> Vec<f64> {
+        let term = |value: f64, is_constraint: bool| if is_constraint { 0.0 } else { value * value };
+        let mut squares =
+            vector::sum_runs(self.owned(x), self.owned(&self.is_constraint), x.len() / self.len, term);
+        self.ranks().sum(&mut squares);
+        squares.into_iter().map(f64::sqrt).collect()
+    }
+
     /// Lets `add` add the terms of this rank's cells to `y`, and then adds those of the other ranks.
     pub(crate) fn summing(&self, y: &mut [f64], add: impl FnOnce(&mut [f64]) -> Result<()>) -> Result<()> {
         self.clear_ghosts(y);

@@ -1,16 +1,20 @@
 //! Interpolation from one space to another over the same coarse mesh.
 
 use std::collections::BTreeMap;
+use std::convert::Infallible;
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::Zeroable;
-use rayon::prelude::*;
 use slabflow_plugin_api::Basis;
 use slabflow_plugin_api::polynomial::{lagrange, legendre, lobatto};
 
 use super::{Hanging, Rule, Space};
-use crate::parallel::vector;
+use crate::parallel::{Pass, threads, vector};
 use crate::simd::{Matrix, Real, Scratch, contract};
+
+/// What becomes of the hanging nodes of the source and of the target.
+const HANGING: [Hanging; 2] = [Hanging::Constrain, Hanging::Skip];
 
 /// Nodal interpolation of continuous fields, and cell-wise L2 projection of the others.
 ///
@@ -26,7 +30,7 @@ pub struct Transfer<T> {
 struct Group<T> {
     /// The ranks of the cells of the source and of the target, at least one of which is this one.
     owners: [usize; 2],
-    /// Those cells, by their numbers on this rank.
+    /// Those cells, by their numbers on this rank, in the order of the curve.
     cells: [Vec<u32>; 2],
     /// For each field and axis, the matrix and its transpose; `None` for the identity.
     matrices: Vec<Vec<Option<[Matrix<T>; 2]>>>,
@@ -68,7 +72,7 @@ impl<T: Real> Transfer<T> {
     /// Interpolates a vector with any number of values per unknown.
     pub fn apply(&self, x: &[T]) -> Vec<T> {
         if Arc::ptr_eq(&self.spaces[0], &self.spaces[1]) {
-            return x.to_vec();
+            return vector::copy(x);
         }
         let mut y = self.sum(0, x);
         self.average(&mut y);
@@ -76,7 +80,7 @@ impl<T: Real> Transfer<T> {
     }
 
     pub fn apply_transposed(&self, y: &[T]) -> Vec<T> {
-        let mut y = y.to_vec();
+        let mut y = vector::copy(y);
         if Arc::ptr_eq(&self.spaces[0], &self.spaces[1]) {
             return y;
         }
@@ -94,62 +98,69 @@ impl<T: Real> Transfer<T> {
     /// Goes from `spaces[from]` to the other one. A result is made where its source is, and sent on.
     fn sum(&self, from: usize, x: &[T]) -> Vec<T> {
         let (source, target) = (&self.spaces[from], &self.spaces[1 - from]);
-        let hanging = [Hanging::Constrain, Hanging::Skip];
-        let times = x.len() / source.len;
-        let rank = source.ranks().rank();
-        let batches = self
-            .groups
-            .iter()
-            .flat_map(|group| (0..group.cells[0].len()).step_by(T::LANES).map(move |at| (group, at)));
-        let (batches, arriving): (Vec<_>, Vec<_>) =
-            batches.partition(|(group, _)| group.owners[from] == rank);
-        let mut leaving: BTreeMap<usize, Vec<T::Pack>> = BTreeMap::new();
-        let lanes = |cells: &[u32], at: usize| at..cells.len().min(at + T::LANES);
-
-        let mut y = vec![T::ZERO; target.len * times];
-        let out_len = target.tensor_len * times;
-        let mut add = |&(group, at): &(&Group<T>, usize), out: &mut [T::Pack]| {
-            let cells = &group.cells[1 - from];
-            target.scatter(&cells[lanes(cells, at)], times, out, hanging[1 - from], &mut y);
-        };
-        // Rounds keep the results in the cache until they are added, in a fixed order.
-        let round = (8192 / out_len).max(4 * rayon::current_num_threads());
-        let mut results = vec![T::Pack::zeroed(); round.min(batches.len()) * out_len];
-        for batches in batches.chunks(round) {
-            results.par_chunks_mut(out_len).zip(batches).for_each(|(out, &(group, at))| {
-                let cells = &group.cells[from];
-                let mut local = Scratch::<T>::new(source.tensor_len * times);
-                source.gather(&cells[lanes(cells, at)], times, x, hanging[from], &mut local);
-                for (a, b) in source.components.iter().zip(&target.components) {
-                    let widest = a.tensor_len.max(b.tensor_len) * times;
-                    let (mut work, mut spare) = (Scratch::<T>::new(widest), Scratch::<T>::new(widest));
-                    let (mut len, mut inner) = (a.tensor_len * times, 1);
-                    work[..len].copy_from_slice(&local[a.tensor_start * times..][..len]);
-                    for matrices in group.matrices[a.field].iter().flatten() {
-                        len = contract(&matrices[from], inner, &work[..len], &mut spare, false);
-                        inner *= matrices[from].rows;
-                        std::mem::swap(&mut work, &mut spare);
-                    }
-                    out[b.tensor_start * times..][..len].copy_from_slice(&work[..len]);
-                }
-            });
-            for (out, batch) in results.chunks_mut(out_len).zip(batches) {
-                match batch.0.owners[1 - from] {
-                    owner if owner == rank => add(batch, out),
-                    owner => leaving.entry(owner).or_default().extend_from_slice(out),
+        let (times, rank) = (x.len() / source.len, source.ranks().rank());
+        let (mut y, len) = (vector::zeros(target.len * times), target.tensor_len * times);
+        let Ok(()) = target.chunks.sum::<T, Infallible>(Pass::All, times, &mut y, &|chunk, buffer, _| {
+            let mut out = Scratch::<T>::new(len);
+            for group in self.groups.iter().filter(|group| group.owners == [rank; 2]) {
+                let cells = &group.cells[1 - from];
+                let [start, end] =
+                    [chunk.start, chunk.end].map(|end| cells.partition_point(|&cell| (cell as usize) < end));
+                for pairs in batches::<T>(start..end) {
+                    self.interpolate(from, group, pairs.clone(), x, &mut out);
+                    target.scatter_in_chunk(&cells[pairs], times, &mut out, HANGING[1 - from], buffer);
                 }
             }
-        }
+            Ok(())
+        });
 
+        let crossing = self.groups.iter().filter(|group| group.owners != [rank; 2]);
+        let crossing =
+            crossing.flat_map(|group| batches::<T>(0..group.cells[0].len()).map(move |pairs| (group, pairs)));
+        let (leaving, arriving): (Vec<_>, Vec<_>) =
+            crossing.partition(|(group, _)| group.owners[from] == rank);
+        let made = threads::map(leaving.into_iter(), |(group, pairs)| {
+            let mut out = vec![T::Pack::zeroed(); len];
+            self.interpolate(from, group, pairs, x, &mut out);
+            (group.owners[1 - from], out)
+        });
+        let mut messages: BTreeMap<usize, Vec<T::Pack>> = BTreeMap::new();
+        made.into_iter().for_each(|(owner, out)| messages.entry(owner).or_default().extend(out));
         let mut sources: Vec<usize> = arriving.iter().map(|(group, _)| group.owners[from]).collect();
         sources.dedup();
-        let mut received =
-            source.ranks().exchange(&leaving.into_iter().collect::<Vec<_>>(), &sources, &mut || ());
-        let results = received.iter_mut().flat_map(|message| message.chunks_mut(out_len));
-        arriving.iter().zip(results).for_each(|(batch, out)| add(batch, out));
+        let mut received = source.ranks().exchange(&Vec::from_iter(messages), &sources, &mut || ());
+        for ((group, pairs), out) in
+            arriving.into_iter().zip(received.iter_mut().flat_map(|message| message.chunks_mut(len)))
+        {
+            target.scatter(&group.cells[1 - from][pairs], times, out, HANGING[1 - from], &mut y);
+        }
         target.sum_shared(&mut y, &mut |_| ());
         y
     }
+
+    /// What one batch of a group's pairs gives the cells of the other space.
+    fn interpolate(&self, from: usize, group: &Group<T>, pairs: Range<usize>, x: &[T], out: &mut [T::Pack]) {
+        let (source, target) = (&self.spaces[from], &self.spaces[1 - from]);
+        let times = x.len() / source.len;
+        let mut local = Scratch::<T>::new(source.tensor_len * times);
+        source.gather(&group.cells[from][pairs], times, x, HANGING[from], &mut local);
+        for (a, b) in source.components.iter().zip(&target.components) {
+            let widest = a.tensor_len.max(b.tensor_len) * times;
+            let (mut work, mut spare) = (Scratch::<T>::new(widest), Scratch::<T>::new(widest));
+            let (mut len, mut inner) = (a.tensor_len * times, 1);
+            work[..len].copy_from_slice(&local[a.tensor_start * times..][..len]);
+            for matrices in group.matrices[a.field].iter().flatten() {
+                len = contract(&matrices[from], inner, &work[..len], &mut spare, false);
+                inner *= matrices[from].rows;
+                std::mem::swap(&mut work, &mut spare);
+            }
+            out[b.tensor_start * times..][..len].copy_from_slice(&work[..len]);
+        }
+    }
+}
+
+fn batches<T: Real>(pairs: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    pairs.clone().step_by(T::LANES).map(move |start| start..pairs.end.min(start + T::LANES))
 }
 
 /// The matrix along one axis, for a source on [lower, lower + width] and a target on [0, 1].

@@ -9,7 +9,7 @@ use super::numbering::{ABSENT, Numbering, part_of};
 use super::share::Share;
 use crate::mesh::topology::part_index;
 use crate::mesh::{Connectivity, Mesh};
-use crate::parallel::Chunks;
+use crate::parallel::{Chunks, threads};
 use crate::solver::Lists;
 
 /// One rank's [share](super::share) of a space of several fields. Hanging nodes are no unknowns: see
@@ -102,10 +102,9 @@ impl Space {
             total,
             borrowed: connectivity.borrowed[mesh.own()].to_vec(),
             chunks: Chunks::new(
-                &dofs[..mesh.own().len() * per_cell],
-                per_cell,
+                &dofs[..mesh.own().len() * per_cell].chunks(per_cell).collect::<Vec<_>>(),
                 share.ghosts.len(),
-                &is_shared,
+                &|dof| is_shared[dof as usize],
             ),
             dofs,
             shares,
@@ -134,6 +133,13 @@ impl Space {
         self.components.len() * (self.dim() + 1)
     }
 
+    /// The components of each field.
+    pub fn components_of_fields(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let start = |field: usize| self.components.partition_point(|component| component.field < field);
+        (0..self.fields.len()).map(move |field| start(field)..start(field + 1))
+    }
+
+    #[inline]
     pub fn cell_dofs(&self, cell: usize) -> &[u32] {
         &self.dofs[cell * self.per_cell..][..self.per_cell]
     }
@@ -143,6 +149,11 @@ impl Space {
         Lists::inverse(self.len, self.dofs.chunks(self.per_cell))
     }
 
+    /// For each unknown, where it stands in the lists of all cells taken together, ghost cells included.
+    pub(crate) fn uses_of_dofs(&self) -> Lists {
+        Lists::inverse(self.len, self.dofs.chunks(1))
+    }
+
     /// Shares out one number per unknown among the own cells that have it as a node of their own.
     pub fn distribute(&self, values: &[f64]) -> Vec<f64> {
         let cell_sum = |(dofs, borrowed): (&[u32], &u32)| {
@@ -150,7 +161,11 @@ impl Space {
             let own = dofs.iter().zip(parts).filter(|&(_, part)| borrowed >> part & 1 == 0);
             own.map(|(&dof, _)| values[dof as usize] * self.shares[dof as usize]).sum()
         };
-        self.dofs.chunks(self.per_cell).zip(&self.borrowed).map(cell_sum).collect()
+        let pieces = self.dofs.chunks(256 * self.per_cell).zip(self.borrowed.chunks(256));
+        threads::map(pieces, |(dofs, borrowed)| {
+            Vec::from_iter(dofs.chunks(self.per_cell).zip(borrowed).map(cell_sum))
+        })
+        .concat()
     }
 
     /// The coefficients of the function that is one in the constraint field and zero in the others.

@@ -72,13 +72,14 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
     let mut solver = LinearSolver::new(problem, equations, on);
     solver.prepare(&system).unwrap();
     let (residual, mut correction) = (vec![1.0; unknowns], vec![0.0; unknowns]);
-    let mut bytes = 0.0;
-    let sweep = fastest(|| bytes = solver.sweep(&residual, &mut correction).unwrap() as f64);
-    // A complex entry of eight bytes takes eight operations, and single precision has twice the peak.
+    let mut cost = [0.0; 2];
+    let sweep = fastest(|| cost = solver.sweep(&residual, &mut correction).unwrap());
+    let [operations, bytes] = cost;
+    // Single precision has twice the peak.
     println!(
         "  smoother: {:.1} M unknowns/s; {:.0}% of the peak, {:.0} MB at {:.0}% of the bandwidth",
         1e-6 * unknowns as f64 / sweep,
-        100.0 * bytes / sweep / (2.0 * peak),
+        100.0 * operations / sweep / (2.0 * peak),
         1e-6 * bytes,
         100.0 * bytes / sweep / bandwidth
     );

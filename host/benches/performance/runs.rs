@@ -101,7 +101,7 @@ pub fn parallel() {
 }
 
 pub fn scaling() {
-    for (dim, sizes) in [(2, [80, 256]), (3, [9, 20])] {
+    for (dim, sizes) in [(2, [80, 256]), (3, [10, 24])] {
         let [small, large] = sizes.map(|cells| {
             let measured = run(CAVITY, &format!("{} output.frames=0", cube(dim, cells)), 1, 1);
             let (stored, largest) = (measured.last().total_dofs as f64, measured.last().max_dual_dofs as f64);

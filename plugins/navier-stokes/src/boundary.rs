@@ -3,13 +3,13 @@
 //! The viscous form ν(∇v, ∇ψ) has the traction ν ∂n v − p n. The physical stress adds ν(∇v)ᵀn, which
 //! incompressibility turns into derivatives along the wall: (∇v)ᵀn = (∇_Γ v)ᵀn − (div_Γ v) n.
 
-use std::ops::Mul;
+use std::ops::{Add, Mul};
 
 use slabflow_plugin_api::{
     Arguments, Boundary, BoundaryType, Dual, Error, Form, Parameter, Point, Result, Value, ValueKind,
 };
 
-use crate::Fluid;
+use crate::{Fluid, nitsche};
 
 pub(crate) fn types() -> Vec<BoundaryType> {
     let flag = |name, summary| Parameter::new(name, ValueKind::FLAG, summary).default(false);
@@ -27,7 +27,8 @@ pub(crate) fn types() -> Vec<BoundaryType> {
     ]
 }
 
-pub(crate) fn condition(
+/// In D dimensions. With that a constant, the loops at a point unroll.
+pub(crate) fn condition<const D: usize>(
     fluid: &Fluid,
     kind: &str,
     arguments: &Arguments,
@@ -35,7 +36,7 @@ pub(crate) fn condition(
 ) -> Result<Boundary> {
     let setup = &fluid.setup;
     let wall = Wall { viscosity, penalties: fluid.penalties, moving: false, inflow: false };
-    let form = |outputs: usize, wall: Wall, terms: fn(Wall, &Point, &mut [Dual])| {
+    let form = |outputs: usize, wall: Wall<D>, terms: fn(Wall<D>, &Point, &mut [Dual])| {
         Form::pointwise(setup, outputs, move |point, out| terms(wall, point, out)).sparse().build()
     };
     let (slots, components) = (setup.slots(), setup.components());
@@ -49,52 +50,41 @@ pub(crate) fn condition(
                 )
             })?;
             let wall = Wall { moving: true, inflow: fluid.convection && arguments.flag("inflow")?, ..wall };
-            let boundary = Boundary::new(Some(form(slots, wall, Wall::dirichlet)));
+            let boundary = Boundary::new(Some(nitsche::form(setup, wall)));
             Ok(boundary.with_flux(form(components, wall, Wall::moving_force)).with_data(data))
         }
-        "no-slip" => Ok(Boundary::new(Some(form(slots, wall, Wall::dirichlet)))),
+        "no-slip" => Ok(Boundary::new(Some(nitsche::form(setup, wall)))),
         "slip" => {
             let boundary = Boundary::new(Some(form(slots, wall, Wall::slip)));
             Ok(boundary.with_flux(form(components, wall, Wall::slip_force)))
         }
         "do-nothing" => {
             let wanted = fluid.convection && arguments.flag("backflow")?;
-            Ok(Boundary::new(wanted.then(|| Form::pointwise(setup, slots, backflow).sparse().build())).open())
+            Ok(Boundary::new(wanted.then(|| Form::pointwise(setup, slots, backflow::<D>).sparse().build()))
+                .open())
         }
         _ => Err(Error::in_parameter("type", format!("there is no boundary type `{kind}`"))),
     }
 }
 
 #[derive(Clone, Copy)]
-struct Wall {
-    viscosity: f64,
-    penalties: [f64; 2],
+pub(crate) struct Wall<const D: usize> {
+    pub viscosity: f64,
+    pub penalties: [f64; 2],
     /// Whether there are data g, which are zero otherwise.
-    moving: bool,
-    inflow: bool,
+    pub moving: bool,
+    pub inflow: bool,
 }
 
-impl Wall {
-    /// (traction, ψ) − (v − g, ν ∂n ψ + ξ n).
-    fn dirichlet(self, point: &Point, out: &mut [Dual]) {
-        let dim = point.dim();
-        let (gap, traction) = (self.gap(point), self.traction(point));
-        for i in 0..dim {
-            out[i * (dim + 1)] = traction[i];
-            for j in 0..dim {
-                out[i * (dim + 1) + 1 + j] = -gap[i] * (self.viscosity * point.normal(j));
-            }
-        }
-        out[dim * (dim + 1)] = -along_normal(point, |i| gap[i]);
-    }
-
+impl<const D: usize> Wall<D> {
     /// The traction − ν(∇v)ᵀn, where the derivatives along the wall are those of the data.
     fn moving_force(self, point: &Point, out: &mut [Dual]) {
+        let normal = normal_at::<D>(point);
         let traction = self.traction(point);
-        let stretch = surface_divergence(point, |i, j| point.data_gradient(i, j));
-        let turn = |i: usize| along_normal(point, |j| point.data_gradient(j, i));
-        for i in 0..point.dim() {
-            let transposed = turn(i) - (along_normal(point, turn) + stretch) * point.normal(i);
+        let stretch = surface_divergence(normal, |i, j| point.data_gradient(i, j));
+        let turn = |i: usize| along(normal, |j| point.data_gradient(j, i));
+        for i in 0..D {
+            let transposed = turn(i) - (along(normal, turn) + stretch) * normal[i];
             out[i] = traction[i] - self.viscosity * transposed;
         }
     }
@@ -102,73 +92,81 @@ impl Wall {
     /// Nitsche's terms for v·n = 0. Differentiating that along the wall gives (∇_Γ v)ᵀn = −S v, with
     /// S = ∇_Γ n, so no tangential stress means that the tangential part of ∂n v is S v.
     fn slip(self, point: &Point, out: &mut [Dual]) {
-        let dim = point.dim();
-        let (through, push) = (along_normal(point, |i| point.value(i)), self.normal_traction(point));
-        for i in 0..dim {
-            let bend: Dual = (0..dim).map(|j| point.value(j) * point.curvature(i, j)).sum();
-            out[i * (dim + 1)] = push * point.normal(i) - bend * self.viscosity;
-            for j in 0..dim {
-                out[i * (dim + 1) + 1 + j] = -through * (self.viscosity * point.normal(i) * point.normal(j));
+        let normal = normal_at::<D>(point);
+        let (through, push) = (along(normal, |i| point.value(i)), self.normal_traction(point));
+        for i in 0..D {
+            let bend: Dual = (0..D).map(|j| point.value(j) * point.curvature(i, j)).sum();
+            out[i * (D + 1)] = push * normal[i] - bend * self.viscosity;
+            for j in 0..D {
+                out[i * (D + 1) + 1 + j] = -through * (self.viscosity * normal[i] * normal[j]);
             }
         }
-        out[dim * (dim + 1)] = -through;
+        out[D * (D + 1)] = -through;
     }
 
     fn slip_force(self, point: &Point, out: &mut [Dual]) {
-        let stretch = surface_divergence(point, |i, j| point.gradient(i, j));
+        let normal = normal_at::<D>(point);
+        let stretch = surface_divergence(normal, |i, j| point.gradient(i, j));
         let push = self.normal_traction(point) + stretch * self.viscosity;
-        (0..point.dim()).for_each(|i| out[i] = push * point.normal(i));
+        (0..D).for_each(|i| out[i] = push * normal[i]);
     }
 
     /// v − g.
-    fn gap(self, point: &Point) -> [Dual; 3] {
-        vector(point, |i| if self.moving { point.value(i) - point.data(i) } else { point.value(i) })
+    fn gap(self, point: &Point) -> [Dual; D] {
+        std::array::from_fn(|i| if self.moving { point.value(i) - point.data(i) } else { point.value(i) })
     }
 
     /// −(ν ∂n v − p n) + ν γ1/h (v − g) + γ2/h ((v − g)·n) n, and the inflow term.
-    fn traction(self, point: &Point) -> [Dual; 3] {
+    fn traction(self, point: &Point) -> [Dual; D] {
+        let normal = normal_at::<D>(point);
         let gap = self.gap(point);
-        let [viscous, normal] = self.penalties.map(|penalty| penalty / point.size());
-        let push = point.value(point.dim()) + along_normal(point, |i| gap[i]) * normal;
-        let hold = if self.inflow { inward_speed(point) } else { Dual::from(0.0) } + self.viscosity * viscous;
-        vector(point, |i| {
-            push * point.normal(i) + hold * gap[i]
-                - along_normal(point, |j| point.gradient(i, j)) * self.viscosity
+        let [viscous, through] = self.penalties.map(|penalty| penalty / point.size());
+        let push = point.value(D) + along(normal, |i| gap[i]) * through;
+        let hold =
+            if self.inflow { inward_speed::<D>(point) } else { Dual::from(0.0) } + self.viscosity * viscous;
+        std::array::from_fn(|i| {
+            push * normal[i] + hold * gap[i] - along(normal, |j| point.gradient(i, j)) * self.viscosity
         })
     }
 
     /// The normal part of the traction on a wall that holds only the normal velocity.
     fn normal_traction(self, point: &Point) -> Dual {
+        let normal = normal_at::<D>(point);
         let penalty = (self.viscosity * self.penalties[0] + self.penalties[1]) / point.size();
-        let strain = along_normal(point, |i| along_normal(point, |j| point.gradient(i, j)));
-        point.value(point.dim()) - strain * self.viscosity + along_normal(point, |i| point.value(i)) * penalty
+        let strain = along(normal, |i| along(normal, |j| point.gradient(i, j)));
+        point.value(D) - strain * self.viscosity + along(normal, |i| point.value(i)) * penalty
     }
 }
 
-fn backflow(point: &Point, out: &mut [Dual]) {
-    let inward = inward_speed(point);
-    (0..point.dim()).for_each(|i| out[i * (point.dim() + 1)] = inward * point.value(i) * 0.5);
+fn backflow<const D: usize>(point: &Point, out: &mut [Dual]) {
+    let inward = inward_speed::<D>(point);
+    (0..D).for_each(|i| out[i * (D + 1)] = inward * point.value(i) * 0.5);
 }
 
 /// −min(v·n, 0).
-fn inward_speed(point: &Point) -> Dual {
-    let outward = along_normal(point, |i| point.value(i));
+fn inward_speed<const D: usize>(point: &Point) -> Dual {
+    let outward = along(normal_at::<D>(point), |i| point.value(i));
     if outward.re < 0.0 { -outward } else { Dual::from(0.0) }
 }
 
-fn along_normal<T: Mul<f64, Output = T> + std::iter::Sum>(point: &Point, vector: impl Fn(usize) -> T) -> T {
-    (0..point.dim()).map(|i| vector(i) * point.normal(i)).sum()
+#[inline(always)]
+fn normal_at<const D: usize>(point: &Point) -> [f64; D] {
+    std::array::from_fn(|i| point.normal(i))
+}
+
+#[inline(always)]
+fn along<const D: usize, T>(normal: [f64; D], vector: impl Fn(usize) -> T) -> T
+where
+    T: Mul<f64, Output = T> + Add<Output = T>,
+{
+    (1..D).fold(vector(0) * normal[0], |sum, i| sum + vector(i) * normal[i])
 }
 
 /// (I − n nᵀ) : `gradient`.
-fn surface_divergence<T>(point: &Point, gradient: impl Fn(usize, usize) -> T) -> T
+fn surface_divergence<const D: usize, T>(normal: [f64; D], gradient: impl Fn(usize, usize) -> T) -> T
 where
     T: Mul<f64, Output = T> + std::iter::Sum,
 {
-    let pairs = (0..point.dim()).flat_map(|i| (0..point.dim()).map(move |j| (i, j)));
-    pairs.map(|(i, j)| gradient(i, j) * (f64::from(i == j) - point.normal(i) * point.normal(j))).sum()
-}
-
-fn vector(point: &Point, component: impl Fn(usize) -> Dual) -> [Dual; 3] {
-    std::array::from_fn(|i| if i < point.dim() { component(i) } else { Dual::from(0.0) })
+    let pairs = (0..D).flat_map(|i| (0..D).map(move |j| (i, j)));
+    pairs.map(|(i, j)| gradient(i, j) * (f64::from(i == j) - normal[i] * normal[j])).sum()
 }

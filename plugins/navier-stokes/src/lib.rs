@@ -5,6 +5,7 @@
 mod boundary;
 mod cell;
 mod navier_stokes;
+mod nitsche;
 mod stokes;
 
 use slabflow_plugin_api::{
@@ -54,7 +55,9 @@ impl Physics for Fluid {
     }
 
     fn boundary(&self, kind: &str, arguments: &Arguments, continuation: f64) -> Result<Boundary> {
-        boundary::condition(self, kind, arguments, self.viscosity / continuation)
+        let condition =
+            if self.setup.dim() == 2 { boundary::condition::<2> } else { boundary::condition::<3> };
+        condition(self, kind, arguments, self.viscosity / continuation)
     }
 }
 

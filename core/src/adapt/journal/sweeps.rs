@@ -252,7 +252,7 @@ impl SolverTrail {
             let (interval, nodes, state) = match built_for {
                 Some(([start, end], nodes, state)) => {
                     let state = from_record(Layout::Unknowns(space, nodes.into()), state)?;
-                    (Interval { start, end }, nodes.into(), state.into())
+                    (Interval { start, end }, nodes.into(), Arc::new(state))
                 }
                 None => before.map(|before| (before.interval, before.nodes, before.state))?,
             };

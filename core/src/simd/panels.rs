@@ -1,0 +1,211 @@
+//! Lists of rectangular matrices to multiply by, one after the other in memory.
+//!
+//! A product takes as long as reading the matrix. Where its condition allows, a matrix in single precision is
+//! therefore stored *short*: as 16-bit integers, times a scale for each row and each column.
+//!
+//! A matrix is the scales of its columns and then its groups, as in [`Dense`]. A group is the scales of its rows
+//! and then its columns in pairs. In a short matrix, a pair shares one pack: each lane has the first in its
+//! upper half and the second in its lower.
+
+use std::ops::Range;
+
+use bytemuck::{Zeroable, cast, cast_slice_mut};
+use pulp::Simd;
+
+use super::elimination::times_i;
+use super::short::{Block, Scales};
+use super::{Dense, Real, flat, flat_mut, prefetch};
+
+/// How many packs a product asks for ahead of its use.
+const AHEAD: usize = 48;
+
+/// The largest condition of an inverse that is stored short, times the root of its size. Its rounding then changes
+/// a solution by a few percent at worst.
+const CONDITION: f32 = 2000.0;
+
+pub struct Panels<T: Real> {
+    heads: Vec<Head>,
+    packs: Vec<T::Pack>,
+}
+
+#[derive(Clone, Copy)]
+struct Head {
+    start: usize,
+    groups: u32,
+    columns: u32,
+    planes: u8,
+    is_short: bool,
+}
+
+impl<T: Real> Panels<T> {
+    /// An empty list, with room for matrices of these rows, columns and planes that are expected to be short or not.
+    pub fn with_room(shapes: impl Iterator<Item = ([usize; 3], bool)>) -> Self {
+        let len = |([rows, columns, planes], short): ([usize; 3], bool)| {
+            Head::new::<T>(0, rows, columns, planes, short && T::LANES == 16).len::<T>()
+        };
+        Self { heads: Vec::new(), packs: Vec::with_capacity(shapes.map(len).sum()) }
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.packs[..])
+    }
+
+    /// [Eliminates](Dense::eliminate) the pivots of a matrix, and appends their columns [A⁻¹; −CA⁻¹]. Returns
+    /// whether those are short.
+    ///
+    /// They may be if `alike` marks the unknowns that share a unit. An error of one in those leaves a certain load
+    /// in each row, and the condition is the largest term in the sum that turns such a load back into them.
+    pub fn push_inverse(&mut self, matrix: &mut Dense<T>, pivots: usize, alike: Option<&[bool]>) -> bool {
+        let (size, alike) = (matrix.size, alike.filter(|_| T::LANES == 16));
+        let loads = alike.map(|alike| Block::new(matrix, pivots, 0..size).row_sizes(weights(alike)));
+        matrix.eliminate(pivots);
+        let scales = loads.zip(alike).and_then(|(loads, alike)| {
+            let scales = Block::new(matrix, size, 0..pivots).scales(loads.rows().take(pivots).collect())?;
+            let limit = CONDITION / (pivots as f32).sqrt();
+            let is_tame = scales.rows().zip(&alike[..pivots]).all(|(scale, &alike)| !alike || scale < limit);
+            is_tame.then_some(scales)
+        });
+        self.append(matrix, size, 0..pivots, scales.as_ref());
+        scales.is_some()
+    }
+
+    /// Appends the first `rows` rows of some columns. They are short if `alike` marks the unknowns that share a unit.
+    pub fn push(&mut self, matrix: &Dense<T>, rows: usize, columns: Range<usize>, alike: Option<&[bool]>) {
+        let scales = alike.and_then(|alike| {
+            Block::new(matrix, rows, columns.clone()).scales(weights(&alike[columns.clone()]))
+        });
+        self.append(matrix, rows, columns, scales.as_ref());
+    }
+
+    fn append(&mut self, matrix: &Dense<T>, rows: usize, columns: Range<usize>, scales: Option<&Scales>) {
+        let head = Head::new::<T>(self.packs.len(), rows, columns.len(), matrix.planes, scales.is_some());
+        self.heads.push(head);
+        let [front, group] = head.lens::<T>();
+        self.packs.resize(head.start + head.len::<T>(), Zeroable::zeroed());
+        let (front, targets) = self.packs[head.start..].split_at_mut(front);
+        if let Some(scales) = scales {
+            return Block::new(matrix, rows, columns).round(
+                scales,
+                cast_slice_mut(front),
+                cast_slice_mut(targets),
+            );
+        }
+        front.fill(T::splat(T::of(1.0)));
+        for (target, group) in targets.chunks_mut(group).zip(matrix.groups().chunks(matrix.size.max(1))) {
+            target[0] = T::splat(T::of(1.0));
+            target[1..=columns.len()].copy_from_slice(&group[columns.clone()]);
+        }
+    }
+
+    /// Multiplies the rows of the last matrix by weights.
+    pub fn weigh_rows(&mut self, weights: impl Iterator<Item = f64>) {
+        let Some(head) = self.heads.last() else { return };
+        let [front, group] = head.lens::<T>();
+        let scales =
+            self.packs[head.start + front..].chunks_mut(group).map(|group| flat_mut::<T>(&mut group[..1]));
+        for (lanes, weight) in scales.flat_map(|scales| scales.chunks_mut(head.planes.into())).zip(weights) {
+            lanes.iter_mut().for_each(|scale| *scale *= T::of(weight));
+        }
+    }
+
+    /// Gives back the room that it does not need, which an allocator might keep on merely being asked to shrink.
+    pub fn trimmed(self) -> Self {
+        if self.packs.capacity() == self.packs.len() {
+            self
+        } else {
+            Self { packs: self.packs.to_vec(), ..self }
+        }
+    }
+
+    /// The same list, laid out to be read from its end.
+    pub fn reversed(&self) -> Self {
+        let mut list = Self { heads: self.heads.clone(), packs: Vec::with_capacity(self.packs.len()) };
+        for index in (0..self.heads.len()).rev() {
+            list.heads[index].start = list.packs.len();
+            list.packs
+                .extend_from_slice(&self.packs[self.heads[index].start..][..self.heads[index].len::<T>()]);
+        }
+        list
+    }
+
+    /// The product of one matrix with the vector at the start of `x`, which it spoils. `x` is finite throughout.
+    #[inline(always)]
+    pub fn multiply<S: Simd>(&self, simd: S, index: usize, x: &mut [T::Pack], product: &mut [T::Pack]) {
+        let head = self.heads[index];
+        let [front, group] = head.lens::<T>();
+        let (scales, groups) = self.packs[head.start..].split_at(front);
+        for (x, scale) in x[..front].iter_mut().zip(scales) {
+            prefetch(std::slice::from_ref(scale), AHEAD);
+            *x = T::multiply(simd, *x, *scale);
+        }
+        let x = flat::<T>(x);
+        for (index, product) in product[..head.groups as usize].iter_mut().enumerate() {
+            let group = &groups[index * group..][..group];
+            prefetch(group, AHEAD);
+            let sum = match (head.planes, head.is_short && T::LANES == 16) {
+                (1, false) => group_product::<T, S, 1, 2>(simd, &group[1..], x),
+                (1, true) => group_product::<T, S, 1, 1>(simd, &group[1..], x),
+                (_, false) => group_product::<T, S, 2, 2>(simd, &group[1..], x),
+                (_, true) => group_product::<T, S, 2, 1>(simd, &group[1..], x),
+            };
+            *product = T::multiply(simd, sum, group[0]);
+        }
+    }
+}
+
+impl Head {
+    fn new<T: Real>(start: usize, rows: usize, columns: usize, planes: usize, is_short: bool) -> Self {
+        let groups = (rows * planes).div_ceil(T::LANES) as u32;
+        Self { start, groups, columns: columns as u32, planes: planes as u8, is_short }
+    }
+
+    fn len<T: Real>(&self) -> usize {
+        let [front, group] = self.lens::<T>();
+        front + self.groups as usize * group
+    }
+
+    /// The packs of the columns' scales, and of a group.
+    #[inline(always)]
+    fn lens<T: Real>(&self) -> [usize; 2] {
+        let pairs = self.columns.div_ceil(2) as usize;
+        [
+            (2 * pairs * usize::from(self.planes)).div_ceil(T::LANES),
+            1 + if self.is_short { pairs } else { 2 * pairs },
+        ]
+    }
+}
+
+fn weights(alike: &[bool]) -> Vec<f32> {
+    alike.iter().map(|&alike| alike.into()).collect()
+}
+
+/// For P planes, and pairs of columns that take N packs.
+#[inline(always)]
+fn group_product<T: Real, S: Simd, const P: usize, const N: usize>(
+    simd: S,
+    pairs: &[T::Pack],
+    x: &[T],
+) -> T::Pack {
+    let mut sums = [[T::Pack::zeroed(); 2]; 2];
+    for (pair, x) in pairs.as_chunks::<N>().0.iter().zip(x.chunks_exact(2 * P)) {
+        (0..N).for_each(|pack| prefetch(pair, AHEAD + pack));
+        let mut columns = [pair[0], pair[N - 1]];
+        if N == 1 {
+            let (words, mut values): ([i32; 16], _) = (cast(pair[0]), [[0.0f32; 16]; 2]);
+            for lane in 0..16 {
+                values[0][lane] = words[lane] as f32;
+                values[1][lane] = (words[lane] << 16) as f32;
+            }
+            columns = [cast(values[0]), cast(values[1])];
+        }
+        for column in 0..2 {
+            for plane in 0..P {
+                let sum = &mut sums[plane][column];
+                *sum = T::fma(simd, columns[column], T::splat(x[column * P + plane]), *sum);
+            }
+        }
+    }
+    let one = T::splat(T::of(1.0));
+    let (re, im) = (T::fma(simd, one, sums[0][0], sums[0][1]), T::fma(simd, one, sums[1][0], sums[1][1]));
+    if P == 2 { T::fma(simd, one, re, times_i::<T, S>(simd, im)) } else { re }
+}
