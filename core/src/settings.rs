@@ -99,7 +99,7 @@ impl Default for SolverSettings {
             smoothing_steps: 3,
             damping: 0.8,
             coarse_cells: None,
-            reuse_threshold: 0.1,
+            reuse_threshold: 0.5,
             newton_tolerance: None,
             max_newton_iterations: 20,
             linear_tolerance: None,

@@ -47,10 +47,13 @@ impl<T: Real> Operator<T> {
                 };
                 let mut local = Scratch::<T>::new(image.len());
                 space.gather(&region.blocks[index].cells, times, x, Hanging::Constrain, &mut local);
-                if let Some(next) = region.blocks.get(index + 1).filter(|_| region.is_whole) {
-                    space.prefetch(&next.cells, x);
-                }
-                kernel.run(&local, image, factors(index), factors(index + 1));
+                let [metric, stored] = factors(index + 1);
+                let values = if region.is_whole {
+                    space.met_after(&region.blocks[index].cells, x, times)
+                } else {
+                    &[]
+                };
+                kernel.run(&local, image, factors(index), [metric, stored, values]);
                 Ok(())
             });
         }

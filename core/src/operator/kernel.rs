@@ -31,28 +31,30 @@ struct FieldPart<T: Real> {
 }
 
 impl<T: Real> Kernel<T> {
-    /// Makes the image of a batch's coefficients, given its metric and stored rows. Meanwhile it fetches the
-    /// `next` batch's.
+    /// Makes the image of a batch's coefficients, given its metric and stored rows. Meanwhile it fetches
+    /// the `next` batch's, and its part of the vector.
     pub fn run(
         &self,
         local: &[T::Pack],
         image: &mut [T::Pack],
         factors: [&[T::Pack]; 2],
-        next: [&[T::Pack]; 2],
+        next: [&[T::Pack]; 3],
     ) {
         let (mut work, Slices { count, points }) = (Scratch::<T>::new(self.work_len), self.slices);
-        let [mut metric, mut stored] = [(next[0], 2 * count), (next[1], count)]
-            .map(|(packs, parts)| packs.chunks(packs.len().div_ceil(parts).max(1)));
+        let part = |array: usize, slice: usize| match count {
+            1 => next[array],
+            _ => &next[array][slice * next[array].len() / count..(slice + 1) * next[array].len() / count],
+        };
         for slice in 0..count {
-            let mut ahead = metric.next();
+            let mut ahead = Some(part(0, slice));
             for field in &self.fields {
                 let Some(trial) = &field.trial else { continue };
                 let (local, rows) = (&local[field.local.clone()], &mut work[field.first_row..]);
                 trial.run(slice, field.tensors, local, rows, ahead.take().unwrap_or_default());
             }
             let factors = factors.map(|packs| packs.get(slice * points..).unwrap_or_default());
-            self.program.run(points, &mut work, factors, stored.next().unwrap_or_default());
-            let mut ahead = metric.next();
+            self.program.run(points, &mut work, factors, part(1, slice));
+            let mut ahead = Some(part(2, slice));
             for field in &self.fields {
                 let (rows, image) = (&work[field.first_row..], &mut image[field.local.clone()]);
                 match &field.test {

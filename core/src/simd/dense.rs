@@ -18,14 +18,55 @@ pub struct Dense<T: Real> {
     packs: Vec<T::Pack>,
 }
 
-impl<T: Real> Dense<T> {
-    pub fn zeros(size: usize, planes: usize) -> Self {
-        Self { size, planes, packs: vec![Zeroable::zeroed(); (size * planes).div_ceil(T::LANES) * size + 2] }
+/// The memory of matrices that are done with. It is still in the cache when the next ones take it.
+pub struct Stock<T: Real>(Vec<Vec<T::Pack>>);
+
+impl<T: Real> Default for Stock<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T: Real> Stock<T> {
+    pub fn zeros(&mut self, size: usize, planes: usize) -> Dense<T> {
+        let mut matrix = self.take(size, planes);
+        matrix.packs.fill(Zeroable::zeroed());
+        matrix
     }
 
+    /// From a complex matrix S + iM, the matrix S + `shift`·M.
+    pub fn pencil(&mut self, parts: &Dense<T>, shift: Complex<f64>, planes: usize) -> Dense<T> {
+        let mut matrix = if planes == 2 { self.take(parts.size, 2) } else { self.zeros(parts.size, 1) };
+        Arch::new().dispatch(Pencil { parts, shift, matrix: &mut matrix });
+        matrix
+    }
+
+    pub fn give_back(&mut self, matrix: Dense<T>) {
+        self.0.push(matrix.packs);
+        // What was given back long ago has left the cache, and may be large.
+        if self.0.len() > 8 {
+            self.0.remove(0);
+        }
+    }
+
+    /// With arbitrary entries.
+    fn take(&mut self, size: usize, planes: usize) -> Dense<T> {
+        let len = (size * planes).div_ceil(T::LANES) * size + 2;
+        let fitting = self.0.iter().rposition(|packs| (len..=2 * len).contains(&packs.capacity()));
+        let mut packs = fitting.map_or_else(|| Vec::with_capacity(len), |index| self.0.remove(index));
+        packs.resize(len, Zeroable::zeroed());
+        Dense { size, planes, packs }
+    }
+}
+
+impl<T: Real> Dense<T> {
     /// The inverse of [`packs`](Self::packs).
     pub fn from_packs(size: usize, planes: usize, packs: Vec<T::Pack>) -> Self {
         Self { size, planes, packs }
+    }
+
+    pub fn planes(&self) -> usize {
+        self.planes
     }
 
     pub fn packs(&self) -> &[T::Pack] {
@@ -55,11 +96,6 @@ impl<T: Real> Dense<T> {
         flat_mut::<T>(&mut self.groups_mut()[column..])
     }
 
-    /// From a complex matrix S + iM, the matrix S + `shift`·M.
-    pub fn pencil(&self, shift: Complex<f64>, planes: usize) -> Self {
-        Arch::new().dispatch(Pencil { parts: self, shift, planes })
-    }
-
     /// Adds the trailing block of another matrix, whose index `first + i` is `places[i]` here.
     pub fn add_trailing(&mut self, other: &Self, first: usize, places: &[u32]) {
         Arch::new().dispatch(Extension { matrix: self, other, first, places });
@@ -77,25 +113,22 @@ pub(super) fn pairs<T: Real>(pair: [f64; 2]) -> T::Pack {
 struct Pencil<'a, T: Real> {
     parts: &'a Dense<T>,
     shift: Complex<f64>,
-    planes: usize,
+    matrix: &'a mut Dense<T>,
 }
 
 impl<T: Real> WithSimd for Pencil<'_, T> {
-    type Output = Dense<T>;
+    type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Dense<T> {
-        let Self { parts, shift, planes } = self;
-        let size = parts.size;
-        if planes == 2 {
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (size, Self { parts, shift, matrix }) = (self.parts.size, self);
+        if matrix.planes == 2 {
             let (own, swapped) = (pairs::<T>([1.0, shift.im]), pairs::<T>([shift.re, 0.0]));
-            let mut packs = Vec::with_capacity(parts.packs.len());
-            for &pack in &parts.packs {
-                packs.push(T::fma(simd, swapped, T::swap_pairs(simd, pack), T::multiply(simd, own, pack)));
+            for (entry, &pack) in matrix.packs.iter_mut().zip(&parts.packs) {
+                *entry = T::fma(simd, swapped, T::swap_pairs(simd, pack), T::multiply(simd, own, pack));
             }
-            return Dense { size, planes, packs };
+            return;
         }
-        let mut matrix = Dense::zeros(size, planes);
         let half = T::LANES / 2;
         for (index, group) in parts.groups().chunks(size).enumerate() {
             let targets =
@@ -107,7 +140,6 @@ impl<T: Real> WithSimd for Pencil<'_, T> {
                 }
             }
         }
-        matrix
     }
 }
 

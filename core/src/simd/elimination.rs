@@ -3,6 +3,8 @@
 //! A complex column times a complex number is that column times the real part, plus i times the column
 //! times the imaginary part. One real kernel therefore serves both kinds of matrix.
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 use nalgebra::Complex;
 use pulp::{Arch, Simd, WithSimd};
@@ -15,9 +17,11 @@ use crate::parallel::threads;
 const PIECE: usize = 1 << 12;
 
 impl<T: Real> Dense<T> {
-    /// Eliminates the first `pivots` unknowns, with row exchanges among them. It turns
-    /// [A B; C D] into [A⁻¹ A⁻¹B; −CA⁻¹ D − CA⁻¹B]. A singular A gives entries that are not finite.
-    pub fn eliminate(&mut self, pivots: usize) {
+    /// Eliminates some unknowns, with row exchanges among them. They start a group, and the rows and columns before
+    /// them are left alone. It turns [A B; C D] into [A⁻¹ A⁻¹B; −CA⁻¹ D − CA⁻¹B]. A singular A gives entries that
+    /// are not finite.
+    pub fn eliminate(&mut self, pivots: Range<usize>) {
+        assert!((pivots.start * self.planes).is_multiple_of(T::LANES));
         if self.planes == 2 {
             Arch::new().dispatch(Elimination::<T, 2> { matrix: self, pivots });
         } else {
@@ -29,7 +33,7 @@ impl<T: Real> Dense<T> {
 /// In a matrix of P planes.
 struct Elimination<'a, T: Real, const P: usize> {
     matrix: &'a mut Dense<T>,
-    pivots: usize,
+    pivots: Range<usize>,
 }
 
 impl<T: Real, const P: usize> WithSimd for Elimination<'_, T, P> {
@@ -39,9 +43,9 @@ impl<T: Real, const P: usize> WithSimd for Elimination<'_, T, P> {
     fn with_simd<S: Simd>(mut self, simd: S) {
         let (size, wide) = (self.matrix.size, size_of::<S::f64s>() == size_of::<T::Pack>());
         let (rows, exchanges) = (&mut Scratch::<T>::new(size), &mut Vec::new());
-        let mut first = 0;
-        while first < self.pivots {
-            first += match (self.pivots - first) * P {
+        let mut first = self.pivots.start;
+        while first < self.pivots.end {
+            first += match (self.pivots.end - first) * P {
                 16.. if wide && T::LANES == 16 => self.block::<S, 16>(simd, first, rows, exchanges),
                 8.. if wide => self.block::<S, 8>(simd, first, rows, exchanges),
                 4.. => self.block::<S, 4>(simd, first, rows, exchanges),
@@ -50,12 +54,19 @@ impl<T: Real, const P: usize> WithSimd for Elimination<'_, T, P> {
         }
         // The inverse of a matrix with exchanged rows has exchanged columns.
         for &[a, b] in exchanges.iter().rev() {
-            self.matrix.groups_mut().chunks_exact_mut(size).for_each(|group| group.swap(a, b));
+            self.groups().chunks_exact_mut(size).for_each(|group| group.swap(a, b));
         }
     }
 }
 
 impl<T: Real, const P: usize> Elimination<'_, T, P> {
+    /// Those that take part.
+    #[inline(always)]
+    fn groups(&mut self) -> &mut [T::Pack] {
+        let start = self.pivots.start * P / T::LANES * self.matrix.size;
+        &mut self.matrix.groups_mut()[start..]
+    }
+
     /// Eliminates the unknowns of K lanes in their own columns, then updates all other columns at once.
     #[inline(always)]
     fn block<S: Simd, const K: usize>(
@@ -80,7 +91,7 @@ impl<T: Real, const P: usize> Elimination<'_, T, P> {
                 let scaled = if j == k { inverse } else { entry(j) * inverse };
                 row[j] = [scaled.re, scaled.im];
             }
-            for group in self.matrix.groups_mut().chunks_exact_mut(size) {
+            for group in self.groups().chunks_exact_mut(size) {
                 let block = &mut group[first..first + width];
                 let column = std::mem::replace(&mut block[k], Zeroable::zeroed());
                 let turned = times_i::<T, S>(simd, column);
@@ -96,14 +107,15 @@ impl<T: Real, const P: usize> Elimination<'_, T, P> {
         }
 
         // The block's columns now map the pivot rows to their new values, and to the change of the rest.
-        let (groups, lane) = (self.matrix.groups_mut(), first * P % T::LANES);
-        let own = &mut groups[first * P / T::LANES * size..][..size];
-        pivot_rows.copy_from_slice(own);
-        for columns in [0..first, first + width..size] {
+        let (start, groups, lane) = (self.pivots.start, self.groups(), first * P % T::LANES);
+        let own = &mut groups[(first - start) * P / T::LANES * size..][..size];
+        pivot_rows[start..].copy_from_slice(&own[start..]);
+        for columns in [start..first, first + width..size] {
             let packs = flat_mut::<T>(&mut own[columns]).chunks_exact_mut(T::LANES);
             packs.for_each(|pack| pack[lane..lane + K].fill(T::ZERO));
         }
-        let update = |groups: &mut [T::Pack]| simd.vectorize(Update::<T, P, K> { groups, pivot_rows, first });
+        let update =
+            |groups: &mut [T::Pack]| simd.vectorize(Update::<T, P, K> { groups, pivot_rows, start, first });
         if groups.len() < 4 * PIECE {
             update(groups);
         } else {
@@ -120,7 +132,7 @@ impl<T: Real, const P: usize> Elimination<'_, T, P> {
         let magnitude =
             |row: usize| -> f64 { values[start(row)..][..P].iter().map(|&part| f64::abs(part.into())).sum() };
         let (mut best, mut largest) = (column, 8.0 * magnitude(column));
-        for row in column + 1..self.pivots {
+        for row in column + 1..self.pivots.end {
             if magnitude(row) > largest {
                 (best, largest) = (row, magnitude(row));
             }
@@ -129,7 +141,9 @@ impl<T: Real, const P: usize> Elimination<'_, T, P> {
             return None;
         }
         let values = self.matrix.column(0);
-        for at in (0..size).flat_map(|column| (0..P).map(move |plane| column * T::LANES + plane)) {
+        for at in
+            (self.pivots.start..size).flat_map(|column| (0..P).map(move |plane| column * T::LANES + plane))
+        {
             values.swap(start(column) + at, start(best) + at);
         }
         Some([column, best])
@@ -140,6 +154,8 @@ impl<T: Real, const P: usize> Elimination<'_, T, P> {
 struct Update<'a, T: Real, const P: usize, const K: usize> {
     groups: &'a mut [T::Pack],
     pivot_rows: &'a [T::Pack],
+    /// The first column that takes part, and the block's first.
+    start: usize,
     first: usize,
 }
 
@@ -148,11 +164,11 @@ impl<T: Real, const P: usize, const K: usize> WithSimd for Update<'_, T, P, K> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { groups, pivot_rows, first } = self;
+        let Self { groups, pivot_rows, start, first } = self;
         let (size, lane) = (pivot_rows.len(), first * P % T::LANES / K * K);
         // Columns go in tiles, so that their pivot rows stay in the first cache.
         const TILE: usize = 192;
-        for tile in (0..size).step_by(TILE) {
+        for tile in (start..size).step_by(TILE) {
             let end = size.min(tile + TILE);
             for group in groups.chunks_exact_mut(size) {
                 let mut terms = [T::Pack::zeroed(); K];

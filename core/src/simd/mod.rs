@@ -4,6 +4,7 @@ mod circuit;
 mod contract;
 mod dense;
 mod elimination;
+mod factors;
 mod pack;
 mod panels;
 mod program;
@@ -13,7 +14,8 @@ mod tests;
 
 pub use circuit::{Circuit, Wire};
 pub use contract::{Matrix, contract};
-pub use dense::Dense;
+pub use dense::{Dense, Stock};
+pub use factors::Factors;
 pub use pack::{Real, Scratch, flat, flat_mut, instruction_set, prefetch, prefetch_all};
 pub use panels::Panels;
 pub use program::{Draft, Factor, Program, Row};

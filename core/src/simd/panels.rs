@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use bytemuck::{Zeroable, cast, cast_slice_mut};
+use bytemuck::{Zeroable, cast, cast_slice, cast_slice_mut, pod_read_unaligned};
 use pulp::Simd;
 
 use super::elimination::times_i;
@@ -50,49 +50,72 @@ impl<T: Real> Panels<T> {
         size_of_val(&self.packs[..])
     }
 
-    /// [Eliminates](Dense::eliminate) the pivots of a matrix, and appends their columns [A⁻¹; −CA⁻¹]. Returns
-    /// whether those are short.
+    /// [Eliminates](Dense::eliminate) the first unknowns of a matrix in some steps, and appends the columns
+    /// [A⁻¹; −CA⁻¹] of each. Returns whether those are short.
     ///
     /// They may be if `alike` marks the unknowns that share a unit. An error of one in those leaves a certain load
     /// in each row, and the condition is the largest term in the sum that turns such a load back into them.
-    pub fn push_inverse(&mut self, matrix: &mut Dense<T>, pivots: usize, alike: Option<&[bool]>) -> bool {
-        let (size, alike) = (matrix.size, alike.filter(|_| T::LANES == 16));
-        let loads = alike.map(|alike| Block::new(matrix, pivots, 0..size).row_sizes(weights(alike)));
-        matrix.eliminate(pivots);
-        let scales = loads.zip(alike).and_then(|(loads, alike)| {
-            let scales = Block::new(matrix, size, 0..pivots).scales(loads.rows().take(pivots).collect())?;
+    pub fn push_inverse(
+        &mut self,
+        matrix: &mut Dense<T>,
+        steps: &[Range<usize>],
+        alike: Option<&[bool]>,
+    ) -> bool {
+        let (size, pivots) = (matrix.size, steps.last().map_or(0, |step| step.end));
+        let alike = alike.filter(|_| T::LANES == 16);
+        let loads = alike.map(|alike| Block::new(matrix, 0..pivots, 0..size).row_sizes(weights(alike)));
+        steps.iter().for_each(|step| matrix.eliminate(step.clone()));
+        let tame_scales = |step: &Range<usize>| {
+            let loads = loads.as_ref()?.rows().take(step.end).skip(step.start).collect();
+            let scales = Block::new(matrix, step.start..size, step.clone()).scales(loads)?;
             let limit = CONDITION / (pivots as f32).sqrt();
-            let is_tame = scales.rows().zip(&alike[..pivots]).all(|(scale, &alike)| !alike || scale < limit);
+            let is_tame =
+                scales.rows().zip(&alike?[step.clone()]).all(|(scale, &alike)| !alike || scale < limit);
             is_tame.then_some(scales)
-        });
-        self.append(matrix, size, 0..pivots, scales.as_ref());
+        };
+        let scales: Option<Vec<Scales>> = steps.iter().map(tame_scales).collect();
+        for (index, step) in steps.iter().enumerate() {
+            self.append(matrix, step.start..size, step.clone(), scales.as_ref().map(|scales| &scales[index]));
+        }
         scales.is_some()
     }
 
-    /// Appends the first `rows` rows of some columns. They are short if `alike` marks the unknowns that share a unit.
-    pub fn push(&mut self, matrix: &Dense<T>, rows: usize, columns: Range<usize>, alike: Option<&[bool]>) {
-        let scales = alike.and_then(|alike| {
-            Block::new(matrix, rows, columns.clone()).scales(weights(&alike[columns.clone()]))
-        });
+    /// Appends some rows, from the start of a group, of some columns. They are short if `alike` marks the unknowns
+    /// that share a unit.
+    pub fn push(
+        &mut self,
+        matrix: &Dense<T>,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        alike: Option<&[bool]>,
+    ) {
+        let block = || Block::new(matrix, rows.clone(), columns.clone());
+        let scales = alike.and_then(|alike| block().scales(weights(&alike[columns.clone()])));
         self.append(matrix, rows, columns, scales.as_ref());
     }
 
-    fn append(&mut self, matrix: &Dense<T>, rows: usize, columns: Range<usize>, scales: Option<&Scales>) {
-        let head = Head::new::<T>(self.packs.len(), rows, columns.len(), matrix.planes, scales.is_some());
+    fn append(
+        &mut self,
+        matrix: &Dense<T>,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        scales: Option<&Scales>,
+    ) {
+        let head =
+            Head::new::<T>(self.packs.len(), rows.len(), columns.len(), matrix.planes, scales.is_some());
         self.heads.push(head);
         let [front, group] = head.lens::<T>();
         self.packs.resize(head.start + head.len::<T>(), Zeroable::zeroed());
         let (front, targets) = self.packs[head.start..].split_at_mut(front);
         if let Some(scales) = scales {
-            return Block::new(matrix, rows, columns).round(
-                scales,
-                cast_slice_mut(front),
-                cast_slice_mut(targets),
-            );
+            let block = Block::new(matrix, rows, columns);
+            return block.round(scales, cast_slice_mut(front), cast_slice_mut(targets));
         }
-        front.fill(T::splat(T::of(1.0)));
-        for (target, group) in targets.chunks_mut(group).zip(matrix.groups().chunks(matrix.size.max(1))) {
-            target[0] = T::splat(T::of(1.0));
+        flat_mut::<T>(front)[..columns.len() * matrix.planes].fill(T::of(1.0));
+        let groups = matrix.groups()[matrix.row_start(rows.start) / T::LANES..].chunks(matrix.size);
+        for (index, (target, group)) in targets.chunks_mut(group).zip(groups).enumerate() {
+            let lanes = T::LANES.min(rows.len() * matrix.planes - index * T::LANES);
+            flat_mut::<T>(target)[..lanes].fill(T::of(1.0));
             target[1..=columns.len()].copy_from_slice(&group[columns.clone()]);
         }
     }
@@ -128,16 +151,30 @@ impl<T: Real> Panels<T> {
         list
     }
 
-    /// The product of one matrix with the vector at the start of `x`, which it spoils. `x` is finite throughout.
+    /// The number of matrices.
+    pub fn count(&self) -> usize {
+        self.heads.len()
+    }
+
+    /// Writes what [`add_product`](Self::add_product) needs of the vector at the start of `x`, which goes on with
+    /// finite numbers for at least a pack.
     #[inline(always)]
-    pub fn multiply<S: Simd>(&self, simd: S, index: usize, x: &mut [T::Pack], product: &mut [T::Pack]) {
+    pub fn scale<S: Simd>(&self, simd: S, index: usize, x: &[T], scaled: &mut [T::Pack]) {
+        let head = self.heads[index];
+        let [front, _] = head.lens::<T>();
+        let numbers = x[..front * T::LANES].chunks_exact(T::LANES);
+        for ((scaled, scale), x) in scaled[..front].iter_mut().zip(&self.packs[head.start..]).zip(numbers) {
+            prefetch(std::slice::from_ref(scale), AHEAD);
+            *scaled = T::multiply(simd, pod_read_unaligned(cast_slice(x)), *scale);
+        }
+    }
+
+    /// Adds the product of one matrix with a [scaled](Self::scale) vector.
+    #[inline(always)]
+    pub fn add_product<S: Simd>(&self, simd: S, index: usize, x: &[T::Pack], product: &mut [T::Pack]) {
         let head = self.heads[index];
         let [front, group] = head.lens::<T>();
-        let (scales, groups) = self.packs[head.start..].split_at(front);
-        for (x, scale) in x[..front].iter_mut().zip(scales) {
-            prefetch(std::slice::from_ref(scale), AHEAD);
-            *x = T::multiply(simd, *x, *scale);
-        }
+        let groups = &self.packs[head.start + front..];
         let x = flat::<T>(x);
         for (index, product) in product[..head.groups as usize].iter_mut().enumerate() {
             let group = &groups[index * group..][..group];
@@ -148,7 +185,7 @@ impl<T: Real> Panels<T> {
                 (_, false) => group_product::<T, S, 2, 2>(simd, &group[1..], x),
                 (_, true) => group_product::<T, S, 2, 1>(simd, &group[1..], x),
             };
-            *product = T::multiply(simd, sum, group[0]);
+            *product = T::fma(simd, sum, group[0], *product);
         }
     }
 }

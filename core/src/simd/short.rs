@@ -15,10 +15,10 @@ const RANGE: f32 = 32000.0;
 
 type Lanes = [f32; 16];
 
-/// The first rows of some columns.
+/// Some rows, from the start of a group, of some columns.
 #[derive(Clone, Copy)]
 pub struct Block<'a> {
-    /// The matrix's groups, from the first of those columns.
+    /// The matrix's groups, from the first of those entries.
     packs: &'a [Lanes],
     size: usize,
     planes: usize,
@@ -35,9 +35,9 @@ pub struct Scales {
 }
 
 impl<'a> Block<'a> {
-    pub fn new<T: Real>(matrix: &'a Dense<T>, rows: usize, columns: Range<usize>) -> Self {
-        let packs = cast_slice(&matrix.groups()[columns.start..]);
-        Self { packs, size: matrix.size, planes: matrix.planes, rows, columns: columns.len() }
+    pub fn new<T: Real>(matrix: &'a Dense<T>, rows: Range<usize>, columns: Range<usize>) -> Self {
+        let packs = cast_slice(&matrix.groups()[matrix.row_start(rows.start) / T::LANES + columns.start..]);
+        Self { packs, size: matrix.size, planes: matrix.planes, rows: rows.len(), columns: columns.len() }
     }
 
     #[inline(always)]

@@ -13,7 +13,7 @@ fn random(rows: usize, columns: usize, planes: usize, seed: u64) -> Full {
 }
 
 fn dense<T: Real>(full: &Full, planes: usize) -> Dense<T> {
-    let mut dense = Dense::zeros(full.nrows(), planes);
+    let mut dense = Stock::default().zeros(full.nrows(), planes);
     for [i, j, plane] in crate::mesh::lattice([full.nrows(), full.nrows(), planes]) {
         let start = dense.row_start(i);
         dense.column(j)[start + plane] = T::of([full[(i, j)].re, full[(i, j)].im][plane]);
@@ -27,11 +27,20 @@ fn empty<T: Real>() -> Panels<T> {
 
 /// The product of one matrix of a list with a vector.
 fn product<T: Real>(panels: &Panels<T>, index: usize, planes: usize, rows: usize, x: &Full) -> Full {
-    let (mut given, mut product) = (Scratch::<T>::zeroed(x.len() + 1), Scratch::<T>::new(rows));
+    let [mut given, mut scaled, mut product] = [0; 3].map(|_| Scratch::<T>::zeroed(x.len() + rows + 1));
+    write::<T>(x, planes, &mut given);
+    panels.scale(Scalar, index, flat::<T>(&given), &mut scaled);
+    panels.add_product(Scalar, index, &scaled, &mut product);
+    read::<T>(&product, planes, rows)
+}
+
+fn write<T: Real>(x: &Full, planes: usize, packs: &mut [T::Pack]) {
     let numbers = x.iter().flat_map(|x| [x.re, x.im].into_iter().take(planes));
-    flat_mut::<T>(&mut given).iter_mut().zip(numbers).for_each(|(given, x)| *given = T::of(x));
-    panels.multiply(Scalar, index, &mut given, &mut product);
-    let part = |at: usize| -> f64 { flat::<T>(&product)[at].into() };
+    flat_mut::<T>(packs).iter_mut().zip(numbers).for_each(|(given, x)| *given = T::of(x));
+}
+
+fn read<T: Real>(packs: &[T::Pack], planes: usize, rows: usize) -> Full {
+    let part = |at: usize| -> f64 { flat::<T>(packs)[at].into() };
     DMatrix::from_fn(rows, 1, |i, _| {
         Complex::new(part(i * planes), if planes == 2 { part(2 * i + 1) } else { 0.0 })
     })
@@ -40,7 +49,7 @@ fn product<T: Real>(panels: &Panels<T>, index: usize, planes: usize, rows: usize
 #[track_caller]
 fn assert_is<T: Real>(dense: &Dense<T>, planes: usize, expected: &Full, tolerance: f64) {
     let (size, mut panels) = (expected.nrows(), empty());
-    panels.push(dense, size, 0..size, None);
+    panels.push(dense, 0..size, 0..size, None);
     let x = random(size, 1, planes, 9);
     let (found, expected) = (product(&panels, 0, planes, size, &x), expected * x);
     assert!((found - &expected).norm() < tolerance * expected.norm());
@@ -66,8 +75,8 @@ fn elimination_agrees_with_block_formulas() {
                 .copy_from(&(full.view((pivots, pivots), (rest, rest)) - below * right));
 
             let (mut double, mut single) = (dense::<f64>(&full, planes), dense::<f32>(&full, planes));
-            double.eliminate(pivots);
-            single.eliminate(pivots);
+            double.eliminate(0..pivots);
+            single.eliminate(0..pivots);
             assert_is(&double, planes, &expected, 1e-10);
             assert_is(&single, planes, &expected, 1e-2);
         }
@@ -84,7 +93,7 @@ fn pencils_and_trailing_blocks_add_up_entry_by_entry() {
         for [i, j, _] in crate::mesh::lattice([19, 19, 1]) {
             expected[(places[i] as usize, places[j] as usize)] += other[(first + i, first + j)];
         }
-        let mut matrix = dense::<f32>(&parts, 2).pencil(shift, planes);
+        let mut matrix = Stock::default().pencil(&dense::<f32>(&parts, 2), shift, planes);
         matrix.add_trailing(&dense(&other, planes), first, &places);
         assert_is(&matrix, planes, &expected, 1e-6);
     }
@@ -100,14 +109,14 @@ fn a_short_inverse_keeps_three_digits_in_any_units() {
         });
         let full = plain.map_with_location(|i, j, entry| entry * unit(i) * unit(j));
         let (mut short, mut long) = (empty::<f32>(), empty::<f32>());
-        assert!(!short.push_inverse(&mut dense(&plain, planes), size, None));
+        assert!(!short.push_inverse(&mut dense(&plain, planes), std::slice::from_ref(&(0..size)), None));
         assert!(short.push_inverse(
             &mut dense(&full, planes),
-            size,
+            std::slice::from_ref(&(0..size)),
             Some(&Vec::from_iter((0..size).map(|i| i < alike)))
         ));
         short.weigh_rows((0..size).map(unit));
-        (0..2).for_each(|_| long.push(&dense(&plain, planes), size, 0..size, None));
+        (0..2).for_each(|_| long.push(&dense(&plain, planes), 0..size, 0..size, None));
         assert!(short.bytes() < long.bytes() * 4 / 5);
 
         let x = random(size, 1, planes, 5);
@@ -123,6 +132,28 @@ fn an_ill_conditioned_or_singular_inverse_is_not_short() {
     let direction = random(20, 1, 1, 6);
     let stiff = &direction * direction.transpose() * Complex::from(1e4) + Full::identity(20, 20);
     for full in [stiff, Full::zeros(20, 20)] {
-        assert!(!empty::<f32>().push_inverse(&mut dense(&full, 1), 20, Some(&[true; 20])));
+        assert!(!empty::<f32>().push_inverse(
+            &mut dense(&full, 1),
+            std::slice::from_ref(&(0..20)),
+            Some(&[true; 20])
+        ));
+    }
+}
+
+#[test]
+fn factors_in_steps_solve_the_whole_system() {
+    for (planes, size, short) in
+        [(1, 7, false), (2, 70, false), (2, 70, true), (1, 131, true), (2, 431, false)]
+    {
+        let full =
+            random(size, size, planes, 7) + Full::identity(size, size) * Complex::from(size as f64 / 8.0);
+        let (mut factors, alike) = (Factors::<f32>::with_room(planes, std::iter::empty()), vec![true; size]);
+        factors.push(&mut dense(&full, planes), size, short.then_some(&alike));
+        let (factors, x) = (factors.finish(), random(size, 1, planes, 8));
+        let [mut local, mut scratch] = [0; 2].map(|_| Scratch::<f32>::zeroed(size + 2));
+        write::<f32>(&(full * &x), planes, &mut local);
+        factors.forward(Scalar, &mut 0, size, [&mut local, &mut scratch]);
+        factors.backward(Scalar, &mut 0, size, [&mut local, &mut scratch]);
+        assert!((read::<f32>(&local, planes, size) - &x).norm() < if short { 1e-3 } else { 1e-5 } * x.norm());
     }
 }

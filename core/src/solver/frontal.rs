@@ -13,7 +13,7 @@ use super::diagonalization::Mode;
 use super::dissection::{Dissection, Front};
 use crate::operator::CellMatrices;
 use crate::parallel::threads;
-use crate::simd::{Dense, Panels, Real};
+use crate::simd::{Dense, Factors, Real, Stock};
 use crate::space::Space;
 
 /// In 2D and 3D, the most unknowns in a front that is stored short. A smooth load needs large pressures, whose
@@ -29,14 +29,6 @@ pub struct Frontal<T: Real> {
     pub(super) factors: FxHashMap<usize, OnceLock<Vec<Factors<T>>>>,
     /// Whether factors may be stored short.
     short: bool,
-}
-
-/// For some fronts [A B; C D] in turn.
-pub struct Factors<T: Real> {
-    /// The blocks [A⁻¹; −CA⁻¹].
-    pub forward: Panels<T>,
-    /// The blocks A⁻¹B.
-    pub backward: Panels<T>,
 }
 
 impl<T: Real> Frontal<T> {
@@ -100,79 +92,67 @@ impl<T: Real> Frontal<T> {
             .map(|mode| self.room(mode, branch.fronts.iter().map(|&(index, _)| index)))
             .collect();
         // The fronts that wait for their parent, each for all modes.
-        let (mut open, mut rows) = (Vec::<Vec<Dense<T>>>::new(), Vec::new());
+        let (mut open, mut rows, mut stock) = (Vec::<Vec<Dense<T>>>::new(), Vec::new(), Stock::default());
         for &(index, _) in &branch.fronts {
-            let front = &fronts[index];
-            let mut made: Vec<Dense<T>> = if front.children.is_some() {
-                let halves = open.split_off(open.len() - 2);
-                (0..self.modes.len()).map(|mode| self.merge(index, mode, [&halves[0], &halves[1]])).collect()
+            let (front, mut made) = (&fronts[index], Vec::new());
+            if front.children.is_some() {
+                let (second, first) = (open.pop().unwrap_or_default(), open.pop().unwrap_or_default());
+                for (halves, factors) in first.into_iter().zip(second).zip(&mut factors) {
+                    let mut matrix = self.merge(index, halves.into(), &mut stock);
+                    self.eliminate(index, &mut matrix, factors);
+                    made.push(matrix);
+                }
             } else {
-                let mut parts = Dense::zeros(front.dofs.len(), 2);
+                let mut parts = stock.zeros(front.dofs.len(), 2);
                 matrices.add_to(index - self.space.mesh.own().start, &front.of_cell, &mut parts, &mut rows);
-                self.modes.iter().map(|mode| parts.pencil(mode.shift, mode.planes)).collect()
-            };
-            made.iter_mut()
-                .zip(&mut factors)
-                .for_each(|(matrix, factors)| self.eliminate(index, matrix, factors));
+                for (mode, factors) in self.modes.iter().zip(&mut factors) {
+                    let mut matrix = stock.pencil(&parts, mode.shift, mode.planes);
+                    self.eliminate(index, &mut matrix, factors);
+                    made.push(matrix);
+                }
+                stock.give_back(parts);
+            }
             open.push(made);
         }
-        let finish = |Factors { forward, backward }: Factors<T>| Factors {
-            forward: forward.trimmed(),
-            backward: backward.reversed(),
-        };
-        self.factors[&root].get_or_init(|| factors.into_iter().map(finish).collect());
+        self.factors[&root].get_or_init(|| factors.into_iter().map(Factors::finish).collect());
         open.swap_remove(0)
     }
 
     /// Factorises a front above the branches.
     fn join(&self, index: usize, [a, b]: [Vec<Dense<T>>; 2]) -> Vec<Dense<T>> {
-        let of_mode = |mode: usize| {
-            let (mut matrix, mut factors) =
-                (self.merge(index, mode, [&a, &b]), self.room(mode, std::iter::once(index)));
+        let of_mode = |(mode, halves): (usize, (Dense<T>, Dense<T>))| {
+            let mut matrix = self.merge(index, halves.into(), &mut Stock::default());
+            let mut factors = self.room(mode, std::iter::once(index));
             self.eliminate(index, &mut matrix, &mut factors);
-            (matrix, factors)
+            (matrix, factors.finish())
         };
-        let (matrices, factors) = threads::map(0..self.modes.len(), of_mode).into_iter().unzip();
+        let (matrices, factors) = threads::map(a.into_iter().zip(b).enumerate(), of_mode).into_iter().unzip();
         self.factors[&index].get_or_init(|| factors);
         matrices
     }
 
     fn room(&self, mode: usize, indices: impl Iterator<Item = usize> + Clone) -> Factors<T> {
-        let panels = |shape: fn(usize, usize) -> [usize; 2]| {
-            Panels::with_room(indices.clone().map(|index| {
-                let front = &self.dissection.fronts[index];
-                let [rows, columns] = shape(front.dofs.len(), front.pivots);
-                ([rows, columns, self.modes[mode].planes], self.may_be_short(front))
-            }))
-        };
-        Factors {
-            forward: panels(|size, pivots| [size, pivots]),
-            backward: panels(|size, pivots| [pivots, size - pivots]),
-        }
+        let fronts = indices.map(|index| &self.dissection.fronts[index]);
+        let shapes = fronts.map(|front| (front.dofs.len(), front.pivots, self.may_be_short(front)));
+        Factors::with_room(self.modes[mode].planes, shapes)
     }
 
     fn may_be_short(&self, front: &Front) -> bool {
         self.short && front.dofs.len() <= WIDEST_SHORT[self.space.dim() - 2]
     }
 
-    fn merge(&self, index: usize, mode: usize, halves: [&[Dense<T>]; 2]) -> Dense<T> {
+    fn merge(&self, index: usize, halves: [Dense<T>; 2], stock: &mut Stock<T>) -> Dense<T> {
         let fronts = &self.dissection.fronts;
-        let mut matrix = Dense::zeros(fronts[index].dofs.len(), self.modes[mode].planes);
+        let mut matrix = stock.zeros(fronts[index].dofs.len(), halves[0].planes());
         for (&child, half) in fronts[index].children.iter().flatten().zip(halves) {
-            matrix.add_trailing(&half[mode], fronts[child].pivots, &fronts[child].in_parent);
+            matrix.add_trailing(&half, fronts[child].pivots, &fronts[child].in_parent);
+            stock.give_back(half);
         }
         matrix
     }
 
     fn eliminate(&self, index: usize, matrix: &mut Dense<T>, factors: &mut Factors<T>) {
         let front = &self.dissection.fronts[index];
-        let alike = self.may_be_short(front).then_some(&front.is_unconstrained[..]);
-        let is_short = factors.forward.push_inverse(matrix, front.pivots, alike);
-        factors.backward.push(
-            matrix,
-            front.pivots,
-            front.pivots..front.dofs.len(),
-            alike.filter(|_| is_short),
-        );
+        factors.push(matrix, front.pivots, self.may_be_short(front).then_some(&front.is_unconstrained));
     }
 }

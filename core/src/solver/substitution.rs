@@ -4,9 +4,9 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::diagonalization::Mode;
 use super::dissection::{Branch, Dissection, Front};
-use super::frontal::{Factors, Frontal};
+use super::frontal::Frontal;
 use crate::parallel::threads;
-use crate::simd::{Real, Scratch, flat, flat_mut};
+use crate::simd::{Factors, Real, Scratch, flat, flat_mut, prefetch_all};
 
 /// One mode's vector, in the numbering of a single process or of a branch.
 type Values<T> = Vec<[T; 2]>;
@@ -151,26 +151,24 @@ impl<T: Real, const P: usize> WithSimd for Substitution<'_, T, P> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { factors, fronts, upwards, x } = self;
-        let len = (P * (1 + fronts.iter().map(|(_, dofs)| dofs.len()).max().unwrap_or(0))).div_ceil(T::LANES);
-        let (given, product) = (&mut *Scratch::<T>::zeroed(len), &mut *Scratch::<T>::new(len));
-        let (panels, sign) =
-            if upwards { (&factors.forward, T::of(1.0)) } else { (&factors.backward, T::of(-1.0)) };
+        let len = 2 + (P * fronts.iter().map(|(_, dofs)| dofs.len()).max().unwrap_or(0)).div_ceil(T::LANES);
+        let (local, scratch, done) = (&mut *Scratch::<T>::zeroed(len), &mut *Scratch::<T>::new(len), &mut 0);
         for step in 0..fronts.len() {
-            let index = if upwards { step } else { fronts.len() - 1 - step };
-            let (pivots, dofs) = fronts[index];
-            let (from, to) =
-                if upwards { (&dofs[..pivots], dofs) } else { (&dofs[pivots..], &dofs[..pivots]) };
-            for (given, &dof) in flat_mut::<T>(given).as_chunks_mut::<P>().0.iter_mut().zip(from) {
-                given.copy_from_slice(&x[dof as usize][..P]);
-                // On the way up, the product replaces the pivots' loads.
-                if upwards {
-                    x[dof as usize] = [T::ZERO; 2];
-                }
+            let (pivots, dofs) = fronts[if upwards { step } else { fronts.len() - 1 - step }];
+            // The next front's list would not come in time by itself.
+            let next = fronts.get(if upwards { step + 1 } else { (fronts.len() - 1 - step).wrapping_sub(1) });
+            next.into_iter().for_each(|(_, dofs)| prefetch_all(dofs));
+            for (value, &dof) in flat_mut::<T>(local).as_chunks_mut::<P>().0.iter_mut().zip(dofs) {
+                value.copy_from_slice(&x[dof as usize][..P]);
             }
-            panels.multiply(simd, index, given, product);
-            for (&term, &dof) in flat::<T>(product).as_chunks::<P>().0.iter().zip(to) {
-                let sum = &mut x[dof as usize];
-                *sum = [sum[0] + sign * term[0], sum[1] + sign * term[P - 1]];
+            if upwards {
+                factors.forward(simd, done, pivots, [local, scratch]);
+            } else {
+                factors.backward(simd, done, pivots, [local, scratch]);
+            }
+            let changed = if upwards { dofs } else { &dofs[..pivots] };
+            for (value, &dof) in flat::<T>(local).as_chunks::<P>().0.iter().zip(changed) {
+                x[dof as usize][..P].copy_from_slice(value);
             }
         }
     }

@@ -9,7 +9,7 @@ use super::diagonalization::Mode;
 use super::patches::Patches;
 use crate::operator::CellMatrices;
 use crate::parallel::{Chunks, Pass, threads};
-use crate::simd::{Dense, Panels, Real, Scratch, flat, flat_mut, prefetch_all};
+use crate::simd::{Panels, Real, Scratch, Stock, flat, flat_mut, prefetch_all};
 use crate::space::with_time_nodes;
 
 /// The inverses of the blocks R (S + λM) Rᵀ, with their rows weighted.
@@ -29,6 +29,7 @@ impl<T: Real> Vanka<T> {
             let shapes =
                 sizes.flat_map(|size| modes.iter().map(move |mode| ([size, size, mode.planes], true)));
             let (mut inverses, mut uses, mut rows) = (Panels::with_room(shapes), Vec::new(), Vec::new());
+            let mut stock = Stock::default();
             for patch in range {
                 let dofs = patches.dofs.get(patch);
                 uses.clear();
@@ -36,7 +37,7 @@ impl<T: Real> Vanka<T> {
                     uses.extend(patches.uses.get(dof as usize).iter().map(|&at| [at, place]));
                 }
                 uses.sort_unstable_by_key(|&[at, _]| at);
-                let (mut parts, mut rest) = (Dense::zeros(dofs.len(), 2), &mut uses[..]);
+                let (mut parts, mut rest) = (stock.zeros(dofs.len(), 2), &mut uses[..]);
                 while let Some(cell) = rest.first().map(|&[at, _]| at / per_cell) {
                     let places;
                     (places, rest) =
@@ -46,13 +47,12 @@ impl<T: Real> Vanka<T> {
                 }
                 let alike: Vec<bool> = dofs.iter().map(|&dof| !space.is_constraint[dof as usize]).collect();
                 for mode in modes {
-                    inverses.push_inverse(
-                        &mut parts.pencil(mode.shift, mode.planes),
-                        dofs.len(),
-                        Some(&alike),
-                    );
+                    let mut block = stock.pencil(&parts, mode.shift, mode.planes);
+                    inverses.push_inverse(&mut block, std::slice::from_ref(&(0..dofs.len())), Some(&alike));
                     inverses.weigh_rows(patches.weights(patch));
+                    stock.give_back(block);
                 }
+                stock.give_back(parts);
             }
             inverses.trimmed()
         };
@@ -107,24 +107,36 @@ impl<T: Real, const N: usize> WithSimd for Correction<'_, T, N> {
         let inverses = &vanka.inverses[range.start / Chunks::size(patches.dofs.len())];
         let widest = range.clone().map(|patch| patches.dofs.get(patch).len()).max().unwrap_or(0);
         let len = (2 * widest + 2).div_ceil(T::LANES);
-        let (given, product) = (&mut *Scratch::<T>::zeroed(len), &mut *Scratch::<T>::new(len));
+        let mut work = Scratch::<T>::zeroed(3 * len);
+        let (given, rest) = work.split_at_mut(len);
+        let (scaled, product) = rest.split_at_mut(len);
         let mut ahead = owned.chunks(owned.len().div_ceil(range.len()).max(1));
         for (index, patch) in range.enumerate() {
             let (dofs, places) =
                 (patches.dofs.get(patch), &patches.chunks.places()[patches.dofs.range(patch)]);
             prefetch_all(ahead.next().unwrap_or_default());
+            // A patch's last unknown lies among those that it is the first to meet, and the next ones follow.
+            let last = dofs.last().map_or(0, |&dof| dof as usize);
+            prefetch_all(
+                residual
+                    .get(last + 2 * dofs.len()..last + 2 * dofs.len() + dofs.len() / 2)
+                    .unwrap_or_default()
+                    .as_flattened(),
+            );
             for (mode, &Mode { first, planes, .. }) in vanka.modes.iter().enumerate() {
                 let index = index * vanka.modes.len() + mode;
                 assert!(first + planes <= N && planes > 0);
-                if planes == 2 {
-                    read::<T, N, 2>(residual, first, dofs, given);
-                    inverses.multiply(simd, index, given, product);
-                    add::<T, N, 2>(factor, product, first, places, sums);
-                } else {
-                    read::<T, N, 1>(residual, first, dofs, given);
-                    inverses.multiply(simd, index, given, product);
-                    add::<T, N, 1>(factor, product, first, places, sums);
+                match planes {
+                    2 => read::<T, N, 2>(residual, first, dofs, given),
+                    _ => read::<T, N, 1>(residual, first, dofs, given),
                 }
+                inverses.scale(simd, index, flat::<T>(given), scaled);
+                inverses.add_product(simd, index, scaled, product);
+                match planes {
+                    2 => add::<T, N, 2>(factor, product, first, places, sums),
+                    _ => add::<T, N, 1>(factor, product, first, places, sums),
+                }
+                product.fill(T::splat(T::ZERO));
             }
         }
     }

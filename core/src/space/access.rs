@@ -6,7 +6,7 @@ use bytemuck::Zeroable;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::{Space, with_time_nodes};
-use crate::simd::{Real, flat_mut, prefetch_all};
+use crate::simd::{Real, flat_mut};
 
 /// What to do at hanging nodes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,13 +42,11 @@ impl Space {
         self.treat_hanging(cells, times, hanging, local, false);
     }
 
-    /// Asks the cache for the unknowns that some consecutive cells are the first to meet.
-    pub(crate) fn prefetch<T>(&self, cells: &[u32], x: &[T]) {
-        let end_of =
-            |cell: u32| self.cell_dofs(cell as usize)[self.per_cell - 1] as usize * (x.len() / self.len);
-        prefetch_all(
-            x.get(end_of(cells[0].saturating_sub(1))..end_of(cells[cells.len() - 1])).unwrap_or_default(),
-        );
+    /// About the part of a vector that the batch after some consecutive cells is the first to meet, to prefetch.
+    pub(crate) fn met_after<'a, T: Real>(&self, cells: &[u32], x: &'a [T], times: usize) -> &'a [T::Pack] {
+        let end_of = |cell: u32| self.cell_dofs(cell as usize)[self.per_cell - 1] as usize * times;
+        let [first, last] = [cells[0], cells[cells.len() - 1]].map(end_of);
+        bytemuck::pod_align_to(x.get(last..last + last.saturating_sub(first) * 5 / 4).unwrap_or_default()).1
     }
 
     /// Adds `local`, which it spoils, to a vector with `times` values per unknown.

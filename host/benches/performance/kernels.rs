@@ -38,20 +38,20 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
     let matrix = assemble(&Linearization::new(&on, equations, clock, state, Terms::All).unwrap());
     let (offsets, columns, values) = matrix.disassemble();
     let columns: Vec<u32> = columns.into_iter().map(|column| column as u32).collect();
-    let mut product = vec![0.0; unknowns];
-    let sparse = fastest(|| {
+    let multiply = |product: &mut [f64]| {
         for (sum, row) in product.iter_mut().zip(offsets.windows(2)) {
             *sum = row_product(&values[row[0]..row[1]], &columns[row[0]..row[1]], state);
         }
-    });
-    let matrix_bytes = (size_of_val(&values[..]) + size_of_val(&columns[..])) as f64;
-    drop((values, columns));
-
+    };
     let operator = system.operator(&on).unwrap();
-    let mut image = operator.apply(state);
+    let (mut product, mut image) = (vec![0.0; unknowns], operator.apply(state));
+    multiply(&mut product);
     let largest = product.iter().fold(0.0, |largest, value| value.abs().max(largest));
     assert!(image.iter().zip(&product).all(|(a, b)| (a - b).abs() < 1e-11 * largest));
-    let free = fastest(|| operator.add_to(black_box(state), &mut image));
+    let [sparse, free] =
+        fastest([&mut || multiply(&mut product), &mut || operator.add_to(black_box(state), &mut image)]);
+    let matrix_bytes = (size_of_val(&values[..]) + size_of_val(&columns[..])) as f64;
+    drop((values, columns));
     let [operations, bytes] = operator.cost();
     println!("{name}: {unknowns} unknowns");
     println!(
@@ -73,7 +73,7 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
     solver.prepare(&system).unwrap();
     let (residual, mut correction) = (vec![1.0; unknowns], vec![0.0; unknowns]);
     let mut cost = [0.0; 2];
-    let sweep = fastest(|| cost = solver.sweep(&residual, &mut correction).unwrap());
+    let [sweep] = fastest([&mut || cost = solver.sweep(&residual, &mut correction).unwrap()]);
     let [operations, bytes] = cost;
     // Single precision has twice the peak.
     println!(

@@ -6,27 +6,32 @@ use std::time::Instant;
 use pulp::{Arch, Simd, WithSimd};
 use slabflow_core::simd::prefetch;
 
-/// The shortest of several runs, in seconds.
-pub fn fastest(mut work: impl FnMut()) -> f64 {
-    let time = |_| {
-        let start = Instant::now();
-        work();
-        start.elapsed().as_secs_f64()
-    };
-    (0..7).map(time).fold(f64::INFINITY, f64::min)
+/// The shortest time of each task, in seconds. They take turns for some seconds, so that a busy spell of the machine
+/// hits all alike.
+pub fn fastest<const N: usize>(mut tasks: [&mut dyn FnMut(); N]) -> [f64; N] {
+    let (start, mut best, mut rounds) = (Instant::now(), [f64::INFINITY; N], 0);
+    while rounds < 7 || start.elapsed().as_secs_f64() < 4.0 {
+        for (task, best) in tasks.iter_mut().zip(&mut best) {
+            let start = Instant::now();
+            task();
+            *best = best.min(start.elapsed().as_secs_f64());
+        }
+        rounds += 1;
+    }
+    best
 }
 
 /// Double-precision operations per second, in independent multiply-adds on registers.
 pub fn peak() -> f64 {
     let mut operations = 0;
-    let seconds = fastest(|| operations = Arch::new().dispatch(Chains));
+    let [seconds] = fastest([&mut || operations = Arch::new().dispatch(Chains)]);
     operations as f64 / seconds
 }
 
 /// Bytes per second, reading a gigabyte in sequence.
 pub fn bandwidth() -> f64 {
     let data = vec![1.0; 1 << 27];
-    size_of_val(&data[..]) as f64 / fastest(|| Arch::new().dispatch(Stream(&data)))
+    size_of_val(&data[..]) as f64 / fastest([&mut || Arch::new().dispatch(Stream(&data))])[0]
 }
 
 struct Chains;

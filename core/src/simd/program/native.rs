@@ -15,7 +15,7 @@ use crate::simd::Real;
 const PACK: usize = 64;
 
 /// One prefetch for so many instructions keeps the memory about as busy as it can be.
-const FETCH_INTERVAL: usize = 12;
+const FETCH_INTERVAL: usize = 10;
 
 /// The registers that point to each array, then the address to prefetch with its step, and the rounds left.
 /// The calling convention lets a function change them all.
