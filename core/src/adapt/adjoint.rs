@@ -156,13 +156,22 @@ impl SlabContext<'_> {
             // The weights need the adjoint to its order only, which its own nodes integrate well enough.
             clock = clock.collocated(Rule::gauss(clock.basis.count() + 1));
         }
-        let state = self.clock.basis.convert(&self.weigher.as_adjoint(&self.solution.values), &clock.basis);
+        let embed = |values: &[f64]| self.clock.basis.convert(&self.weigher.as_adjoint(values), &clock.basis);
+        let (Solution { slab, values, .. }, state) = (self.solution, embed(&self.solution.values));
+        // A preconditioner that can serve the next slab too is made for the flow between the two.
+        let next = self
+            .before
+            .filter(|next| next.slab.mesh == slab.mesh && next.slab.interval.is_as_long(slab.interval));
+
+        let between =
+            next.map(|next| move || embed(&vector::combine(values, &next.values, |a, b| 0.5 * (a + b))));
         let system = System {
             equations: &run.equations,
             clock: &clock,
             state: &state,
             terms: Terms::All,
             transposed: true,
+            outlook: between.as_ref().map(|between| between as _),
         };
         solver.prepare(&system)?;
         let operator = system.operator(on)?;

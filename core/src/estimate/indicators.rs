@@ -95,6 +95,7 @@ impl<'a> SlabResiduals<'a> {
             state: &self.state,
             terms: Terms::All,
             transposed: true,
+            outlook: None,
         };
         vector::add(&mut residual, -1.0, &system.operator(wide)?.apply(&adjoint.embedded));
         Ok(residual)

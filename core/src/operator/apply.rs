@@ -46,10 +46,10 @@ impl<T: Real> Operator<T> {
                     [metric, table.coefficients.get(index).map_or(&[][..], Vec::as_slice)]
                 };
                 let mut local = Scratch::<T>::new(image.len());
-                space.gather(&region.blocks[index].cells, times, x, Hanging::Constrain, &mut local);
+                space.gather(region.blocks[index].cells(), times, x, Hanging::Constrain, &mut local);
                 let [metric, stored] = factors(index + 1);
                 let values = if region.is_whole {
-                    space.met_after(&region.blocks[index].cells, x, times)
+                    space.met_after(region.blocks[index].cells(), x, times)
                 } else {
                     &[]
                 };

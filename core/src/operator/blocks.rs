@@ -24,10 +24,12 @@ pub fn sum_blocks<T: Real, E: Send>(
             let blocks = cells.start / T::LANES..cells.end.div_ceil(T::LANES);
             let mut ahead = owned.chunks(owned.len().div_ceil(blocks.len()).max(1));
             for block in blocks {
+                space.prefetch_lists((block + 1) * T::LANES..(block + 2) * T::LANES);
+                prefetch_all(region.blocks.get(block + 2..block + 3).unwrap_or_default());
                 kernel(block, &mut local)?;
                 prefetch_all(ahead.next().unwrap_or_default());
                 space.scatter_in_chunk(
-                    &region.blocks[block].cells,
+                    region.blocks[block].cells(),
                     times,
                     &mut local,
                     Hanging::Constrain,
@@ -45,7 +47,7 @@ pub fn sum_blocks<T: Real, E: Send>(
         .into_iter()
         .collect::<Result<(), E>>()?;
     for (block, local) in region.blocks.iter().zip(locals.chunks_mut(len)) {
-        space.scatter(&block.cells, times, local, Hanging::Constrain, out);
+        space.scatter(block.cells(), times, local, Hanging::Constrain, out);
     }
     Ok(())
 }

@@ -3,39 +3,24 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 
-use bytemuck::Zeroable;
+use pulp::Arch;
 
 use slabflow_plugin_api::{Coefficient, Coupling};
 
 use super::Linearization;
-use super::geometry::Block;
+use super::pairing::Pairing;
 use super::tensor::factors;
 use crate::parallel::{Pass, threads, vector};
-use crate::simd::{Dense, Draft, Factor, Matrix, Program, Real, Scratch, contract, flat};
+use crate::simd::{Dense, Factor, Real};
 use crate::space::{Component, Space};
 
 /// For each cell the matrix S of the table and the mass matrix M, on its free unknowns.
 pub struct CellMatrices<'a, T> {
     space: &'a Space,
     /// For each cell: S column after column, then the scalar M of each field that has a mass.
-    entries: Vec<T>,
+    entries: Vec<Vec<T>>,
     /// Where each field's M starts among a cell's entries, and then their length.
     starts: Vec<usize>,
-}
-
-/// The part of a table that couples two components.
-struct Pairing<T: Real> {
-    components: [usize; 2],
-    /// Where its block starts among a cell's entries, and the step from one column to the next.
-    start: usize,
-    stride: usize,
-    /// The pairs of reference derivatives (0 for the value) that couple, each with a row of `program`.
-    derivatives: Vec<[usize; 2]>,
-    program: Program<T>,
-    /// For each axis, the products of test and trial factors; bit 0 and 1 say which is differentiated.
-    products: Vec<[Matrix<T>; 4]>,
-    /// For each test and trial function, its share of an entry's place in the contracted tensor.
-    places: [Vec<usize>; 2],
 }
 
 impl<'a, T: Real> CellMatrices<'a, T> {
@@ -55,7 +40,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
             );
         }
         let len = starts[space.fields.len()];
-        let mut entries = vector::zeros(len * space.cell_count());
+        let mut entries = vec![Vec::new(); space.cell_count()];
 
         for table in &linearization.tables {
             let region = &linearization.discretization.geometry.regions[table.region];
@@ -94,15 +79,16 @@ impl<'a, T: Real> CellMatrices<'a, T> {
             }
 
             // The cells of a region are sorted and distinct, so its blocks split the entries among them.
-            let mut cells = entries.chunks_mut(len).enumerate();
+            let mut cells = entries.iter_mut().enumerate();
             let mut take =
                 |&cell: &u32| cells.find(|(index, _)| *index == cell as usize).map(|(_, entries)| entries);
-            let targets: Vec<Vec<&mut [T]>> = region
+            let targets: Vec<Vec<&mut Vec<T>>> = region
                 .blocks
                 .iter()
-                .map(|block| block.cells.iter().filter_map(&mut take).collect())
+                .map(|block| block.cells().iter().filter_map(&mut take).collect())
                 .collect();
             threads::for_each(targets.into_iter().enumerate(), |(index, mut targets)| {
+                targets.iter_mut().for_each(|entries| entries.resize(len, T::ZERO));
                 let stored = table.coefficients.get(index).map_or(&[][..], Vec::as_slice);
                 pairings
                     .iter()
@@ -111,7 +97,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
         }
 
         threads::for_each(
-            entries.chunks_mut(len).enumerate().filter(|&(cell, _)| space.has_hanging_nodes(cell)),
+            entries.iter_mut().enumerate().filter(|&(cell, _)| space.has_hanging_nodes(cell)),
             |(cell, entries)| {
                 let mut condense = |component: &Component, start: usize, first: usize, size: usize| {
                     (0..size).for_each(|j| {
@@ -132,22 +118,21 @@ impl<'a, T: Real> CellMatrices<'a, T> {
 
     /// Adds the matrices of the ghost cells.
     pub fn with_ghosts(mut self) -> Self {
-        let ghosts = self.space.of_ghost_cells(&self.entries, self.starts[self.space.fields.len()]);
-        self.entries.reserve_exact(ghosts.len());
-        self.entries.extend(ghosts);
+        let ghosts = self.space.of_ghost_cells(&self.entries);
+        self.entries.extend(ghosts.chunks(self.starts[self.space.fields.len()]).map(<[T]>::to_vec));
         self
     }
 
     /// Calls `take(trial, S's column, the trial function's component, M's column on that component)` for
     /// the listed trial functions of a cell.
+    #[inline(always)]
     pub fn columns(
         &self,
         cell: usize,
         trials: impl Iterator<Item = usize>,
         mut take: impl FnMut(usize, &[T], &Component, &[T]),
     ) {
-        let (n, len) = (self.space.per_cell, self.starts[self.space.fields.len()]);
-        let entries = &self.entries[cell * len..][..len];
+        let (n, entries) = (self.space.per_cell, &self.entries[cell]);
         for trial in trials {
             let component = &self.space.components
                 [self.space.components.partition_point(|other| other.first <= trial) - 1];
@@ -160,8 +145,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
     /// Adds S + iM of a cell to a complex matrix, for the pairs of a local unknown and its place there, which
     /// are sorted by the former. `rows` is scratch.
     pub fn add_to(&self, cell: usize, places: &[[u32; 2]], matrix: &mut Dense<T>, rows: &mut Vec<[u32; 2]>) {
-        let (n, len) = (self.space.per_cell, self.starts[self.space.fields.len()]);
-        let entries = &self.entries[cell * len..][..len];
+        let (n, entries) = (self.space.per_cell, &self.entries[cell]);
         rows.clear();
         rows.extend(places.iter().map(|&[local, place]| [local, matrix.row_start(place as usize) as u32]));
         let mut own = 0..0;
@@ -195,14 +179,13 @@ impl<'a, T: Real> CellMatrices<'a, T> {
                 .filter(|component| !component.is_constraint)
                 .flat_map(Component::local_dofs);
             self.columns(cell, trials, |_, stiffness, component, mass| {
-                squares
-                    .iter_mut()
-                    .zip(stiffness)
-                    .for_each(|(sum, &entry)| *sum += f64::powi(entry.into(), 2));
-                squares[component.first..]
-                    .iter_mut()
-                    .zip(mass)
-                    .for_each(|(sum, &entry)| *sum += f64::powi(shift * entry.into(), 2));
+                for (start, column, factor) in [(0, stiffness, 1.0), (component.first, mass, shift)] {
+                    let sums = squares[start..].iter_mut().zip(column);
+                    Arch::new().dispatch(
+                        #[inline(always)]
+                        || sums.for_each(|(sum, &entry)| *sum += f64::powi(factor * entry.into(), 2)),
+                    );
+                }
             });
         };
         let mut sizes = vector::zeros(space.len);
@@ -220,123 +203,5 @@ impl<'a, T: Real> CellMatrices<'a, T> {
         });
         space.sum_shared(&mut sizes, &mut |_| ());
         sizes
-    }
-}
-
-impl<T: Real> Pairing<T> {
-    fn new(
-        space: &Space,
-        factors: &[Vec<[Matrix<f64>; 2]>],
-        points: usize,
-        components: [usize; 2],
-        terms: &[(Coupling, Factor)],
-        start: usize,
-        stride: usize,
-    ) -> Self {
-        let dim = space.dim();
-        // Row 0 holds the weight, from which each coefficient is taken to the reference cell.
-        let mut program = Draft::of_points(points, points);
-        let reference = |slot: usize| -> Vec<(usize, Factor)> {
-            match (slot % (dim + 1)).checked_sub(1) {
-                None => vec![(0, Factor::Constant(1.0))],
-                Some(i) => (0..dim).map(|a| (1 + a, Factor::Metric(a * dim + i))).collect(),
-            }
-        };
-        let mut sums: BTreeMap<[usize; 2], Vec<_>> = BTreeMap::new();
-        for &(coupling, factor) in terms {
-            let weighted = program.temporary(&[(factor, program.row(0))], None);
-            for (a, test) in reference(coupling.output) {
-                let tested = program.temporary(&[(test, weighted)], None);
-                reference(coupling.input)
-                    .into_iter()
-                    .for_each(|(b, trial)| sums.entry([a, b]).or_default().push((trial, tested)));
-            }
-        }
-        sums.values().enumerate().for_each(|(row, terms)| program.assign(program.row(1 + row), terms, None));
-
-        let [test, trial] = components.map(|c| &space.components[c]);
-        let (n, m) = (test.basis.degree() + 1, trial.basis.degree() + 1);
-        let products = factors[test.field].iter().zip(&factors[trial.field]).map(|(test, trial)| {
-            std::array::from_fn(|kind| {
-                let (test, trial) = (&test[kind & 1], &trial[kind >> 1]);
-                Matrix::from_fn(n * m, test.rows, |pair, q| test.row(q)[pair % n] * trial.row(q)[pair / n])
-            })
-        });
-        let places = |component: &Component, step: usize| {
-            component
-                .basis
-                .factors(dim)
-                .iter()
-                .map(|[i, j, k]| step * (i + n * m * (j + n * m * k)))
-                .collect()
-        };
-        let (derivatives, products) = (sums.into_keys().collect(), products.collect());
-        Self {
-            components,
-            start,
-            stride,
-            derivatives,
-            program: program.finish(),
-            products,
-            places: [places(test, 1), places(trial, n)],
-        }
-    }
-
-    /// Adds this block of the matrices of a batch to its cells' entries.
-    fn add(&self, space: &Space, block: &Block<T>, stored: &[T::Pack], targets: &mut [&mut [T]]) {
-        let dim = space.dim();
-        let points = block.metric.len() / (dim * dim + 1);
-        let mut work = Scratch::<T>::new((1 + self.derivatives.len()) * points);
-        work[..points].copy_from_slice(&block.metric[dim * dim * points..]);
-        self.program.run(points, &mut work, [&block.metric, stored], &[]);
-
-        // The last axis costs the most, so all that shares its kind is summed before it.
-        let pairs = self.products[0][0].rows;
-        let last = &self.products[dim - 1];
-        let before_last = pairs.pow(dim as u32 - 1) * last[0].columns;
-        let mut partial = Scratch::<T>::new(pairs * points);
-        let mut summed = Scratch::<T>::new(before_last);
-        let mut entries =
-            Scratch::<T>::new(self.components.iter().map(|&c| space.components[c].tensor_len).product());
-        let kind =
-            |[a, b]: [usize; 2], axis: usize| usize::from(a == axis + 1) | usize::from(b == axis + 1) << 1;
-        let mut started = false;
-        for last_kind in 0..4 {
-            let mut rows = self
-                .derivatives
-                .iter()
-                .enumerate()
-                .filter(|&(_, &pair)| kind(pair, dim - 1) == last_kind)
-                .peekable();
-            if rows.peek().is_none() {
-                continue;
-            }
-            summed.fill(Zeroable::zeroed());
-            for (row, &pair) in rows {
-                let mut input = &work[(1 + row) * points..][..points];
-                if dim == 3 {
-                    let len = contract(&self.products[0][kind(pair, 0)], 1, input, &mut partial, false);
-                    input = &partial[..len];
-                }
-                contract(
-                    &self.products[dim - 2][kind(pair, dim - 2)],
-                    pairs.pow(dim as u32 - 2),
-                    input,
-                    &mut summed,
-                    true,
-                );
-            }
-            contract(&last[last_kind], pairs.pow(dim as u32 - 1), &summed, &mut entries, started);
-            started = true;
-        }
-
-        let [tests, trials] = &self.places;
-        for (j, trial) in trials.iter().enumerate() {
-            let column = &flat::<T>(&entries)[trial * T::LANES..];
-            for (lane, target) in targets.iter_mut().enumerate() {
-                let target = &mut target[self.start + j * self.stride..][..tests.len()];
-                target.iter_mut().zip(tests).for_each(|(sum, test)| *sum += column[test * T::LANES + lane]);
-            }
-        }
     }
 }

@@ -29,7 +29,8 @@ pub struct Region<T: Real> {
 
 /// One batch. Every array has rows of one entry per point and lane; spare lanes repeat the last cell.
 pub struct Block<T: Real> {
-    pub cells: Vec<u32>,
+    /// The cells and their number. On the heap, they would cost a kernel a wait for memory.
+    cells: ([u32; 16], usize),
     /// Row a·dim + i is ∂ξ_a/∂x_i, and row dim² the quadrature weight, which is zero in spare lanes.
     pub metric: Vec<T::Pack>,
     /// The channels from position to size.
@@ -94,6 +95,11 @@ impl<T: Real> Region<T> {
 }
 
 impl<T: Real> Block<T> {
+    #[inline]
+    pub fn cells(&self) -> &[u32] {
+        &self.cells.0[..self.cells.1]
+    }
+
     fn new(mesh: &Mesh, grid: &[Rule; 3], cells: &[u32], kind: Weight) -> Self {
         let (dim, weights) = (mesh.dim(), weights(grid));
         let row = weights.len() * T::LANES;
@@ -140,7 +146,11 @@ impl<T: Real> Block<T> {
                 }
             }
         }
-        Self { cells: cells.to_vec(), metric, channels }
+        Self {
+            cells: (std::array::from_fn(|lane| cells[lane.min(cells.len() - 1)]), cells.len()),
+            metric,
+            channels,
+        }
     }
 }
 

@@ -10,6 +10,7 @@ mod equations;
 mod geometry;
 mod kernel;
 mod linearization;
+mod pairing;
 mod residual;
 mod sampler;
 mod tensor;

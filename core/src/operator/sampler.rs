@@ -196,7 +196,7 @@ impl<'a, T: Real> Sampler<'a, T> {
 
         let mut local = Scratch::<T>::new(space.tensor_len * times);
         if let Some(state) = self.state {
-            space.gather(&block.cells, times, state, Hanging::Constrain, &mut local);
+            space.gather(block.cells(), times, state, Hanging::Constrain, &mut local);
         }
         let sample =
             |formula: &Formula, time: f64| Points { time, ..bare }.batch(|batch| batch.formula(formula));

@@ -87,6 +87,7 @@ impl Chunks {
     }
 
     /// For each cell and local unknown, its place in the buffer that [`sum`](Self::sum) hands out.
+    #[inline]
     pub fn places(&self) -> &[u32] {
         &self.places
     }

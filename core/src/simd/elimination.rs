@@ -131,15 +131,9 @@ impl<T: Real, const P: usize> Elimination<'_, T, P> {
         let start = |row: usize| row * P / T::LANES * size * T::LANES + row * P % T::LANES;
         let magnitude =
             |row: usize| -> f64 { values[start(row)..][..P].iter().map(|&part| f64::abs(part.into())).sum() };
-        let (mut best, mut largest) = (column, 8.0 * magnitude(column));
-        for row in column + 1..self.pivots.end {
-            if magnitude(row) > largest {
-                (best, largest) = (row, magnitude(row));
-            }
-        }
-        if best == column {
-            return None;
-        }
+        let enough = 8.0 * magnitude(column);
+        let rivals = (column + 1..self.pivots.end).filter(|&row| magnitude(row) > enough);
+        let best = rivals.max_by(|&a, &b| magnitude(a).total_cmp(&magnitude(b)))?;
         let values = self.matrix.column(0);
         for at in
             (self.pivots.start..size).flat_map(|column| (0..P).map(move |plane| column * T::LANES + plane))

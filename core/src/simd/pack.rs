@@ -102,9 +102,13 @@ pub fn flat_mut<T: Real>(packs: &mut [T::Pack]) -> &mut [T] {
 /// Asks for the pack at an index, which may lie past the end, to be brought into the second cache. Hardware
 /// foresees neither short runs nor the crossing of a page.
 #[inline(always)]
-#[allow(unsafe_code)]
 pub fn prefetch<P>(packs: &[P], index: usize) {
-    let _address = packs.as_ptr().wrapping_add(index);
+    fetch(packs.as_ptr().wrapping_add(index).cast());
+}
+
+#[inline(always)]
+#[allow(unsafe_code)]
+fn fetch(_address: *const u8) {
     // SAFETY: every x86-64 processor has SSE, and a prefetch of any address has no effect on the program.
     #[cfg(target_arch = "x86_64")]
     unsafe {
@@ -115,7 +119,9 @@ pub fn prefetch<P>(packs: &[P], index: usize) {
 /// The same for every cache line of a slice.
 #[inline(always)]
 pub fn prefetch_all<T>(values: &[T]) {
-    (0..values.len()).step_by(64 / size_of::<T>()).for_each(|index| prefetch(values, index));
+    for line in 0..size_of_val(values).div_ceil(64) {
+        fetch(values.as_ptr().cast::<u8>().wrapping_add(64 * line));
+    }
 }
 
 /// The name of the instruction set that the kernels use on this machine.

@@ -30,6 +30,8 @@ pub struct System<'a> {
     pub state: &'a [f64],
     pub terms: Terms,
     pub transposed: bool,
+    /// The state for a new preconditioner, if that is to serve later slabs too.
+    pub outlook: Option<&'a dyn Fn() -> Vec<f64>>,
 }
 
 impl System<'_> {
@@ -126,8 +128,8 @@ struct Built {
     inverse: Box<dyn Precondition>,
     /// One over the size of each row.
     scales: Vec<f64>,
-    /// The slab's length, the terms and the transposition that it was built for.
-    made_for: (f64, Terms, bool),
+    /// The terms and the transposition that it was built for.
+    made_for: (Terms, bool),
     /// The e-folds by which an iteration reduced the residual when it was new.
     fresh_rate: Option<f64>,
     /// The iterations since then beyond those that a new one would have taken.
@@ -186,24 +188,25 @@ impl<'a> LinearSolver<'a> {
         if let Some(old) = self.inherited.take().filter(|old| old.state.len() == system.state.len()) {
             let clock = Clock { interval: old.interval, ..system.clock.clone() };
             self.caution = old.caution;
-            self.prepare(&System { clock: &clock, state: &old.state, ..*system })?;
+            self.prepare(&System { clock: &clock, state: &old.state, outlook: None, ..*system })?;
             self.built = self.built.take().map(|built| Built {
                 fresh_rate: old.fresh_rate,
                 wasted: old.wasted,
                 ..built
             });
         }
-        let made_for = (system.clock.interval.length(), system.terms, system.transposed);
+        let made_for = (system.terms, system.transposed);
         self.built.take_if(|built| {
-            let (length, terms, transposed) = built.made_for;
-            (length - made_for.0).abs() > 1e-6 * length
-                || (terms, transposed) != (made_for.1, made_for.2)
+            !built.origin.0.is_as_long(system.clock.interval)
+                || built.made_for != made_for
                 || built.wasted > built.inverse.cost_in_iterations()
         });
         if self.built.is_some() {
             return Ok(());
         }
         let start = Instant::now();
+        let state = system.outlook.map_or_else(|| vector::copy(system.state), |outlook| outlook());
+        let system = &System { state: &state, ..*system };
         let (inverse, sizes): (Box<dyn Precondition>, _) = if self.problem.solver.preconditioner
             == Preconditioner::Ilu
         {
@@ -225,8 +228,7 @@ impl<'a> LinearSolver<'a> {
         let weights = system.weights();
         let inverses = Matrix::from_fn(weights.len(), 1, |i, _| weights[i].recip());
         let scales = vector::map_runs(&inverses, &vector::map(&sizes, f64::recip));
-        let origin =
-            (system.clock.interval, system.clock.basis.count(), Arc::new(vector::copy(system.state)));
+        let origin = (system.clock.interval, system.clock.basis.count(), Arc::new(state));
         self.built = Some(Built { origin, inverse, scales, made_for, fresh_rate: None, wasted: 0.0 });
         self.setup_seconds += start.elapsed().as_secs_f64();
         tracing::trace!(

@@ -3,6 +3,7 @@
 use super::{Accuracy, LinearSolver, System};
 use crate::operator::{Equations, Terms};
 use crate::parallel::vector;
+use crate::simd::Matrix;
 use crate::space::Clock;
 use crate::{Result, SolverSettings};
 
@@ -35,7 +36,14 @@ pub fn newton(
         ..NewtonInfo::default()
     };
     let mut largest: f64 = 0.0;
-    solver.prepare(&System { equations, clock, state, terms: Terms::All, transposed: false })?;
+    solver.prepare(&System {
+        equations,
+        clock,
+        state,
+        terms: Terms::All,
+        transposed: false,
+        outlook: None,
+    })?;
     let mut last_ratio: f64 = 0.0;
     info.failure = loop {
         let norm = solver.norm(&info.residual);
@@ -61,7 +69,12 @@ pub fn newton(
         };
         let accuracy =
             settings.linear_tolerance.map_or(adaptive, |reduction| Accuracy { reduction, absolute: 0.0 });
-        let system = System { equations, clock, state, terms: Terms::All, transposed: false };
+        // A new preconditioner will serve the next slabs too, so it leans towards the end of this one.
+        let times = clock.basis.count();
+        let lean = |i: usize, j: usize| 0.5 * (f64::from(i == j) + f64::from(j + 1 == times));
+        let outlook = || vector::map_runs(&Matrix::from_fn(times, times, lean), state);
+        let system =
+            System { equations, clock, state, terms: Terms::All, transposed: false, outlook: Some(&outlook) };
         let step = solver.solve(&system, &system.operator(&discretization)?, &info.residual, accuracy)?;
         info.iterations += 1;
         info.linear_iterations += step.iterations;

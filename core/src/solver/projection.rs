@@ -58,6 +58,7 @@ pub fn incoming_load(
         state: &rest,
         terms: if stokes { Terms::All } else { Terms::Constraint },
         transposed: false,
+        outlook: None,
     };
     let operator = system.operator(&target)?;
     let defect = vector::difference(&right, &operator.apply(&state));

@@ -2,11 +2,13 @@
 //!
 //! A batch's *local* array holds component after component, and in each a tensor per time node.
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::{Space, with_time_nodes};
-use crate::simd::{Real, flat_mut};
+use crate::simd::{Real, flat_mut, prefetch, prefetch_all};
 
 /// What to do at hanging nodes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,10 +31,13 @@ impl Space {
     ) {
         let lanes: [u32; 16] = std::array::from_fn(|lane| cells[lane.min(cells.len() - 1)]);
         let cells = &lanes[..T::LANES];
-        for component in
-            self.components.iter().filter(|component| component.places.len() < component.tensor_len)
-        {
-            local[component.tensor_start * times..][..component.tensor_len * times].fill(Zeroable::zeroed());
+        for component in &self.components {
+            for (time, &place) in
+                (0..times).flat_map(|time| component.gaps.iter().map(move |place| (time, place)))
+            {
+                local[component.tensor_start * times + time * component.tensor_len + place] =
+                    Zeroable::zeroed();
+            }
         }
         let local = flat_mut::<T>(local);
         with_time_nodes!(times, N => {
@@ -40,6 +45,17 @@ impl Space {
             Arch::new().dispatch(Visit { space: self, table: &self.dofs, cells, local: &mut *local, access });
         });
         self.treat_hanging(cells, times, hanging, local, false);
+    }
+
+    /// Asks the cache for what says where the values of some cells lie.
+    #[inline]
+    pub(crate) fn prefetch_lists(&self, cells: Range<usize>) {
+        for table in [&self.dofs, self.chunks.places()] {
+            prefetch_all(
+                table.get(cells.start * self.per_cell..cells.end * self.per_cell).unwrap_or_default(),
+            );
+        }
+        prefetch(&self.borrowed, cells.end);
     }
 
     /// About the part of a vector that the batch after some consecutive cells is the first to meet, to prefetch.

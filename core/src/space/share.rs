@@ -182,10 +182,10 @@ impl Space {
         }
     }
 
-    /// From `width` values for each own cell, those of the ghost cells.
-    pub(crate) fn of_ghost_cells<T: Pod>(&self, values: &[T], width: usize) -> Vec<T> {
+    /// From some values for each own cell, those of the ghost cells in turn.
+    pub(crate) fn of_ghost_cells<T: Pod>(&self, values: &[Vec<T>]) -> Vec<T> {
         let pack = |cells: &[u32]| -> Vec<T> {
-            cells.iter().flat_map(|&cell| &values[cell as usize * width..][..width]).copied().collect()
+            cells.iter().flat_map(|&cell| &values[cell as usize]).copied().collect()
         };
         let sends: Vec<_> =
             self.share.neighbours.iter().map(|other| (other.rank, pack(&other.cells))).collect();

@@ -22,6 +22,11 @@ impl Interval {
         self.end - self.start
     }
 
+    /// Whether two intervals have the same length, but for round-off.
+    pub fn is_as_long(self, other: Self) -> bool {
+        (self.length() - other.length()).abs() <= 1e-6 * self.length()
+    }
+
     /// The weight of an integral over it, which for an instant is the plain value.
     pub fn measure(self) -> f64 {
         if self.end > self.start { self.length() } else { 1.0 }

@@ -54,6 +54,8 @@ pub struct Component {
     pub tensor_len: usize,
     /// For each function, its place in the tensor.
     pub places: Vec<usize>,
+    /// The places that have no function.
+    pub gaps: Vec<usize>,
     /// For each function, the index of the part of the cell that it belongs to.
     pub parts: Vec<usize>,
     pub(super) lines: Option<Lines>,
@@ -191,6 +193,7 @@ fn components(dim: usize, fields: &[(Field, Basis)]) -> Vec<Component> {
         let (factors, n) = (basis.factors(dim), basis.degree() + 1);
         for _ in 0..field.components(dim) {
             let tensor_len = n.pow(dim as u32);
+            let places: Vec<usize> = factors.iter().map(|[i, j, k]| i + n * (j + n * k)).collect();
             components.push(Component {
                 field: index,
                 basis: *basis,
@@ -199,7 +202,8 @@ fn components(dim: usize, fields: &[(Field, Basis)]) -> Vec<Component> {
                 first,
                 tensor_start,
                 tensor_len,
-                places: factors.iter().map(|[i, j, k]| i + n * (j + n * k)).collect(),
+                gaps: (0..tensor_len).filter(|place| !places.contains(place)).collect(),
+                places,
                 parts: factors.iter().map(|&node| part_index(part_of(dim, *basis, node))).collect(),
                 lines: basis.is_continuous().then(|| Lines::new(dim, *basis)),
             });

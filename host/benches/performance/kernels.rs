@@ -33,7 +33,7 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
         (&Equations::new(problem, 1.0).unwrap(), &problem.clock(Interval { start: 0.0, end: 0.05 }));
     let unknowns = on.space.len * clock.basis.count();
     let state = &(0..unknowns).map(|i| 1e-2 * (i as f64).sin()).collect::<Vec<f64>>();
-    let system = System { equations, clock, state, terms: Terms::All, transposed: false };
+    let system = System { equations, clock, state, terms: Terms::All, transposed: false, outlook: None };
 
     let matrix = assemble(&Linearization::new(&on, equations, clock, state, Terms::All).unwrap());
     let (offsets, columns, values) = matrix.disassemble();
