@@ -8,14 +8,12 @@ use super::diagonalization::Diagonalization;
 use super::fgmres::fgmres;
 use super::ilu::Ilu;
 use super::multigrid::{Hierarchy, Multigrid};
+use super::reuse::{Built, Inheritance};
 use crate::operator::{CellMatrices, Discretization, Equations, Linearization, Operator, Terms, assemble};
 use crate::parallel::vector;
 use crate::simd::{Matrix, Real};
-use crate::space::{Clock, Interval};
+use crate::space::Clock;
 use crate::{Preconditioner, Problem, Result};
-
-/// The iterations after which an old preconditioner is judged.
-const TRIAL: usize = 3;
 
 /// After how many steps FGMRES starts afresh. With a weak preconditioner, short cycles stall.
 pub fn restart(preconditioner: Preconditioner) -> usize {
@@ -111,42 +109,6 @@ pub struct LinearSolver<'a> {
     pub setup_seconds: f64,
 }
 
-/// All that a solver carries from one slab to the next.
-#[derive(Clone)]
-pub struct Inheritance {
-    /// The slab, its time nodes and the state that the preconditioner was built for.
-    pub interval: Interval,
-    pub nodes: usize,
-    pub state: Arc<Vec<f64>>,
-    pub fresh_rate: Option<f64>,
-    pub wasted: f64,
-    pub caution: Caution,
-}
-
-struct Built {
-    origin: (Interval, usize, Arc<Vec<f64>>),
-    inverse: Box<dyn Precondition>,
-    /// One over the size of each row.
-    scales: Vec<f64>,
-    /// The terms and the transposition that it was built for.
-    made_for: (Terms, bool),
-    /// The e-folds by which an iteration reduced the residual when it was new.
-    fresh_rate: Option<f64>,
-    /// The iterations since then beyond those that a new one would have taken.
-    wasted: f64,
-}
-
-impl Built {
-    /// Whether, at the rate of a cycle's last residual norms, the way to the norm `end` would waste more than a
-    /// new one costs.
-    fn is_spent(&self, norms: &[f64], end: f64) -> bool {
-        let (steps, norm) = (norms.len() - 1, norms[norms.len() - 1]);
-        let Some(fresh_rate) = self.fresh_rate.filter(|_| steps >= TRIAL) else { return false };
-        let rate = (norms[steps - TRIAL] / norm).ln().max(0.0) / TRIAL as f64;
-        (norm / end).ln() * (rate.recip() - fresh_rate.recip()) > self.inverse.cost_in_iterations()
-    }
-}
-
 impl<'a> LinearSolver<'a> {
     pub fn new(problem: &'a Problem, equations: &Equations, discretization: Discretization) -> Self {
         let null_space = equations.is_closed.then(|| {
@@ -182,8 +144,7 @@ impl<'a> LinearSolver<'a> {
         self.built = None;
     }
 
-    /// Builds a preconditioner, unless the last one fits this system and has not yet wasted more
-    /// iterations than a new one costs.
+    /// Builds a preconditioner, unless the last one [serves](Built::serves).
     pub fn prepare(&mut self, system: &System) -> Result<()> {
         if let Some(old) = self.inherited.take().filter(|old| old.state.len() == system.state.len()) {
             let clock = Clock { interval: old.interval, ..system.clock.clone() };
@@ -195,12 +156,7 @@ impl<'a> LinearSolver<'a> {
                 ..built
             });
         }
-        let made_for = (system.terms, system.transposed);
-        self.built.take_if(|built| {
-            !built.origin.0.is_as_long(system.clock.interval)
-                || built.made_for != made_for
-                || built.wasted > built.inverse.cost_in_iterations()
-        });
+        self.built.take_if(|built| !built.serves(system));
         if self.built.is_some() {
             return Ok(());
         }
@@ -228,7 +184,9 @@ impl<'a> LinearSolver<'a> {
         let weights = system.weights();
         let inverses = Matrix::from_fn(weights.len(), 1, |i, _| weights[i].recip());
         let scales = vector::map_runs(&inverses, &vector::map(&sizes, f64::recip));
+        let made_for = (system.terms, system.transposed);
         let origin = (system.clock.interval, system.clock.basis.count(), Arc::new(state));
+
         self.built = Some(Built { origin, inverse, scales, made_for, fresh_rate: None, wasted: 0.0 });
         self.setup_seconds += start.elapsed().as_secs_f64();
         tracing::trace!(
@@ -295,8 +253,7 @@ impl<'a> LinearSolver<'a> {
             }
             let gained = (first / cycle.residual.max(1e-3 * target)).ln();
             if let Some(built) = self.built.as_mut().filter(|_| cycle.iterations > 0) {
-                let rate = *built.fresh_rate.get_or_insert(gained / cycle.iterations as f64);
-                built.wasted += (cycle.iterations as f64 - gained / rate).max(0.0);
+                built.record(cycle.iterations, gained);
             }
             info.converged = cycle.residual <= target;
             let stalled = gained.is_nan() || gained < 0.1;
