@@ -112,7 +112,8 @@ fn preconditioner(problem: &Problem, finest: Level, nodes: f64) -> Result<f64> {
             return Ok(4.0 * (matrices + nodes * (entries + level.factors())));
         }
         let patch = if pair.patch == Patch::Cell { 1.0 } else { 0.8 * level.dim.exp2() } * level.per_cell;
-        entries += level.cells * (patch + 8.0) * patch;
+        // Nearly all blocks are short, and the rest is room for those that are not.
+        entries += 0.65 * level.cells * (patch + 8.0) * patch;
         let cells = if is_lowest { (level.cells / level.dim.exp2()).max(trees) } else { level.cells };
         level = Level::new(problem, pair.lower.min(level.degree), cells)?;
     }

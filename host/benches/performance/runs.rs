@@ -46,7 +46,12 @@ pub fn cylinder() {
 }
 
 pub fn patch() {
-    shares(&run(DFG, "weights.name=patch adapt={max_loops=1} time.slabs=128", 1, 1));
+    // With no tolerance, Newton's method goes on to round-off. The second setting is what a tolerance of 1e-4 asks.
+    for newton in ["", "solver.newton_tolerance=1e-6"] {
+        let settings = format!("weights.name=patch adapt={{max_loops=1}} time.slabs=128 {newton}");
+        println!("{settings}");
+        shares(&run(DFG, &settings, 1, 1));
+    }
 }
 
 fn shares(measured: &Measured) {
