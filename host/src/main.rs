@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use slabflow::ErrorKind;
 use slabflow::cli::{self, Ending};
 
-/// It keeps freed memory for a while, and in huge pages. The system's allocator returns every long vector at once,
-/// and the page faults for the next one take a seventh of a large run.
+/// It keeps freed memory for a while. The system's allocator returns every long vector at once, and the page
+/// faults for the next one take a seventh of a large run.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

@@ -140,7 +140,7 @@ impl Frame {
             let blocks = state.expect("no plugin is called");
             let at = |slot: usize, cell: usize, point: usize| {
                 flat::<f64>(&blocks[cell / f64::LANES])
-                    [(slot * count + point) * f64::LANES + cell % f64::LANES]
+                    [(point * space.slots() + slot) * f64::LANES + cell % f64::LANES]
             };
             let row = |slot: usize| {
                 (0..space.cell_count() * count).map(|index| at(slot, index / count, index % count)).collect()

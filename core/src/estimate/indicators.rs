@@ -53,19 +53,19 @@ impl<'a> SlabResiduals<'a> {
             exact = Clock { rule, source_rule: Rule::for_data(degree), data: None, ..exact };
         }
         let state = clock.basis.convert(&weigher.embedding.apply(solution), &scheme.basis);
-        let load_of = |clock: &Clock| -> Result<Vec<f64>> {
-            let mut load = weigher.wide.source(equations, clock)?;
-            incoming
-                .iter()
-                .for_each(|incoming| vector::add(&mut load, 1.0, &clock.basis.test_at(incoming, 0.0)));
-            Ok(load)
-        };
-        let load = load_of(&scheme)?;
-        let of_scheme = weigher.wide.residual(equations, &scheme, &state, &load)?;
-        let of_exact = match (clock.is_instant(), exact.source_rule == scheme.source_rule) {
-            (true, _) => vector::copy(&of_scheme),
-            (false, true) => weigher.wide.residual(equations, &exact, &state, &load)?,
-            (false, false) => weigher.wide.residual(equations, &exact, &state, &load_of(&exact)?)?,
+        let wide = &weigher.wide;
+        let source = wide.source(equations, &scheme)?;
+        let mut common = wide.less_mass(&scheme, &state, &source);
+        incoming
+            .iter()
+            .for_each(|incoming| vector::add(&mut common, 1.0, &scheme.basis.test_at(incoming, 0.0)));
+        let of_scheme = wide.less_fluxes(equations, &scheme, &state, vector::copy(&common))?;
+        if exact.source_rule != scheme.source_rule {
+            vector::add_all(&mut common, &[-1.0, 1.0], &[source, wide.source(equations, &exact)?]);
+        }
+        let of_exact = match clock.is_instant() {
+            true => vector::copy(&of_scheme),
+            false => wide.less_fluxes(equations, &exact, &state, common)?,
         };
         Ok(Self {
             weigher,

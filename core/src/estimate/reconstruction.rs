@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use pulp::{Arch, Simd, WithSimd};
-use slabflow_plugin_api::{Basis, Reconstruction};
+use slabflow_plugin_api::{Basis, Field, Reconstruction};
 
 use crate::parallel::{Pass, vector};
 use crate::simd::{Real, Scratch};
@@ -12,6 +12,10 @@ use crate::space::{Component, Hanging, Space, Transfer, with_time_nodes};
 use crate::{Error, Problem, Result};
 
 type Pack = <f64 as Real>::Pack;
+
+/// On one child, a patch's polynomial is kept up to so many degrees above the primal one. The rest hardly shows in
+/// the estimate, and would double its cost.
+const EXTRA_DEGREES: usize = 3;
 
 /// The way from the primal space, over the patches, to the wide space on the same mesh.
 pub struct Reconstructor {
@@ -29,7 +33,13 @@ impl Reconstructor {
             primal.fields.iter().map(|(_, basis)| reconstruction(problem, *basis)).collect::<Result<_>>()?;
         let fields = problem.fields.iter().cloned().zip(maps.iter().map(Reconstruction::basis));
         let patches = Arc::new(Space::new(&Arc::new(primal.mesh.parents()), fields.collect()));
-        let wide = Arc::new(patches.on(&primal.mesh));
+        let on_child = |((field, own), (_, parent)): (&(Field, Basis), &(Field, Basis))| {
+            (field.clone(), parent.with_degree(parent.degree().min(own.degree() + EXTRA_DEGREES)))
+        };
+        let wide = Arc::new(Space::new(
+            &primal.mesh,
+            primal.fields.iter().zip(&patches.fields).map(on_child).collect(),
+        ));
         Ok(Self { primal: primal.clone(), maps, transfer: Transfer::new(&patches, &wide), patches, wide })
     }
 

@@ -39,7 +39,7 @@ impl TreeMap {
         resolved.next().map_or_else(|| Self::interpolate(dim, 33, &map), |(_, fit)| fit)
     }
 
-    /// Interpolates at `count` Chebyshev–Lobatto points per axis and drops trailing round-off.
+    /// Interpolates at `count` Chebyshev–Lobatto points per axis and drops round-off.
     fn interpolate(dim: usize, count: usize, map: &dyn Fn([f64; 3]) -> [f64; 3]) -> Self {
         let mut terms: [usize; 3] = std::array::from_fn(|axis| if axis < dim { count } else { 1 });
         let angle = PI / (count - 1) as f64;
@@ -62,7 +62,10 @@ impl TreeMap {
         for axis in 0..dim {
             terms[axis] = significant().map(|(index, _)| index[axis] + 1).max().unwrap_or(0).max(2);
         }
-        let coefficients = lattice(terms).map(|[i, j, k]| values[i + full[0] * (j + full[1] * k)]).collect();
+        // Without round-off, an affine map has the very same Jacobian everywhere.
+        let cleaned = |value: [f64; 3]| value.map(|x| if x.abs() > noise { x } else { 0.0 });
+        let coefficients =
+            lattice(terms).map(|[i, j, k]| cleaned(values[i + full[0] * (j + full[1] * k)])).collect();
         Self { dim, terms, coefficients }
     }
 

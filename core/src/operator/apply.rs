@@ -1,10 +1,13 @@
 //! The matrix-free action of a linearization.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 
 use super::Linearization;
 use super::blocks::sum_blocks;
+use super::geometry::Block;
 use super::kernel::Kernel;
+use super::linearization::Table;
 use crate::parallel::{Pass, vector};
 use crate::simd::{Real, Scratch};
 use crate::space::Hanging;
@@ -12,12 +15,20 @@ use crate::space::Hanging;
 /// A linearization, compiled for repeated use.
 pub struct Operator<T: Real> {
     pub(crate) linearization: Linearization<T>,
-    kernels: Vec<Kernel<T>>,
+    /// For each table, those for general and for aligned blocks, if it has any.
+    kernels: Vec<[Option<Kernel<T>>; 2]>,
 }
 
 impl<T: Real> Operator<T> {
     pub fn new(linearization: Linearization<T>) -> Self {
-        let kernels = linearization.tables.iter().map(|table| Kernel::new(&linearization, table)).collect();
+        let of_table = |table: &Table<T>| {
+            let blocks = &linearization.discretization.geometry.regions[table.region].blocks;
+            [false, true].map(|aligned| {
+                let is_needed = blocks.iter().any(|block| block.is_aligned == aligned);
+                is_needed.then(|| Kernel::new(&linearization, table, aligned))
+            })
+        };
+        let kernels = linearization.tables.iter().map(of_table).collect();
         Self { linearization, kernels }
     }
 
@@ -38,11 +49,11 @@ impl<T: Real> Operator<T> {
     fn add_pass(&self, pass: Pass, x: &[T], y: &mut [T]) {
         let (discretization, times) = (&self.linearization.discretization, self.linearization.times());
         let space = &*discretization.space;
-        for (table, kernel) in self.linearization.tables.iter().zip(&self.kernels) {
+        for (table, kernels) in self.linearization.tables.iter().zip(&self.kernels) {
             let region = &discretization.geometry.regions[table.region];
             let Ok(()) = sum_blocks::<T, Infallible>(space, region, pass, y, &|index, image| {
                 let factors = |index: usize| {
-                    let metric = region.blocks.get(index).map_or(&[][..], |block| &block.metric);
+                    let metric = region.blocks.get(index).map_or(&[][..], |block| &block.metric[..]);
                     [metric, table.coefficients.get(index).map_or(&[][..], Vec::as_slice)]
                 };
                 let mut local = Scratch::<T>::new(image.len());
@@ -53,7 +64,12 @@ impl<T: Real> Operator<T> {
                 } else {
                     &[]
                 };
-                kernel.run(&local, image, factors(index), [metric, stored, values]);
+                let (own, kernel) = (factors(index), kernel_for(kernels, &region.blocks[index]));
+                let (first, rest) = match std::ptr::eq(metric, own[0]) {
+                    true => stored.split_at(stored.len() / 3),
+                    false => (metric, stored),
+                };
+                kernel.run(&local, image, own, [first, rest, values]);
                 Ok(())
             });
         }
@@ -63,15 +79,19 @@ impl<T: Real> Operator<T> {
     /// one application takes in the cells.
     pub fn cost(&self) -> [f64; 2] {
         let (discretization, times) = (&self.linearization.discretization, self.linearization.times());
-        let (space, cells, kernel) =
-            (&discretization.space, discretization.geometry.cells(), &self.kernels[0]);
-        let packs = cells.blocks[0].metric.len()
-            + self.linearization.tables[0].coefficients.first().map_or(0, Vec::len);
-        let per_cell = packs * size_of::<T>() + 2 * space.per_cell * size_of::<u32>();
-        [
-            kernel.operations() * space.cell_count(),
-            per_cell * space.cell_count() + 3 * space.len * times * size_of::<T>(),
-        ]
-        .map(|n| n as f64)
+        let (space, blocks) = (&discretization.space, &discretization.geometry.cells().blocks);
+        let operations =
+            blocks.iter().map(|block| block.cells().len() * kernel_for(&self.kernels[0], block).operations());
+        let metrics =
+            blocks.chunk_by(|a, b| Arc::ptr_eq(&a.metric, &b.metric)).map(|run| run[0].metric.len());
+        let packs: usize =
+            metrics.chain(self.linearization.tables[0].coefficients.iter().map(Vec::len)).sum();
+        let lists = 2 * space.per_cell * space.cell_count() * size_of::<u32>();
+        [operations.sum(), packs * size_of::<T::Pack>() + lists + 3 * space.len * times * size_of::<T>()]
+            .map(|n| n as f64)
     }
+}
+
+fn kernel_for<'a, T: Real>(kernels: &'a [Option<Kernel<T>>; 2], block: &Block<T>) -> &'a Kernel<T> {
+    kernels[usize::from(block.is_aligned)].as_ref().expect("each kind of block has its kernel")
 }

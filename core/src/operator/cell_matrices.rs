@@ -62,7 +62,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
                     .push((coupling, factor));
             }
             let pairing = |pair: [usize; 2], terms: &[_], start, stride| {
-                Pairing::new(space, &factors, region.points(), pair, terms, start, stride)
+                Pairing::new(space, &factors, [region.points(), table.per_point], pair, terms, start, stride)
             };
             let first = |c: usize| space.components[c].first;
             let mut pairings: Vec<_> = grouped

@@ -1,13 +1,14 @@
 //! The geometry at quadrature points, in batches of one cell per lane.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use bytemuck::Zeroable;
 use slabflow_plugin_api::polynomial::lagrange;
 
 use crate::mesh::{Cell, Mapped, Mesh, lattice};
 use crate::parallel::threads;
-use crate::simd::{Real, flat_mut};
+use crate::simd::{Real, flat, flat_mut};
 use crate::space::Rule;
 
 /// The cells and boundary faces of this rank's part of a mesh.
@@ -31,8 +32,11 @@ pub struct Region<T: Real> {
 pub struct Block<T: Real> {
     /// The cells and their number. On the heap, they would cost a kernel a wait for memory.
     cells: ([u32; 16], usize),
-    /// Row a·dim + i is ∂ξ_a/∂x_i, and row dim² the quadrature weight, which is zero in spare lanes.
-    pub metric: Vec<T::Pack>,
+    /// Row a·dim + i is ∂ξ_a/∂x_i, and row dim² the quadrature weight, which is zero in spare lanes. A batch
+    /// that has the same as the one before shares it.
+    pub metric: Arc<[T::Pack]>,
+    /// Whether the axes of all its cells lie along those of space, so that the rows with a ≠ i are zero.
+    pub is_aligned: bool,
     /// The channels from position to size.
     pub channels: [Vec<f64>; 4],
 }
@@ -89,7 +93,15 @@ impl<T: Real> Region<T> {
     }
 
     fn new(mesh: &Mesh, grid: [Rule; 3], cells: &[u32], weight: Weight) -> Self {
-        let blocks = threads::map(cells.chunks(T::LANES), |cells| Block::new(mesh, &grid, cells, weight));
+        let of_run = |cells: &[u32]| {
+            let mut blocks: Vec<Block<T>> = Vec::new();
+            for cells in cells.chunks(T::LANES) {
+                blocks.push(Block::new(mesh, &grid, cells, weight, blocks.last()));
+            }
+            blocks
+        };
+        let runs = threads::map(cells.chunks((cells.len() / 16).max(1).next_multiple_of(T::LANES)), of_run);
+        let blocks = runs.into_iter().flatten().collect();
         Self { grid, boundary: None, is_whole: false, blocks }
     }
 }
@@ -100,7 +112,7 @@ impl<T: Real> Block<T> {
         &self.cells.0[..self.cells.1]
     }
 
-    fn new(mesh: &Mesh, grid: &[Rule; 3], cells: &[u32], kind: Weight) -> Self {
+    fn new(mesh: &Mesh, grid: &[Rule; 3], cells: &[u32], kind: Weight, before: Option<&Self>) -> Self {
         let (dim, weights) = (mesh.dim(), weights(grid));
         let row = weights.len() * T::LANES;
         let mut metric = vec![T::Pack::zeroed(); (dim * dim + 1) * weights.len()];
@@ -146,9 +158,14 @@ impl<T: Real> Block<T> {
                 }
             }
         }
+        let mut across =
+            entries.chunks(row).take(dim * dim).enumerate().filter(|(row, _)| row % (dim + 1) != 0);
+        let is_aligned = across.all(|(_, entries)| entries.iter().all(|&entry| entry == T::ZERO));
+        let same = before.filter(|before| flat::<T>(&before.metric) == entries);
         Self {
             cells: (std::array::from_fn(|lane| cells[lane.min(cells.len() - 1)]), cells.len()),
-            metric,
+            metric: same.map_or_else(|| metric.into(), |before| before.metric.clone()),
+            is_aligned,
             channels,
         }
     }

@@ -15,6 +15,7 @@ use crate::simd::{Draft, Factor, Program, Real, Row, Scratch};
 /// of the reference derivatives on one slice of the points.
 pub struct Kernel<T: Real> {
     slices: Slices,
+    per_point: usize,
     work_len: usize,
     fields: Vec<FieldPart<T>>,
     program: Program<T>,
@@ -32,7 +33,7 @@ struct FieldPart<T: Real> {
 
 impl<T: Real> Kernel<T> {
     /// Makes the image of a batch's coefficients, given its metric and stored rows. Meanwhile it fetches
-    /// the `next` batch's, and its part of the vector.
+    /// what the `next` batch needs: one part in each of its three stages.
     pub fn run(
         &self,
         local: &[T::Pack],
@@ -52,7 +53,7 @@ impl<T: Real> Kernel<T> {
                 let (local, rows) = (&local[field.local.clone()], &mut work[field.first_row..]);
                 trial.run(slice, field.tensors, local, rows, ahead.take().unwrap_or_default());
             }
-            let factors = factors.map(|packs| packs.get(slice * points..).unwrap_or_default());
+            let factors = [&factors[0][slice * points..], &factors[1][slice * points * self.per_point..]];
             self.program.run(points, &mut work, factors, part(1, slice));
             let mut ahead = Some(part(2, slice));
             for field in &self.fields {
@@ -76,7 +77,8 @@ impl<T: Real> Kernel<T> {
             + self.fields.iter().map(of_field).sum::<usize>()
     }
 
-    pub fn new(linearization: &Linearization<T>, table: &Table<T>) -> Self {
+    /// For the region's blocks that are [aligned](super::geometry::Block::is_aligned), or for any.
+    pub fn new(linearization: &Linearization<T>, table: &Table<T>, aligned: bool) -> Self {
         let space = &linearization.discretization.space;
         let region = &linearization.discretization.geometry.regions[table.region];
         let (dim, times) = (space.dim(), linearization.times());
@@ -84,7 +86,8 @@ impl<T: Real> Kernel<T> {
         // Rows an odd number of packs apart fall into different sets of the cache.
         let slices = Slices::of(&region.grid);
         let stride = slices.points | 1;
-        let mut program = Draft::of_points(stride, region.points());
+        let mut program = Draft::of_points(stride, region.points(), table.per_point);
+        let axes = |i: usize| if aligned { i..i + 1 } else { 0..dim };
         let row = |slot: usize, time: usize| (slot / (dim + 1) * times + time) * (dim + 1) + slot % (dim + 1);
 
         // The trial slots at each time node, with physical gradients, and at each stored time.
@@ -95,7 +98,7 @@ impl<T: Real> Kernel<T> {
                 Some(i) => {
                     let reference =
                         |a: usize| (Factor::Metric(a * dim + i), program.row(row(slot - i + a, time)));
-                    program.temporary(&(0..dim).map(reference).collect::<Vec<_>>(), None)
+                    program.temporary(&axes(i).map(reference).collect::<Vec<_>>(), None)
                 }
             })
         };
@@ -125,12 +128,14 @@ impl<T: Real> Kernel<T> {
         }
         if let StoredAt::Points(basis) = &linearization.stored_at {
             for q in 0..basis.rows {
+                // The largest weight is taken out of each sum, and put back with the test functions'.
+                let largest = basis.row(q).iter().fold(0.0, |most: f64, &value| most.max(value));
                 let weighted = |rows: &[Row]| -> Vec<_> {
                     basis
                         .row(q)
                         .iter()
                         .zip(rows)
-                        .map(|(&value, &row)| (Factor::Constant(value), row))
+                        .map(|(&value, &row)| (Factor::Constant(value / largest), row))
                         .collect()
                 };
                 let mut at_point: BTreeMap<&[Row], Row> = BTreeMap::new();
@@ -146,7 +151,7 @@ impl<T: Real> Kernel<T> {
                     (0..times).for_each(|time| {
                         sums.entry((slot, time))
                             .or_default()
-                            .push((Factor::Constant(basis.row(q)[time]), sum))
+                            .push((Factor::Constant(largest * basis.row(q)[time]), sum))
                     });
                 }
             }
@@ -182,7 +187,7 @@ impl<T: Real> Kernel<T> {
                 let row = |j: usize| row(c * (dim + 1) + j, time);
                 program.assign(program.row(row(0)), term(dim * dim, 0).as_slice(), None);
                 for a in (0..dim).filter(|_| gradient) {
-                    let terms: Vec<_> = (0..dim).filter_map(|i| term(a * dim + i, 1 + i)).collect();
+                    let terms: Vec<_> = axes(a).filter_map(|i| term(a * dim + i, 1 + i)).collect();
                     program.assign(program.row(row(1 + a)), &terms, weight);
                 }
             }
@@ -201,6 +206,7 @@ impl<T: Real> Kernel<T> {
             }
         };
         let fields = space.components_of_fields().enumerate().map(part).collect();
-        Self { slices, work_len: space.slots() * times * stride, fields, program: program.finish() }
+        let (per_point, work_len) = (table.per_point, space.slots() * times * stride);
+        Self { slices, per_point, work_len, fields, program: program.finish() }
     }
 }

@@ -25,8 +25,17 @@ pub(crate) struct Table<T: Real> {
     pub couplings: Vec<Coupling>,
     /// The stored rows per time point.
     pub stored: usize,
-    /// For each block, the rows of each time point in turn, times that point's weight.
+    /// Those of all time points.
+    pub per_point: usize,
+    /// For each block and point, the rows of each time point in turn, times that point's weight.
     pub coefficients: Vec<Vec<T::Pack>>,
+}
+
+/// An empty one, on the cells.
+impl<T: Real> Default for Table<T> {
+    fn default() -> Self {
+        Self { region: 0, couplings: Vec::new(), stored: 0, per_point: 0, coefficients: Vec::new() }
+    }
 }
 
 /// The times at which coefficients are stored.
@@ -75,13 +84,14 @@ impl<T: Real> Linearization<T> {
             .filter_map(|(index, region)| Some((index, region, equations.form(region)?)))
             .map(|(index, region, form)| {
                 let couplings: Vec<Coupling> = form.couplings().iter().filter(keep).copied().collect();
-                let mut table = Table { region: index, couplings, stored: 0, coefficients: Vec::new() };
+                let mut table = Table { region: index, couplings, ..Table::default() };
                 if table
                     .couplings
                     .iter()
                     .any(|coupling| matches!(coupling.coefficient, Coefficient::Stored(_)))
                 {
-                    table.stored = form.stored();
+                    (table.stored, table.per_point) =
+                        (form.stored(), form.stored() * clock.rule.points.len());
                     table.coefficients = Sampler::new(space, region, clock, Some(state))
                         .with_data(equations.data(region))
                         .rows(table.stored, &|at, rows| at.batch(|batch| form.linearize(batch, rows)))
@@ -114,7 +124,7 @@ impl<T: Real> Linearization<T> {
     pub fn of_mass(discretization: &Discretization<T>, mass: &Matrix<f64>) -> Self {
         Self {
             discretization: discretization.clone(),
-            tables: vec![Table { region: 0, couplings: Vec::new(), stored: 0, coefficients: Vec::new() }],
+            tables: vec![Table::default()],
             mass: mass.clone(),
             weights: vec![0.0; mass.rows],
             stored_at: StoredAt::Once,

@@ -28,7 +28,7 @@ impl<T: Real> Pairing<T> {
     pub fn new(
         space: &Space,
         factors: &[Vec<[Matrix<f64>; 2]>],
-        points: usize,
+        [points, per_point]: [usize; 2],
         components: [usize; 2],
         terms: &[(Coupling, Factor)],
         start: usize,
@@ -36,7 +36,7 @@ impl<T: Real> Pairing<T> {
     ) -> Self {
         let dim = space.dim();
         // Row 0 holds the weight, from which each coefficient is taken to the reference cell.
-        let mut program = Draft::of_points(points, points);
+        let mut program = Draft::of_points(points, points, per_point);
         let reference = |slot: usize| -> Vec<(usize, Factor)> {
             match (slot % (dim + 1)).checked_sub(1) {
                 None => vec![(0, Factor::Constant(1.0))],

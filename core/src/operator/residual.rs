@@ -5,6 +5,7 @@ use slabflow_plugin_api::Formula;
 use super::{Discretization, Equations, Linearization, Operator, Sampler};
 use crate::Result;
 use crate::parallel::vector;
+use crate::simd::Matrix;
 use crate::space::Clock;
 
 impl Discretization {
@@ -51,8 +52,25 @@ impl Discretization {
         state: &[f64],
         load: &[f64],
     ) -> Result<Vec<f64>> {
-        let mut residual = Operator::new(Linearization::of_mass(self, &clock.mass)).apply(state);
-        vector::zip(&mut residual, load, |residual, load| *residual = load - *residual);
+        self.less_fluxes(equations, clock, state, self.less_mass(clock, state, load))
+    }
+
+    /// The first half of a [residual](Self::residual), which no rule in time changes.
+    pub(crate) fn less_mass(&self, clock: &Clock, state: &[f64], load: &[f64]) -> Vec<f64> {
+        let negated = Matrix::from_fn(clock.mass.rows, clock.mass.rows, |i, j| -clock.mass.row(i)[j]);
+        let mut residual = vector::copy(load);
+        Operator::new(Linearization::of_mass(self, &negated)).add_to(state, &mut residual);
+        residual
+    }
+
+    /// The second half.
+    pub(crate) fn less_fluxes(
+        &self,
+        equations: &Equations,
+        clock: &Clock,
+        state: &[f64],
+        mut residual: Vec<f64>,
+    ) -> Result<Vec<f64>> {
         self.space.summing(&mut residual, |residual| {
             for region in &self.geometry.regions {
                 let Some(form) = equations.form(region) else { continue };

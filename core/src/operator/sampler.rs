@@ -168,19 +168,22 @@ impl<'a, T: Real> Sampler<'a, T> {
         })
     }
 
-    /// For each block, `outputs` rows at each point of the rule in turn, times that point's weight.
+    /// For each block and point in space, `outputs` packs at each point of the rule in turn, times that point's weight.
     pub fn rows(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<Vec<T::Pack>>> {
-        let len = outputs * self.region.points();
+        let (points, per_point) = (self.region.points(), outputs * self.clock.rule.points.len());
         let of_block = |block: &Block<T>| {
-            let mut packs = vec![T::Pack::zeroed(); len * self.clock.rule.points.len()];
-            let mut rows = vec![0.0; len * T::LANES];
+            let mut packs = vec![T::Pack::zeroed(); points * per_point];
+            let mut rows = Scratch::<f64>::new(outputs * points * T::LANES / f64::LANES);
+            let rows = flat_mut::<f64>(&mut rows);
             self.visit(block, &mut |q, at| {
-                integrand(at, &mut rows)?;
+                integrand(at, rows)?;
                 let weight = self.clock.interval.measure() * self.clock.rule.weights[q];
-                flat_mut::<T>(&mut packs[q * len..])
-                    .iter_mut()
-                    .zip(&rows)
-                    .for_each(|(to, from)| *to = T::of(weight * from));
+                for (output, row) in rows.chunks(at.count).enumerate() {
+                    for (packs, lanes) in packs.chunks_exact_mut(per_point).zip(row.chunks_exact(T::LANES)) {
+                        let pack = flat_mut::<T>(std::slice::from_mut(&mut packs[q * outputs + output]));
+                        pack.iter_mut().zip(lanes).for_each(|(to, from)| *to = T::of(weight * from));
+                    }
+                }
                 Ok(())
             })?;
             Ok(packs)
@@ -247,7 +250,7 @@ fn sweeps<T: Real>(space: &Space, region: &Region<T>, gradient: bool, testing: b
 fn gradient_transform<T: Real>(space: &Space, points: usize, testing: bool) -> Program<T> {
     let dim = space.dim();
     let weight = testing.then_some(dim * dim);
-    let mut program = Draft::of_points(points, points);
+    let mut program = Draft::of_points(points, points, 0);
     for first in (0..space.slots()).step_by(dim + 1) {
         let rows: Vec<_> = (0..=dim).map(|j| program.row(first + j)).collect();
         let sum = |to: usize| -> Vec<_> {

@@ -74,9 +74,7 @@ impl Circuit {
     }
 
     fn sum(&mut self, terms: &[(f64, Wire)]) -> Wire {
-        let mut terms: Vec<_> = terms.iter().filter_map(|&(factor, wire)| Some((factor, wire?))).collect();
-        // A program knows a plain difference by this order.
-        terms.sort_by_key(|&(factor, _)| factor != 1.0);
+        let terms: Vec<_> = terms.iter().filter_map(|&(factor, wire)| Some((factor, wire?))).collect();
         match terms[..] {
             [] => None,
             [(1.0, wire)] => Some(wire),

@@ -41,13 +41,13 @@ impl<T: Real, const P: usize> WithSimd for Elimination<'_, T, P> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        let (size, wide) = (self.matrix.size, size_of::<S::f64s>() == size_of::<T::Pack>());
+        let size = self.matrix.size;
         let (rows, exchanges) = (&mut Scratch::<T>::new(size), &mut Vec::new());
         let mut first = self.pivots.start;
         while first < self.pivots.end {
             first += match (self.pivots.end - first) * P {
-                16.. if wide && T::LANES == 16 => self.block::<S, 16>(simd, first, rows, exchanges),
-                8.. if wide => self.block::<S, 8>(simd, first, rows, exchanges),
+                16.. if T::LANES == 16 => self.block::<S, 16>(simd, first, rows, exchanges),
+                8.. => self.block::<S, 8>(simd, first, rows, exchanges),
                 4.. => self.block::<S, 4>(simd, first, rows, exchanges),
                 _ => self.block::<S, P>(simd, first, rows, exchanges),
             };
@@ -172,10 +172,7 @@ impl<T: Real, const P: usize, const K: usize> WithSimd for Update<'_, T, P, K> {
                 }
                 for columns in [tile..first.clamp(tile, end), (first + K / P).clamp(tile, end)..end] {
                     let (targets, factors) = (&mut group[columns.clone()], &pivot_rows[columns]);
-                    let done = match size_of::<S::f64s>() == size_of::<T::Pack>() {
-                        true => Self::columns::<S, 4>(simd, &terms, lane, targets, factors),
-                        false => Self::columns::<S, 2>(simd, &terms, lane, targets, factors),
-                    };
+                    let done = Self::columns::<S, 4>(simd, &terms, lane, targets, factors);
                     Self::columns::<S, 1>(simd, &terms, lane, &mut targets[done..], &factors[done..]);
                 }
             }

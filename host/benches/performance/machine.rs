@@ -28,10 +28,16 @@ pub fn peak() -> f64 {
     operations as f64 / seconds
 }
 
-/// Bytes per second, reading a gigabyte in sequence.
+/// Bytes per second, reading a gigabyte in as many sequences at once as suits the processor.
 pub fn bandwidth() -> f64 {
-    let data = vec![1.0; 1 << 27];
-    size_of_val(&data[..]) as f64 / fastest([&mut || Arch::new().dispatch(Stream(&data))])[0]
+    let data = &vec![1.0; 1 << 27][..];
+    let seconds = fastest([
+        &mut || Arch::new().dispatch(Streams::<1>(data)),
+        &mut || Arch::new().dispatch(Streams::<2>(data)),
+        &mut || Arch::new().dispatch(Streams::<4>(data)),
+        &mut || Arch::new().dispatch(Streams::<8>(data)),
+    ]);
+    size_of_val(data) as f64 / seconds.into_iter().fold(f64::INFINITY, f64::min)
 }
 
 struct Chains;
@@ -53,18 +59,20 @@ impl WithSimd for Chains {
     }
 }
 
-struct Stream<'a>(&'a [f64]);
+struct Streams<'a, const N: usize>(&'a [f64]);
 
-impl WithSimd for Stream<'_> {
+impl<const N: usize> WithSimd for Streams<'_, N> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let mut sums = [simd.splat_f64s(0.0); 4];
-        for values in S::as_simd_f64s(self.0).0.chunks_exact(4) {
-            (0..4).for_each(|i| prefetch(values, 32 + i));
-            for i in 0..4 {
-                sums[i] = simd.add_f64s(sums[i], values[i]);
+        let (lines, mut sums) = (self.0.as_chunks::<8>().0, [simd.splat_f64s(0.0); N]);
+        // An odd distance keeps the sequences in different sets of the cache.
+        let len = lines.len() / N - 67;
+        for index in 0..len {
+            for (stream, sum) in sums.iter_mut().enumerate() {
+                prefetch(lines, stream * len + index + 32);
+                *sum = simd.add_f64s(*sum, S::as_simd_f64s(&lines[stream * len + index]).0[0]);
             }
         }
         black_box(sums);

@@ -68,7 +68,7 @@ struct Listing {
 pub struct Draft {
     listing: Listing,
     constants: Vec<f64>,
-    /// From one row to the next: in the work array, and in the other two.
+    /// From one row to the next, in the work array and in the metric.
     strides: [usize; 2],
 }
 
@@ -82,10 +82,10 @@ pub struct Program<T: Real> {
 }
 
 impl Draft {
-    /// With a round for each point, in rows that lie `work` packs apart in the work array and `factors`
-    /// packs in the metric and the coefficients.
-    pub fn of_points(work: usize, factors: usize) -> Self {
-        Self::new([1; 3], [work, factors])
+    /// With a round for each point, in rows that lie `work` packs apart in the work array and `metric`
+    /// packs in the metric. The `stored` coefficients of a point lie side by side.
+    pub fn of_points(work: usize, metric: usize, stored: usize) -> Self {
+        Self::new([1, 1, stored], [work, metric])
     }
 
     /// With a round for each tensor, from `input` packs in the place of the coefficients to `output` packs
@@ -117,7 +117,9 @@ impl Draft {
     /// Assigns a sum to a [row](Self::row), which may be among the terms.
     pub fn assign(&mut self, target: Row, terms: &[(Factor, Row)], scale: Option<usize>) {
         let terms = terms.iter().filter(|(factor, _)| !matches!(factor, Factor::Constant(0.0)));
-        let terms = terms.map(|&(factor, row)| [self.operand(factor), row.0]).collect();
+        let mut terms: Vec<_> = terms.map(|&(factor, row)| [self.operand(factor), row.0]).collect();
+        // A sum that starts with a plain row saves a product.
+        terms.sort_by_key(|&[factor, _]| factor != Operand { array: Array::Constant, start: 0 });
         let scale = scale.map(|row| self.operand(Factor::Metric(row)));
         assert!(matches!(target.0.array, Array::Work | Array::Temporary), "an input cannot be assigned");
         self.listing.sums.push(Sum { target: target.0, terms, scale });
@@ -126,7 +128,7 @@ impl Draft {
     fn operand(&mut self, factor: Factor) -> Operand {
         let (array, start) = match factor {
             Factor::Metric(row) => (Array::Metric, row * self.strides[1]),
-            Factor::Stored(row) => (Array::Stored, row * self.strides[1]),
+            Factor::Stored(row) => (Array::Stored, row),
             Factor::Constant(value) => {
                 let known = self.constants.iter().position(|&other| other == value);
                 self.constants.extend(known.is_none().then_some(value));
@@ -173,24 +175,20 @@ fn place_temporaries(sums: &mut [Sum]) -> usize {
 }
 
 impl Sum {
-    /// Whether it is the sum (`false`) or the difference (`true`) of two rows, if it is either.
-    fn butterfly(&self) -> Option<bool> {
-        let sign = |[factor, _]: [Operand; 2]| (factor.array == Array::Constant).then_some(factor.start);
-        match self.terms[..] {
-            [a, b] if self.scale.is_none() && sign(a) == Some(0) => {
-                sign(b).filter(|&sign| sign < 2).map(|sign| sign == 1)
-            }
-            _ => None,
-        }
+    /// Whether a term is subtracted (`true`) or added, if it needs no product.
+    fn sign(&self, term: usize) -> Option<bool> {
+        let [factor, _] = self.terms[term];
+        let is_plain = factor.array == Array::Constant && factor.start <= u32::from(term > 0);
+        is_plain.then_some(factor.start == 1)
     }
 }
 
 impl<T: Real> Program<T> {
     /// The floating-point operations of one round, in one lane.
     pub fn operations(&self) -> usize {
-        let of_sum = |sum: &Sum| match sum.butterfly() {
-            Some(_) => 1,
-            None => (2 * sum.terms.len()).saturating_sub(1) + usize::from(sum.scale.is_some()),
+        let of_sum = |sum: &Sum| {
+            let products = (0..sum.terms.len()).filter(|&term| sum.sign(term).is_none()).count();
+            products + sum.terms.len().saturating_sub(1) + usize::from(sum.scale.is_some())
         };
         self.listing.sums.iter().map(of_sum).sum()
     }

@@ -214,7 +214,10 @@ impl Assembler {
         };
         match operation {
             Operation::Zero(a) => ternary(zero, a, a, Source::Register(a)),
-            Operation::Load(a, operand) => Instruction::with2(load, vector(a), address(operand)),
+            Operation::Load(a, Source::Register(b)) => Instruction::with2(load, vector(a), vector(b)),
+            Operation::Load(a, Source::Memory(operand)) => {
+                Instruction::with2(load, vector(a), address(operand))
+            }
             Operation::Store(a, operand) => Instruction::with2(store, address(operand), vector(a)),
             Operation::Add(a, b, source) => ternary(add, a, b, source),
             Operation::Subtract(a, b, source) => ternary(subtract, a, b, source),

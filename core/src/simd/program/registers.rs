@@ -11,7 +11,7 @@ use super::{Array, Operand, Sum};
 #[derive(Clone, Copy)]
 pub enum Operation {
     Zero(usize),
-    Load(usize, Operand),
+    Load(usize, Source),
     Store(usize, Operand),
     Add(usize, usize, Source),
     Subtract(usize, usize, Source),
@@ -30,7 +30,7 @@ impl Operation {
     pub fn memory(&self) -> Option<Operand> {
         use {Operation::*, Source::Memory};
         match *self {
-            Load(_, operand) | Store(_, operand) => Some(operand),
+            Load(_, Memory(operand)) | Store(_, operand) => Some(operand),
             Add(.., Memory(operand)) | Subtract(.., Memory(operand)) => Some(operand),
             Multiply(.., Memory(operand)) | MultiplyAdd(.., Memory(operand)) => Some(operand),
             _ => None,
@@ -63,22 +63,38 @@ pub fn allocate(sums: &[Sum], registers: usize) -> Vec<Operation> {
     let mut next_uses = next_uses(sums);
     let mut used = |operand: Operand| (operand, next_uses.pop().unwrap_or(NEVER));
     for sum in sums {
-        if let Some(is_difference) = sum.butterfly() {
-            let [first, second] = [0, 1].map(|term| used(sum.terms[term][1]));
-            let register = allocator.register(first, None);
-            let source = allocator.source(second, &[Some(register)]);
-            let total = allocator.vacate(&[]);
-            let operation = if is_difference { Operation::Subtract } else { Operation::Add };
-            allocator.operations.push(operation(total, register, source));
-            allocator.define(used(sum.target), total);
-            continue;
-        }
-        let mut total = None;
-        for &term in &sum.terms {
-            let (register, source) = allocator.fetch(term.map(&mut used), total);
-            let operation = match total {
-                Some(total) => Operation::MultiplyAdd(total, register, source),
-                None => Operation::Multiply(*total.insert(allocator.vacate(&[])), register, source),
+        let (mut total, mut terms) = (None, sum.terms.iter().enumerate().peekable());
+        while let Some((index, &term)) = terms.next() {
+            let plain =
+                |is_difference: bool| if is_difference { Operation::Subtract } else { Operation::Add };
+            let operation = match (sum.sign(index), total) {
+                (None, _) => {
+                    let (register, source) = allocator.fetch(term.map(&mut used), total);
+                    match total {
+                        Some(total) => Operation::MultiplyAdd(total, register, source),
+                        None => Operation::Multiply(*total.insert(allocator.vacate(&[])), register, source),
+                    }
+                }
+                (Some(sign), Some(total)) => {
+                    plain(sign)(total, total, allocator.source(used(term[1]), &[Some(total)]))
+                }
+                (Some(_), None) => match terms.next_if(|&(next, _)| sum.sign(next).is_some()) {
+                    Some((next, second)) => {
+                        let register = allocator.register(used(term[1]), None);
+                        let source = allocator.source(used(second[1]), &[Some(register)]);
+                        plain(sum.sign(next) == Some(true))(
+                            *total.insert(allocator.vacate(&[])),
+                            register,
+                            source,
+                        )
+                    }
+                    None => {
+                        match (allocator.source(used(term[1]), &[]), *total.insert(allocator.vacate(&[]))) {
+                            (Source::Register(register), total) if register == total => continue,
+                            (source, total) => Operation::Load(total, source),
+                        }
+                    }
+                },
             };
             allocator.operations.push(operation);
         }
@@ -99,8 +115,9 @@ pub fn allocate(sums: &[Sum], registers: usize) -> Vec<Operation> {
 /// For each mention of an operand, from the last to the first, when its value is read next.
 fn next_uses(sums: &[Sum]) -> Vec<usize> {
     let mentions = sums.iter().flat_map(|sum| {
-        let skipped = usize::from(sum.butterfly().is_some());
-        let reads = sum.terms.iter().flat_map(move |term| &term[skipped..]).chain(&sum.scale);
+        let terms = sum.terms.iter().enumerate();
+        let reads = terms.flat_map(|(index, term)| &term[usize::from(sum.sign(index).is_some())..]);
+        let reads = reads.chain(&sum.scale);
         reads.map(|&operand| (operand, true)).chain([(sum.target, false)])
     });
     let mut reads = FxHashMap::default();
@@ -147,7 +164,7 @@ impl Allocator {
 
     fn load(&mut self, (operand, next_use): Use, busy: &[Option<usize>]) -> usize {
         let register = self.vacate(busy);
-        self.operations.push(Operation::Load(register, operand));
+        self.operations.push(Operation::Load(register, Source::Memory(operand)));
         self.registers[register] = Some(Held { operand, next_use, is_dirty: false });
         register
     }

@@ -28,7 +28,7 @@ fn random_sums(random: &mut fastrand::Rng) -> Vec<(Option<usize>, Vec<Term>, Opt
 
 fn check<T: Real>(seed: u64, points: usize, tolerance: f64) {
     let random = &mut fastrand::Rng::with_seed(seed);
-    let (sums, mut draft) = (random_sums(random), Draft::of_points(points, points + 2));
+    let (sums, mut draft) = (random_sums(random), Draft::of_points(points, points + 2, 30));
     let mut rows: Vec<Row> = (0..ROWS).map(|row| draft.row(row)).collect();
     for (target, terms, scale) in &sums {
         let terms: Vec<_> = terms.iter().map(|&(factor, row)| (factor, rows[row])).collect();
@@ -36,7 +36,7 @@ fn check<T: Real>(seed: u64, points: usize, tolerance: f64) {
         rows.push(target.map_or_else(|| draft.temporary(&terms, *scale), |target| rows[target]));
     }
     let program = draft.finish::<T>();
-    let [given, metric, stored] = [ROWS * points, 5 * (points + 2), 30 * (points + 2)].map(|len| {
+    let [given, metric, stored] = [ROWS * points, 5 * (points + 2), 30 * points].map(|len| {
         let mut packs = vec![T::splat(T::ZERO); len];
         flat_mut::<T>(&mut packs).fill_with(|| T::of(2.0 * random.f64() - 1.0));
         packs
@@ -55,7 +55,7 @@ fn check<T: Real>(seed: u64, points: usize, tolerance: f64) {
         let value_of = |factor: Factor| match factor {
             Factor::Constant(value) => value,
             Factor::Metric(row) => entry(&metric, row * (points + 2)),
-            Factor::Stored(row) => entry(&stored, row * (points + 2)),
+            Factor::Stored(row) => entry(&stored, row + at / T::LANES * (30 - 1)),
         };
         for (target, terms, scale) in &sums {
             let sum: f64 = terms.iter().map(|&(factor, row)| value_of(factor) * values[row]).sum();
@@ -87,7 +87,7 @@ fn machine_code_and_interpreter_compute_the_plain_sums() {
 #[test]
 #[should_panic]
 fn a_short_array_is_refused() {
-    let mut draft = Draft::of_points(3, 3);
+    let mut draft = Draft::of_points(3, 3, 2);
     draft.assign(draft.row(0), &[(Factor::Stored(1), draft.row(0))], None);
     let zeros = [f64::splat(0.0); 5];
     draft.finish::<f64>().run(3, &mut zeros.clone(), [&[], &zeros], &[]);
