@@ -100,12 +100,10 @@ impl<'a, T: Real> CellMatrices<'a, T> {
             entries.iter_mut().enumerate().filter(|&(cell, _)| space.has_hanging_nodes(cell)),
             |(cell, entries)| {
                 let mut condense = |component: &Component, start: usize, first: usize, size: usize| {
-                    (0..size).for_each(|j| {
-                        space.constrain(cell, component, &mut entries[start + j * size + first..], 1, true)
-                    });
-                    (0..size).for_each(|i| {
-                        space.constrain(cell, component, &mut entries[start + first * size + i..], size, true)
-                    });
+                    let columns = (first..size * size).step_by(size);
+                    space.constrain(cell, component, &mut entries[start..], (columns, 1), true);
+                    let rows = (first * size..(first + 1) * size).step_by(1);
+                    space.constrain(cell, component, &mut entries[start..], (rows, size), true);
                 };
                 space.components.iter().for_each(|component| condense(component, 0, component.first, n));
                 for (_, component) in leaders.clone().filter(|(_, component)| component.mass != 0.0) {

@@ -120,18 +120,18 @@ impl Space {
             }
             let borrowed = self.borrowed[cell];
             for component in self.components.iter().filter(|component| component.basis.is_continuous()) {
-                for time in 0..times {
-                    let values = &mut local
-                        [(component.tensor_start * times + time * component.tensor_len) * T::LANES + lane..];
-                    match hanging {
-                        Hanging::Constrain => self.constrain(cell, component, values, T::LANES, transposed),
-                        Hanging::Skip => {
-                            let nodes = component
-                                .parts
-                                .iter()
-                                .enumerate()
-                                .filter(|&(_, part)| borrowed >> part & 1 == 1);
-                            nodes.for_each(|(node, _)| values[node * T::LANES] = T::ZERO);
+                let (start, len) =
+                    (component.tensor_start * times * T::LANES + lane, component.tensor_len * T::LANES);
+                let starts = (start..start + times * len).step_by(len);
+                match hanging {
+                    Hanging::Constrain => {
+                        self.constrain(cell, component, local, (starts, T::LANES), transposed)
+                    }
+                    Hanging::Skip => {
+                        let nodes =
+                            component.parts.iter().enumerate().filter(|&(_, part)| borrowed >> part & 1 == 1);
+                        for (node, _) in nodes {
+                            starts.clone().for_each(|start| local[start + node * T::LANES] = T::ZERO);
                         }
                     }
                 }

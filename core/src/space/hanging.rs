@@ -1,5 +1,8 @@
 //! Hanging-node constraints, applied within one cell.
 
+use std::iter::StepBy;
+use std::ops::Range;
+
 use slabflow_plugin_api::Basis;
 use slabflow_plugin_api::polynomial::{lagrange, lobatto};
 
@@ -11,6 +14,9 @@ use crate::simd::{Matrix, Real};
 /// The most nodes along an axis: degree 2·7, of the widest patch reconstruction.
 const MAX_NODES: usize = 15;
 
+/// A column of a matrix, filled up with zeros.
+type Column = [f64; MAX_NODES];
+
 /// The lines of nodes in the boundary of a cell.
 ///
 /// On a borrowed face or edge the cell gathers its parent's values. Interpolating each line in such a
@@ -20,7 +26,7 @@ pub struct Lines {
     /// The axis, the first node, and the index of the part that holds the line.
     lines: Vec<(usize, usize, usize)>,
     /// For the lower and the upper half, the interpolation and its transpose.
-    halves: [[Matrix<f64>; 2]; 2],
+    halves: [[Vec<Column>; 2]; 2],
 }
 
 impl Lines {
@@ -42,7 +48,8 @@ impl Lines {
             let matrix = Matrix::from_rows(
                 &nodes.iter().map(|x| lagrange(&nodes, lower + 0.5 * x).0).collect::<Vec<_>>(),
             );
-            [matrix.clone(), matrix.transposed()]
+            let column = |row: &[f64]| std::array::from_fn(|i| row.get(i).copied().unwrap_or(0.0));
+            [matrix.transposed(), matrix].map(|rows| (0..rows.rows).map(|j| column(rows.row(j))).collect())
         });
         Self { lines, halves }
     }
@@ -55,34 +62,47 @@ impl Space {
     }
 
     /// Turns the gathered values of a component into the cell's own, or applies the transpose of that.
-    /// Node i is at `values[i * stride]`.
+    /// Node i of each tensor is at `values[start + i * stride]`.
     pub(crate) fn constrain<T: Real>(
         &self,
         cell: usize,
         component: &Component,
         values: &mut [T],
-        stride: usize,
+        (starts, stride): (StepBy<Range<usize>>, usize),
         transposed: bool,
     ) {
         let Some(Lines { lines, halves }) = &component.lines else { return };
         let (borrowed, child) = (self.borrowed[cell], self.mesh.own_cells()[cell].child_number());
         let n = component.basis.degree() + 1;
-        let mut interpolate = |&(axis, first, part): &(usize, usize, usize)| {
+        for index in 0..lines.len() {
+            let (axis, first, part) = lines[if transposed { lines.len() - 1 - index } else { index }];
             if borrowed >> part & 1 == 0 {
-                return;
+                continue;
             }
             let (line, step) = (&mut values[first * stride..], stride * [1, n, n * n][axis]);
-            let mut old = [0.0; MAX_NODES];
-            (0..n).for_each(|j| old[j] = line[j * step].into());
-            let matrix = &halves[child >> axis & 1][usize::from(transposed)];
-            (0..n).for_each(|i| {
-                line[i * step] = T::of(matrix.row(i).iter().zip(&old).map(|(a, b)| a * b).sum())
-            });
-        };
-        if transposed {
-            lines.iter().rev().for_each(&mut interpolate)
-        } else {
-            lines.iter().for_each(&mut interpolate)
+            let columns = &halves[child >> axis & 1][usize::from(transposed)];
+            match n {
+                ..=4 => interpolate::<T, 4>(columns, line, starts.clone(), step),
+                5..=8 => interpolate::<T, 8>(columns, line, starts.clone(), step),
+                _ => interpolate::<T, MAX_NODES>(columns, line, starts.clone(), step),
+            }
         }
+    }
+}
+
+/// Multiplies lines of at most N nodes by the matrix that has these columns.
+fn interpolate<T: Real, const N: usize>(
+    columns: &[Column],
+    values: &mut [T],
+    starts: StepBy<Range<usize>>,
+    step: usize,
+) {
+    for start in starts {
+        let (line, mut sums) = (&mut values[start..], [0.0; N]);
+        for (j, column) in columns.iter().enumerate() {
+            let value: f64 = line[j * step].into();
+            (0..N).for_each(|i| sums[i] += column[i] * value);
+        }
+        (0..columns.len()).for_each(|i| line[i * step] = T::of(sums[i]));
     }
 }
