@@ -29,14 +29,17 @@ impl<T: Real> Default for Stock<T> {
 
 impl<T: Real> Stock<T> {
     pub fn zeros(&mut self, size: usize, planes: usize) -> Dense<T> {
-        let mut matrix = self.take(size, planes);
-        matrix.packs.fill(Zeroable::zeroed());
-        matrix
+        let (len, mut packs) = self.take(size, planes);
+        packs.resize(len, Zeroable::zeroed());
+        Dense { size, planes, packs }
     }
 
     /// From a complex matrix S + iM, the matrix S + `shift`·M.
     pub fn pencil(&mut self, parts: &Dense<T>, shift: Complex<f64>, planes: usize) -> Dense<T> {
-        let mut matrix = if planes == 2 { self.take(parts.size, 2) } else { self.zeros(parts.size, 1) };
+        let mut matrix = match planes {
+            2 => Dense { size: parts.size, planes, packs: self.take(parts.size, 2).1 },
+            _ => self.zeros(parts.size, 1),
+        };
         Arch::new().dispatch(Pencil { parts, shift, matrix: &mut matrix });
         matrix
     }
@@ -49,13 +52,13 @@ impl<T: Real> Stock<T> {
         }
     }
 
-    /// With arbitrary entries.
-    fn take(&mut self, size: usize, planes: usize) -> Dense<T> {
+    /// The packs of a matrix, and an empty list with room for them.
+    fn take(&mut self, size: usize, planes: usize) -> (usize, Vec<T::Pack>) {
         let len = (size * planes).div_ceil(T::LANES) * size + 2;
         let fitting = self.0.iter().rposition(|packs| (len..=2 * len).contains(&packs.capacity()));
         let mut packs = fitting.map_or_else(|| Vec::with_capacity(len), |index| self.0.remove(index));
-        packs.resize(len, Zeroable::zeroed());
-        Dense { size, planes, packs }
+        packs.clear();
+        (len, packs)
     }
 }
 
@@ -124,8 +127,9 @@ impl<T: Real> WithSimd for Pencil<'_, T> {
         let (size, Self { parts, shift, matrix }) = (self.parts.size, self);
         if matrix.planes == 2 {
             let (own, swapped) = (pairs::<T>([1.0, shift.im]), pairs::<T>([shift.re, 0.0]));
-            for (entry, &pack) in matrix.packs.iter_mut().zip(&parts.packs) {
-                *entry = T::fma(simd, swapped, T::swap_pairs(simd, pack), T::multiply(simd, own, pack));
+            for &pack in &parts.packs {
+                let entry = T::fma(simd, swapped, T::swap_pairs(simd, pack), T::multiply(simd, own, pack));
+                matrix.packs.push(entry);
             }
             return;
         }

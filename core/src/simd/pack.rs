@@ -180,6 +180,7 @@ impl<T: Real> DerefMut for Scratch<T> {
 }
 
 impl<T> Drop for Scratch<T> {
+    #[inline]
     fn drop(&mut self) {
         POOL.with_borrow_mut(|pool| pool.push(std::mem::take(&mut self.packs)));
     }

@@ -17,7 +17,7 @@ use super::short::{Block, Scales};
 use super::{Dense, Real, flat, flat_mut, prefetch};
 
 /// How many packs a product asks for ahead of its use.
-const AHEAD: usize = 48;
+const AHEAD: usize = 64;
 
 /// The largest condition of an inverse that is stored short, times the root of its size. Its rounding then changes
 /// a solution by a few percent at worst.

@@ -198,14 +198,11 @@ impl<T: Real> Program<T> {
     pub fn run(&self, rounds: usize, work: &mut [T::Pack], factors: [&[T::Pack]; 2], ahead: &[T::Pack]) {
         #[cfg(target_arch = "x86_64")]
         if let Some(routine) = &self.native {
-            let mut spilled = routine.spills().then(|| Scratch::<T>::new(self.temporaries));
-            let temporaries = spilled.as_deref_mut().unwrap_or_default();
-            return routine.run(
-                rounds,
-                [work, temporaries],
-                [factors[0], factors[1], &self.constants],
-                ahead,
-            );
+            let given = [factors[0], factors[1], &self.constants];
+            return match routine.spills() {
+                true => routine.run(rounds, [work, &mut Scratch::<T>::new(self.temporaries)], given, ahead),
+                false => routine.run(rounds, [work, &mut []], given, ahead),
+            };
         }
         let _ = ahead;
         interpret::run(

@@ -91,6 +91,7 @@ impl Routine {
     }
 
     #[allow(unsafe_code)]
+    #[inline(always)]
     pub fn run<P: bytemuck::Pod>(
         &self,
         rounds: usize,
@@ -100,18 +101,18 @@ impl Routine {
     ) {
         const { assert!(size_of::<P>() == PACK && align_of::<P>() == PACK) };
         let lens = [work.len(), metric.len(), stored.len(), temporaries.len(), constants.len()];
-        let fits =
-            |(&[reach, step], len): (&[usize; 2], usize)| reach == 0 || reach + (rounds - 1) * step <= len;
-        assert!(
-            (1..1 << 31).contains(&rounds) && self.reaches.iter().zip(lens).all(fits),
-            "an array is too short"
-        );
-        let [work, temporaries] = [work, temporaries].map(|packs| packs.as_mut_ptr().expose_provenance());
+        assert!((1..1 << 31).contains(&rounds));
+        for array in 0..lens.len() {
+            let [reach, step] = self.reaches[array];
+            assert!(reach == 0 || reach + (rounds - 1) * step <= lens[array], "an array is too short");
+        }
         let step = size_of_val(ahead).div_ceil(rounds * self.fetches).min(PACK);
-        let [metric, stored, constants, ahead] =
-            [metric, stored, constants, ahead].map(|packs| packs.as_ptr().expose_provenance());
+        let (work, temporaries) =
+            (work.as_mut_ptr().expose_provenance(), temporaries.as_mut_ptr().expose_provenance());
+        let address = |packs: &[P]| packs.as_ptr().expose_provenance();
+        let ahead = if step > 0 { address(ahead) } else { work };
         let state =
-            [work, metric, stored, temporaries, constants, if step > 0 { ahead } else { work }, step, rounds];
+            [work, address(metric), address(stored), temporaries, address(constants), ahead, step, rounds];
         // SAFETY: the code is a whole function of this type, in instructions that `new` found the processor to
         // have. It stays within the reaches that were just checked, and a `Draft` assigns to the two mutable
         // arrays alone. Any address may be prefetched.
