@@ -59,11 +59,13 @@ impl<T: Real> Vanka<T> {
         Self { modes: modes.to_vec(), inverses: threads::map((0..count).step_by(size), of_chunk) }
     }
 
-    /// The floating-point operations of one sweep, and the bytes of its blocks.
-    pub fn cost(&self, patches: &Patches) -> [f64; 2] {
+    /// The floating-point operations of one sweep, the bytes of its blocks, and those of its indices and vectors.
+    pub fn cost(&self, patches: &Patches) -> [f64; 3] {
         let entries: usize = (0..patches.dofs.len()).map(|patch| patches.dofs.get(patch).len().pow(2)).sum();
         let operations: usize = self.modes.iter().map(|mode| 2 * mode.planes.pow(2) * entries).sum();
-        [operations, self.inverses.iter().map(Panels::bytes).sum()].map(|count| count as f64)
+        let times: usize = self.modes.iter().map(|mode| mode.planes).sum();
+        let rest = 2 * size_of_val(patches.chunks.places()) + 3 * patches.space.len * times * size_of::<T>();
+        [operations, self.inverses.iter().map(Panels::bytes).sum(), rest].map(|count| count as f64)
     }
 
     /// Adds `factor` times the combined corrections for a residual to `x`.
@@ -132,9 +134,10 @@ impl<T: Real, const N: usize> WithSimd for Correction<'_, T, N> {
                 }
                 inverses.scale(simd, index, flat::<T>(given), scaled);
                 inverses.add_product(simd, index, scaled, product);
+                product.iter_mut().for_each(|pack| *pack = T::multiply(simd, T::splat(factor), *pack));
                 match planes {
-                    2 => add::<T, N, 2>(factor, product, first, places, sums),
-                    _ => add::<T, N, 1>(factor, product, first, places, sums),
+                    2 => add::<T, N, 2>(product, first, places, sums),
+                    _ => add::<T, N, 1>(product, first, places, sums),
                 }
                 product.fill(T::splat(T::ZERO));
             }
@@ -156,7 +159,6 @@ fn read<T: Real, const N: usize, const P: usize>(
 
 #[inline(always)]
 fn add<T: Real, const N: usize, const P: usize>(
-    factor: T,
     product: &[T::Pack],
     first: usize,
     places: &[u32],
@@ -164,7 +166,6 @@ fn add<T: Real, const N: usize, const P: usize>(
 ) {
     for (&values, &place) in flat::<T>(product).as_chunks::<P>().0.iter().zip(places) {
         let sums = &mut sums[place as usize][first..first + P];
-        let new: [T; P] = std::array::from_fn(|plane| sums[plane] + factor * values[plane]);
-        sums.copy_from_slice(&new);
+        (0..P).for_each(|plane| sums[plane] += values[plane]);
     }
 }

@@ -18,6 +18,12 @@ pub fn all() {
         println!("one core: {:.1} GFLOP/s in f64, {:.1} GB/s", limits[0] / 1e9, limits[1] / 1e9);
         measure("dG(1)-Q2, 2D", &cube(2, 256), limits);
         measure("dG(1)-Q4, 3D", &format!("{} element.degree=4", cube(3, 8)), limits);
+        // The cells of a box share one metric, in which the axes are not mixed. Most of these do neither.
+        measure(
+            "dG(1)-Q2, 2D, round a cylinder",
+            "mesh={generator='dfg-2d',refine=5} boundary={default.type='no-slip'}",
+            limits,
+        );
     });
 }
 
@@ -72,16 +78,18 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
     let mut solver = LinearSolver::new(problem, equations, on);
     solver.prepare(&system).unwrap();
     let (residual, mut correction) = (vec![1.0; unknowns], vec![0.0; unknowns]);
-    let mut cost = [0.0; 2];
+    let mut cost = [0.0; 3];
     let [sweep] = fastest([&mut || cost = solver.sweep(&residual, &mut correction).unwrap()]);
-    let [operations, bytes] = cost;
+    let [operations, blocks, rest] = cost;
+    let bytes = blocks + rest;
     // Single precision has twice the peak.
     println!(
-        "  smoother: {:.1} M unknowns/s; {:.0}% of the peak, {:.0} MB at {:.0}% of the bandwidth",
+        "  smoother: {:.1} M unknowns/s; {:.0}% of the peak, {:.0} MB at {:.0}% of the bandwidth ({:.0}% for its blocks alone)",
         1e-6 * unknowns as f64 / sweep,
         100.0 * operations / sweep / (2.0 * peak),
         1e-6 * bytes,
-        100.0 * bytes / sweep / bandwidth
+        100.0 * bytes / sweep / bandwidth,
+        100.0 * blocks / sweep / bandwidth
     );
 }
 
