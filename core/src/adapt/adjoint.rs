@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use super::journal::{AdjointLog, PrimalLog};
 use super::primal::Solution;
+use super::slabs::FORESIGHT;
 use super::{Frame, Run};
 use crate::estimate::{Neighbour, SlabEstimate, SlabResiduals, Weigher};
 use crate::operator::{Discretization, Terms};
@@ -72,6 +73,8 @@ pub fn sweep(
             }
             let (solution, before) = (&solutions[index], solutions[..index].last());
             mesh_stays = before.is_some_and(|before| before.slab.mesh == solution.slab.mesh);
+            let coming = solutions[..=index].iter().rev().take(FORESIGHT);
+            solver.slabs_left = coming.take_while(|next| next.slab.is_like(&solution.slab)).count();
             let slab = SlabContext {
                 run,
                 weigher: &weigher,
@@ -159,10 +162,7 @@ impl SlabContext<'_> {
         let embed = |values: &[f64]| self.clock.basis.convert(&self.weigher.as_adjoint(values), &clock.basis);
         let (Solution { slab, values, .. }, state) = (self.solution, embed(&self.solution.values));
         // A preconditioner that can serve the next slab too is made for the flow between the two.
-        let next = self
-            .before
-            .filter(|next| next.slab.mesh == slab.mesh && next.slab.interval.is_as_long(slab.interval));
-
+        let next = self.before.filter(|next| next.slab.is_like(slab));
         let between =
             next.map(|next| move || embed(&vector::combine(values, &next.values, |a, b| 0.5 * (a + b))));
         let system = System {

@@ -8,6 +8,7 @@ use super::history::History;
 use super::journal::PrimalLog;
 use super::memory::Room;
 use super::resolution::longest_slab;
+use super::slabs::FORESIGHT;
 use super::{Plan, Run, Slab};
 use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations};
@@ -132,6 +133,15 @@ pub fn sweep(
                 waiting.extend(halves(splits));
                 continue;
             }
+            // Slabs that follow the flow will mostly be cut to the present length.
+            if !follows_flow {
+                solver.slabs_left = 1 + waiting
+                    .iter()
+                    .rev()
+                    .take(FORESIGHT)
+                    .take_while(|(next, _)| next.is_like(&slab))
+                    .count();
+            }
             let clock = problem.clock(slab.interval);
             let (values, info) = match problem.time {
                 Some(_) => step(run, &mut solver, &clock, last_space.as_ref().zip(solutions.last()))?,
@@ -149,6 +159,7 @@ pub fn sweep(
                     return Err(diverged(cause, slabs_done, &clock));
                 }
                 tracing::info!(slab.interval.start, slab.interval.end, cause, "halving a slab");
+                solver.discard();
                 waiting.extend(halves(splits + 1));
                 continue;
             }

@@ -15,11 +15,21 @@ use crate::{Problem, Result};
 /// The slabs to start from where the case names no number.
 const FIRST_SLABS: usize = 8;
 
+/// How many slabs a sweep looks ahead.
+pub(super) const FORESIGHT: usize = 100;
+
 /// A mesh times an interval. Neighbours with equal meshes hold the same one.
 #[derive(Clone, Debug)]
 pub struct Slab {
     pub interval: Interval,
     pub mesh: Arc<Mesh>,
+}
+
+impl Slab {
+    /// Whether one preconditioner fits both.
+    pub(super) fn is_like(&self, other: &Self) -> bool {
+        self.interval.is_as_long(other.interval) && self.mesh == other.mesh
+    }
 }
 
 /// Equal slabs on a uniform mesh, except that the ends of the goals' windows are ends of slabs.

@@ -69,8 +69,8 @@ pub trait Precondition: Send + Sync {
     fn cost_in_iterations(&self) -> f64;
 
     /// Runs one sweep of the finest smoother, if there is one in single precision, and returns its
-    /// floating-point operations and the bytes of its blocks.
-    fn sweep(&self, _residual: &[f32], _x: &mut [f32]) -> Option<[f64; 2]> {
+    /// [cost](super::vanka::Vanka::cost).
+    fn sweep(&self, _residual: &[f32], _x: &mut [f32]) -> Option<[f64; 3]> {
         None
     }
 }
@@ -105,6 +105,8 @@ pub struct LinearSolver<'a> {
     built: Option<Built>,
     /// Set on a new solver, makes it go on exactly where another one on its mesh left off.
     pub inherited: Option<Inheritance>,
+    /// How many slabs, from the present one, a preconditioner that is built now could serve.
+    pub slabs_left: usize,
     /// The time spent on building preconditioners.
     pub setup_seconds: f64,
 }
@@ -128,6 +130,7 @@ impl<'a> LinearSolver<'a> {
             caution: Caution::default(),
             built: None,
             inherited: None,
+            slabs_left: usize::MAX,
             setup_seconds: 0.0,
         }
     }
@@ -156,7 +159,7 @@ impl<'a> LinearSolver<'a> {
                 ..built
             });
         }
-        self.built.take_if(|built| !built.serves(system));
+        self.built.take_if(|built| !built.serves(system, self.slabs_left));
         if self.built.is_some() {
             return Ok(());
         }
@@ -203,8 +206,8 @@ impl<'a> LinearSolver<'a> {
         self.discretization.space.norm(&self.scaled(vector::copy(residual)))
     }
 
-    /// One sweep of the finest smoother, for benchmarks: its operations and the bytes of its blocks.
-    pub fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<[f64; 2]> {
+    /// One sweep of the finest smoother, for benchmarks: its operations, the bytes of its blocks, and its other bytes.
+    pub fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<[f64; 3]> {
         self.built.as_ref()?.inverse.sweep(residual, x)
     }
 

@@ -158,10 +158,11 @@ impl<T: Real> Precondition for Multigrid<T> {
     }
 
     fn cost_in_iterations(&self) -> f64 {
-        if self.smoothers.is_empty() { 18.0 } else { 4.0 }
+        // Factors take about 20, but even new ones seldom keep up the rate that waste is measured against.
+        if self.smoothers.is_empty() { 28.0 } else { 4.0 }
     }
 
-    fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<[f64; 2]> {
+    fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<[f64; 3]> {
         let (level, (_, vanka)) = self.hierarchy.levels.first().zip(self.smoothers.first())?;
         (size_of::<T>() == size_of::<f32>()).then(|| {
             vanka.add_correction(

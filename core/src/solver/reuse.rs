@@ -10,6 +10,9 @@ use crate::space::Interval;
 /// The iterations after which an old preconditioner is judged.
 const TRIAL: usize = 3;
 
+/// So many slabs make do with a preconditioner for half or twice their length.
+const FEW_SLABS: usize = 3;
+
 /// All that a solver carries from one slab to the next.
 #[derive(Clone)]
 pub struct Inheritance {
@@ -47,11 +50,15 @@ impl Built {
         (norm / end).ln() * (rate.recip() - fresh_rate.recip()) > self.inverse.cost_in_iterations()
     }
 
-    /// Whether it fits a system, and has not yet wasted more iterations than a new one costs.
-    pub fn serves(&self, system: &System) -> bool {
-        self.origin.0.is_as_long(system.clock.interval)
+    /// Whether it fits a system, and has not yet wasted more iterations than a new one costs. Waste counts only as far
+    /// as the slabs that are left could repeat it.
+    pub fn serves(&self, system: &System, slabs_left: usize) -> bool {
+        let (first, now) = (self.origin.0, system.clock.interval);
+        let age = 1.0 + ((now.start - first.start) / now.measure()).abs().round();
+        let is_near = first.length() < 2.1 * now.length() && now.length() < 2.1 * first.length();
+        (first.is_as_long(now) || (is_near && slabs_left <= FEW_SLABS))
             && self.made_for == (system.terms, system.transposed)
-            && self.wasted <= self.inverse.cost_in_iterations()
+            && self.wasted * (slabs_left as f64 / age).min(1.0) <= self.inverse.cost_in_iterations()
     }
 
     /// Takes in a cycle that has reduced the residual by so many e-folds.

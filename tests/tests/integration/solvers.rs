@@ -149,3 +149,20 @@ fn results_do_not_depend_on_the_number_of_threads() {
         assert_eq!(one, three);
     }
 }
+
+#[test]
+fn a_preconditioner_for_another_length_of_slab_does_not_change_the_result() {
+    let ends = [0.0, 0.25, 0.375, 0.5, 0.75, 0.8125, 0.875, 1.0];
+    let solve = |solver: &str| {
+        let problem = problem(SHEAR, &format!("solver.adjoint_tolerance=1e-8; {solver}"));
+        let first = Meshes::Uniform.slabs(&problem, 0).remove(0);
+        let slab = |&[start, end]: &[f64; 2]| Slab { interval: Interval { start, end }, ..first.clone() };
+        solve_on(&problem, &ends.array_windows().map(slab).collect::<Vec<_>>()).unwrap()
+    };
+    let fresh = solve("solver.reuse_threshold=1e-9").goals[0];
+    for solver in SOLVERS {
+        let goal = solve(solver).goals[0];
+        assert_close(goal.error().unwrap(), fresh.error().unwrap(), 1e-7, solver);
+        assert_close(goal.eta(), fresh.eta(), 1e-5, solver);
+    }
+}
