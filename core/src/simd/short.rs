@@ -62,12 +62,20 @@ impl<'a> Block<'a> {
         if !rows.iter().all(|scale| (scale / (RANGE * 65536.0)).is_normal()) {
             return None;
         }
+        let inverse = |scale: f32| if scale > 0.0 { scale.recip() } else { 0.0 };
+        let inverses: Vec<Lanes> = scales.rows.iter().map(|lanes| lanes.map(inverse)).collect();
         for (column, weight) in
             scales.weights.iter_mut().enumerate().filter(|(_, weight)| !weight.is_normal())
         {
-            let entries = (0..rows.len().div_ceil(16)).flat_map(|index| self.group(index)[column]);
-            *weight =
-                entries.zip(rows).fold(1e-30, |most, (entry, scale)| (entry / scale).abs().max(most)).recip();
+            let mut most = [1e-30; 16];
+            for (index, inverses) in inverses.iter().enumerate() {
+                let entries = &self.group(index)[column];
+                for lane in 0..16 {
+                    let size = (entries[lane] * inverses[lane]).abs();
+                    most[lane] = if size > most[lane] { size } else { most[lane] };
+                }
+            }
+            *weight = most.into_iter().fold(0.0, f32::max).recip();
         }
         Some(scales)
     }
