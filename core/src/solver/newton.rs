@@ -64,7 +64,7 @@ pub fn newton(
 
         // The next residual cannot fall much below the square of this one, nor need it below the tolerance.
         let adaptive = Accuracy {
-            reduction: (norm / size).clamp(1e-5, 0.2 * settings.reuse_threshold.min(0.5)),
+            reduction: (norm / size).min(0.2 * settings.reuse_threshold.min(0.5)).max(1e-5),
             absolute: 0.5 * tolerance * size,
         };
         let accuracy =
