@@ -6,7 +6,6 @@ use std::time::Instant;
 
 use super::journal::{AdjointLog, PrimalLog};
 use super::primal::Solution;
-use super::slabs::FORESIGHT;
 use super::{Frame, Run};
 use crate::estimate::{Neighbour, SlabEstimate, SlabResiduals, Weigher};
 use crate::operator::{Discretization, Terms};
@@ -73,8 +72,7 @@ pub fn sweep(
             }
             let (solution, before) = (&solutions[index], solutions[..index].last());
             mesh_stays = before.is_some_and(|before| before.slab.mesh == solution.slab.mesh);
-            let coming = solutions[..=index].iter().rev().take(FORESIGHT);
-            solver.slabs_left = coming.take_while(|next| next.slab.is_like(&solution.slab)).count();
+            solver.slabs_left = solution.slab.streak(solutions[..index].iter().rev().map(|next| &next.slab));
             let slab = SlabContext {
                 run,
                 weigher: &weigher,

@@ -8,7 +8,6 @@ use super::history::History;
 use super::journal::PrimalLog;
 use super::memory::Room;
 use super::resolution::longest_slab;
-use super::slabs::FORESIGHT;
 use super::{Plan, Run, Slab};
 use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations};
@@ -135,12 +134,7 @@ pub fn sweep(
             }
             // Slabs that follow the flow will mostly be cut to the present length.
             if !follows_flow {
-                solver.slabs_left = 1 + waiting
-                    .iter()
-                    .rev()
-                    .take(FORESIGHT)
-                    .take_while(|(next, _)| next.is_like(&slab))
-                    .count();
+                solver.slabs_left = slab.streak(waiting.iter().rev().map(|(next, _)| next));
             }
             let clock = problem.clock(slab.interval);
             let (values, info) = match problem.time {

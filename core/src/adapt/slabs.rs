@@ -16,7 +16,7 @@ use crate::{Problem, Result};
 const FIRST_SLABS: usize = 8;
 
 /// How many slabs a sweep looks ahead.
-pub(super) const FORESIGHT: usize = 100;
+const FORESIGHT: usize = 100;
 
 /// A mesh times an interval. Neighbours with equal meshes hold the same one.
 #[derive(Clone, Debug)]
@@ -29,6 +29,11 @@ impl Slab {
     /// Whether one preconditioner fits both.
     pub(super) fn is_like(&self, other: &Self) -> bool {
         self.interval.is_as_long(other.interval) && self.mesh == other.mesh
+    }
+
+    /// How many slabs its preconditioner fits without a break: itself, and those of `coming` in a sweep's order.
+    pub(super) fn streak<'a>(&self, coming: impl Iterator<Item = &'a Self>) -> usize {
+        1 + coming.take(FORESIGHT).take_while(|next| next.is_like(self)).count()
     }
 }
 
