@@ -11,6 +11,7 @@ pub trait Weights: Send + Sync + 'static {
     fn recipe(&self) -> Recipe;
 
     /// Unless the adjoint is enriched in space: the reconstruction on a patch of 2^dim sibling cells.
+    /// The core interpolates it on each of them, at no more than three degrees above `basis`.
     fn reconstruction(&self, basis: Basis, dim: usize) -> Result<Reconstruction> {
         Err(Error::new(format!("these weights have no reconstruction for {basis:?} in {dim}D")))
     }

@@ -14,7 +14,7 @@ use crate::{Error, Problem, Result};
 type Pack = <f64 as Real>::Pack;
 
 /// On one child, a patch's polynomial is kept up to so many degrees above the primal one. The rest hardly shows in
-/// the estimate, and would double its cost.
+/// the estimate, and is costly.
 const EXTRA_DEGREES: usize = 3;
 
 /// The way from the primal space, over the patches, to the wide space on the same mesh.

@@ -65,6 +65,7 @@ impl<T: Real> Operator<T> {
                     &[]
                 };
                 let (own, kernel) = (factors(index), kernel_for(kernels, &region.blocks[index]));
+                // A shared metric is in the cache already, so its stage fetches coefficients instead.
                 let (first, rest) = match std::ptr::eq(metric, own[0]) {
                     true => stored.split_at(stored.len() / 3),
                     false => (metric, stored),
