@@ -74,8 +74,8 @@ pub struct SolverSettings {
     pub smoothing_steps: usize,
     /// The smoother's damping factor.
     pub damping: f64,
-    /// Coarsen to the lowest degree and at most this many cells. `None` stops at the first level that
-    /// is cheap to solve directly.
+    /// Coarsen to the lowest degree and at most this many cells. `None` takes the levels that are forecast
+    /// to be fastest.
     pub coarse_cells: Option<usize>,
     /// ρ_max: a Newton step that reduces the residual by less rebuilds the preconditioner.
     pub reuse_threshold: f64,

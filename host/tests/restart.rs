@@ -240,6 +240,37 @@ fn input_beyond_a_limit_is_refused_in_little_memory() {
     trials::exceed_limits(&Sandbox::new("").path(""));
 }
 
+/// The first release wrote this fixture on its default settings, which had no stabilisation.
+#[test]
+fn a_released_run_resumes_with_the_defaults_that_it_began_with() {
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1-defaults");
+    let expected = summary(&fixture.join("finished"));
+    let value = |summary: &slabflow::Summary, index: usize| summary.loops[index].goals[0].value;
+    let sandbox = Sandbox::new("");
+    copy(&fixture, &sandbox.path(""));
+    sandbox.check(
+        "run flow.toml --out stopped --resume --set physics.stabilization=auto",
+        2,
+        &["was \"none\""],
+    );
+    // The second time, the checkpoint is this version's.
+    for (settings, status) in [("--set adapt.max_loops=3 --set adapt.tolerance=1e-12", 3), ("", 0)] {
+        let log = finish(
+            start(&sandbox.path(""), "", &format!("run flow.toml --out stopped --resume {settings}")),
+            status,
+        );
+        assert!(!log.contains("WARN"), "{log}");
+    }
+    let resumed = summary(&sandbox.path("stopped"));
+    for (index, pass) in expected.loops.iter().enumerate() {
+        assert_eq!(resumed.loops[index].total_dofs, pass.total_dofs);
+        assert!((value(&resumed, index) / value(&expected, index) - 1.0).abs() < 1e-6);
+    }
+
+    sandbox.check("run flow.toml --out fresh --set adapt.max_loops=1", 3, &[]);
+    assert!((value(&summary(&sandbox.path("fresh")), 0) / value(&expected, 0) - 1.0).abs() > 1e-4);
+}
+
 /// The fixture stopped in the adjoint sweep of its second loop, and so holds every kind of record.
 #[test]
 fn format_1_still_opens() {

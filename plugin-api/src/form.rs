@@ -103,7 +103,8 @@ pub enum Channel {
     Normal,
     /// On faces, row i·dim + j: the surface gradient of the normal, ∂n_i/∂x_j.
     Curvature,
-    /// On faces, one row: the cell's volume over the face's area.
+    /// One row. On faces, the cell's volume over the face's area. In cells, the root of the volume that the cell would
+    /// have if its map were everywhere as at this point. A term that uses it there must vanish with it.
     Size,
     /// On faces, the [boundary data](crate::Boundary::data), laid out like slots.
     Data,

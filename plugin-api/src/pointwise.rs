@@ -65,7 +65,7 @@ impl Point<'_> {
         self.read(Channel::Curvature, i * self.dim() + j)
     }
 
-    /// On a face, the cell's volume over the face's area.
+    /// The [size](Channel::Size) of the cell.
     #[inline]
     pub fn size(&self) -> f64 {
         self.read(Channel::Size, 0)

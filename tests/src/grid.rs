@@ -44,6 +44,21 @@ impl Grid {
         grid
     }
 
+    /// The same mesh with every node moved.
+    pub fn mapped(&self, map: impl Fn([f64; 3]) -> [f64; 3]) -> Self {
+        Self { nodes: self.nodes.iter().copied().map(map).collect(), ..self.clone() }
+    }
+
+    /// Both meshes as one, in which they do not touch.
+    pub fn beside(mut self, other: &Self) -> Self {
+        let first = self.nodes.len();
+        let shifted = |corners: &Vec<usize>| corners.iter().map(|node| first + node).collect();
+        self.nodes.extend(&other.nodes);
+        self.cells.extend(other.cells.iter().map(shifted));
+        self.faces.extend(other.faces.iter().map(|(boundary, corners)| (*boundary, shifted(corners))));
+        self
+    }
+
     /// The same mesh with its nodes and cells in another order, and each cell turned or mirrored.
     pub fn shuffled(&self, random: &mut TestRng) -> Self {
         let numbers = permutation(self.nodes.len(), random);

@@ -46,7 +46,8 @@ pub fn sweep(
     while let Some(last) = solutions[..slabs - sweep.estimates.len()].last() {
         let setup = Instant::now();
         let weigher = Weigher::new(problem, &last.slab.mesh)?;
-        let mut solver = LinearSolver::new(problem, &run.equations, weigher.adjoint.clone());
+        let mut solver =
+            LinearSolver::new(problem, &run.equations, weigher.adjoint.clone()).within(run.allowance);
         solver.inherited = inherited.take();
         // Two spaces on one mesh differ by the round-off of a transfer, so a restored one gives way.
         for later in sweep.later.iter_mut().flatten() {
@@ -199,15 +200,18 @@ impl SlabContext<'_> {
             report.dual_iterations += step.iterations as u64;
             if !step.converged {
                 let Interval { start, end } = clock.interval;
-                let place = match clock.is_instant() {
-                    true => ". Try".to_owned(),
-                    false => format!(
-                        " on the slab from t = {start:.6} to {end:.6}. Try more slabs (`time.slabs`),"
+                let diagnosis =
+                    solver.diagnosis(&vector::difference(&defect, &operator.apply(&step.solution)));
+                let (when, advice) = match clock.is_instant() {
+                    true => (String::new(), ""),
+                    false => (
+                        format!(" on the slab from t = {start:.6} to {end:.6}"),
+                        "more slabs (`time.slabs`), ",
                     ),
                 };
                 return Err(Error::Diverged(format!(
-                    "the adjoint of `{}` did not converge{place} a finer first \
-                     mesh (`mesh.refine`), a larger `solver.max_linear_iterations`, or `solver.preconditioner = \"direct\"`",
+                    "the adjoint of `{}` did not converge{when}: {diagnosis}. Try {advice}a finer first mesh \
+                     (`mesh.refine`), or a larger `solver.max_linear_iterations`",
                     quantity.label
                 )));
             }

@@ -6,7 +6,7 @@ use slabflow_plugin_api::Channel;
 
 use super::memory::{self, Room};
 use super::{Run, slabs};
-use crate::mesh::Mesh;
+use crate::mesh::{Cell, Mesh};
 use crate::operator::{Discretization, Equations, Points, Sampler};
 use crate::space::{Clock, Rule, Space};
 use crate::store::InMemory;
@@ -16,11 +16,11 @@ use crate::{Error, FirstMesh, Problem, Result};
 const SAMPLES: usize = 7;
 
 /// Checks what only the first mesh can show, without solving: that data are finite, that a goal's
-/// points lie in the domain, and that a closed domain has no net flux.
+/// points lie in the domain, and that no closed region has a net flux.
 pub fn check(problem: &Problem) -> Result<FirstMesh> {
     let run = Run::new(problem, Arc::new(InMemory::default()))?;
     let slabs = slabs::first(problem, &run.goals)?;
-    let (cells, memory) = (slabs[0].mesh.cells().len(), memory::forecast(problem, &slabs, None)?);
+    let (cells, memory) = (slabs[0].mesh.cells().len(), memory::forecast(problem, &slabs, None)?.need);
     let slab_dofs = match Room::beside(problem, memory) {
         Ok(_) => slabs::total_dofs(problem, &slabs[..1])?,
         Err(_) => memory::rough_unknowns(problem, cells)? * problem.time_nodes() as u64,
@@ -37,19 +37,29 @@ pub fn check(problem: &Problem) -> Result<FirstMesh> {
     let on = Discretization::with_rule(Arc::new(Space::new(&mesh, lowest.collect())), Rule::gauss(5));
     problem.initial_load(&on)?;
     let end = problem.time.map_or(0.0, |time| time.end);
+    let mut samples = Vec::new();
     for sample in 1..=if problem.time.is_some() { SAMPLES } else { 1 } {
-        check_data(&on, &run.equations, end * sample as f64 / SAMPLES as f64)?;
+        let time = end * sample as f64 / SAMPLES as f64;
+        samples.push((time, balances(&on, &run.equations, time)?));
+    }
+    for enclosure in 0..run.equations.enclosures.count() {
+        let speed = samples.iter().map(|(_, balances)| balances[enclosure].speed).fold(0.0, f64::max);
+        for (time, balances) in &samples {
+            balances[enclosure].check(&mesh, *time, speed)?;
+        }
     }
     Ok(first)
 }
 
-fn check_data(on: &Discretization, equations: &Equations, time: f64) -> Result<()> {
+/// Evaluates all data at one time, and returns the balance of each enclosure.
+fn balances(on: &Discretization, equations: &Equations, time: f64) -> Result<Vec<Balance>> {
     let (space, clock) = (&on.space, Clock::instant(time, 0.0));
     let constraint = space.components.iter().position(|component| component.is_constraint).unwrap_or(0)
         * (space.dim() + 1);
     let rest = vec![0.0; space.len];
+    let enclosures = &equations.enclosures;
     // At rest, the constraint's row holds nothing but the flux of the data.
-    let mut totals = [0.0; 3];
+    let mut balances = vec![Balance::default(); enclosures.count()];
     for region in &on.geometry.regions {
         let Some(form) = equations.form(region) else { continue };
         let fluxes = |at: &Points, rows: &mut [f64]| {
@@ -70,23 +80,51 @@ fn check_data(on: &Discretization, equations: &Equations, time: f64) -> Result<(
             Ok(())
         };
         let sampler = Sampler::new(space, region, &clock, Some(&rest)).with_data(equations.data(region));
-        let sums = sampler.sums(3, &fluxes).map_err(|error| equations.blame(error))?;
-        (0..3).for_each(|row| {
-            totals[row] += sums[0][row] * if region.is_whole && row == 0 { -1.0 } else { 1.0 }
-        });
+        for (cell, sums) in sampler.cell_sums(3, &fluxes).map_err(|error| equations.blame(error))? {
+            let cell = space.mesh.cells()[cell as usize];
+            let Some(enclosure) = enclosures.of(cell) else { continue };
+            let balance = &mut balances[enclosure];
+            balance.net += if region.is_whole { -sums[0] } else { sums[0] };
+            balance.absolute += sums[1];
+            balance.speed += sums[2];
+            if sums[1] > balance.largest.map_or(0.0, |(flux, _)| flux) {
+                balance.largest = Some((sums[1], cell));
+            }
+        }
     }
-    let [net, absolute, speed] = totals;
-    if equations.is_closed && net.abs() > 1e-3 * absolute && net.abs() > 1e-9 * speed.max(1e-3) {
-        let (way, when) = (
-            if net > 0.0 { "out of" } else { "into" },
-            if time > 0.0 { format!(" at t = {time:.4}") } else { String::new() },
-        );
+    Ok(balances)
+}
+
+/// The flux of the data out of one enclosure.
+#[derive(Clone, Copy, Default)]
+struct Balance {
+    net: f64,
+    absolute: f64,
+    /// The integral of the data's size over the boundary.
+    speed: f64,
+    /// The cell with the largest flux, after that flux.
+    largest: Option<(f64, Cell)>,
+}
+
+impl Balance {
+    /// `speed` is the largest of any time, against which round-off is measured.
+    fn check(self, mesh: &Mesh, time: f64, speed: f64) -> Result<()> {
+        let Self { net, absolute, largest, .. } = self;
+        let Some((_, cell)) = largest.filter(|_| net.abs() > 1e-3 * absolute && net.abs() > 1e-9 * speed)
+        else {
+            return Ok(());
+        };
+        let what = match mesh.coarse().regions().iter().any(|&region| region > 0) {
+            true => format!("the part of the domain that holds {}", mesh.place_of(cell)),
+            false => "the domain".to_owned(),
+        };
+        let way = if net > 0.0 { "out of" } else { "into" };
+        let when = if time > 0.0 { format!(" at t = {time:.4}") } else { String::new() };
         let message = format!(
-            "the domain is closed, but its boundary data have a net flux of {:.4e} {way} it{when}, of {absolute:.4e} in all, so there is \
+            "{what} is closed, but its boundary data have a net flux of {:.4e} {way} it{when}, of {absolute:.4e} in all, so there is \
              no solution. Balance the data, or make one boundary `do-nothing`",
             net.abs()
         );
-        return Err(Error::Input { key: "boundary".into(), message });
+        Err(Error::Input { key: "boundary".into(), message })
     }
-    Ok(())
 }

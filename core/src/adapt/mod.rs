@@ -11,6 +11,7 @@ mod memory;
 mod primal;
 mod resolution;
 mod slabs;
+mod steady;
 mod verdict;
 
 use std::sync::Arc;
@@ -115,31 +116,36 @@ struct Run<'a> {
     goals: Vec<Goal>,
     adaptive_loop: usize,
     newton_tolerance: f64,
+    /// The most that an adjoint solve took in the loop before.
+    adjoint_iterations: Option<u64>,
+    /// The bytes that a preconditioner may take in this loop.
+    allowance: f64,
 }
 
 impl<'a> Run<'a> {
     /// Newton's tolerance where no goal's tolerance says how much is enough.
     const TIGHT: f64 = 1e-11;
-    /// The loosest that it ever is.
+    /// Where tolerances do, it starts from this: they have the goals' units, and say nothing until the goals have values.
     const LOOSE: f64 = 1e-5;
 
     fn new(problem: &'a Problem, store: Arc<dyn Store>) -> Result<Self> {
         let goals =
             problem.goals.iter().chain(&problem.monitors).map(|quantity| Goal::new(problem, quantity));
         // A steady solve is cheap beside its adjoint, and its smooth errors hide in a small residual.
-        let tied = problem.goals.iter().map(|goal| {
-            goal.tolerance.filter(|_| problem.time.is_some()).map_or(0.0, |tolerance| 1e-2 * tolerance)
-        });
+        let is_loose = problem.time.is_some() && problem.goals.iter().all(|goal| goal.tolerance.is_some());
         Ok(Self {
             problem,
             journal: Journal::new(problem, store),
             equations: Equations::new(problem, 1.0)?,
             goals: goals.collect::<Result<_>>()?,
             adaptive_loop: 0,
-            newton_tolerance: problem
-                .solver
-                .newton_tolerance
-                .unwrap_or(tied.fold(Self::LOOSE, f64::min).max(Self::TIGHT)),
+            newton_tolerance: problem.solver.newton_tolerance.unwrap_or(if is_loose {
+                Self::LOOSE
+            } else {
+                Self::TIGHT
+            }),
+            adjoint_iterations: None,
+            allowance: f64::INFINITY,
         })
     }
 
@@ -153,21 +159,30 @@ impl<'a> Run<'a> {
 
     /// Moves on to the loop after `last`, if the budgets allow it. Also returns the memory that it has to spare.
     fn begin(&mut self, last: Option<&Finished>) -> Result<(Plan, Room)> {
-        let (problem, (plan, is_new)) = (self.problem, self.plan(last)?);
-        let room =
-            Room::beside(problem, memory::forecast(problem, &plan.slabs, last.map(|last| last.iterations))?)?;
+        let (plan, is_new) = self.plan(last)?;
+        self.adjoint_iterations = last.map(|last| last.iterations);
+        let room = self.admit(&plan.slabs)?;
+        if is_new {
+            self.journal.begin(&plan)?;
+        }
+        Ok((plan, room))
+    }
+
+    /// Checks slabs against the budgets, and returns the memory that they leave to spare.
+    fn admit(&mut self, slabs: &[Slab]) -> Result<Room> {
+        let problem = self.problem;
+        let forecast = memory::forecast(problem, slabs, self.adjoint_iterations)?;
+        let room = Room::beside(problem, forecast.need)?;
         if let Some(most) = problem.adapt.max_dofs {
-            let dofs = slabs::total_dofs(problem, &plan.slabs)?;
+            let dofs = slabs::total_dofs(problem, slabs)?;
             if dofs > most {
                 return Err(Error::Budget(format!(
                     "the next loop would have {dofs} unknowns, and `adapt.max_dofs` is {most}"
                 )));
             }
         }
-        if is_new {
-            self.journal.begin(&plan)?;
-        }
-        Ok((plan, room))
+        self.allowance = forecast.allowance;
+        Ok(room)
     }
 
     /// The plan of the loop after `last`, and whether it is new to the store.
@@ -208,17 +223,18 @@ impl<'a> Run<'a> {
         if is_bounded { problem.adapt.time_resolution } else { 0.0 }
     }
 
-    /// Moves to the next loop, and tightens Newton's tolerance where η_rest shows that it is too loose.
+    /// Moves to the next loop. Newton's tolerance falls to a hundredth of the goals' relative ones, and further where
+    /// η_rest shows that it is too loose.
     fn advance(&mut self, reports: &[GoalReport]) {
         self.adaptive_loop += 1;
         if self.problem.solver.newton_tolerance.is_none() {
-            let room = self
-                .problem
-                .goals
-                .iter()
-                .zip(reports)
-                .filter_map(|(goal, report)| Some(0.1 * goal.tolerance? / report.eta_rest.abs()));
-            self.newton_tolerance = (self.newton_tolerance * room.fold(1.0, f64::min)).max(1e-14);
+            let used = self.newton_tolerance;
+            for (goal, report) in self.problem.goals.iter().zip(reports) {
+                let Some(tolerance) = goal.tolerance else { continue };
+                let relative = (1e-2 * tolerance / report.value.abs()).max(Self::TIGHT);
+                let measured = (used * 0.1 * tolerance / report.eta_rest.abs()).max(1e-14);
+                self.newton_tolerance = self.newton_tolerance.min(relative).min(measured);
+            }
         }
     }
 }

@@ -8,9 +8,9 @@ use super::history::History;
 use super::journal::PrimalLog;
 use super::memory::Room;
 use super::resolution::longest_slab;
-use super::{Plan, Run, Slab};
+use super::{Plan, Run, Slab, steady};
 use crate::mesh::Mesh;
-use crate::operator::{Discretization, Equations};
+use crate::operator::Discretization;
 use crate::parallel::vector::{self, map_runs};
 use crate::simd::Matrix;
 use crate::solver::{LinearSolver, NewtonInfo, function_of, incoming_load, newton};
@@ -93,7 +93,8 @@ pub fn sweep(
         report: LoopReport::default(),
     };
     sweep.report.seconds.adapt = plan.adapt_seconds;
-    let mut log = PrimalLog::new(&run.journal)?;
+    let journal = run.journal.clone();
+    let mut log = PrimalLog::new(&journal)?;
     let mut inherited = log.restore(&mut sweep)?;
     let (start, restored_seconds) = (Instant::now(), sweep.report.seconds.primal);
 
@@ -101,16 +102,16 @@ pub fn sweep(
         let setup = Instant::now();
         // Two spaces on one mesh differ by the round-off of a transfer, so a restored one stays in use.
         let restored = sweep.last_space.clone().filter(|space| space.mesh == mesh);
-        let on = Discretization::new(
+        let mut on = Discretization::new(
             restored.unwrap_or_else(|| Arc::new(Space::of_pair(&mesh, &problem.fields, &pair))),
         );
-        let mut solver = LinearSolver::new(problem, &run.equations, on.clone());
+        let mut solver = LinearSolver::new(problem, &run.equations, on.clone()).within(run.allowance);
         solver.inherited = inherited.take();
-        let h_min = mesh.smallest_diameter();
+        let mut h_min = mesh.smallest_diameter();
         sweep.report.seconds.setup += setup.elapsed().as_secs_f64();
         let mut wasted = [0; 2];
 
-        while let Some((slab, splits)) = sweep.waiting.pop_if(|(slab, _)| slab.mesh == mesh) {
+        while let Some((mut slab, splits)) = sweep.waiting.pop_if(|(slab, _)| slab.mesh == mesh) {
             let Forward { solutions, waiting, untouched, last_space, history, report } = &mut sweep;
             *untouched = waiting.len().min(*untouched);
             let (slabs_done, slabs) = (solutions.len(), solutions.len() + 1 + waiting.len());
@@ -121,11 +122,9 @@ pub fn sweep(
                 slabs,
             })?;
             let mesh = &mesh;
+            let interval = slab.interval;
             let halves = |splits: u32| {
-                slab.interval
-                    .split(2)
-                    .rev()
-                    .map(move |interval| (Slab { interval, mesh: mesh.clone() }, splits))
+                interval.split(2).rev().map(move |interval| (Slab { interval, mesh: mesh.clone() }, splits))
             };
             if follows_flow && solutions.last().is_some_and(|before| slab.interval.length() > before.longest)
             {
@@ -144,16 +143,24 @@ pub fn sweep(
                         Transfer::new(&Arc::new(on.space.on(&earlier.slab.mesh)), &on.space)
                             .apply(&earlier.values)
                     });
-                    steady(run, &mut solver, &clock, earlier)?
+                    let steady = steady::solve(run, on, earlier)?;
+                    on = steady.discretization;
+                    report.seconds.setup += steady.setup_seconds;
+                    if on.space.mesh != slab.mesh {
+                        slab.mesh = on.space.mesh.clone();
+                        h_min = slab.mesh.smallest_diameter();
+                        journal.begin(&Plan { slabs: vec![slab.clone()], ..*plan })?;
+                    }
+                    (steady.state, steady.info)
                 }
             };
             wasted = [wasted[0] + info.iterations as u64, wasted[1] + info.linear_iterations as u64];
             if let Some(cause) = info.failure {
-                if problem.time.is_none() || splits >= MAX_SPLITS {
-                    return Err(diverged(cause, slabs_done, &clock));
+                if splits >= MAX_SPLITS {
+                    return Err(diverged(cause, &solver.diagnosis(&info.residual), slabs_done, &clock));
                 }
                 tracing::info!(slab.interval.start, slab.interval.end, cause, "halving a slab");
-                solver.discard();
+                solver.start_afresh();
                 waiting.extend(halves(splits + 1));
                 continue;
             }
@@ -174,7 +181,7 @@ pub fn sweep(
             let [newton_iterations, primal_iterations] = std::mem::take(&mut wasted);
             tracing::debug!(
                 slab.interval.end,
-                cells = mesh.cells().len(),
+                cells = slab.mesh.cells().len(),
                 newton_iterations,
                 primal_iterations,
                 longest,
@@ -183,7 +190,7 @@ pub fn sweep(
             report.slabs.push(SlabReport {
                 start: slab.interval.start,
                 end: slab.interval.end,
-                cells: mesh.cells().len(),
+                cells: slab.mesh.cells().len(),
                 h_min,
                 dofs,
                 newton_iterations,
@@ -290,69 +297,11 @@ fn step(
     Ok((state, info))
 }
 
-/// A steady problem. Where Newton's method fails, it is led there through easier ones.
-fn steady(
-    run: &Run,
-    solver: &mut LinearSolver,
-    clock: &Clock,
-    earlier: Option<Vec<f64>>,
-) -> Result<(Vec<f64>, NewtonInfo)> {
-    let (problem, on) = (run.problem, solver.discretization.clone());
-    let mut start = match (earlier, &problem.initial) {
-        (Some(earlier), _) => earlier,
-        (None, Some(initial)) => function_of(&on, &on.load_of(initial, 0.0)?),
-        (None, None) => vec![0.0; on.space.len],
-    };
-    let mut total = NewtonInfo::default();
-    let (mut solved, mut continuation): (Option<f64>, f64) = (None, 1.0);
-    for _ in 0..60 {
-        let (equations, mut state) = (Equations::new(problem, continuation)?, start.clone());
-        let tolerance =
-            if continuation < 1.0 { run.newton_tolerance.max(1e-6) } else { run.newton_tolerance };
-        solver.discard();
-        let info = newton(
-            solver,
-            &problem.solver,
-            &equations,
-            clock,
-            &on.source(&equations, clock)?,
-            tolerance,
-            &mut state,
-        )?;
-        tracing::debug!(continuation, info.iterations, info.failure, "steady solve");
-        total = NewtonInfo {
-            iterations: total.iterations + info.iterations,
-            linear_iterations: total.linear_iterations + info.linear_iterations,
-            ..info
-        };
-        match (total.failure, solved) {
-            (None, _) if continuation == 1.0 => return Ok((state, total)),
-            (None, _) => {
-                let factor = solved.map_or(2.0, |solved| (continuation / solved).powf(1.5).min(4.0));
-                (start, solved, continuation) = (state, Some(continuation), (continuation * factor).min(1.0));
-            }
-            (Some(_), None) if continuation > 1e-6 => continuation /= 4.0,
-            (Some(_), Some(solved)) if continuation > 1.02 * solved => {
-                continuation = (continuation * solved).sqrt()
-            }
-            (Some(_), _) => break,
-        }
-    }
-    total.failure.get_or_insert("the continuation did not reach the problem");
-    Ok((start, total))
-}
-
-fn diverged(cause: &str, index: usize, clock: &Clock) -> Error {
+fn diverged(cause: &str, diagnosis: &str, index: usize, clock: &Clock) -> Error {
     let (start, end) = (clock.interval.start, clock.interval.end);
-    Error::Diverged(if clock.is_instant() {
-        format!(
-            "{cause}, even with continuation. The flow may have no steady state: add a [time] table, or try a finer first mesh (`mesh.refine`)"
-        )
-    } else {
-        format!(
-            "{cause} on slab {}, from t = {start:.6} to {end:.6}, even after halving it {MAX_SPLITS} times. Try a finer first mesh (`mesh.refine`), \
-             `backflow = true` on outlets, or `solver.preconditioner = \"direct\"`",
-            index + 1
-        )
-    })
+    Error::Diverged(format!(
+        "{cause} on slab {}, from t = {start:.6} to {end:.6}, even after halving it {MAX_SPLITS} times: {diagnosis}. \
+         Try a finer first mesh (`mesh.refine`), or `backflow = true` on outlets",
+        index + 1
+    ))
 }

@@ -6,7 +6,7 @@
 
 use super::Run;
 use crate::Result;
-use crate::operator::{Discretization, Points, Sampler};
+use crate::operator::{Discretization, Equations, Points, Sampler};
 use crate::space::{Clock, Rule};
 
 /// No slab is made shorter than this share of the whole time for the sake of the rate.
@@ -15,14 +15,17 @@ const SHORTEST: f64 = 1.0 / 8192.0;
 /// The longest slab that resolves the state at the end of this one. It is unbounded if no goal has a
 /// tolerance, since no answer is then vouched for.
 pub fn longest_slab(run: &Run, on: &Discretization, clock: &Clock, state: &[f64]) -> Result<f64> {
-    let (problem, equations, resolution) = (run.problem, &run.equations, run.time_resolution());
-    let (space, cells) = (&on.space, on.geometry.cells());
-    let (Some(time), Some(form)) = (problem.time.filter(|_| resolution > 0.0), equations.form(cells)) else {
-        return Ok(f64::INFINITY);
-    };
+    let resolution = run.time_resolution();
+    let Some(time) = run.problem.time.filter(|_| resolution > 0.0) else { return Ok(f64::INFINITY) };
+    let rate = shear_rate(on, &run.equations, clock, state)?;
+    Ok(((time.degree + 1) as f64 / (resolution * rate)).max(SHORTEST * time.end))
+}
 
-    // The rate g is the size of the terms that couple a field's values to themselves: |∇v|. Its mean is
-    // weighted by g itself, so that a wide calm far field does not dilute it.
+/// The mean at a slab's end of the size g of the terms that couple a field's values to themselves, which is |∇v|. It is
+/// weighted by g itself, so that a wide calm far field does not dilute it.
+pub fn shear_rate(on: &Discretization, equations: &Equations, clock: &Clock, state: &[f64]) -> Result<f64> {
+    let (space, cells) = (&on.space, on.geometry.cells());
+    let Some(form) = equations.form(cells) else { return Ok(0.0) };
     let component = |slot: usize| {
         slot.is_multiple_of(space.dim() + 1).then(|| &space.components[slot / (space.dim() + 1)])
     };
@@ -43,6 +46,5 @@ pub fn longest_slab(run: &Run, on: &Discretization, clock: &Clock, state: &[f64]
     let sums = Sampler::new(space, cells, &clock.with_rule(Rule::point(1.0)), Some(state)).sums(2, &moments);
     let mut sums = space.ranks().agree(sums.map_err(|error| equations.blame(error)))?.remove(0);
     space.ranks().sum(&mut sums);
-    let rate = if sums[0] > 0.0 { sums[1] / sums[0] } else { 0.0 };
-    Ok(((time.degree + 1) as f64 / (resolution * rate)).max(SHORTEST * time.end))
+    Ok(if sums[0] > 0.0 { sums[1] / sums[0] } else { 0.0 })
 }

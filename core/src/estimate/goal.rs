@@ -2,14 +2,11 @@
 
 use slabflow_plugin_api::{Form, Functional};
 
+use crate::mesh::{Location, SLACK};
 use crate::operator::{Discretization, Equations, Points, Region, Sampler, check_shape};
 use crate::parallel::vector;
 use crate::space::{Clock, Rule};
 use crate::{Error, Problem, Quantity, Result};
-
-/// A point counts as in a cell if it is within this fraction of its tree of it, since the points of
-/// benchmarks lie on vertices and on the boundary.
-const SLACK: f64 = 1e-9;
 
 /// A goal or a monitor, ready to evaluate.
 #[derive(Clone)]
@@ -18,8 +15,8 @@ pub struct Goal {
     functional: Functional,
     /// The interval of the time mean, unless the problem is steady.
     pub window: Option<[f64; 2]>,
-    /// For each point term, the trees that hold the point, with its reference coordinates there.
-    located: Vec<Vec<(u32, [f64; 3])>>,
+    /// For each point term, the trees that hold the point.
+    located: Vec<Vec<Location>>,
     /// The preliminary integrals, once [`finish`](Self::finish) has taken them.
     integrals: Vec<f64>,
 }
@@ -58,12 +55,7 @@ impl Goal {
             }
         }
         let locate = |position: [f64; 3]| {
-            let found: Vec<_> = mesh
-                .trees()
-                .iter()
-                .zip(0..)
-                .filter_map(|(tree, index)| Some((index, tree.map.locate(position, SLACK)?)))
-                .collect();
+            let found = mesh.locate(position);
             let outside = || {
                 refuse(format!(
                     "the point {:?} of `{}` lies outside the mesh",
@@ -252,7 +244,7 @@ impl Goal {
         let mesh = &on.space.mesh;
         for (term, located) in self.functional.point_terms().iter().zip(&self.located) {
             let mut touching = Vec::new();
-            for &(tree, xi) in located {
+            for &Location { tree, xi } in located {
                 let first = mesh.cells().partition_point(|cell| cell.tree < tree);
                 for (index, cell) in
                     mesh.cells().iter().enumerate().skip(first).take_while(|(_, cell)| cell.tree == tree)

@@ -15,6 +15,8 @@ pub struct CoarseMesh {
     boundaries: Vec<[Option<usize>; 6]>,
     /// For each tree and part, all views of that part, with the canonical one first.
     views: Vec<Vec<View>>,
+    /// For each tree, the number of its region.
+    regions: Vec<usize>,
 }
 
 /// One coarse cell. Its map may have either orientation, but must not fold.
@@ -115,7 +117,7 @@ impl CoarseMesh {
         let glue = &glue;
         let views =
             (0..trees.len()).flat_map(|tree| parts(dim).map(move |part| views_of(dim, glue, tree, part)));
-        Ok(Self { dim, views: views.collect(), trees, boundary_names, boundaries })
+        Ok(Self { dim, views: views.collect(), regions: regions_of(glue), trees, boundary_names, boundaries })
     }
 
     pub fn dim(&self) -> usize {
@@ -135,10 +137,35 @@ impl CoarseMesh {
         self.boundaries[face.tree][face.number]
     }
 
+    /// For each tree, the number of its region. A region is connected through faces, and touches no other one.
+    pub(crate) fn regions(&self) -> &[usize] {
+        &self.regions
+    }
+
     /// All views of a part, the tree's own among them. The first is the same for each of them.
     pub(crate) fn views(&self, tree: u32, part: Part) -> &[View] {
         &self.views[tree as usize * 3usize.pow(self.dim as u32) + part_index(part)]
     }
+}
+
+/// Numbers the connected regions in the order of their first trees.
+fn regions_of(glue: &[[Option<View>; 6]]) -> Vec<usize> {
+    const UNSEEN: usize = usize::MAX;
+    let mut regions = vec![UNSEEN; glue.len()];
+    let mut count = 0;
+    for first in 0..glue.len() {
+        if regions[first] != UNSEEN {
+            continue;
+        }
+        let mut waiting = vec![first];
+        while let Some(tree) = waiting.pop() {
+            if std::mem::replace(&mut regions[tree], count) == UNSEEN {
+                waiting.extend(glue[tree].iter().flatten().map(|view| view.tree as usize));
+            }
+        }
+        count += 1;
+    }
+    regions
 }
 
 /// Walks round a part through the glued faces that contain it.

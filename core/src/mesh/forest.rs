@@ -193,6 +193,22 @@ impl Mesh {
         points
     }
 
+    /// The image of a cell's centre.
+    pub(crate) fn centre(&self, cell: Cell) -> Mapped {
+        self.map(cell, [&[0.5]; 3])[0]
+    }
+
+    /// A cell's place, for a message.
+    pub(crate) fn place_of(&self, cell: Cell) -> String {
+        let centre = self.centre(cell);
+        // As many digits as tell the cell from its neighbours.
+        let thinnest = centre.widths()[..self.dim()].iter().copied().fold(f64::INFINITY, f64::min);
+        let decimals = (1.0 - thinnest.log10().floor()).max(0.0) as usize;
+        let coordinates: Vec<String> =
+            centre.position[..self.dim()].iter().map(|x| format!("{x:.decimals$}")).collect();
+        format!("({})", coordinates.join(", "))
+    }
+
     /// The smallest diameter of a cell, measured between its corners.
     pub(crate) fn smallest_diameter(&self) -> f64 {
         let diameter = |&cell: &Cell| {

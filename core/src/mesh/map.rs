@@ -99,30 +99,57 @@ impl TreeMap {
     /// The reference point of a position, if that lies in the tree or within `slack` of it, in
     /// reference units.
     pub fn locate(&self, position: [f64; 3], slack: f64) -> Option<[f64; 3]> {
+        let xi = self.invert(position)?;
+        // Far from the origin, a position has fewer digits than that.
+        let thinnest = self.at(xi).widths()[..self.dim].iter().copied().fold(f64::INFINITY, f64::min);
+        let slack = slack + 16.0 * f64::EPSILON * largest(position) / thinnest;
+        xi.iter().all(|x| (-slack..=1.0 + slack).contains(x)).then(|| xi.map(|x| x.clamp(0.0, 1.0)))
+    }
+
+    /// For a position in or close to the tree, a reference point in the tree that is about the nearest, and its distance.
+    pub(crate) fn approach(&self, position: [f64; 3]) -> Option<([f64; 3], f64)> {
+        let xi = self.invert(position)?.map(|x| x.clamp(0.0, 1.0));
+        let reached = self.at(xi).position;
+        Some((xi, (0..self.dim).map(|i| (position[i] - reached[i]).powi(2)).sum::<f64>().sqrt()))
+    }
+
+    /// The corners of a box that holds the tree.
+    pub(crate) fn bounds(&self) -> [[f64; 3]; 2] {
         let reach = |i: usize| self.coefficients[1..].iter().map(|c| c[i].abs()).sum::<f64>();
-        if (0..self.dim).any(|i| (position[i] - self.coefficients[0][i]).abs() > 1.1 * reach(i)) {
+        [-1.0, 1.0].map(|side| std::array::from_fn(|i| self.coefficients[0][i] + side * reach(i)))
+    }
+
+    /// Newton's method for the reference point of a position, which may lie a little outside.
+    fn invert(&self, position: [f64; 3]) -> Option<[f64; 3]> {
+        let [lower, upper] = self.bounds();
+        let offset: [f64; 3] = std::array::from_fn(|i| position[i] - self.coefficients[0][i]);
+        if (0..self.dim).any(|i| offset[i].abs() > 0.55 * (upper[i] - lower[i])) {
             return None;
         }
+        // About its own centre, the map keeps its digits wherever the origin is.
+        let mut centred = self.clone();
+        centred.coefficients[0] = [0.0; 3];
         let mut xi: [f64; 3] = std::array::from_fn(|axis| if axis < self.dim { 0.5 } else { 0.0 });
         for _ in 0..50 {
-            let mapped = self.at(xi);
+            let mapped = centred.at(xi);
             let inverse = mapped.inverse();
-            let mut largest: f64 = 0.0;
+            let mut longest: f64 = 0.0;
             for a in 0..self.dim {
-                let step: f64 =
-                    (0..self.dim).map(|i| inverse[a][i] * (position[i] - mapped.position[i])).sum();
-                xi[a] = (xi[a] + step).clamp(-0.05, 1.05);
-                largest = largest.max(step.abs());
+                let step: f64 = (0..self.dim).map(|i| inverse[a][i] * (offset[i] - mapped.position[i])).sum();
+                xi[a] = (xi[a] + step).clamp(-0.1, 1.1);
+                longest = longest.max(step.abs());
             }
-            if largest < 1e-10 {
-                return xi
-                    .iter()
-                    .all(|x| (-slack..=1.0 + slack).contains(x))
-                    .then(|| xi.map(|x| x.clamp(0.0, 1.0)));
+            if longest < 1e-10 {
+                return Some(xi);
             }
         }
         None
     }
+}
+
+/// The largest magnitude of a coordinate.
+pub(super) fn largest(point: [f64; 3]) -> f64 {
+    point.iter().fold(0.0, |most, x| x.abs().max(most))
 }
 
 impl Mapped {
@@ -134,6 +161,11 @@ impl Mapped {
     pub fn inverse(&self) -> [[f64; 3]; 3] {
         let scale = self.determinant().recip();
         std::array::from_fn(|a| std::array::from_fn(|i| scale * self.cofactor(i, a)))
+    }
+
+    /// For each reference axis, the distance between the two faces across it, were the map everywhere as it is here.
+    pub(crate) fn widths(&self) -> [f64; 3] {
+        self.inverse().map(|gradient| gradient.iter().map(|x| x * x).sum::<f64>().sqrt().recip())
     }
 
     fn cofactor(&self, i: usize, a: usize) -> f64 {

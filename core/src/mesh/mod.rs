@@ -3,7 +3,9 @@
 mod cell;
 mod coarse;
 mod connectivity;
+mod enclosures;
 mod forest;
+mod location;
 mod map;
 mod partition;
 pub(crate) mod topology;
@@ -11,6 +13,8 @@ pub(crate) mod topology;
 pub use cell::Cell;
 pub use coarse::{CoarseMesh, Face, MeshError, PeriodicPair, Tree};
 pub(crate) use connectivity::Connectivity;
+pub use enclosures::Enclosures;
 pub use forest::Mesh;
+pub(crate) use location::{Location, SLACK};
 pub(crate) use map::lattice;
 pub use map::{Mapped, TreeMap};

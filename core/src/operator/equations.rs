@@ -3,6 +3,7 @@
 use slabflow_plugin_api::{Derivative, Form, Formula, Source};
 
 use super::{Points, Region};
+use crate::mesh::Enclosures;
 use crate::simd::Real;
 use crate::{Error, Problem, Result};
 
@@ -16,8 +17,8 @@ pub struct Equations {
     exact: Option<Formula>,
     masses: Vec<f64>,
     dim: usize,
-    /// Whether the constraint field is fixed up to a constant only.
-    pub is_closed: bool,
+    /// There are none without a constraint field.
+    pub enclosures: Enclosures,
 }
 
 #[derive(Default)]
@@ -34,17 +35,17 @@ impl Equations {
         let masses: Vec<f64> =
             problem.fields.iter().flat_map(|field| vec![field.mass(); field.components(dim)]).collect();
         let slots = masses.len() * (dim + 1);
-        let mut is_closed = problem.fields.iter().any(|field| field.is_constraint());
+        let mut is_open = vec![false; problem.boundaries.len()];
         let mut build = || {
             let mut boundaries = Vec::new();
-            for condition in &problem.boundaries {
+            for (condition, is_open) in problem.boundaries.iter().zip(&mut is_open) {
                 let Some(condition) = condition else {
                     boundaries.push(BoundaryTerms::default());
                     continue;
                 };
                 let boundary =
                     physics.instance.boundary(&condition.kind, &condition.arguments, continuation)?;
-                is_closed &= !boundary.is_open();
+                *is_open = boundary.is_open();
                 boundaries.push(BoundaryTerms {
                     form: boundary.form().map(|form| check_shape(form, slots, slots)).transpose()?,
                     flux: boundary.flux().map(|form| check_shape(form, masses.len(), slots)).transpose()?,
@@ -71,7 +72,11 @@ impl Equations {
         };
         let (cell, boundaries, sources, exact) =
             build().map_err(|error| Error::from_plugin(&physics.name, error))?;
-        Ok(Self { name: physics.name.clone(), cell, boundaries, sources, exact, masses, dim, is_closed })
+        let enclosures = match problem.fields.iter().any(|field| field.is_constraint()) {
+            true => Enclosures::new(&problem.mesh, &is_open),
+            false => Enclosures::default(),
+        };
+        Ok(Self { name: physics.name.clone(), cell, boundaries, sources, exact, masses, dim, enclosures })
     }
 
     pub(crate) fn blame(&self, error: slabflow_plugin_api::Error) -> Error {
@@ -97,7 +102,7 @@ impl Equations {
         self.exact.is_some() || !self.sources.is_empty()
     }
 
-    /// Writes the right-hand side to the value slots of `rows`.
+    /// Writes the right-hand side to `rows`, one for each slot.
     pub(crate) fn source(
         &self,
         at: &Points,
@@ -130,8 +135,10 @@ impl Equations {
             |component: usize, index: usize| &values[component * per_component + index * count..][..count];
         let state: Vec<f64> =
             values.chunks(per_component).flat_map(|rows| &rows[..(dim + 1) * count]).copied().collect();
-        let at = at.with_state(&state);
-        for (component, fluxes) in at.values(&self.cell)?.chunks((dim + 1) * count).enumerate() {
+        let (sized, zeros) = (at.with_state(&state).values(&self.cell)?, vec![0.0; count]);
+        let at = at.with_state(&state).with_sizes(&zeros);
+        let plain = at.values(&self.cell)?;
+        for (component, fluxes) in plain.chunks((dim + 1) * count).enumerate() {
             let mass = if steady { 0.0 } else { self.masses[component] };
             add(
                 component,
@@ -146,7 +153,12 @@ impl Equations {
                 output / (dim + 1),
                 &mut slopes.iter().zip(row(input / (dim + 1), index)).map(|(slope, change)| -slope * change),
             );
-        })
+        })?;
+        // Terms that depend on the cell's size jump between cells, so they stay in their weak form.
+        for ((sum, sized), plain) in rows.iter_mut().zip(sized).zip(plain) {
+            *sum += sized - plain;
+        }
+        Ok(())
     }
 }
 

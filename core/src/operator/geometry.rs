@@ -117,8 +117,7 @@ impl<T: Real> Block<T> {
         let row = weights.len() * T::LANES;
         let mut metric = vec![T::Pack::zeroed(); (dim * dim + 1) * weights.len()];
         let on_face = usize::from(matches!(kind, Weight::Face { .. }));
-        let mut channels =
-            [dim, on_face * dim, on_face * dim * dim, on_face].map(|rows| vec![0.0; rows * row]);
+        let mut channels = [dim, on_face * dim, on_face * dim * dim, 1].map(|rows| vec![0.0; rows * row]);
         let entries = flat_mut::<T>(&mut metric);
         for (lane, &cell) in cells.iter().enumerate() {
             let cell = mesh.own_cells()[cell as usize];
@@ -135,6 +134,10 @@ impl<T: Real> Block<T> {
                         entries[(a * dim + i) * row + point * T::LANES..][lanes.clone()]
                             .fill(T::of(inverse[a][i]));
                     }
+                }
+                if on_face == 0 {
+                    let volume = mapped.determinant().abs();
+                    set(3, 0, point, if dim == 2 { volume.sqrt() } else { volume.cbrt() });
                 }
                 let measure = match kind {
                     Weight::Volume => mapped.determinant().abs(),

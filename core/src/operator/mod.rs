@@ -14,6 +14,7 @@ mod pairing;
 mod residual;
 mod sampler;
 mod tensor;
+mod upwind;
 
 use std::sync::Arc;
 
@@ -27,6 +28,7 @@ pub(crate) use equations::check_shape;
 pub(crate) use geometry::{Geometry, Region};
 pub use linearization::{Linearization, Terms};
 pub(crate) use sampler::{Points, Sampler};
+pub(crate) use upwind::Upwinding;
 
 use crate::simd::Real;
 use crate::space::{Rule, Space};

@@ -53,6 +53,11 @@ impl<'a> Points<'a> {
         self
     }
 
+    pub fn with_sizes(mut self, sizes: &'a [f64]) -> Self {
+        self.arrays[Channel::Size as usize] = sizes;
+        self
+    }
+
     /// A form's outputs.
     pub fn values(&self, form: &Form) -> Result<Vec<f64>> {
         let mut out = vec![0.0; form.outputs() * self.count];
@@ -166,6 +171,26 @@ impl<'a, T: Real> Sampler<'a, T> {
             total.iter_mut().flatten().zip(sums?.iter().flatten()).for_each(|(total, sum)| *total += sum);
             Ok(total)
         })
+    }
+
+    /// For each cell of the region, the integrals of `outputs` rows at the first point of the rule in time.
+    pub fn cell_sums(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<(u32, Vec<f64>)>> {
+        let of_block = |block: &Block<T>| {
+            let weights = flat::<T>(&block.metric[self.space.dim().pow(2) * self.region.points()..]);
+            let mut rows = vec![0.0; outputs * weights.len()];
+            self.visit(block, &mut |q, at| if q == 0 { integrand(at, &mut rows) } else { Ok(()) })?;
+            let integral = |row: &[f64], lane: usize| -> f64 {
+                let terms = row.iter().zip(weights).skip(lane).step_by(T::LANES);
+                terms.map(|(value, &weight)| value * weight.into()).sum()
+            };
+            let of_cell = |(lane, &cell): (usize, &u32)| {
+                (cell, rows.chunks(weights.len()).map(|row| integral(row, lane)).collect())
+            };
+            Ok(block.cells().iter().enumerate().map(of_cell).collect())
+        };
+        let blocks: Result<Vec<Vec<_>>> =
+            threads::map(self.region.blocks.iter(), of_block).into_iter().collect();
+        Ok(blocks?.into_iter().flatten().collect())
     }
 
     /// For each block and point in space, `outputs` packs at each point of the rule in turn, times that point's weight.

@@ -10,7 +10,8 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::FxHashMap;
 
 use super::diagonalization::Mode;
-use super::dissection::{Dissection, Front};
+use super::dissection::{Branch, Dissection};
+use super::fronts::Front;
 use crate::operator::CellMatrices;
 use crate::parallel::threads;
 use crate::simd::{Dense, Factors, Real, Stock};
@@ -50,6 +51,9 @@ impl<T: Real> Frontal<T> {
             factors,
             short,
         };
+        if own_roots.is_empty() && joints.is_empty() {
+            threads::for_each(branches.iter(), |branch| drop(frontal.branch(branch, matrices)));
+        }
         let mut open: FxHashMap<usize, Vec<Dense<T>>> =
             threads::map(own_roots.iter(), |&root| (root, frontal.subtree(root, matrices)))
                 .into_iter()
@@ -88,6 +92,11 @@ impl<T: Real> Frontal<T> {
                 threads::join(|| self.subtree(a, matrices), || self.subtree(b, matrices)).into(),
             );
         };
+        self.branch(branch, matrices)
+    }
+
+    fn branch(&self, branch: &Branch, matrices: &CellMatrices<T>) -> Vec<Dense<T>> {
+        let fronts = &self.dissection.fronts;
         let mut factors: Vec<Factors<T>> = (0..self.modes.len())
             .map(|mode| self.room(mode, branch.fronts.iter().map(|&(index, _)| index)))
             .collect();
@@ -104,7 +113,9 @@ impl<T: Real> Frontal<T> {
                 }
             } else {
                 let mut parts = stock.zeros(front.dofs.len(), 2);
-                matrices.add_to(index - self.space.mesh.own().start, &front.of_cell, &mut parts, &mut rows);
+                for part in &front.cells {
+                    matrices.add_to(part.cell, &part.places, &mut parts, &mut rows);
+                }
                 for (mode, factors) in self.modes.iter().zip(&mut factors) {
                     let mut matrix = stock.pencil(&parts, mode.shift, mode.planes);
                     self.eliminate(index, &mut matrix, factors);
@@ -114,7 +125,7 @@ impl<T: Real> Frontal<T> {
             }
             open.push(made);
         }
-        self.factors[&root].get_or_init(|| factors.into_iter().map(Factors::finish).collect());
+        self.factors[&branch.root()].get_or_init(|| factors.into_iter().map(Factors::finish).collect());
         open.swap_remove(0)
     }
 

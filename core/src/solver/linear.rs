@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::Caution;
 use super::diagonalization::Diagonalization;
+use super::escalation::Symptom;
 use super::fgmres::fgmres;
-use super::ilu::Ilu;
-use super::multigrid::{Hierarchy, Multigrid};
+use super::null_space::NullSpace;
+use super::policy::Policy;
 use super::reuse::{Built, Inheritance};
-use crate::operator::{CellMatrices, Discretization, Equations, Linearization, Operator, Terms, assemble};
+use crate::operator::{Discretization, Equations, Linearization, Operator, Terms, Upwinding};
 use crate::parallel::vector;
 use crate::simd::{Matrix, Real};
 use crate::space::Clock;
@@ -44,10 +44,14 @@ impl System<'_> {
         &self,
         discretization: &Discretization<T>,
         mean: &[T],
+        upwinding: Option<Upwinding>,
     ) -> Result<Linearization<T>> {
         let clock = Clock::instant(self.clock.interval.at(0.5), 0.0);
-        Ok(Linearization::new(discretization, self.equations, &clock, mean, self.terms)?
-            .transposed_if(self.transposed))
+        let mut frozen = Linearization::new(discretization, self.equations, &clock, mean, self.terms)?;
+        if let Some(upwinding) = upwinding {
+            frozen = frozen.with_upwinding(upwinding);
+        }
+        Ok(frozen.transposed_if(self.transposed))
     }
 
     pub(super) fn diagonalization(&self) -> Diagonalization {
@@ -95,13 +99,8 @@ pub struct SolveInfo {
 pub struct LinearSolver<'a> {
     problem: &'a Problem,
     pub discretization: Discretization,
-    /// In a closed domain, the constant constraint and the integrals of the constraint's functions,
-    /// scaled so that their product is one.
-    null_space: Option<[Vec<f64>; 2]>,
-    single: Option<Arc<Hierarchy<f32>>>,
-    /// Used by the direct preconditioner, and once single precision has failed.
-    double: Option<Arc<Hierarchy<f64>>>,
-    caution: Caution,
+    null_space: NullSpace,
+    policy: Policy<'a>,
     built: Option<Built>,
     /// Set on a new solver, makes it go on exactly where another one on its mesh left off.
     pub inherited: Option<Inheritance>,
@@ -113,21 +112,11 @@ pub struct LinearSolver<'a> {
 
 impl<'a> LinearSolver<'a> {
     pub fn new(problem: &'a Problem, equations: &Equations, discretization: Discretization) -> Self {
-        let null_space = equations.is_closed.then(|| {
-            let (constant, mut integrals) =
-                (discretization.space.constant_constraint(), discretization.constraint_integrals());
-            let volume = discretization.space.dot(&constant, &integrals);
-            vector::scale(&mut integrals, volume.recip());
-            [constant, integrals]
-        });
-
         Self {
             problem,
+            null_space: NullSpace::new(&discretization, &equations.enclosures),
             discretization,
-            null_space,
-            single: None,
-            double: None,
-            caution: Caution::default(),
+            policy: Policy::new(problem),
             built: None,
             inherited: None,
             slabs_left: usize::MAX,
@@ -135,11 +124,17 @@ impl<'a> LinearSolver<'a> {
         }
     }
 
+    /// Limits the preconditioner to so many bytes on all ranks together.
+    pub fn within(mut self, allowance: f64) -> Self {
+        self.policy.allowance = allowance;
+        self
+    }
+
     /// What the next slab on this mesh would start from.
     pub fn bequeath(&self) -> Option<Inheritance> {
         let Built { origin, fresh_rate, wasted, .. } = self.built.as_ref()?;
-        let ((interval, nodes, state), caution) = (origin.clone(), self.caution);
-        Some(Inheritance { interval, nodes, state, fresh_rate: *fresh_rate, wasted: *wasted, caution })
+        let ((interval, nodes, state), escalation) = (origin.clone(), self.policy.escalation);
+        Some(Inheritance { interval, nodes, state, fresh_rate: *fresh_rate, wasted: *wasted, escalation })
     }
 
     /// Makes the next solve build a new preconditioner.
@@ -147,11 +142,17 @@ impl<'a> LinearSolver<'a> {
         self.built = None;
     }
 
+    /// The same after a failure, whose remedies an easier system may not need.
+    pub fn start_afresh(&mut self) {
+        self.discard();
+        self.policy.escalation = Default::default();
+    }
+
     /// Builds a preconditioner, unless the last one [serves](Built::serves).
     pub fn prepare(&mut self, system: &System) -> Result<()> {
         if let Some(old) = self.inherited.take().filter(|old| old.state.len() == system.state.len()) {
             let clock = Clock { interval: old.interval, ..system.clock.clone() };
-            self.caution = old.caution;
+            self.policy.escalation = old.escalation;
             self.prepare(&System { clock: &clock, state: &old.state, outlook: None, ..*system })?;
             self.built = self.built.take().map(|built| Built {
                 fresh_rate: old.fresh_rate,
@@ -166,24 +167,7 @@ impl<'a> LinearSolver<'a> {
         let start = Instant::now();
         let state = system.outlook.map_or_else(|| vector::copy(system.state), |outlook| outlook());
         let system = &System { state: &state, ..*system };
-        let (inverse, sizes): (Box<dyn Precondition>, _) = if self.problem.solver.preconditioner
-            == Preconditioner::Ilu
-        {
-            let frozen = system.frozen(&self.discretization, &system.clock.basis.mean(system.state))?;
-            let sizes =
-                CellMatrices::new(&frozen, 1.0, Some(0)).row_sizes(system.diagonalization().largest_shift());
-            (
-                Box::new(Ilu::new(
-                    &self.discretization.space,
-                    assemble(&system.operator(&self.discretization)?.linearization),
-                )),
-                sizes,
-            )
-        } else if self.caution.needs_double || self.problem.solver.preconditioner == Preconditioner::Direct {
-            multigrid(self.problem, &self.discretization, &mut self.double, system)?
-        } else {
-            multigrid(self.problem, &self.discretization, &mut self.single, system)?
-        };
+        let (inverse, sizes) = self.policy.build(&self.discretization, system)?;
         let weights = system.weights();
         let inverses = Matrix::from_fn(weights.len(), 1, |i, _| weights[i].recip());
         let scales = vector::map_runs(&inverses, &vector::map(&sizes, f64::recip));
@@ -233,22 +217,25 @@ impl<'a> LinearSolver<'a> {
             let steps = most.min(limit - info.iterations);
             // Newton's method will go on to the absolute accuracy, if this solve does not.
             let end = if accuracy.absolute > 0.0 { accuracy.absolute } else { target };
-            let (mut caution, mut norms) = (self.caution, Vec::new());
+            let (mut escalation, mut norms) = (self.policy.escalation, Vec::new());
             let cycle = fgmres(&self.discretization.space, scaled, target, steps, |unit, norm| {
                 norms.push(norm);
                 if is_fresh {
-                    caution.watch(&norms);
+                    escalation.watch(&norms);
+                    if self.policy.is_outdone(&norms) {
+                        return None;
+                    }
                 } else if built.is_spent(&norms, end) {
                     return None;
                 }
                 let unscaled = vector::combine(unit, &built.scales, |value, scale| value / scale);
                 let mut direction =
-                    built.inverse.apply(&unscaled, caution.damping(self.problem.solver.damping));
-                self.project(&mut direction, 0);
+                    built.inverse.apply(&unscaled, escalation.damping(self.problem.solver.damping));
+                self.remove_means(&mut direction);
                 let image = self.scaled(operator.apply(&direction));
                 Some([direction, image])
             });
-            self.caution = caution;
+            self.policy.escalation = escalation;
             tracing::trace!(cycle.iterations, first, last = cycle.residual, is_fresh, "FGMRES");
             info.iterations += cycle.iterations;
             if cycle.residual.is_finite() {
@@ -259,62 +246,64 @@ impl<'a> LinearSolver<'a> {
                 built.record(cycle.iterations, gained);
             }
             info.converged = cycle.residual <= target;
-            let stalled = gained.is_nan() || gained < 0.1;
-            let can_widen = !self.caution.needs_double
-                && system.clock.is_instant()
-                && self.problem.solver.preconditioner == Preconditioner::Multigrid;
-            if info.converged
-                || info.iterations >= limit
-                || !first.is_finite()
-                || (is_fresh && stalled && !can_widen)
-            {
+            if info.converged || info.iterations >= limit || !first.is_finite() {
                 break;
             }
-            if !is_fresh || stalled {
-                self.caution.needs_double |= is_fresh;
+            let is_stalled = gained.is_nan() || gained < 0.1;
+            // Half as many iterations again would not be enough.
+            let is_slow = (cycle.residual / target).ln() > 0.5 * gained;
+            let symptom = match (self.policy.is_outdone(&norms), is_stalled, is_slow) {
+                (true, ..) => Some(Symptom::Outdone),
+                (_, true, _) => Some(Symptom::Breakdown),
+                (.., is_slow) => is_slow.then_some(Symptom::Slow),
+            };
+            let rebuilds = match symptom {
+                Some(symptom) if is_fresh => self.policy.escalate(&self.discretization, system, symptom)?,
+                _ => !is_fresh,
+            };
+            if rebuilds {
                 self.discard();
                 self.prepare(system)?;
                 is_fresh = true;
+            } else if is_stalled {
+                break;
             }
             residual = vector::difference(load, &operator.apply(&info.solution));
         }
         Ok(info)
     }
 
-    /// Takes the net flux out of a residual (`side` 1), or the constraint's mean out of a solution (0).
-    pub(super) fn project(&self, x: &mut [f64], side: usize) {
-        let Some(null_space) = &self.null_space else { return };
-        let (along, measure) = (&null_space[side], &null_space[1 - side]);
-        let (space, times) = (&self.discretization.space, x.len() / along.len());
-        let mut amounts =
-            vector::sum_runs(space.owned(x), space.owned(measure), times, |x, measure| x * measure);
-        space.ranks().sum(&mut amounts);
-        vector::zip_runs(x, along, |values, along| {
-            values.iter_mut().zip(&amounts).for_each(|(value, amount)| *value -= amount * along);
-        });
+    /// Where a residual that could not be removed is largest, and what was tried, as the end of a sentence.
+    pub fn diagnosis(&self, residual: &[f64]) -> String {
+        let space = &self.discretization.space;
+        let scaled = self.scaled(vector::copy(residual));
+        let squares = Matrix::from_fn(1, scaled.len() / space.len, |_, _| 1.0);
+        let by_dof: Vec<f64> = vector::map_runs(&squares, &vector::map(&scaled, |entry| entry * entry));
+        let by_cell = space.ranks().broadcast(space.ranks().gather(space.distribute(&by_dof)));
+        let worst =
+            (0..by_cell.len()).max_by(|&a, &b| by_cell[a].abs().total_cmp(&by_cell[b].abs())).unwrap_or(0);
+        let place = space.mesh.place_of(space.mesh.cells()[worst]);
+        format!(
+            "the residual is largest in the cell at {place}, and the linear solver tried {}",
+            self.policy.attempts()
+        )
+    }
+
+    /// Gives the constraint field the mean zero in each closed region.
+    pub(super) fn remove_means(&self, solution: &mut [f64]) {
+        self.null_space.remove_means(&self.discretization.space, solution);
+    }
+
+    /// Takes each closed region's net flux out of a residual.
+    pub(super) fn remove_net_fluxes(&self, residual: &mut [f64]) {
+        self.null_space.remove_net_fluxes(&self.discretization.space, residual);
     }
 
     fn scaled(&self, mut residual: Vec<f64>) -> Vec<f64> {
-        self.project(&mut residual, 1);
+        self.remove_net_fluxes(&mut residual);
         if let Some(built) = &self.built {
             vector::zip(&mut residual, &built.scales, |value, scale| *value *= scale);
         }
         residual
     }
-}
-
-fn multigrid<T: Real>(
-    problem: &Problem,
-    discretization: &Discretization,
-    kept: &mut Option<Arc<Hierarchy<T>>>,
-    system: &System,
-) -> Result<(Box<dyn Precondition>, Vec<f64>)> {
-    let hierarchy = match kept {
-        Some(hierarchy) => hierarchy,
-        None => {
-            kept.insert(Arc::new(Hierarchy::new(problem, &discretization.space, system.equations.is_closed)?))
-        }
-    };
-    let (cycle, sizes) = Multigrid::new(hierarchy, system, &problem.solver)?;
-    Ok((Box::new(cycle), sizes))
 }

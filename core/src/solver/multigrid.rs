@@ -2,90 +2,21 @@
 
 use std::sync::Arc;
 
-use slabflow_plugin_api::Patch;
-
 use super::System;
 use super::diagonalization::Diagonalization;
-use super::dissection::Dissection;
 use super::frontal::Frontal;
+use super::hierarchy::Hierarchy;
 use super::linear::Precondition;
-use super::patches::Patches;
 use super::vanka::Vanka;
-use crate::operator::{CellMatrices, Discretization, Operator};
-use crate::parallel::threads;
+use crate::operator::{CellMatrices, Operator, Upwinding};
 use crate::parallel::vector::{self, map_runs};
 use crate::simd::Real;
-use crate::space::{Space, Transfer};
-use crate::{Preconditioner, Problem, Result, SolverSettings};
+use crate::{Result, SolverSettings};
 
-/// What the levels owe to the mesh alone. Slabs with one mesh share it.
-pub struct Hierarchy<T: Real> {
-    /// From the finest down, all but the coarsest.
-    levels: Vec<Level<T>>,
-    coarsest: Discretization<T>,
-    dissection: Arc<Dissection>,
-}
-
-struct Level<T: Real> {
-    discretization: Discretization<T>,
-    patches: Patches,
-    /// From the next level up to this one.
-    prolongation: Transfer<T>,
-    /// From this level down to the next, for the state.
-    interpolation: Transfer<T>,
-}
-
-impl<T: Real> Hierarchy<T> {
-    /// Coarsens in degree, and then in mesh.
-    pub fn new(problem: &Problem, finest: &Arc<Space>, closed: bool) -> Result<Self> {
-        let settings = &problem.solver;
-        let mut pair = problem.pair(finest.degree())?;
-        let (mut space, mut steps) = (finest.clone(), Vec::new());
-        loop {
-            let lowest = pair.lower >= space.degree();
-            if settings.preconditioner != Preconditioner::Multigrid
-                || settings.coarse_cells.map_or(is_cheap(space.dim(), space.total), |cells| {
-                    lowest && space.mesh.cells().len() <= cells
-                })
-            {
-                break;
-            }
-            // In a closed domain, a patch that covers the whole mesh would be singular.
-            if space.mesh.cells().len() <= if pair.patch == Patch::Cell { 1 } else { 1 << space.dim() } {
-                break;
-            }
-            let patch = pair.patch;
-            let mesh = if lowest {
-                Arc::new(space.mesh.adapted(&vec![-1; space.mesh.cells().len()]))
-            } else {
-                space.mesh.clone()
-            };
-            if lowest && mesh == space.mesh {
-                break;
-            }
-            pair = problem.pair(pair.lower.min(space.degree()))?;
-            let coarser = Arc::new(Space::of_pair(&mesh, &problem.fields, &pair));
-            steps.push((std::mem::replace(&mut space, coarser.clone()), coarser, patch));
-        }
-        let level = |(space, coarser, patch): (Arc<Space>, Arc<Space>, Patch)| {
-            let transfers = || (Transfer::new(&coarser, &space), Transfer::new(&space, &coarser));
-            let (patches, (prolongation, interpolation)) =
-                threads::join(|| Patches::new(&space, patch, settings.smoother), transfers);
-            Level { discretization: Discretization::new(space), patches, prolongation, interpolation }
-        };
-        let ((levels, coarsest), dissection) = threads::join(
-            || (steps.into_iter().map(level).collect(), Discretization::new(space.clone())),
-            || Arc::new(Dissection::new(&space, closed)),
-        );
-        Ok(Self { levels, coarsest, dissection })
-    }
-}
-
-/// Whether elimination costs less than further levels would. Its work grows like the power 1.5 of the
-/// unknowns in 2D and like their square in 3D.
-pub fn is_cheap(dim: usize, unknowns: usize) -> bool {
-    unknowns <= if dim == 2 { 150_000 } else { 20_000 }
-}
+/// The strength of streamline diffusion on the finest level, where it also sets the cycle apart from the Jacobian, and on
+/// the others. On cavities and airfoils, half or twice these change the iterations by about a fifth.
+const FINEST_UPWINDING: f64 = 0.1;
+const COARSE_UPWINDING: f64 = 0.2;
 
 /// One V-cycle.
 pub struct Multigrid<T: Real> {
@@ -106,15 +37,20 @@ impl<T: Real> Multigrid<T> {
         let time = system.diagonalization();
         let mut state: Vec<T> = vector::map(&system.clock.basis.mean(system.state), T::of);
         let (mut smoothers, mut sizes) = (Vec::new(), None);
+        // Elimination alone needs none.
+        let upwinding = |depth: usize| {
+            let strength = if depth == 0 { FINEST_UPWINDING } else { COARSE_UPWINDING };
+            (!hierarchy.levels.is_empty()).then_some(Upwinding { strength, shift: time.largest_shift() })
+        };
         for level in &hierarchy.levels {
-            let frozen = system.frozen(&level.discretization, &state)?;
+            let frozen = system.frozen(&level.discretization, &state, upwinding(smoothers.len()))?;
             let matrices = CellMatrices::new(&frozen, 1.0, Some(0)).with_ghosts();
             sizes.get_or_insert_with(|| matrices.row_sizes(time.largest_shift()));
             let vanka = Vanka::new(&level.patches, &matrices, &time.modes);
             smoothers.push((Operator::new(frozen.repeated(&time.mass)), vanka));
             state = level.interpolation.apply(&state);
         }
-        let frozen = system.frozen(&hierarchy.coarsest, &state)?;
+        let frozen = system.frozen(&hierarchy.coarsest, &state, upwinding(smoothers.len()))?;
         let matrices = CellMatrices::new(&frozen, 1.0, Some(0));
         let sizes = sizes.unwrap_or_else(|| matrices.row_sizes(time.largest_shift()));
         // Without a mass term, the elimination would spread the rounding of short factors over the whole mesh.

@@ -30,7 +30,7 @@ pub fn newton(
 ) -> Result<NewtonInfo> {
     let discretization = solver.discretization.clone();
 
-    solver.project(state, 0);
+    solver.remove_means(state);
     let mut info = NewtonInfo {
         residual: discretization.residual(equations, clock, state, load)?,
         ..NewtonInfo::default()
@@ -102,6 +102,6 @@ pub fn newton(
             break Some("the linear solver did not converge");
         }
     };
-    solver.project(&mut info.residual, 1);
+    solver.remove_net_fluxes(&mut info.residual);
     Ok(info)
 }

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use slabflow_plugin_api::Patch;
 
 use super::Lists;
+use super::clusters::dissect;
+use super::dissection::Dissection;
 use crate::Smoother;
 use crate::mesh::topology::{part_dim, part_index, parts};
 use crate::parallel::{Chunks, threads, vector};
@@ -13,22 +15,29 @@ use crate::space::Space;
 /// The unknowns of each patch, and how their corrections are combined.
 pub struct Patches {
     pub space: Arc<Space>,
-    /// The constraint's come last, so that their pivots are not zero when their turn comes.
+    /// Of the patches with a dense block. The constraint's come last, so that their pivots are not zero when their turn comes.
     pub dofs: Lists,
     pub chunks: Chunks,
     /// See [`Space::uses_of_dofs`].
     pub uses: Lists,
+    /// The other patches, if there are any.
+    pub clusters: Option<Arc<Dissection>>,
     /// For each unknown, one over the number of corrections that it takes from all ranks.
-    weights: Vec<f64>,
-    /// In the restricted smoother, the one patch that each unknown takes its correction from.
+    pub weights: Vec<f64>,
+    /// In the restricted smoother, the one dense patch that each unknown takes a correction from.
     sources: Option<Vec<u32>>,
 }
 
 impl Patches {
-    pub fn new(space: &Arc<Space>, patch: Patch, smoother: Smoother) -> Self {
+    /// Each of the `clusters` takes the place of its cells' patches.
+    pub fn new(space: &Arc<Space>, patch: Patch, smoother: Smoother, clusters: &[Vec<usize>]) -> Self {
+        assert!(clusters.is_empty() || patch == Patch::Cell);
+        let mut is_single = vec![true; space.cell_count()];
+        clusters.iter().flatten().for_each(|&cell| is_single[cell] = false);
+        let singles = (0..space.cell_count()).filter(|&cell| is_single[cell]);
         let lists = || {
             let mut lists: Vec<Vec<u32>> = match patch {
-                Patch::Cell => (0..space.cell_count()).map(|cell| space.cell_dofs(cell).to_vec()).collect(),
+                Patch::Cell => singles.map(|cell| space.cell_dofs(cell).to_vec()).collect(),
                 Patch::VertexStar => vertex_stars(space, &space.cells_of_dofs()),
             };
             threads::for_each(lists.chunks_mut(256), |lists| {
@@ -48,10 +57,22 @@ impl Patches {
                 sources.iter_mut().for_each(|sources| sources[dof] = patch as u32);
             }
         }
+        let clusters = (!clusters.is_empty()).then(|| Arc::new(dissect(space, &uses, clusters)));
+        for branch in clusters.iter().flat_map(|clusters| &clusters.branches) {
+            branch.dofs.iter().for_each(|&dof| counts[dof as usize] += 1.0);
+        }
         space.sum_shared(&mut counts, &mut |_| ());
         let lists: Vec<&[u32]> = (0..dofs.len()).map(|patch| dofs.get(patch)).collect();
         let chunks = Chunks::new(&lists, 0, &|_| false);
-        Self { space: space.clone(), dofs, chunks, uses, weights: vector::map(&counts, f64::recip), sources }
+        Self {
+            space: space.clone(),
+            dofs,
+            chunks,
+            uses,
+            clusters,
+            weights: vector::map(&counts, f64::recip),
+            sources,
+        }
     }
 
     /// The share of a patch's correction that each of its unknowns takes.

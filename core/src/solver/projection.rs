@@ -67,7 +67,8 @@ pub fn incoming_load(
     let step = solver.solve(&system, &operator, &defect, accuracy)?;
     if !step.converged {
         return Err(Error::Diverged(format!(
-            "the projection onto a new mesh at t = {time} did not converge; try `solver.projection = \"none\"`"
+            "the projection onto a new mesh at t = {time} did not converge: {}. Try `solver.projection = \"none\"`",
+            solver.diagnosis(&vector::difference(&defect, &operator.apply(&step.solution)))
         )));
     }
     vector::add(&mut state, 1.0, &step.solution);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::linear::Precondition;
-use super::{Caution, System};
+use super::{Escalation, System};
 use crate::operator::Terms;
 use crate::space::Interval;
 
@@ -22,7 +22,7 @@ pub struct Inheritance {
     pub state: Arc<Vec<f64>>,
     pub fresh_rate: Option<f64>,
     pub wasted: f64,
-    pub caution: Caution,
+    pub escalation: Escalation,
 }
 
 /// A preconditioner, with its record.

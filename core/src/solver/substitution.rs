@@ -3,8 +3,9 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::diagonalization::Mode;
-use super::dissection::{Branch, Dissection, Front};
+use super::dissection::{Branch, Dissection};
 use super::frontal::Frontal;
+use super::fronts::Front;
 use crate::parallel::threads;
 use crate::simd::{Factors, Real, Scratch, flat, flat_mut, prefetch_all};
 
@@ -76,6 +77,29 @@ impl<T: Real> Frontal<T> {
             }
         }
         space.update_ghosts(x);
+    }
+
+    /// Solves each branch as a system of its own, and adds the solutions to `x`, times `factor` and each unknown's weight.
+    pub fn add_branch_solutions(&self, residual: &[T], factor: f64, weights: &[f64], x: &mut [T]) {
+        let (branches, times) = (&self.dissection.branches, x.len() / self.space.len);
+        for (mode, &Mode { first, planes, .. }) in self.modes.iter().enumerate() {
+            let solutions = threads::map(branches.iter(), |branch| {
+                let load = |&dof: &u32| {
+                    [first, first + planes - 1].map(|time| residual[dof as usize * times + time])
+                };
+                let mut values: Values<T> = branch.dofs.iter().map(load).collect();
+                self.in_branch(mode, branch, true, &mut values);
+                self.in_branch(mode, branch, false, &mut values);
+                values
+            });
+            for (branch, values) in branches.iter().zip(solutions) {
+                for (&dof, value) in branch.dofs.iter().zip(values) {
+                    let weight = T::of(factor * weights[dof as usize]);
+                    (0..planes)
+                        .for_each(|plane| x[dof as usize * times + first + plane] += weight * value[plane]);
+                }
+            }
+        }
     }
 
     fn in_branch(&self, mode: usize, branch: &Branch, upwards: bool, x: &mut [[T; 2]]) {

@@ -6,6 +6,7 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::diagonalization::Mode;
+use super::frontal::Frontal;
 use super::patches::Patches;
 use crate::operator::CellMatrices;
 use crate::parallel::{Chunks, Pass, threads};
@@ -17,6 +18,8 @@ pub struct Vanka<T: Real> {
     modes: Vec<Mode>,
     /// For each chunk of patches, those of each patch and mode in turn.
     inverses: Vec<Panels<T>>,
+    /// The factors of the clusters' blocks.
+    clusters: Option<Frontal<T>>,
 }
 
 impl<T: Real> Vanka<T> {
@@ -56,7 +59,9 @@ impl<T: Real> Vanka<T> {
             }
             inverses.trimmed()
         };
-        Self { modes: modes.to_vec(), inverses: threads::map((0..count).step_by(size), of_chunk) }
+        let clusters =
+            patches.clusters.as_ref().map(|clusters| Frontal::new(space, clusters, matrices, modes, false));
+        Self { modes: modes.to_vec(), inverses: threads::map((0..count).step_by(size), of_chunk), clusters }
     }
 
     /// The floating-point operations of one sweep, the bytes of its blocks, and those of its indices and vectors.
@@ -84,6 +89,9 @@ impl<T: Real> Vanka<T> {
             }));
             Ok(())
         });
+        if let Some(clusters) = &self.clusters {
+            clusters.add_branch_solutions(residual, factor, &patches.weights, x);
+        }
         patches.space.sum_shared(x, &mut |_| ());
     }
 }

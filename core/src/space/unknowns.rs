@@ -170,6 +170,12 @@ impl Space {
         .concat()
     }
 
+    /// An own cell's unknowns of the constraint field.
+    pub(crate) fn constraint_dofs(&self, cell: usize) -> impl Iterator<Item = u32> {
+        let constraints = self.components.iter().filter(|component| component.is_constraint);
+        constraints.flat_map(move |component| &self.cell_dofs(cell)[component.local_dofs()]).copied()
+    }
+
     /// The coefficients of the function that is one in the constraint field and zero in the others.
     pub(crate) fn constant_constraint(&self) -> Vec<f64> {
         let mut constant = vec![0.0; self.len];

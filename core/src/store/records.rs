@@ -99,7 +99,8 @@ pub struct Solver1<'a> {
     pub built_for: Option<([f64; 2], u8, Cow<'a, [f64]>)>,
     pub fresh_rate: Option<f64>,
     pub wasted: f64,
-    /// Bit 0 asks for double precision, and the others count the halvings of the damping factor.
+    /// Bit 0 asks for double precision, bits 1 and 2 count the halvings of the damping factor, bit 3 asks for large
+    /// patches and bit 4 for elimination.
     pub caution: u8,
 }
 

@@ -30,6 +30,7 @@ pub fn all() {
 fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
     let mut options = Options::default();
     options.set.extend(settings.split_whitespace().map(str::to_owned));
+    options.set.push("solver.coarse_cells=1024".to_owned());
     let case = Case::parse(CAVITY, &options).unwrap();
     let problem = case.problem();
     let mesh = Arc::new(Mesh::uniform(&problem.mesh, problem.refine));

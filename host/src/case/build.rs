@@ -130,7 +130,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         mesh: Arc::new(mesh.coarse),
         ranks: Default::default(),
     };
-    let definition = Definition::new(&case.root.values, &problem.mesh)?;
+    let definition = Definition::new(&case.root.values, document, &problem.mesh)?;
     Ok(Built {
         problem,
         settings: case.in_force(),

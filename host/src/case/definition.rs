@@ -21,14 +21,25 @@ const CELLS: &str = "mesh";
 /// The most changes that an error names.
 const MAX_NAMED: usize = 5;
 
-/// The text of each value by its dotted key. Checkpoints hold it, so neither may change its spelling.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Definition(BTreeMap<String, String>);
+const STABILIZATION: &str = "physics.stabilization";
+
+/// Checkpoints hold it, so nothing in it may change its spelling.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Definition {
+    /// The text of each value by its dotted key.
+    #[serde(flatten)]
+    values: BTreeMap<String, String>,
+    /// The keys that the user did not type. The first release did not tell.
+    #[serde(rename = "(defaults)", default)]
+    defaults: Option<BTreeSet<String>>,
+}
 
 impl Definition {
     /// `settings` are all those in force.
-    pub(super) fn new(settings: &Table, mesh: &CoarseMesh) -> Result<Self> {
+    pub(super) fn new(settings: &Table, document: &Document, mesh: &CoarseMesh) -> Result<Self> {
         let mut entries = defining(settings);
+        let written = defining(&document.values);
+        let defaults = entries.keys().filter(|key| !written.contains_key(*key)).cloned().collect();
         // A mesh file may move, but not change.
         if let Some(path) = settings.get("mesh").and_then(|mesh| mesh.get("file")?.as_str()) {
             let bytes =
@@ -42,15 +53,66 @@ impl Definition {
         vertices.for_each(|&vertex| hasher.update(&(vertex as u64).to_le_bytes()));
         let text = format!("{} coarse cells with checksum {:08x}", mesh.trees().len(), hasher.finalize());
         entries.insert(CELLS.to_owned(), text);
-        Ok(Self(entries))
+        Ok(Self { values: entries, defaults: Some(defaults) })
+    }
+
+    /// The keys and values of the defaults that `earlier` had and that have changed since, unless the case states them now.
+    pub(super) fn defaults_to_keep(&self, earlier: &Self, document: &Document) -> Vec<(String, String)> {
+        let written = defining(&document.values);
+        let was_default = |key: &String, value: &String| match &earlier.defaults {
+            Some(defaults) => defaults.contains(key),
+            None => self.is_default(key) || key.ends_with(".inflow") && value == "false",
+        };
+        // A default of a table that is gone, or of another plugin, says nothing of this case.
+        let has_table = |key: &str| {
+            let table = key.rsplit_once('.').map_or("", |(table, _)| table);
+            let kinds = ["name", "type"].map(|kind| join(table, kind));
+            self.values.keys().any(|known| known.starts_with(&join(table, "")))
+                && kinds.iter().all(|kind| {
+                    !written.contains_key(kind) || self.values.get(kind) == earlier.values.get(kind)
+                })
+        };
+        let mut values = earlier.completed(self);
+        values.retain(|key, value| {
+            self.values.get(key) != Some(value)
+                && !written.contains_key(key)
+                && was_default(key, value)
+                && has_table(key)
+        });
+        values.into_iter().collect()
+    }
+
+    /// Notes that these values are still not the user's.
+    pub(super) fn add_defaults(&mut self, keys: impl Iterator<Item = String>) {
+        self.defaults.get_or_insert_default().extend(keys);
+    }
+
+    /// Whether it tells which of its values the user typed.
+    pub(super) fn tells_defaults(&self) -> bool {
+        self.defaults.is_some()
+    }
+
+    fn is_default(&self, key: &str) -> bool {
+        self.defaults.as_ref().is_some_and(|defaults| defaults.contains(key))
+    }
+
+    /// Its values, with what its version did where the `later` one has a new key that does otherwise by default.
+    fn completed(&self, later: &Self) -> BTreeMap<String, String> {
+        let mut values = self.values.clone();
+        let physics = self.values.get("physics.name").map_or("", |name| name.trim_matches('"'));
+        if ["navier-stokes", "stokes"].contains(&physics) && later.values.contains_key(STABILIZATION) {
+            values.entry(STABILIZATION.to_owned()).or_insert("\"none\"".to_owned());
+        }
+        values
     }
 
     /// Refuses any change since `earlier`. A key that only this version knows is none, while it has its default.
     pub(super) fn continues(&self, earlier: &Self, document: &Document) -> Result<()> {
         let written = defining(&document.values);
-        let keys: BTreeSet<&String> = self.0.keys().chain(earlier.0.keys()).collect();
+        let earlier = earlier.completed(self);
+        let keys: BTreeSet<&String> = self.values.keys().chain(earlier.keys()).collect();
         let mut changes: Vec<(&String, String)> = (keys.into_iter())
-            .filter_map(|key| match (earlier.0.get(key), self.0.get(key)) {
+            .filter_map(|key| match (earlier.get(key), self.values.get(key)) {
                 (Some(old), Some(new)) if old != new => {
                     Some((key, format!("`{key}` was {old}, and is now {new}")))
                 }

@@ -28,6 +28,9 @@ use document::Document;
 pub struct Case {
     problem: Problem,
     document: Document,
+    /// Where the document's paths start from.
+    folder: PathBuf,
+    options: Options,
     /// All settings in force, as a case file that runs from any folder.
     settings: String,
     definition: Definition,
@@ -76,9 +79,34 @@ impl Case {
     fn new(name: &str, content: &str, folder: &Path, options: &Options) -> Result<Self, Error> {
         let mut document = Document::parse(name, content)?;
         overrides::apply(&mut document, options)?;
+        Self::of_document(document, folder, options)
+    }
+
+    fn of_document(document: Document, folder: &Path, options: &Options) -> Result<Self, Error> {
         let build::Built { problem, settings, definition, libraries, periodic } =
             build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
-        Ok(Self { problem, document, settings, definition, libraries, periodic })
+        let (folder, options) = (folder.to_owned(), options.clone());
+        Ok(Self { problem, document, folder, options, settings, definition, libraries, periodic })
+    }
+
+    /// The case with the defaults that an earlier run of it had.
+    pub(crate) fn with_defaults_of(mut self, earlier: &Definition) -> Result<Self, Error> {
+        let kept = self.definition.defaults_to_keep(earlier, &self.document);
+        if kept.is_empty() {
+            return Ok(self);
+        }
+        for (key, value) in &kept {
+            // A value that differs from today's default may have been typed, and then removed on purpose.
+            if !earlier.tells_defaults()
+                && !["physics.stabilization", ".inflow"].iter().any(|new| key.ends_with(new))
+            {
+                tracing::warn!("`{key}` is left out, and stays {value} as in the checkpoint");
+            }
+            overrides::keep(&mut self.document, key, value)?;
+        }
+        let mut case = Self::of_document(self.document, &self.folder, &self.options)?;
+        case.definition.add_defaults(kept.into_iter().map(|(key, _)| key));
+        Ok(case)
     }
 
     /// Makes the run one of several ranks, of which `on_machine` share this machine's memory.

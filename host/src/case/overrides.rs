@@ -30,6 +30,16 @@ pub(super) fn apply(document: &mut Document, options: &Options) -> Result<(), Er
     options.set.iter().try_for_each(|assignment| set(document, text(assignment), false))
 }
 
+/// Applies one value of a checkpoint's definition.
+pub(super) fn keep(document: &mut Document, key: &str, value: &str) -> Result<(), Error> {
+    // Only the name of a boundary can have dots in it.
+    let content = match key.strip_prefix("boundary.").and_then(|rest| rest.rsplit_once('.')) {
+        Some((name, parameter)) => format!("boundary.\"{name}\".{parameter}={value}"),
+        None => format!("{key}={value}"),
+    };
+    set(document, Text { name: "the checkpoint".to_owned(), content }, false)
+}
+
 /// Applies one `KEY=VALUE`. The names of variables have no case, so theirs match keys in `any_case`.
 fn set(document: &mut Document, text: Text, any_case: bool) -> Result<(), Error> {
     let text = Arc::new(text);

@@ -207,7 +207,8 @@ pub(super) fn solver() -> Vec<Parameter> {
                 "coarse_cells",
                 1,
                 MAX_FIRST_CELLS,
-                "Coarsen to the lowest degree and at most this many cells, not just to the first cheap level.",
+                "Coarsen to the lowest degree and at most this many cells, and never turn to elimination. Left out, the levels \
+                 are those that are forecast to be fastest.",
             ),
             default.coarse_cells.map(|cells| cells as f64),
         ),

@@ -16,6 +16,17 @@ pub(crate) use files::{Files, is_full, log_named};
 /// Its place in the results folder.
 pub(crate) const FOLDER: &str = "checkpoint";
 
+/// The definition in the oldest file of a results folder's checkpoint, as JSON. It is empty if none can be read, and
+/// [`open`] then says what is wrong.
+pub(crate) fn first_definition(results: &Path) -> Vec<u8> {
+    let files = Files::new(&results.join(FOLDER), Vec::new());
+    let definition = |log| match files.header(log) {
+        Ok(Header::Definition(bytes)) => Some(bytes),
+        _ => None,
+    };
+    files.logs().unwrap_or_default().into_iter().find_map(definition).unwrap_or_default()
+}
+
 /// Opens the checkpoint in `folder`, which may be empty. It changes nothing there.
 pub(crate) fn open(folder: &Path, case: &Case) -> Result<Files, Error> {
     let definition = case.definition();

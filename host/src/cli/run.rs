@@ -1,5 +1,6 @@
 //! `slabflow run`, on one rank or on several.
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -9,7 +10,10 @@ use super::console::{self, Console};
 use super::{CaseArguments, Ending, print, signals};
 use crate::output::{self, Folder};
 use crate::ranks::agree;
-use crate::{Error, Status};
+use crate::{Error, Status, checkpoint};
+
+/// Where results go that are given no folder.
+const RESULTS: &str = "results";
 
 #[derive(Args)]
 pub(super) struct RunArguments {
@@ -39,6 +43,12 @@ pub(super) fn run(
     // All input is checked before a folder is made or emptied.
     let case = start_threads(arguments.threads, on_machine).and_then(|()| arguments.case.load(libraries));
     let mut case = agree(ranks, case)?;
+    if arguments.resume {
+        let definition = ranks.is_first().then(|| checkpoint::first_definition(&arguments.resumed_path()));
+        if let Ok(earlier) = serde_json::from_slice(&ranks.broadcast(definition.unwrap_or_default())) {
+            case = agree(ranks, case.with_defaults_of(&earlier))?;
+        }
+    }
     case.share(ranks, on_machine);
     agree(ranks, case.check().and_then(|_| signals::watch(ranks.is_first())))?;
     let Some(folder) = agree(ranks, ranks.is_first().then(|| arguments.folder()).transpose())? else {
@@ -71,13 +81,20 @@ fn start_threads(threads: Option<u16>, on_machine: usize) -> Result<(), Error> {
 
 impl RunArguments {
     fn folder(&self) -> Result<Folder, Error> {
-        let (parent, name) = (Path::new("results"), self.case.case.file_stem().unwrap_or_default());
+        let (parent, name) = (Path::new(RESULTS), self.name());
         match &self.out {
-            Some(path) if self.resume => Folder::resume(path),
-            None if self.resume => Folder::resume(&Folder::latest(parent, name)),
+            _ if self.resume => Folder::resume(&self.resumed_path()),
             Some(path) => Folder::claim(path, self.overwrite),
             None if self.overwrite => Folder::claim(&parent.join(name), true),
             None => Folder::numbered(parent, name),
         }
+    }
+
+    fn resumed_path(&self) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| Folder::latest(Path::new(RESULTS), self.name()))
+    }
+
+    fn name(&self) -> &OsStr {
+        self.case.case.file_stem().unwrap_or_default()
     }
 }

@@ -6,24 +6,27 @@
 use std::ops::{Add, Mul};
 
 use slabflow_plugin_api::{
-    Arguments, Boundary, BoundaryType, Dual, Error, Form, Parameter, Point, Result, Value, ValueKind,
+    Arguments, Boundary, BoundaryType, Dual, DualNum, Error, Form, Parameter, Point, Result, Value, ValueKind,
 };
 
-use crate::{Fluid, nitsche};
+use crate::Fluid;
+use crate::nitsche::{self, Penalties};
 
 pub(crate) fn types() -> Vec<BoundaryType> {
-    let flag = |name, summary| Parameter::new(name, ValueKind::FLAG, summary).default(false);
+    let flag = |name, summary| Parameter::new(name, ValueKind::FLAG, summary);
+    let inflow = "Adds -min(v·n, 0)(v - g), which holds the inflow to its data at small viscosity. Left out, it follows \
+                  `physics.stabilization`.";
     let value = "The velocity g; taken from `[exact]` if left out.";
     let velocity = vec![
         Parameter::new("value", ValueKind::VECTOR_FORMULA, value).optional(),
-        flag("inflow", "Adds -min(v·n, 0)(v - g), which holds the inflow to its data at small viscosity."),
+        flag("inflow", inflow).optional(),
     ];
     let backflow = flag("backflow", "Adds -min(v·n, 0) v/2, which keeps flow back in from gaining energy.");
     vec![
         BoundaryType::new("velocity", "A given velocity: an inlet or a moving wall.", velocity),
         BoundaryType::new("no-slip", "A wall at rest.", vec![]),
         BoundaryType::new("slip", "No flow through the wall and no stress along it.", vec![]),
-        BoundaryType::new("do-nothing", "An outlet, where ν ∂n v - p n = 0.", vec![backflow]),
+        BoundaryType::new("do-nothing", "An outlet, where ν ∂n v - p n = 0.", vec![backflow.default(false)]),
     ]
 }
 
@@ -35,7 +38,8 @@ pub(crate) fn condition<const D: usize>(
     viscosity: f64,
 ) -> Result<Boundary> {
     let setup = &fluid.setup;
-    let wall = Wall { viscosity, penalties: fluid.penalties, moving: false, inflow: false };
+    let inflow = fluid.convection && arguments.flag("inflow").unwrap_or(fluid.is_stabilized);
+    let wall = Wall { viscosity, penalties: fluid.penalties(viscosity), moving: false, inflow };
     let form = |outputs: usize, wall: Wall<D>, terms: fn(Wall<D>, &Point, &mut [Dual])| {
         Form::pointwise(setup, outputs, move |point, out| terms(wall, point, out)).sparse().build()
     };
@@ -49,7 +53,7 @@ pub(crate) fn condition<const D: usize>(
                     "a `velocity` boundary needs a `value`, or an `[exact]` solution",
                 )
             })?;
-            let wall = Wall { moving: true, inflow: fluid.convection && arguments.flag("inflow")?, ..wall };
+            let wall = Wall { moving: true, ..wall };
             let boundary = Boundary::new(Some(nitsche::form(setup, wall)));
             Ok(boundary.with_flux(form(components, wall, Wall::moving_force)).with_data(data))
         }
@@ -70,7 +74,7 @@ pub(crate) fn condition<const D: usize>(
 #[derive(Clone, Copy)]
 pub(crate) struct Wall<const D: usize> {
     pub viscosity: f64,
-    pub penalties: [f64; 2],
+    pub penalties: Penalties,
     /// Whether there are data g, which are zero otherwise.
     pub moving: bool,
     pub inflow: bool,
@@ -116,11 +120,24 @@ impl<const D: usize> Wall<D> {
         std::array::from_fn(|i| if self.moving { point.value(i) - point.data(i) } else { point.value(i) })
     }
 
-    /// −(ν ∂n v − p n) + ν γ1/h (v − g) + γ2/h ((v − g)·n) n, and the inflow term.
+    /// The [factor](Penalties) of ((v − g)·n) n in the traction.
+    fn normal_penalty(self, point: &Point) -> Dual {
+        let (normal, size) = (normal_at::<D>(point), point.size());
+        let mut square = Dual::from(0.0);
+        for i in 0..D {
+            let given = if self.moving { point.data(i) } else { 0.0 };
+            let change = along(normal, |j| point.gradient(i, j)) * size;
+            square += point.value(i) * point.value(i) + change * change + given * given;
+        }
+        let speed = if square.re > 0.0 { square.sqrt() } else { square };
+        speed * self.penalties.by_speed + self.penalties.normal / size
+    }
+
+    /// −(ν ∂n v − p n), the penalties and the inflow term.
     fn traction(self, point: &Point) -> [Dual; D] {
         let normal = normal_at::<D>(point);
         let gap = self.gap(point);
-        let [viscous, through] = self.penalties.map(|penalty| penalty / point.size());
+        let (viscous, through) = (self.penalties.viscous / point.size(), self.normal_penalty(point));
         let push = point.value(D) + along(normal, |i| gap[i]) * through;
         let hold =
             if self.inflow { inward_speed::<D>(point) } else { Dual::from(0.0) } + self.viscosity * viscous;
@@ -132,7 +149,7 @@ impl<const D: usize> Wall<D> {
     /// The normal part of the traction on a wall that holds only the normal velocity.
     fn normal_traction(self, point: &Point) -> Dual {
         let normal = normal_at::<D>(point);
-        let penalty = (self.viscosity * self.penalties[0] + self.penalties[1]) / point.size();
+        let penalty = self.normal_penalty(point) + self.viscosity * self.penalties.viscous / point.size();
         let strain = along(normal, |i| along(normal, |j| point.gradient(i, j)));
         point.value(D) - strain * self.viscosity + along(normal, |i| point.value(i)) * penalty
     }

@@ -8,7 +8,12 @@ const VISCOSITY: f64 = 0.3;
 const PRESSURE: f64 = 0.7;
 
 fn create(plugin: Plugin, dim: usize) -> Instance {
-    plugin.create(&Arguments::default().with("viscosity", VISCOSITY), &flow(dim)).unwrap()
+    create_with(plugin, dim, "none")
+}
+
+fn create_with(plugin: Plugin, dim: usize, stabilization: &str) -> Instance {
+    let arguments = Arguments::default().with("viscosity", VISCOSITY).with("stabilization", stabilization);
+    plugin.create(&arguments, &flow(dim)).unwrap()
 }
 
 /// The forms take their data from the sample, so the formula's value does not matter.
@@ -55,15 +60,51 @@ fn assert_close(found: &[f64], expected: &[f64]) {
 #[test]
 fn derivatives_match_finite_differences() {
     for (plugin, dim) in [navier_stokes::plugin, stokes::plugin].into_iter().flat_map(|p| [(p, 2), (p, 3)]) {
-        let (physics, sample) = (create(plugin(), dim), Sample::random(&flow(dim)));
-        sample.check_derivative(&physics.cell(0.5).unwrap()).unwrap();
-        for (kind, flags) in boundary::types().iter().flat_map(|kind| [(kind, false), (kind, true)]) {
-            let boundary = boundary(&physics, kind.name(), flags);
-            for form in boundary.form().into_iter().chain(boundary.flux()) {
-                sample.check_derivative(form).unwrap();
+        for stabilization in ["auto", "none"] {
+            let (physics, sample) = (create_with(plugin(), dim, stabilization), Sample::random(&flow(dim)));
+            sample.check_derivative(&physics.cell(0.5).unwrap()).unwrap();
+            for (kind, flags) in boundary::types().iter().flat_map(|kind| [(kind, false), (kind, true)]) {
+                let boundary = boundary(&physics, kind.name(), flags);
+                for form in boundary.form().into_iter().chain(boundary.flux()) {
+                    sample.check_derivative(form).unwrap();
+                }
             }
         }
     }
+}
+
+#[test]
+fn stabilization_has_its_stated_size() {
+    let [auto, none] = ["auto", "none"].map(|choice| create_with(navier_stokes::plugin(), 2, choice));
+    let state = [-3.0, 2.0, 0.0, 4.0, 0.0, 5.0];
+    let sample = Sample::point(&flow(2)).with(Channel::State, &state).with(Channel::Size, &[0.5]);
+    let gain =
+        |with: Vec<f64>, without: Vec<f64>| Vec::from_iter(with.iter().zip(without).map(|(a, b)| a - b));
+
+    // γ div v, with |v| = 5, h = 0.5, k = 2 and div v = 7.
+    let [with, without] = [&auto, &none].map(|physics| sample.evaluate(&physics.cell(1.0).unwrap()).unwrap());
+    let stress = 0.25 * 5.0 * 0.5 / 2.0 * 7.0;
+    assert_close(&gain(with, without), &[0.0, stress, 0.0, 0.0, 0.0, stress, 0.0, 0.0, 0.0]);
+
+    // The inflow term, and 4k(k+1)(ν/h + s/4) in place of 4k(k+1)/h, with s² = 25 + (0.5·2)².
+    let sample = sample.with(Channel::Normal, &[1.0, 0.0]);
+    let wall = |physics: &Instance| physics.boundary("no-slip", &Arguments::default(), 1.0).unwrap();
+    let [with, without] =
+        [&auto, &none].map(|physics| sample.evaluate(wall(physics).form().unwrap()).unwrap());
+    let penalty = 24.0 * (VISCOSITY / 0.5 + 26f64.sqrt() / 4.0 - 1.0 / 0.5);
+    assert_close(&gain(with, without)[..4], &[-3.0 * (penalty + 3.0), 0.0, 0.0, 4.0 * 3.0]);
+}
+
+/// The force on a moving wall and its terms in the equations are written apart.
+#[test]
+fn the_force_on_a_wall_that_moves_rigidly_is_the_traction_of_the_equations() {
+    let wall = boundary(&create_with(navier_stokes::plugin(), 2, "auto"), "velocity", true);
+    let sample = Sample::point(&flow(2))
+        .with(Channel::State, &[-0.3, 0.2, 0.7, 0.4, -0.1, 0.5, 0.9])
+        .with(Channel::Normal, &[0.8, -0.6])
+        .with(Channel::Data, &[1.0, 0.0, 0.0, 2.0]);
+    let terms = sample.evaluate(wall.form().unwrap()).unwrap();
+    assert_close(&sample.evaluate(wall.flux().unwrap()).unwrap()[..2], &[terms[0], terms[3]]);
 }
 
 #[test]
@@ -154,7 +195,7 @@ fn slip_is_consistent_with_stress_free_flows_in_a_disc() {
 #[test]
 fn data_come_from_one_place() {
     let exact = flow(2).with_exact(polynomial(&[&[(1.0, &[1])], &[], &[]]));
-    let arguments = Arguments::default().with("viscosity", 1.0);
+    let arguments = Arguments::default().with("viscosity", 1.0).with("stabilization", "auto");
     let inlet = |setup: &Setup| {
         let physics = navier_stokes::plugin().create(&arguments, setup)?;
         physics.boundary("velocity", &Arguments::default().with("inflow", false), 1.0)

@@ -40,8 +40,7 @@ pub fn steady(targets: &mut Targets) {
 /// The maximum is that of FeatFlow's series.
 pub fn unsteady(targets: &mut Targets) {
     let run = Run::shown("dfg-3d-3z", "");
-    let loops = run.summary.loops.len();
-    targets.add("loops", &loops.to_string(), "≥ 2", loops >= 2);
+    run.truly_meets("3D-3Z", targets);
     targets.within("drag maximum", run.maximum(1, 0.0), 3.2978, 0.032978);
     memory(targets);
 }

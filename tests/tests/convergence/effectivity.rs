@@ -37,8 +37,12 @@ fn enriched_weights_agree_with_another_implementation() {
         (VORTEX, "time.degree=2; time.slabs=2; element.degree=3", 1.024),
         (SHEAR, "", 0.989),
     ] {
-        let problem =
-            problem(flow, &format!("physics.nitsche=[35, 35]; time.boundary_data=project; {settings}"));
+        let problem = problem(
+            flow,
+            &format!(
+                "physics.nitsche=[35, 35]; physics.stabilization=none; time.boundary_data=project; {settings}"
+            ),
+        );
         let goal = Meshes::Uniform.solve(&problem, 0).goals[0];
         assert_close(goal.eta() / goal.error().unwrap(), effectivity, 0.02, settings);
     }
@@ -114,7 +118,9 @@ fn periodic_pairs() {
 #[test]
 fn the_inflow_term() {
     let error = |inflow: bool| {
-        let settings = format!("physics.viscosity=2e-3; time.slabs=4; boundary.default.inflow={inflow}");
+        let settings = format!(
+            "physics={{viscosity=2e-3, stabilization='none'}}; time.slabs=4; boundary.default.inflow={inflow}"
+        );
         let problem = problem(SHEAR, &settings);
         Meshes::Uniform.solve(&problem, 0).goals[0].error().unwrap()
     };

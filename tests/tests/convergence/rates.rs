@@ -41,6 +41,14 @@ fn every_degree_in_space_with_and_without_hanging_nodes() {
     }
 }
 
+/// The grad-div term does not vanish for this flow, so the derived force must hold it.
+#[test]
+fn a_manufactured_flow_with_divergence() {
+    let settings = "mesh={generator='box', cells=[2, 2]}; element.degree=4; physics.viscosity=0.05; \
+                    exact.velocity=['sin(2*x + 0.3)*y', 'cos(x + y)']";
+    check_space(&problem(STEADY_SHEAR, settings), Meshes::Hanging, 1);
+}
+
 #[test]
 fn curved_cells() {
     for degree in 2..=4 {

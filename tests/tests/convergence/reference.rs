@@ -12,11 +12,11 @@ fn check(flow: &str, rows: &[Row]) {
     for &(viscosity, [cells, slabs, r, k], dofs, error) in rows {
         let settings = format!(
             "physics.viscosity={viscosity}; mesh.cells=[{cells}, {cells}]; time.slabs={slabs}; time.degree={r}; \
-             element.degree={k}; physics.nitsche=[35, 35]; time.boundary_data=project"
+             element.degree={k}; physics.nitsche=[35, 35]; physics.stabilization=none; time.boundary_data=project"
         );
         let report = Meshes::Uniform.solve(&problem(flow, &settings), 0);
         assert_eq!(total_dofs(&report), dofs, "{settings}");
-        assert_close(report.goals[0].error().unwrap(), error, 0.01, &settings);
+        assert_close(report.goals[0].error().unwrap(), error, 1e-5, &settings);
     }
 }
 
@@ -63,7 +63,9 @@ fn the_shear_flow() {
 #[test]
 fn interpolated_boundary_data_keep_the_order_of_the_end_values() {
     for (data, error) in [("project", 3.6e-3), ("interpolate", 7.0e-5)] {
-        let settings = format!("mesh.cells=[4, 4]; element.degree=3; time.boundary_data={data}");
+        let settings = format!(
+            "mesh.cells=[4, 4]; element.degree=3; physics.stabilization=none; time.boundary_data={data}"
+        );
         let report = Meshes::Uniform.solve(&problem(SHEAR, &settings), 0);
         assert_close(report.goals[0].error().unwrap(), error, 0.05, data);
     }

@@ -2,11 +2,14 @@
 
 mod adaptivity;
 mod adjoint;
+mod domains;
+mod hard_flows;
 mod jacobian;
 mod mesh_change;
 mod ranks;
 mod renumbering;
 mod solvers;
+mod units;
 
 use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};

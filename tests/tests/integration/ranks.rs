@@ -120,6 +120,15 @@ fn every_method_works_on_several_ranks() {
     }
 }
 
+/// A cluster ends where a rank's cells do, so the iterations may differ.
+#[test]
+fn stretched_cells_work_on_several_ranks() {
+    let settings =
+        "mesh.cells=[4, 32]; solver.coarse_cells=1; goal={name='integral', integrand='vx*exp(x + 2*y)'}";
+    let problem = problem(CAVITY, &format!("{EXACT}; adapt.max_loops=2; {settings}"));
+    check_same(&on_ranks(3, &problem, run)[0].1, &run(&problem).1, "stretched cells");
+}
+
 #[test]
 fn three_ranks_meet_a_tolerance_as_one_does() {
     let problem = problem(VORTEX, "adapt.tolerance=2e-5");

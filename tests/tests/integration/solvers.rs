@@ -126,6 +126,11 @@ fn a_solver_that_cannot_converge_says_so() {
     for (flow, advice) in [(CAVITY, "continuation"), (SHEAR, "on slab 1")] {
         let error = slabflow_core::run(&problem(flow, hopeless), &mut Vec::new()).unwrap_err();
         assert!(matches!(&error, Error::Diverged(message) if message.contains(advice)), "{error}");
+        assert!(
+            ["in the cell at (", "tried ILU"].iter().all(|part| error.to_string().contains(part)),
+            "{error}"
+        );
+        assert!(!error.to_string().contains("no steady state"));
     }
 }
 

@@ -29,6 +29,7 @@ macro_rules! or_damaged {
 use or_damaged;
 
 /// A run's view of its store.
+#[derive(Clone)]
 pub struct Journal<'a> {
     problem: &'a Problem,
     pub store: Arc<Shared>,

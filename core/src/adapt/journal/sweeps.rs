@@ -7,7 +7,7 @@ use crate::adapt::adjoint::Backward;
 use crate::adapt::primal::{Forward, Solution};
 use crate::adapt::{Frame, Slab};
 use crate::estimate::Neighbour;
-use crate::solver::{Caution, Inheritance};
+use crate::solver::{Escalation, Inheritance};
 use crate::space::{Interval, Space};
 use crate::store::arrays::{Layout, from_record, to_record};
 use crate::store::records::{Adjoint1, Primal1, Record, Solver1};
@@ -242,7 +242,7 @@ impl SolverTrail {
             }),
             fresh_rate: solver.fresh_rate,
             wasted: solver.wasted,
-            caution: solver.caution.to_byte(),
+            caution: solver.escalation.to_byte(),
         })
     }
 
@@ -262,7 +262,7 @@ impl SolverTrail {
                 state,
                 fresh_rate,
                 wasted,
-                caution: Caution::from_byte(caution),
+                escalation: Escalation::from_byte(caution),
             })
         });
     }

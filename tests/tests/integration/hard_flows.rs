@@ -1,0 +1,89 @@
+//! Flows on meshes that are coarse or stretched for them, and what the solvers do when they struggle.
+
+use slabflow_core::{LoopReport, Outcome};
+use slabflow_tests::flows::CAVITY;
+use slabflow_tests::{Meshes, assert_close, iterations_per_step, problem, run, shipped};
+
+/// Poiseuille flow on cells with an aspect ratio of 100.
+const CHANNEL: &str = r#"
+    mesh = { generator = "box", upper = [40, 1], cells = [8, 20] }
+    element.degree = 3
+    physics.viscosity = 0.02
+    boundary.xmin = { type = "velocity", value = ["6*y*(1 - y)", 0] }
+    boundary.xmax.type = "do-nothing"
+    boundary.default.type = "no-slip"
+    goal = { name = "pressure-difference", points = [[1, 0.4], [26, 0.4]], reference = 6 }
+"#;
+
+#[track_caller]
+fn assert_few_iterations(report: &LoopReport, most: f64) {
+    let counts = [iterations_per_step(report), report.slabs[0].dual_iterations as f64];
+    println!("{counts:?}");
+    assert!(counts.iter().all(|&count| count <= most), "{counts:?}");
+}
+
+#[test]
+fn multigrid_converges_where_convection_dominates_a_cell() {
+    let settings = "mesh={generator='box', cells=[6, 6], refine=1}; element.degree=4; physics.viscosity=4e-4; \
+                    boundary.ymax.value=[1, 0]";
+    let solve = |solver: &str| Meshes::Uniform.solve(&problem(CAVITY, &format!("{settings}; {solver}")), 0);
+    let (levels, direct) = (solve("solver.coarse_cells=36"), solve("solver.preconditioner=direct"));
+    assert_few_iterations(&levels, 25.0);
+    assert_close(levels.goals[0].value, direct.goals[0].value, 1e-8, "the energy");
+}
+
+#[test]
+fn multigrid_converges_on_stretched_cells() {
+    let in_3d = "mesh={generator='box', upper=[40, 1, 1], cells=[3, 5, 5]}; element.degree=2; \
+                 boundary.xmin.value=['6*y*(1 - y)', 0, 0]; boundary.zmin.type=slip; boundary.zmax.type=slip; \
+                 goal.points=[[1, 0.4, 0.3], [26, 0.4, 0.3]]";
+    for (settings, meshes) in [
+        ("", Meshes::Uniform),
+        ("", Meshes::Hanging),
+        ("solver.smoother=restricted-vanka", Meshes::Hanging),
+        (in_3d, Meshes::Uniform),
+    ] {
+        let report = meshes.solve(&problem(CHANNEL, &format!("{settings}; solver.coarse_cells=1")), 0);
+        assert_few_iterations(&report, 12.0);
+        assert_close(report.goals[0].value, 6.0, 1e-7, settings);
+    }
+}
+
+#[test]
+fn single_precision_gives_way_on_cells_that_are_stretched_too_far() {
+    let settings = "mesh.upper=[4e4, 1]; goal.points=[[1e3, 0.4], [2.6e4, 0.4]]";
+    let report = Meshes::Uniform.solve(&problem(CHANNEL, settings), 0);
+    assert_close(report.goals[0].value, 6e3, 1e-6, "the pressure difference");
+}
+
+/// This much damping makes single cells useless as a smoother.
+#[test]
+fn a_smoother_that_fails_is_replaced() {
+    let solve = |solver: &str| {
+        let settings = format!("mesh={{generator='box', cells=[2, 2], refine=4}}; {solver}");
+        Meshes::Uniform.solve(&problem(CAVITY, &settings), 0)
+    };
+    let report = solve("solver={coarse_cells=4, damping=0.02, smoothing_steps=1}");
+    assert_close(report.goals[0].value, solve("").goals[0].value, 1e-8, "the energy");
+}
+
+#[test]
+fn an_airfoil_converges_on_default_settings() {
+    let (outcome, loops) = run(shipped("airfoil", "").problem());
+    assert_eq!(outcome, Outcome::Converged);
+    // NGSolve gives this for the true foil, within 4e-5.
+    assert!((loops[loops.len() - 1].goals[0].value - 0.17315).abs() < 1e-4);
+}
+
+/// Without stabilisation, the first mesh has no steady state at this Reynolds number.
+#[test]
+fn a_mesh_on_which_continuation_ends_is_refined() {
+    let settings = "mesh.cells=[4, 4]; element.degree=3; physics={viscosity=2e-4, stabilization='none'}; \
+                    boundary.ymax.value=[1, 0]; adapt.max_loops=1";
+    for weights in ["enriched", "patch"] {
+        let (_, loops) = run(&problem(CAVITY, &format!("{settings}; weights.name={weights}")));
+        assert!(loops[0].slabs[0].cells > 64);
+        // Twice the kinetic energy that NGSolve finds.
+        assert_close(loops[0].goals[0].value, 0.09486, 0.3, "the energy");
+    }
+}
