@@ -7,7 +7,8 @@
 
 pub mod adapt;
 mod error;
-mod estimate;
+pub mod estimate;
+mod frame;
 pub mod mesh;
 pub mod operator;
 mod parallel;
@@ -15,12 +16,16 @@ mod problem;
 mod report;
 mod settings;
 pub mod simd;
+pub mod slab;
 pub mod solver;
 pub mod space;
 pub mod store;
+pub mod sweep;
+mod threads;
 
-pub use adapt::{Frame, check, resume, run};
+pub use adapt::{check, resume, run};
 pub use error::{Error, Result};
+pub use frame::{Frame, Lattice};
 pub use parallel::{Ranks, Traffic, Transport};
 pub use problem::*;
 pub use report::*;

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use slabflow_plugin_api::abi::Instance;
 use slabflow_plugin_api::{Arguments, Field, Formula, Pair, Recipe};
 
-use crate::mesh::CoarseMesh;
-use crate::operator::Discretization;
-use crate::space::{Clock, Interval};
-use crate::{AdaptSettings, Error, Ranks, Result, SolverSettings, TimeSettings};
+use crate::mesh::{CoarseMesh, Mesh};
+use crate::space::{Interval, Space, TimeScheme};
+use crate::{AdaptSettings, Degrees, Error, Ranks, Result, SolverSettings, TimeSettings};
 
 /// The equations, the goals and the settings of a run.
 #[derive(Clone)]
@@ -84,25 +83,41 @@ impl Problem {
         Ok(recipe)
     }
 
-    /// The time nodes of a primal slab.
-    pub(crate) fn time_nodes(&self) -> usize {
-        self.time.map_or(1, |time| time.degree + 1)
+    /// The degrees that the case asks for, which every slab starts with.
+    pub fn degrees(&self) -> Result<Degrees> {
+        Ok(Degrees { space: self.degree()?, time: self.time.map_or(0, |time| time.degree) })
     }
 
-    /// The primal method on a slab.
-    pub fn clock(&self, interval: Interval) -> Clock {
+    /// The degrees of the adjoint on a slab with these primal ones.
+    pub(crate) fn adjoint_degrees(&self, primal: Degrees) -> Result<Degrees> {
+        let recipe = self.recipe()?;
+        Ok(Degrees {
+            space: if recipe.enrich_space { self.pair(primal.space)?.higher } else { primal.space },
+            time: primal.time + usize::from(recipe.enrich_time && self.time.is_some()),
+        })
+    }
+
+    /// Whether the weights need every cell to come with all its siblings.
+    pub(crate) fn needs_patches(&self) -> Result<bool> {
+        Ok(!self.recipe()?.enrich_space)
+    }
+
+    /// The element's space of a degree on a mesh.
+    pub fn space(&self, mesh: &Arc<Mesh>, degree: usize) -> Result<Arc<Space>> {
+        Ok(Arc::new(Space::of_pair(mesh, &self.fields, &self.pair(degree)?)))
+    }
+
+    /// The primal method of a degree on an interval.
+    pub fn time_scheme(&self, interval: Interval, degree: usize) -> TimeScheme {
         match self.time {
-            Some(time) => Clock::new(interval, time.degree, time.quadrature, time.boundary_data),
-            None => Clock::instant(0.0, 0.0),
+            Some(time) => TimeScheme::new(interval, degree, time.quadrature, time.boundary_data),
+            None => TimeScheme::instant(0.0, 0.0),
         }
     }
 
-    /// The mass term of the initial value.
-    pub(crate) fn initial_load(&self, on: &Discretization) -> Result<Vec<f64>> {
-        self.initial
-            .as_ref()
-            .or(self.exact.as_ref())
-            .map_or_else(|| Ok(vec![0.0; on.space.len]), |initial| on.load_of(initial, 0.0))
+    /// The initial value, unless that is zero.
+    pub(crate) fn initial_value(&self) -> Option<&Formula> {
+        self.initial.as_ref().or(self.exact.as_ref())
     }
 }
 

@@ -1,8 +1,6 @@
 //! What a run tells its caller.
 
-use std::fmt;
-
-use crate::{Frame, Ranks, Result, Traffic};
+use crate::{Bytes, Frame, Ranks, Result, Traffic};
 
 /// Watches a run. An error from any method ends the run with that error.
 pub trait Observer {
@@ -55,13 +53,13 @@ impl Observer for Vec<LoopReport> {
 pub struct Progress {
     /// Counted from zero.
     pub adaptive_loop: usize,
-    pub sweep: Sweep,
+    pub phase: Phase,
     pub slabs_done: usize,
     pub slabs: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sweep {
+pub enum Phase {
     Primal,
     Adjoint,
 }
@@ -86,20 +84,6 @@ pub struct FirstMesh {
     pub slab_dofs: u64,
     /// What the loop will need at least.
     pub memory: Bytes,
-}
-
-/// An amount of memory.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Bytes(pub u64);
-
-/// Three digits, rounded up, so that a need can be copied into a budget.
-impl fmt::Display for Bytes {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let digits = self.0.checked_ilog10().unwrap_or(0);
-        let step = 10u64.pow(digits.saturating_sub(2));
-        let value = self.0.div_ceil(step) as f64 / (1000u64.pow(digits / 3) / step) as f64;
-        write!(f, "{value} {}", ["B", "kB", "MB", "GB", "TB", "PB", "EB"][digits as usize / 3])
-    }
 }
 
 /// The results of one loop.
@@ -183,19 +167,4 @@ pub struct Sample {
     pub time: f64,
     /// `None` for a goal that exists at the final time only.
     pub values: Vec<Option<f64>>,
-}
-
-/// A [`Frame`] on a lattice. Points run cell after cell, with the first axis fastest in each.
-#[derive(Clone, Debug, Default)]
-pub struct Lattice {
-    pub dim: usize,
-    pub points: Vec<[f64; 3]>,
-    /// For each slot (a component's value, then its gradient), the primal solution at the points.
-    pub primal: Vec<Vec<f64>>,
-    /// For each goal and component, the adjoint solution at the points.
-    pub adjoints: Vec<Vec<Vec<f64>>>,
-    /// For each goal, each cell's share of the slab's η_space.
-    pub indicators: Vec<Vec<f64>>,
-    /// Each cell's level in its tree.
-    pub levels: Vec<u8>,
 }

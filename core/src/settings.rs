@@ -1,5 +1,22 @@
 //! The settings of the method and the solvers, with their defaults.
 
+use std::fmt;
+
+/// The polynomial degrees on a slab.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Degrees {
+    /// k of the element's pair.
+    pub space: usize,
+    /// r of dG(r); 0 in a steady problem.
+    pub time: usize,
+}
+
+impl Degrees {
+    pub fn time_nodes(self) -> usize {
+        self.time + 1
+    }
+}
+
 /// The first mesh in time and the dG method on it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TimeSettings {
@@ -51,7 +68,7 @@ pub struct AdaptSettings {
     /// A loop with more unknowns than this is not started.
     pub max_dofs: Option<u64>,
     /// Past this, primal solutions live in the store alone, and a loop that needs more is not started.
-    pub memory: Option<crate::Bytes>,
+    pub memory: Option<Bytes>,
     /// Neighbouring slabs share their finest mesh while that adds at most this fraction of cells.
     pub mesh_sharing: f64,
     /// With a tolerance, the least number of time nodes per time scale of the flow; 0 for no bound.
@@ -130,4 +147,18 @@ pub enum Projection {
     Helmholtz,
     Stokes,
     None,
+}
+
+/// An amount of memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bytes(pub u64);
+
+/// Three digits, rounded up, so that a need can be copied into a budget.
+impl fmt::Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let digits = self.0.checked_ilog10().unwrap_or(0);
+        let step = 10u64.pow(digits.saturating_sub(2));
+        let value = self.0.div_ceil(step) as f64 / (1000u64.pow(digits / 3) / step) as f64;
+        write!(f, "{value} {}", ["B", "kB", "MB", "GB", "TB", "PB", "EB"][digits as usize / 3])
+    }
 }

@@ -2,6 +2,8 @@
 //!
 //! `cargo bench --bench restart -- NAME` runs one of `kills`, `slabs`, `forecast`, `cost` and `limits`.
 
+#[path = "common/memory.rs"]
+mod memory;
 #[path = "../tests/restart/trials.rs"]
 mod trials;
 
@@ -43,13 +45,17 @@ fn kills(folder: &Path) {
 fn usage(folder: &Path, line: &str) -> (f64, f64) {
     let mut child = start(folder, "", &format!("run {line} --out out --overwrite --threads 1"));
     let (id, mut peak, mut seconds) = (child.id(), 0.0, 0.0);
-    let number = |file: &str, name: &str| -> Option<f64> {
-        let text = fs::read_to_string(format!("/proc/{id}/{file}")).ok()?;
-        text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
+    let nanoseconds = || {
+        fs::read_to_string(format!("/proc/{id}/schedstat"))
+            .ok()?
+            .split_whitespace()
+            .next()?
+            .parse::<f64>()
+            .ok()
     };
     while child.try_wait().unwrap().is_none() {
-        peak = number("status", "VmHWM:").map_or(peak, |kibibytes| kibibytes * 1.024e-3);
-        seconds = number("schedstat", "").map_or(seconds, |nanoseconds| nanoseconds * 1e-9);
+        peak = memory::peak_bytes(id).map_or(peak, |bytes| bytes * 1e-6);
+        seconds = nanoseconds().map_or(seconds, |nanoseconds| nanoseconds * 1e-9);
         std::thread::sleep(Duration::from_millis(5));
     }
     finish(child, 0);

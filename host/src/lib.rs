@@ -66,16 +66,20 @@ mod checkpoint;
 pub mod cli;
 mod error;
 mod expression;
+mod folder;
 mod mesh;
 mod output;
 mod plugins;
 mod ranks;
 mod report;
+mod signals;
 mod study;
 mod suggest;
+mod summary;
+mod terminal;
 
 pub use case::{Case, Options};
 pub use error::{Error, ErrorKind};
 #[doc(hidden)]
 pub use expression::compile as compile_formula;
-pub use output::summary::{GoalSummary, LoopSummary, MeanRates, MonitorSummary, Seconds, Status, Summary};
+pub use summary::{GoalSummary, LoopSummary, MeanRates, MonitorSummary, Seconds, Status, Summary};

@@ -52,6 +52,7 @@ mod plugin;
 mod pointwise;
 pub mod polynomial;
 mod setup;
+mod slots;
 pub mod testing;
 mod weights;
 
@@ -67,4 +68,6 @@ pub use physics::{Boundary, BoundaryType, Field, Physics, Source};
 pub use plugin::{Kind, Plugin};
 pub use pointwise::{Dual, DualNum, Point, Pointwise};
 pub use setup::Setup;
+#[doc(hidden)]
+pub use slots::SlotLayout;
 pub use weights::{Recipe, Reconstruction, Weights};

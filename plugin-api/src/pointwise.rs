@@ -2,7 +2,7 @@
 
 pub use num_dual::DualNum;
 
-use crate::{Batch, Channel, Coefficient, Coupling, Error, Flux, Form, Formula, Result, Setup};
+use crate::{Batch, Channel, Coefficient, Coupling, Error, Flux, Form, Formula, Result, Setup, SlotLayout};
 
 /// A number that carries its derivative. [`DualNum`] has the usual functions, and `.re` is the value.
 pub type Dual = num_dual::Dual64;
@@ -32,13 +32,13 @@ impl Point<'_> {
     /// A component of the solution.
     #[inline]
     pub fn value(&self, component: usize) -> Dual {
-        self.state[component * (self.dim() + 1)]
+        self.state[SlotLayout::new(self.dim()).value(component)]
     }
 
     /// The derivative of a component of the solution along an axis.
     #[inline]
     pub fn gradient(&self, component: usize, axis: usize) -> Dual {
-        self.state[component * (self.dim() + 1) + 1 + axis]
+        self.state[SlotLayout::new(self.dim()).gradient(component, axis)]
     }
 
     /// In a goal [on a boundary](Pointwise::with_flux), the physics' numerical flux of a component.
@@ -74,13 +74,13 @@ impl Point<'_> {
     /// On a face, an output of the boundary data.
     #[inline]
     pub fn data(&self, output: usize) -> f64 {
-        self.read(Channel::Data, output * (self.dim() + 1))
+        self.read(Channel::Data, SlotLayout::new(self.dim()).value(output))
     }
 
     /// On a face, the derivative of an output of the boundary data along an axis.
     #[inline]
     pub fn data_gradient(&self, output: usize, axis: usize) -> f64 {
-        self.read(Channel::Data, output * (self.dim() + 1) + 1 + axis)
+        self.read(Channel::Data, SlotLayout::new(self.dim()).gradient(output, axis))
     }
 
     /// An output of the form's [formula](Pointwise::with_formula).
@@ -144,7 +144,7 @@ impl<F: Fn(&Point, &mut [Dual]) + Send + Sync + 'static> Pointwise<F> {
 
     /// Makes [`Point::flux`] available, for a goal on a boundary.
     pub fn with_flux(self) -> Self {
-        Self { inputs: self.slots + self.slots / (self.dim + 1), ..self }
+        Self { inputs: self.slots + self.slots / SlotLayout::new(self.dim).per_component(), ..self }
     }
 
     /// Finds the zero and constant entries of the derivative by trying random points, which makes a

@@ -5,7 +5,7 @@ use std::ops::Range;
 use abi_stable::StableAbi;
 use abi_stable::std_types::RVec;
 
-use crate::{Arguments, Derivative, Error, Field, Formula, Result, Value};
+use crate::{Arguments, Derivative, Error, Field, Formula, Result, SlotLayout, Value};
 
 /// The problem around a plugin.
 #[repr(C)]
@@ -73,12 +73,13 @@ impl Setup {
 
     /// The number of slots: each component has one for its value and then one per axis for its gradient.
     pub fn slots(&self) -> usize {
-        self.components() * (self.dim + 1)
+        SlotLayout::new(self.dim).count(self.components())
     }
 
     /// The slot of a component's value (`None`) or of its derivative along an axis.
     pub fn slot(&self, component: usize, axis: Option<usize>) -> usize {
-        component * (self.dim + 1) + axis.map_or(0, |axis| axis + 1)
+        let slots = SlotLayout::new(self.dim);
+        axis.map_or(slots.value(component), |axis| slots.gradient(component, axis))
     }
 
     /// These components of the `[exact]` solution, if the case has one.

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use slabflow_core::adapt::{Slab, solve_on};
+use slabflow_core::adapt::solve_on;
 use slabflow_core::mesh::Mesh;
+use slabflow_core::slab::Slab;
 use slabflow_core::space::Interval;
 use slabflow_core::{LoopReport, Problem};
 
@@ -43,7 +44,7 @@ impl Meshes {
         intervals
             .into_iter()
             .zip(meshes.iter().cycle().cloned())
-            .map(|(interval, mesh)| Slab { interval, mesh })
+            .map(|(interval, mesh)| Slab { interval, mesh, degrees: problem.degrees().unwrap() })
             .collect()
     }
 }

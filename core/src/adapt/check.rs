@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use slabflow_plugin_api::Channel;
 
-use super::memory::{self, Room};
-use super::{Run, slabs};
+use super::budget::{self, Room};
+use super::slabs;
+use crate::estimate::Goal;
 use crate::mesh::{Cell, Mesh};
 use crate::operator::{Discretization, Equations, Points, Sampler};
-use crate::space::{Clock, Rule, Space};
-use crate::store::InMemory;
+use crate::space::{Rule, Space, TimeScheme};
 use crate::{Error, FirstMesh, Problem, Result};
 
 /// The times, beside the start, at which data are checked.
@@ -18,12 +18,13 @@ const SAMPLES: usize = 7;
 /// Checks what only the first mesh can show, without solving: that data are finite, that a goal's
 /// points lie in the domain, and that no closed region has a net flux.
 pub fn check(problem: &Problem) -> Result<FirstMesh> {
-    let run = Run::new(problem, Arc::new(InMemory::default()))?;
-    let slabs = slabs::first(problem, &run.goals)?;
-    let (cells, memory) = (slabs[0].mesh.cells().len(), memory::forecast(problem, &slabs, None)?.need);
+    let equations = Equations::new(problem, 1.0)?;
+    let slabs = slabs::first(problem, &Goal::all_of(problem)?[..problem.goals.len()])?;
+    let cells = slabs[0].mesh.cells().len();
+    let memory = budget::forecast(problem, &slabs, None)?.need;
     let slab_dofs = match Room::beside(problem, memory) {
-        Ok(_) => slabs::total_dofs(problem, &slabs[..1])?,
-        Err(_) => memory::rough_unknowns(problem, cells)? * problem.time_nodes() as u64,
+        Ok(_) => budget::total_dofs(problem, &slabs[..1])?,
+        Err(_) => budget::approximate_dofs(problem, &slabs[0])?,
     };
     let first = FirstMesh { cells, slabs: slabs.len(), slab_dofs, memory };
 
@@ -35,14 +36,14 @@ pub fn check(problem: &Problem) -> Result<FirstMesh> {
     let lowest =
         problem.fields.iter().map(|field| (field.clone(), slabflow_plugin_api::Basis::discontinuous(0)));
     let on = Discretization::with_rule(Arc::new(Space::new(&mesh, lowest.collect())), Rule::gauss(5));
-    problem.initial_load(&on)?;
+    on.initial_load(problem.initial_value())?;
     let end = problem.time.map_or(0.0, |time| time.end);
     let mut samples = Vec::new();
     for sample in 1..=if problem.time.is_some() { SAMPLES } else { 1 } {
         let time = end * sample as f64 / SAMPLES as f64;
-        samples.push((time, balances(&on, &run.equations, time)?));
+        samples.push((time, balances(&on, &equations, time)?));
     }
-    for enclosure in 0..run.equations.enclosures.count() {
+    for enclosure in 0..equations.enclosures.count() {
         let speed = samples.iter().map(|(_, balances)| balances[enclosure].speed).fold(0.0, f64::max);
         for (time, balances) in &samples {
             balances[enclosure].check(&mesh, *time, speed)?;
@@ -53,9 +54,10 @@ pub fn check(problem: &Problem) -> Result<FirstMesh> {
 
 /// Evaluates all data at one time, and returns the balance of each enclosure.
 fn balances(on: &Discretization, equations: &Equations, time: f64) -> Result<Vec<Balance>> {
-    let (space, clock) = (&on.space, Clock::instant(time, 0.0));
-    let constraint = space.components.iter().position(|component| component.is_constraint).unwrap_or(0)
-        * (space.dim() + 1);
+    let (space, scheme) = (&on.space, TimeScheme::instant(time, 0.0));
+    let slots = space.slot_layout();
+    let constraint =
+        slots.value(space.components.iter().position(|component| component.is_constraint).unwrap_or(0));
     let rest = vec![0.0; space.len];
     let enclosures = &equations.enclosures;
     // At rest, the constraint's row holds nothing but the flux of the data.
@@ -72,14 +74,14 @@ fn balances(on: &Discretization, equations: &Equations, time: f64) -> Result<Vec
                 let speed = data
                     .iter()
                     .skip(point)
-                    .step_by((space.dim() + 1) * at.count)
+                    .step_by(slots.per_component() * at.count)
                     .map(|value| value.abs())
                     .sum();
                 (0..3).for_each(|row| rows[row * at.count + point] = [*flux, flux.abs(), speed][row]);
             }
             Ok(())
         };
-        let sampler = Sampler::new(space, region, &clock, Some(&rest)).with_data(equations.data(region));
+        let sampler = Sampler::new(space, region, &scheme, Some(&rest)).with_data(equations.data(region));
         for (cell, sums) in sampler.cell_sums(3, &fluxes).map_err(|error| equations.blame(error))? {
             let cell = space.mesh.cells()[cell as usize];
             let Some(enclosure) = enclosures.of(cell) else { continue };

@@ -1,16 +1,17 @@
 //! A goal's value and derivative on one slab.
 
-use slabflow_plugin_api::{Form, Functional};
+use slabflow_plugin_api::{Form, Functional, SlotLayout};
 
 use crate::mesh::{Location, SLACK};
-use crate::operator::{Discretization, Equations, Points, Region, Sampler, check_shape};
+use crate::operator::{Discretization, Equations, NumericalFlux, Points, Region, Sampler, check_shape};
 use crate::parallel::vector;
-use crate::space::{Clock, Rule};
+use crate::space::{Rule, TimeScheme};
 use crate::{Error, Problem, Quantity, Result};
 
 /// A goal or a monitor, ready to evaluate.
 #[derive(Clone)]
 pub struct Goal {
+    pub label: String,
     plugin: String,
     functional: Functional,
     /// The interval of the time mean, unless the problem is steady.
@@ -24,9 +25,17 @@ pub struct Goal {
 /// One term of a goal on one region.
 struct Term<'a> {
     form: &'a Form,
-    /// On a boundary: the form of the numerical flux, if there is one, with the step between components.
-    flux: Option<Option<(&'a Form, usize)>>,
-    components: usize,
+    place: Place<'a>,
+}
+
+#[derive(Clone, Copy)]
+enum Place<'a> {
+    Interior,
+    /// Where the form also sees the numerical flux of each component, which is zero if the boundary has none.
+    Boundary {
+        flux: Option<NumericalFlux<'a>>,
+        components: usize,
+    },
 }
 
 impl Goal {
@@ -35,7 +44,7 @@ impl Goal {
         let functional = quantity.plugin.instance.functional().map_err(blame)?;
         let (mesh, dim) = (&problem.mesh, problem.mesh.dim());
         let components: usize = problem.fields.iter().map(|field| field.components(dim)).sum();
-        let slots = components * (dim + 1);
+        let slots = SlotLayout::new(dim).count(components);
         let points = functional.point_terms().iter().map(|term| &term.form);
         for form in points.chain(
             [functional.cell_term(), functional.end_term(), functional.reference_term()]
@@ -66,6 +75,7 @@ impl Goal {
             if found.is_empty() { Err(outside()) } else { Ok(found) }
         };
         Ok(Self {
+            label: quantity.label.clone(),
             plugin: quantity.plugin.name.clone(),
             window: problem.time.map(|time| functional.time_window().unwrap_or([0.0, time.end])),
             located: functional
@@ -76,6 +86,11 @@ impl Goal {
             functional,
             integrals: Vec::new(),
         })
+    }
+
+    /// A problem's goals, and then its monitors.
+    pub fn all_of(problem: &Problem) -> Result<Vec<Self>> {
+        problem.goals.iter().chain(&problem.monitors).map(|quantity| Self::new(problem, quantity)).collect()
     }
 
     /// Whether the error is a norm of the solution's.
@@ -90,16 +105,16 @@ impl Goal {
             || !self.located.is_empty()
     }
 
-    /// The value of the averaged terms at each point of the clock's rule.
+    /// The value of the averaged terms at each point of the scheme's rule.
     pub fn history(
         &self,
         on: &Discretization,
         equations: &Equations,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[f64],
     ) -> Result<Vec<f64>> {
-        let mut values = vec![0.0; clock.rule.points.len()];
-        on.space.ranks().agree(self.each_term(on, equations, clock, state, &mut |sampler, term| {
+        let mut values = vec![0.0; scheme.rule.points.len()];
+        on.space.ranks().agree(self.each_term(on, equations, scheme, state, &mut |sampler, term| {
             let sums = sampler.sums(1, &|at, row| term.value(at, row))?;
             values.iter_mut().zip(sums).for_each(|(value, sum)| *value += sum[0]);
             Ok(())
@@ -113,14 +128,14 @@ impl Goal {
         &self,
         on: &Discretization,
         equations: &Equations,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[f64],
     ) -> Result<f64> {
-        let Some((clock, scale)) = self.clip(clock) else { return Ok(0.0) };
-        let values = self.history(on, equations, &clock, state)?;
+        let Some((scheme, scale)) = self.clip(scheme) else { return Ok(0.0) };
+        let values = self.history(on, equations, &scheme, state)?;
         Ok(scale
-            * clock.interval.measure()
-            * values.iter().zip(&clock.rule.weights).map(|(value, weight)| value * weight).sum::<f64>())
+            * scheme.interval.measure()
+            * values.iter().zip(&scheme.rule.weights).map(|(value, weight)| value * weight).sum::<f64>())
     }
 
     /// The derivative of the slab's share; on the last slab, with that of the final-time term.
@@ -128,20 +143,20 @@ impl Goal {
         &self,
         on: &Discretization,
         equations: &Equations,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[f64],
         is_last: bool,
     ) -> Result<Vec<f64>> {
         let mut load = vector::zeros(state.len());
-        if let Some((clock, scale)) = self.clip(clock) {
+        if let Some((scheme, scale)) = self.clip(scheme) {
             on.space.summing(&mut load, |load| {
-                self.each_term(on, equations, &clock, state, &mut |sampler, term| {
+                self.each_term(on, equations, &scheme, state, &mut |sampler, term| {
                     sampler.integrate(scale, &|at, rows| term.derivative(at, rows), load)
                 })
             })?;
         }
-        if is_last && let Some(at_end) = self.end_derivative(on, clock, state)? {
-            vector::add(&mut load, 1.0, &clock.basis.test_at(&at_end, 1.0));
+        if is_last && let Some(at_end) = self.end_derivative(on, scheme, state)? {
+            vector::add(&mut load, 1.0, &scheme.basis.test_at(&at_end, 1.0));
         }
         Ok(load)
     }
@@ -150,12 +165,12 @@ impl Goal {
     pub fn end_derivative(
         &self,
         on: &Discretization,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[f64],
     ) -> Result<Option<Vec<f64>>> {
         let Some(form) = self.functional.end_term() else { return Ok(None) };
-        let (term, mut load) = (Term { form, flux: None, components: 0 }, vec![0.0; on.space.len]);
-        self.at_end(on, clock, state, |sampler| {
+        let (term, mut load) = (Term { form, place: Place::Interior }, vec![0.0; on.space.len]);
+        self.at_end(on, scheme, state, |sampler| {
             sampler.with_integrals(&self.integrals).integrate(
                 1.0,
                 &|at, rows| term.derivative(at, rows),
@@ -171,14 +186,14 @@ impl Goal {
     pub fn finish(
         &mut self,
         on: &Discretization,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[f64],
     ) -> Result<(f64, Option<f64>)> {
         let integrate = |form: Option<&Form>, integrals: &[f64]| {
             let Some(form) = form else { return Ok(Vec::new()) };
             let integrand = |at: &Points, rows: &mut [f64]| at.batch(|batch| form.evaluate(batch, rows));
             let mut sums = self
-                .at_end(on, clock, state, |sampler| {
+                .at_end(on, scheme, state, |sampler| {
                     sampler.with_integrals(integrals).sums(form.outputs(), &integrand)
                 })?
                 .remove(0);
@@ -196,39 +211,42 @@ impl Goal {
     fn at_end<R>(
         &self,
         on: &Discretization,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[f64],
         body: impl FnOnce(Sampler<f64>) -> slabflow_plugin_api::Result<R>,
     ) -> Result<R> {
         let region = Region::whole(&on.space.mesh, &Rule::gauss(on.geometry.rule.points.len() + 2));
-        let (instant, state) = (Clock::instant(clock.interval.end, 0.0), clock.basis.evaluate(state, 1.0));
+        let (instant, state) =
+            (TimeScheme::instant(scheme.interval.end, 0.0), scheme.basis.evaluate(state, 1.0));
         let result = body(Sampler::new(&on.space, &region, &instant, Some(&state)));
         on.space.ranks().agree(result.map_err(|error| Error::from_plugin(&self.plugin, error)))
     }
 
-    /// The clock on the part of the slab in the window, and one over the window's length.
-    fn clip(&self, clock: &Clock) -> Option<(Clock, f64)> {
-        let Some([start, end]) = self.window else { return Some((clock.clone(), 1.0)) };
-        let [lower, upper] = [start, end].map(|time| clock.interval.point(time).clamp(0.0, 1.0));
-        (upper > lower).then(|| (clock.with_rule(clock.rule.within(lower, upper)), (end - start).recip()))
+    /// The scheme on the part of the slab in the window, and one over the window's length.
+    fn clip(&self, scheme: &TimeScheme) -> Option<(TimeScheme, f64)> {
+        let Some([start, end]) = self.window else { return Some((scheme.clone(), 1.0)) };
+        let [lower, upper] = [start, end].map(|time| scheme.interval.point(time).clamp(0.0, 1.0));
+        (upper > lower).then(|| (scheme.with_rule(scheme.rule.within(lower, upper)), (end - start).recip()))
     }
 
     fn each_term(
         &self,
         on: &Discretization,
         equations: &Equations,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[f64],
         take: &mut dyn FnMut(Sampler<f64>, &Term) -> slabflow_plugin_api::Result<()>,
     ) -> Result<()> {
         let mut visit = |region: &Region<f64>, form: &Form| {
-            let term = Term {
-                form,
-                flux: region.boundary.map(|boundary| equations.flux(boundary)),
-                components: on.space.components.len(),
+            let place = match region.boundary {
+                Some(boundary) => {
+                    Place::Boundary { flux: equations.flux(boundary), components: on.space.components.len() }
+                }
+                None => Place::Interior,
             };
+            let term = Term { form, place };
             let sampler =
-                Sampler::new(&on.space, region, clock, Some(state)).with_data(equations.data(region));
+                Sampler::new(&on.space, region, scheme, Some(state)).with_data(equations.data(region));
             take(sampler, &term).map_err(|error| Error::from_plugin(&self.plugin, error))
         };
         if let Some(form) = self.functional.cell_term() {
@@ -279,9 +297,12 @@ impl Term<'_> {
         })?;
         let (by_slot, by_flux) = by_input.split_at(rows.len());
         rows.copy_from_slice(by_slot);
-        let Some(Some((flux, step))) = self.flux else { return Ok(()) };
+        let Place::Boundary { flux: Some(NumericalFlux { form: flux, stride }), .. } = self.place else {
+            return Ok(());
+        };
         at.derivatives(flux, |output, input, slopes| {
-            let chained = slopes.iter().zip(&by_flux[output / step * count..]).filter(|_| output % step == 0);
+            let chained =
+                slopes.iter().zip(&by_flux[output / stride * count..]).filter(|_| output % stride == 0);
             rows[input * count..]
                 .iter_mut()
                 .zip(chained)
@@ -292,12 +313,14 @@ impl Term<'_> {
     /// The state, followed on a boundary by the numerical flux.
     fn inputs(&self, at: &Points) -> slabflow_plugin_api::Result<Vec<f64>> {
         let mut inputs = at.state().to_vec();
-        match self.flux {
-            Some(Some((flux, step))) => {
-                inputs.extend(at.values(flux)?.chunks(at.count).step_by(step).flatten())
+        match self.place {
+            Place::Boundary { flux: Some(NumericalFlux { form, stride }), .. } => {
+                inputs.extend(at.values(form)?.chunks(at.count).step_by(stride).flatten())
             }
-            Some(None) => inputs.resize(inputs.len() + self.components * at.count, 0.0),
-            None => {}
+            Place::Boundary { flux: None, components } => {
+                inputs.resize(inputs.len() + components * at.count, 0.0)
+            }
+            Place::Interior => {}
         }
         Ok(inputs)
     }

@@ -6,5 +6,5 @@ mod reconstruction;
 mod weights;
 
 pub use goal::Goal;
-pub use indicators::{SlabEstimate, SlabResiduals};
-pub use weights::{Neighbour, Weigher};
+pub use indicators::{SlabEstimate, SlabFunctions, estimate_slab};
+pub use weights::WeightSpaces;

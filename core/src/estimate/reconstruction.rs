@@ -6,9 +6,10 @@ use std::sync::Arc;
 use pulp::{Arch, Simd, WithSimd};
 use slabflow_plugin_api::{Basis, Field, Reconstruction};
 
-use crate::parallel::{Pass, vector};
+use crate::parallel::{Portion, vector};
+use crate::simd::with_time_nodes;
 use crate::simd::{Real, Scratch};
-use crate::space::{Component, Hanging, Space, Transfer, with_time_nodes};
+use crate::space::{Component, Hanging, Space, Transfer};
 use crate::{Error, Problem, Result};
 
 type Pack = <f64 as Real>::Pack;
@@ -48,7 +49,7 @@ impl Reconstructor {
         let (space, family) = (&*self.primal, 1 << self.primal.dim());
         let (patches, times) = (&*self.patches, values.len() / space.len);
         let mut out = vector::zeros(patches.len * times);
-        let Ok(()) = patches.chunks.sum::<f64, Infallible>(Pass::All, times, &mut out, &|chunk, buffer, _| {
+        let Ok(()) = patches.chunks.sum::<f64, Infallible>(Portion::All, times, &mut out, &|chunk, buffer, _| {
             let len = space.tensor_len * times;
             let (mut children, mut made) = (Scratch::<f64>::new(family * len), Scratch::<f64>::zeroed(patches.tensor_len * times));
             for batch in Vec::from_iter(chunk.start as u32..chunk.end as u32).chunks(f64::LANES) {

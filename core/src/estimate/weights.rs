@@ -6,19 +6,19 @@ use slabflow_plugin_api::Recipe;
 
 use super::reconstruction::Reconstructor;
 
-use crate::mesh::Mesh;
-use crate::operator::{Discretization, carry};
+use crate::operator::Discretization;
 use crate::parallel::vector::{self, map_runs};
 use crate::simd::Matrix;
+use crate::slab::{Direction, Slab, Trace};
 use crate::solver::function_of;
-use crate::space::{Rule, Space, TimeBasis, Transfer};
+use crate::space::{Rule, Space, TimeBasis, TimeScheme, Transfer};
 use crate::{Error, Problem, Result};
 
 /// The spaces of one mesh that an estimate needs, and the maps between them.
 ///
 /// Residuals are tested in one *wide* space, which holds the primal space and all weights: the
 /// adjoint's if that is enriched, and the reconstruction's if not. In time it is one degree higher.
-pub struct Weigher<'a> {
+pub struct WeightSpaces<'a> {
     problem: &'a Problem,
     pub recipe: Recipe,
     pub primal: Arc<Space>,
@@ -43,11 +43,19 @@ pub struct Split {
     pub in_space: Vec<f64>,
 }
 
+/// The bases in time of a function, of the primal solution and of the wide space.
+#[derive(Clone, Copy)]
+pub struct Bases<'a> {
+    pub own: &'a TimeBasis,
+    pub primal: &'a TimeBasis,
+    pub wide: &'a TimeBasis,
+}
+
 /// A function's value across the end of the slab where it jumps.
 #[derive(Clone)]
 pub enum Neighbour {
-    /// A spatial vector of another slab's space.
-    Values(Arc<Space>, Vec<f64>),
+    /// In another slab's space.
+    Values(Trace),
     /// Its mass term, for the test functions at hand.
     Load(Vec<f64>),
 }
@@ -56,18 +64,18 @@ impl Neighbour {
     /// Its mass term, for these test functions.
     pub fn load(&self, target: &Discretization) -> Result<Vec<f64>> {
         match self {
-            Self::Values(space, values) => carry(space, values, target),
+            Self::Values(trace) => trace.load(target),
             Self::Load(load) => Ok(load.clone()),
         }
     }
 }
 
-impl<'a> Weigher<'a> {
-    pub fn new(problem: &'a Problem, mesh: &Arc<Mesh>) -> Result<Self> {
-        let (recipe, pair) = (problem.recipe()?, problem.pair(problem.degree()?)?);
-        let primal = Arc::new(Space::of_pair(mesh, &problem.fields, &pair));
+impl<'a> WeightSpaces<'a> {
+    pub fn new(problem: &'a Problem, slab: &Slab) -> Result<Self> {
+        let recipe = problem.recipe()?;
+        let primal = slab.space(problem)?;
         let (adjoint, wide, in_space) = if recipe.enrich_space {
-            let higher = Arc::new(Space::of_pair(mesh, &problem.fields, &problem.pair(pair.higher)?));
+            let higher = problem.space(&slab.mesh, problem.adjoint_degrees(slab.degrees)?.space)?;
             // A quadratic flux multiplies two functions of this space by one of the primal space.
             let rule = Rule::gauss((2 * higher.degree() + primal.degree() + 1).div_ceil(2));
             let higher = Discretization::with_rule(higher, rule);
@@ -96,17 +104,26 @@ impl<'a> Weigher<'a> {
         if self.recipe.enrich_space { self.embedding.apply(values) } else { vector::copy(values) }
     }
 
-    /// Splits a solution in the adjoint's space, given in `bases[0]`. The primal basis in time is
-    /// `bases[1]` and the wide one `bases[2]`. Unless it is enriched in time it needs its `neighbour`,
-    /// at the slab's start (`side` 0) or end (1).
-    pub fn split(
+    /// The adjoint's scheme on a slab with this primal one.
+    pub fn adjoint_scheme(&self, primal: &TimeScheme) -> TimeScheme {
+        match self.recipe.enrich_time && !primal.is_instant() {
+            // The weights need the adjoint to its order only, which its own nodes integrate well enough.
+            true => primal.collocated(Rule::gauss(primal.basis.count() + 1)),
+            false => primal.clone(),
+        }
+    }
+
+    /// Splits a function z of the adjoint's space into iΠz, z − Πz and Πz − iΠz, where Π projects to the primal degree in
+    /// time and i interpolates to that in space. Where z is not enriched, a reconstruction or a lifting stands for it. The
+    /// lifting needs the `neighbour` at the end where `direction` enters the slab.
+    pub(super) fn split(
         &self,
         values: &[f64],
-        bases: [&TimeBasis; 3],
+        bases: Bases,
         neighbour: Option<&Neighbour>,
-        side: f64,
+        direction: Direction,
     ) -> Result<Split> {
-        let [own, primal, wide] = bases;
+        let Bases { own, primal, wide } = bases;
         let projected = own.convert(values, primal);
         let (coarse, fine) = match &self.in_space {
             InSpace::Interpolate(interpolation) => {
@@ -119,7 +136,7 @@ impl<'a> Weigher<'a> {
         let embedded = self.embedding.apply(&coarse);
         let in_time = match neighbour.filter(|_| own.count() < wide.count()) {
             None => vector::difference(&own.convert(values, wide), &primal.convert(&projected, wide)),
-            Some(neighbour) => self.lift(values, own, wide, neighbour, side)?,
+            Some(neighbour) => self.lift(values, own, wide, neighbour, direction.entry())?,
         };
         Ok(Split {
             in_time: if self.recipe.enrich_space { in_time } else { self.embedding.apply(&in_time) },
@@ -140,7 +157,7 @@ impl<'a> Weigher<'a> {
     ) -> Result<Vec<f64>> {
         let space = &self.adjoint.space;
         let across = match neighbour {
-            Neighbour::Values(other, values) => Transfer::new(other, space).apply(values),
+            Neighbour::Values(trace) => Transfer::new(&trace.space, space).apply(&trace.values),
             Neighbour::Load(load) => function_of(&self.adjoint, load),
         };
         let mut jump = vector::difference(&across, &own.evaluate(values, side));

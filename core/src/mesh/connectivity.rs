@@ -5,11 +5,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::cell::ROOT;
 use super::topology::{Part, Symmetry, part_dim, part_index, parts};
 use super::{Cell, Mesh};
-use crate::parallel::threads;
+use crate::threads;
 
 /// The entity behind every part of every cell.
 ///
-/// A cell on the fine side of a hanging face or edge *borrows* its parent's part there, with all that
+/// A cell on the fine side of a hanging face or edge takes its parent's part there, with all that
 /// bounds it. Every cell thus has a full set of free nodes, from which its own are interpolated.
 #[derive(Default)]
 pub struct Connectivity {
@@ -17,8 +17,8 @@ pub struct Connectivity {
     /// For each cell and part, the entity, and the symmetry into that entity's own frame.
     entities: Vec<u32>,
     symmetries: Vec<Symmetry>,
-    /// For each cell, a bit for each borrowed part.
-    pub borrowed: Vec<u32>,
+    /// For each cell, a bit for each hanging part.
+    pub hanging: Vec<u32>,
     pub entity_count: usize,
 }
 
@@ -53,7 +53,7 @@ impl Connectivity {
                     parts(dim).filter(move |part| (0..3).all(|a| hanging[a] == 1 || hanging[a] == part[a]))
                 });
                 let mask = closure.fold(0, |mask, part| mask | 1 << part_index(part));
-                piece.borrowed.push(mask);
+                piece.hanging.push(mask);
                 for part in parts(dim) {
                     let (key, symmetry) =
                         key(if mask >> part_index(part) & 1 == 1 { cell.parent() } else { cell }, part);
@@ -85,7 +85,7 @@ impl Connectivity {
             let numbers: Vec<u32> = keys.into_iter().map(number).collect();
             all.entities.extend(piece.entities.iter().map(|&entity| numbers[entity as usize]));
             all.symmetries.extend(piece.symmetries);
-            all.borrowed.extend(piece.borrowed);
+            all.hanging.extend(piece.hanging);
         }
         all
     }

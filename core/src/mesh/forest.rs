@@ -9,7 +9,7 @@ use super::coarse::View;
 use super::partition::Partition;
 use super::topology::{part_dim, parts};
 use super::{Cell, CoarseMesh, Face, Mapped, lattice};
-use crate::parallel::threads;
+use crate::threads;
 
 /// Leaves along the Morton curve. Neighbours across a face or an edge differ by at most one level.
 #[derive(Clone, Debug)]

@@ -8,7 +8,9 @@ mod forest;
 mod location;
 mod map;
 mod partition;
-pub(crate) mod topology;
+#[cfg(test)]
+pub(crate) mod tests;
+pub mod topology;
 
 pub use cell::Cell;
 pub use coarse::{CoarseMesh, Face, MeshError, PeriodicPair, Tree};

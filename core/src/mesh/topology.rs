@@ -19,14 +19,28 @@ pub fn part_dim(part: Part) -> usize {
     part.iter().filter(|&&digit| digit == 1).count()
 }
 
+/// 0 or 1 if the part lies at the lower or the upper end of an axis, and `None` if it spans it.
+pub fn part_side(part: Part, axis: usize) -> Option<u8> {
+    (part[axis] != 1).then_some(part[axis] / 2)
+}
+
+/// Whether `inner` is `outer` or lies on its boundary.
+pub fn contains(outer: Part, inner: Part) -> bool {
+    (0..3).all(|axis| outer[axis] == 1 || outer[axis] == inner[axis])
+}
+
+/// The corners of a part, in lexicographic order. Bit a of a corner's number is its side along axis a.
+pub fn part_corners(part: Part) -> impl Iterator<Item = usize> {
+    (0..8).filter(move |corner| contains(part, std::array::from_fn(|axis| 2 * (corner >> axis & 1) as u8)))
+}
+
 /// The face with number 2·axis + side.
 pub fn face_part(dim: usize, face: usize) -> Part {
     std::array::from_fn(|axis| if axis == face / 2 { 2 * (face % 2) as u8 } else { u8::from(axis < dim) })
 }
 
-/// The corners of a face, in lexicographic order. Bit a of a corner's number is its side along axis a.
 pub fn face_corners(dim: usize, face: usize) -> impl Iterator<Item = usize> {
-    (0..1 << dim).filter(move |corner| corner >> (face / 2) & 1 == face % 2)
+    part_corners(face_part(dim, face))
 }
 
 /// A symmetry of the reference cell: axis a goes to `axes[a]`, reversed if `flips[a]`.

@@ -8,7 +8,7 @@ use super::blocks::sum_blocks;
 use super::geometry::Block;
 use super::kernel::Kernel;
 use super::linearization::Table;
-use crate::parallel::{Pass, vector};
+use crate::parallel::{Portion, vector};
 use crate::simd::{Real, Scratch};
 use crate::space::Hanging;
 
@@ -42,11 +42,11 @@ impl<T: Real> Operator<T> {
     pub fn add_to(&self, x: &[T], y: &mut [T]) {
         let space = &self.linearization.discretization.space;
         space.clear_ghosts(y);
-        self.add_pass(Pass::Rim, x, y);
-        space.sum_shared(y, &mut |y| self.add_pass(Pass::Inner, x, y));
+        self.add_pass(Portion::Interface, x, y);
+        space.sum_shared(y, &mut |y| self.add_pass(Portion::Inner, x, y));
     }
 
-    fn add_pass(&self, pass: Pass, x: &[T], y: &mut [T]) {
+    fn add_pass(&self, pass: Portion, x: &[T], y: &mut [T]) {
         let (discretization, times) = (&self.linearization.discretization, self.linearization.times());
         let space = &*discretization.space;
         for (table, kernels) in self.linearization.tables.iter().zip(&self.kernels) {

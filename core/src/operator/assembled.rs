@@ -11,28 +11,7 @@ use crate::simd::Matrix;
 pub fn assemble(linearization: &Linearization<f64>) -> CsrMatrix<f64> {
     let space = &linearization.discretization.space;
     let times = linearization.times();
-    let is_constraint = |slot: usize| space.components[slot / (space.dim() + 1)].is_constraint;
-    let mut couplings = linearization.tables.iter().flat_map(|table| &table.couplings);
-    let stabilized =
-        couplings.any(|coupling| is_constraint(coupling.output) && is_constraint(coupling.input));
-
-    let cells = space.cells_of_dofs();
-    let neighbours: Vec<Vec<u32>> = (0..space.len)
-        .map(|row| {
-            let own = cells.get(row).iter().filter(|&&cell| (cell as usize) < space.cell_count());
-            let all = own.flat_map(|&cell| space.cell_dofs(cell as usize)).copied();
-            let coupled = |&dof: &u32| {
-                stabilized
-                    || dof as usize == row
-                    || !space.is_constraint[row]
-                    || !space.is_constraint[dof as usize]
-            };
-            let mut columns: Vec<u32> = all.filter(coupled).collect();
-            columns.sort_unstable();
-            columns.dedup();
-            columns
-        })
-        .collect();
+    let neighbours = pattern(linearization);
     let (mut offsets, mut columns) = (vec![0], Vec::new());
     for row in neighbours.iter().flat_map(|row| std::iter::repeat_n(row, times)) {
         columns.extend(row.iter().flat_map(|&dof| dof as usize * times..(dof as usize + 1) * times));
@@ -87,4 +66,31 @@ pub fn assemble(linearization: &Linearization<f64>) -> CsrMatrix<f64> {
     }
     let size = space.len * times;
     CsrMatrix::try_from_csr_data(size, size, offsets, columns, values).expect("rows are sorted and distinct")
+}
+
+/// For each spatial unknown, the sorted ones that it has an entry with.
+fn pattern(linearization: &Linearization<f64>) -> Vec<Vec<u32>> {
+    let space = &linearization.discretization.space;
+    let is_constraint = |slot: usize| space.component_of(slot).is_constraint;
+    let mut couplings = linearization.tables.iter().flat_map(|table| &table.couplings);
+    let stabilized =
+        couplings.any(|coupling| is_constraint(coupling.output) && is_constraint(coupling.input));
+
+    let cells = space.cells_of_dofs();
+    (0..space.len)
+        .map(|row| {
+            let own = cells.get(row).iter().filter(|&&cell| (cell as usize) < space.cell_count());
+            let all = own.flat_map(|&cell| space.cell_dofs(cell as usize)).copied();
+            let coupled = |&dof: &u32| {
+                stabilized
+                    || dof as usize == row
+                    || !space.is_constraint[row]
+                    || !space.is_constraint[dof as usize]
+            };
+            let mut columns: Vec<u32> = all.filter(coupled).collect();
+            columns.sort_unstable();
+            columns.dedup();
+            columns
+        })
+        .collect()
 }

@@ -1,18 +1,19 @@
 //! Sums over the batches of a region into a slab's vector.
 
 use super::Region;
-use crate::parallel::{Pass, threads};
+use crate::parallel::Portion;
 use crate::simd::{Real, Scratch, prefetch_all};
 use crate::space::{Hanging, Space};
+use crate::threads;
 
 /// Fills a batch's local array, given the index of its block.
 pub type BlockKernel<'a, T, E> = dyn Fn(usize, &mut [<T as Real>::Pack]) -> Result<(), E> + Sync + 'a;
 
-/// Adds what `kernel` makes of each block of a region to `out`. Faces count as the rim.
+/// Adds what `kernel` makes of each block of a region to `out`. Faces count as the partition interface.
 pub fn sum_blocks<T: Real, E: Send>(
     space: &Space,
     region: &Region<T>,
-    pass: Pass,
+    pass: Portion,
     out: &mut [T],
     kernel: &BlockKernel<T, E>,
 ) -> Result<(), E> {
@@ -39,7 +40,7 @@ pub fn sum_blocks<T: Real, E: Send>(
             Ok(())
         });
     }
-    if pass == Pass::Inner {
+    if pass == Portion::Inner {
         return Ok(());
     }
     let mut locals = Scratch::<T>::new(len * region.blocks.len());

@@ -7,12 +7,13 @@ use pulp::Arch;
 
 use slabflow_plugin_api::{Coefficient, Coupling};
 
-use super::Linearization;
+use super::linearization::{Linearization, Table};
 use super::pairing::Pairing;
 use super::tensor::factors;
-use crate::parallel::{Pass, threads, vector};
+use crate::parallel::{Portion, vector};
 use crate::simd::{Dense, Factor, Real};
 use crate::space::{Component, Space};
+use crate::threads;
 
 /// For each cell the matrix S of the table and the mass matrix M, on its free unknowns.
 pub struct CellMatrices<'a, T> {
@@ -27,56 +28,17 @@ impl<'a, T: Real> CellMatrices<'a, T> {
     /// S is `constant` times the constant coefficients plus the stored ones of time point `stored`.
     pub fn new(linearization: &'a Linearization<T>, constant: f64, stored: Option<usize>) -> Self {
         let space = &*linearization.discretization.space;
-        let (n, dim) = (space.per_cell, space.dim());
-        let leaders = space
-            .components
-            .iter()
-            .enumerate()
-            .filter(|&(c, own)| c == 0 || space.components[c - 1].field != own.field);
-        let mut starts = vec![n * n];
-        for (_, component) in leaders.clone() {
-            starts.push(
-                starts[component.field] + usize::from(component.mass != 0.0) * component.places.len().pow(2),
-            );
+        let mut starts = vec![space.per_cell.pow(2)];
+        for component in first_components(space).map(|index| &space.components[index]) {
+            let mass_entries = if component.mass == 0.0 { 0 } else { component.places.len().pow(2) };
+            starts.push(starts[component.field] + mass_entries);
         }
         let len = starts[space.fields.len()];
         let mut entries = vec![Vec::new(); space.cell_count()];
 
         for table in &linearization.tables {
             let region = &linearization.discretization.geometry.regions[table.region];
-            let of_basis =
-                |basis| region.grid[..dim].iter().map(|rule| factors(basis, &rule.points)).collect();
-            let factors: Vec<Vec<_>> = space.fields.iter().map(|&(_, basis)| of_basis(basis)).collect();
-            let mut grouped: BTreeMap<[usize; 2], Vec<(Coupling, Factor)>> = BTreeMap::new();
-            for &coupling in &table.couplings {
-                let factor = match (coupling.coefficient, stored) {
-                    (Coefficient::Constant(value), _) if constant != 0.0 => {
-                        Factor::Constant(constant * value)
-                    }
-                    (Coefficient::Stored(row), Some(time)) => Factor::Stored(time * table.stored + row),
-                    _ => continue,
-                };
-                grouped
-                    .entry([coupling.output, coupling.input].map(|slot| slot / (dim + 1)))
-                    .or_default()
-                    .push((coupling, factor));
-            }
-            let pairing = |pair: [usize; 2], terms: &[_], start, stride| {
-                Pairing::new(space, &factors, [region.points(), table.per_point], pair, terms, start, stride)
-            };
-            let first = |c: usize| space.components[c].first;
-            let mut pairings: Vec<_> = grouped
-                .iter()
-                .map(|(&[a, b], terms)| pairing([a, b], terms, first(b) * n + first(a), n))
-                .collect();
-            for (c, component) in
-                leaders.clone().filter(|(_, component)| region.is_whole && component.mass != 0.0)
-            {
-                let values =
-                    Coupling { output: 0, input: 0, coefficient: Coefficient::Constant(component.mass) };
-                let terms = [(values, Factor::Constant(component.mass))];
-                pairings.push(pairing([c, c], &terms, starts[component.field], component.places.len()));
-            }
+            let pairings = pairings(linearization, table, constant, stored, &starts);
 
             // The cells of a region are sorted and distinct, so its blocks split the entries among them.
             let mut cells = entries.iter_mut().enumerate();
@@ -96,21 +58,8 @@ impl<'a, T: Real> CellMatrices<'a, T> {
             });
         }
 
-        threads::for_each(
-            entries.iter_mut().enumerate().filter(|&(cell, _)| space.has_hanging_nodes(cell)),
-            |(cell, entries)| {
-                let mut condense = |component: &Component, start: usize, first: usize, size: usize| {
-                    let columns = (first..size * size).step_by(size);
-                    space.constrain(cell, component, &mut entries[start..], (columns, 1), true);
-                    let rows = (first * size..(first + 1) * size).step_by(1);
-                    space.constrain(cell, component, &mut entries[start..], (rows, size), true);
-                };
-                space.components.iter().for_each(|component| condense(component, 0, component.first, n));
-                for (_, component) in leaders.clone().filter(|(_, component)| component.mass != 0.0) {
-                    condense(component, starts[component.field], 0, component.places.len());
-                }
-            },
-        );
+        let hanging = entries.iter_mut().enumerate().filter(|&(cell, _)| space.has_hanging_nodes(cell));
+        threads::for_each(hanging, |(cell, entries)| condense(space, cell, &starts, entries));
         Self { space, entries, starts }
     }
 
@@ -187,7 +136,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
             });
         };
         let mut sizes = vector::zeros(space.len);
-        let Ok(()) = space.chunks.sum::<f64, Infallible>(Pass::All, 1, &mut sizes, &|cells, sizes, _| {
+        let Ok(()) = space.chunks.sum::<f64, Infallible>(Portion::All, 1, &mut sizes, &|cells, sizes, _| {
             let mut squares = vec![0.0; space.per_cell];
             for cell in cells {
                 of_cell(cell, &mut squares);
@@ -201,5 +150,77 @@ impl<'a, T: Real> CellMatrices<'a, T> {
         });
         space.sum_shared(&mut sizes, &mut |_| ());
         sizes
+    }
+}
+
+/// The first component of each field.
+fn first_components(space: &Space) -> impl Iterator<Item = usize> {
+    space.components_of_fields().map(|components| components.start)
+}
+
+/// A pairing for each two components that a table couples, and on the cells one for each mass matrix.
+fn pairings<T: Real>(
+    linearization: &Linearization<T>,
+    table: &Table<T>,
+    constant: f64,
+    stored: Option<usize>,
+    starts: &[usize],
+) -> Vec<Pairing<T>> {
+    let space = &*linearization.discretization.space;
+    let region = &linearization.discretization.geometry.regions[table.region];
+    let of_basis =
+        |basis| region.grid[..space.dim()].iter().map(|rule| factors(basis, &rule.points)).collect();
+    let factors: Vec<Vec<_>> = space.fields.iter().map(|&(_, basis)| of_basis(basis)).collect();
+    let mut grouped: BTreeMap<[usize; 2], Vec<(Coupling, Factor)>> = BTreeMap::new();
+    for &coupling in &table.couplings {
+        let factor = match (coupling.coefficient, stored) {
+            (Coefficient::Constant(value), _) if constant != 0.0 => Factor::Constant(constant * value),
+            (Coefficient::Stored(row), Some(time)) => Factor::Stored(time * table.stored + row),
+            _ => continue,
+        };
+        let components = [coupling.output, coupling.input].map(|slot| space.slot_layout().component(slot));
+        grouped.entry(components).or_default().push((coupling, factor));
+    }
+
+    let sizes = [region.points(), table.per_point];
+    let mut pairings = Vec::new();
+    for (&[test, trial], terms) in &grouped {
+        let start = space.components[trial].first * space.per_cell + space.components[test].first;
+        pairings.push(Pairing::new(space, &factors, sizes, [test, trial], terms, start, space.per_cell));
+    }
+    for index in first_components(space) {
+        let Component { mass, field, ref places, .. } = space.components[index];
+        if region.is_whole && mass != 0.0 {
+            let values = Coupling { output: 0, input: 0, coefficient: Coefficient::Constant(mass) };
+            let terms = [(values, Factor::Constant(mass))];
+            pairings.push(Pairing::new(
+                space,
+                &factors,
+                sizes,
+                [index; 2],
+                &terms,
+                starts[field],
+                places.len(),
+            ));
+        }
+    }
+    pairings
+}
+
+/// Turns each matrix A of a cell into Cᵀ A C, where C interpolates its hanging nodes.
+fn condense<T: Real>(space: &Space, cell: usize, starts: &[usize], entries: &mut [T]) {
+    let mut both_sides = |component: &Component, start: usize, first: usize, size: usize| {
+        let columns = (first..size * size).step_by(size);
+        space.constrain(cell, component, &mut entries[start..], (columns, 1), true);
+        let rows = (first * size..(first + 1) * size).step_by(1);
+        space.constrain(cell, component, &mut entries[start..], (rows, size), true);
+    };
+    for component in &space.components {
+        both_sides(component, 0, component.first, space.per_cell);
+    }
+    for component in first_components(space).map(|index| &space.components[index]) {
+        if component.mass != 0.0 {
+            both_sides(component, starts[component.field], 0, component.places.len());
+        }
     }
 }

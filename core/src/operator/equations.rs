@@ -1,6 +1,6 @@
 //! The physics' forms, gathered for one value of the continuation parameter.
 
-use slabflow_plugin_api::{Derivative, Form, Formula, Source};
+use slabflow_plugin_api::{Derivative, Form, Formula, SlotLayout, Source};
 
 use super::{Points, Region};
 use crate::mesh::Enclosures;
@@ -21,6 +21,14 @@ pub struct Equations {
     pub enclosures: Enclosures,
 }
 
+/// The flux of each component out of a boundary.
+#[derive(Clone, Copy)]
+pub(crate) struct NumericalFlux<'a> {
+    pub form: &'a Form,
+    /// The distance between components in the form's outputs.
+    pub stride: usize,
+}
+
 #[derive(Default)]
 struct BoundaryTerms {
     form: Option<Form>,
@@ -34,7 +42,7 @@ impl Equations {
         let (physics, dim) = (&problem.physics, problem.mesh.dim());
         let masses: Vec<f64> =
             problem.fields.iter().flat_map(|field| vec![field.mass(); field.components(dim)]).collect();
-        let slots = masses.len() * (dim + 1);
+        let slots = SlotLayout::new(dim).count(masses.len());
         let mut is_open = vec![false; problem.boundaries.len()];
         let mut build = || {
             let mut boundaries = Vec::new();
@@ -92,10 +100,16 @@ impl Equations {
         self.boundaries[region.boundary?].data.as_ref()
     }
 
-    /// The form that holds a boundary's numerical flux, and the step between components in its outputs.
-    pub(crate) fn flux(&self, boundary: usize) -> Option<(&Form, usize)> {
+    /// A boundary without a form, such as a plain outlet, has none.
+    pub(crate) fn flux(&self, boundary: usize) -> Option<NumericalFlux<'_>> {
         let terms = &self.boundaries[boundary];
-        terms.flux.as_ref().map(|flux| (flux, 1)).or(terms.form.as_ref().map(|form| (form, self.dim + 1)))
+        match (&terms.flux, &terms.form) {
+            (Some(form), _) => Some(NumericalFlux { form, stride: 1 }),
+            (None, Some(form)) => {
+                Some(NumericalFlux { form, stride: SlotLayout::new(self.dim).per_component() })
+            }
+            (None, None) => None,
+        }
     }
 
     pub(crate) fn has_source(&self) -> bool {
@@ -110,9 +124,10 @@ impl Equations {
         rows: &mut [f64],
     ) -> slabflow_plugin_api::Result<()> {
         let (dim, count) = (self.dim, at.count);
+        let slots = SlotLayout::new(dim);
         rows.fill(0.0);
         let mut add = |component: usize, values: &mut dyn Iterator<Item = f64>| {
-            rows[component * (dim + 1) * count..][..count]
+            rows[slots.value(component) * count..][..count]
                 .iter_mut()
                 .zip(values)
                 .for_each(|(sum, value)| *sum += value);
@@ -133,12 +148,15 @@ impl Equations {
         let per_component = (dim + 2 + dim * dim) * count;
         let row =
             |component: usize, index: usize| &values[component * per_component + index * count..][..count];
-        let state: Vec<f64> =
-            values.chunks(per_component).flat_map(|rows| &rows[..(dim + 1) * count]).copied().collect();
+        let state: Vec<f64> = values
+            .chunks(per_component)
+            .flat_map(|rows| &rows[..slots.per_component() * count])
+            .copied()
+            .collect();
         let (sized, zeros) = (at.with_state(&state).values(&self.cell)?, vec![0.0; count]);
         let at = at.with_state(&state).with_sizes(&zeros);
         let plain = at.values(&self.cell)?;
-        for (component, fluxes) in plain.chunks((dim + 1) * count).enumerate() {
+        for (component, fluxes) in plain.chunks(slots.per_component() * count).enumerate() {
             let mass = if steady { 0.0 } else { self.masses[component] };
             add(
                 component,
@@ -146,12 +164,14 @@ impl Equations {
             );
         }
         at.derivatives(&self.cell, |output, input, slopes| {
-            let Some(axis) = (output % (dim + 1)).checked_sub(1) else { return };
-            let index =
-                (input % (dim + 1)).checked_sub(1).map_or(1 + axis, |other| dim + 2 + other * dim + axis);
+            let Some(axis) = slots.axis(output) else { return };
+            let index = slots.axis(input).map_or(1 + axis, |other| dim + 2 + other * dim + axis);
             add(
-                output / (dim + 1),
-                &mut slopes.iter().zip(row(input / (dim + 1), index)).map(|(slope, change)| -slope * change),
+                slots.component(output),
+                &mut slopes
+                    .iter()
+                    .zip(row(slots.component(input), index))
+                    .map(|(slope, change)| -slope * change),
             );
         })?;
         // Terms that depend on the cell's size jump between cells, so they stay in their weak form.

@@ -7,9 +7,9 @@ use bytemuck::Zeroable;
 use slabflow_plugin_api::polynomial::lagrange;
 
 use crate::mesh::{Cell, Mapped, Mesh, lattice};
-use crate::parallel::threads;
 use crate::simd::{Real, flat, flat_mut};
 use crate::space::Rule;
+use crate::threads;
 
 /// The cells and boundary faces of this rank's part of a mesh.
 pub struct Geometry<T: Real> {

@@ -1,15 +1,13 @@
 //! The work of a linearization on one batch: evaluate, run the table's program at the points, integrate.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use bytemuck::Zeroable;
-use slabflow_plugin_api::Coefficient;
 
-use super::Linearization;
-use super::linearization::{StoredAt, Table};
-use super::tensor::{Slices, Sweep};
-use crate::simd::{Draft, Factor, Program, Real, Row, Scratch};
+use super::linearization::{Linearization, Table};
+use super::point_program::{Needs, PointProgram};
+use super::tensor::{Evaluator, Slices};
+use crate::simd::{Program, Real, Scratch};
 
 /// The kernel of one region. Its work array has, for each component and time node, the rows of the value and
 /// of the reference derivatives on one slice of the points.
@@ -27,8 +25,8 @@ struct FieldPart<T: Real> {
     local: Range<usize>,
     first_row: usize,
     /// Either is `None` if the table does not use it.
-    trial: Option<Sweep<T>>,
-    test: Option<Sweep<T>>,
+    trial: Option<Evaluator<T>>,
+    test: Option<Evaluator<T>>,
 }
 
 impl<T: Real> Kernel<T> {
@@ -71,7 +69,7 @@ impl<T: Real> Kernel<T> {
     /// The floating-point operations for one cell.
     pub fn operations(&self) -> usize {
         let of_field = |field: &FieldPart<T>| {
-            field.tensors * field.trial.iter().chain(&field.test).map(Sweep::operations).sum::<usize>()
+            field.tensors * field.trial.iter().chain(&field.test).map(Evaluator::operations).sum::<usize>()
         };
         self.program.operations() * self.slices.count * self.slices.points
             + self.fields.iter().map(of_field).sum::<usize>()
@@ -81,132 +79,28 @@ impl<T: Real> Kernel<T> {
     pub fn new(linearization: &Linearization<T>, table: &Table<T>, aligned: bool) -> Self {
         let space = &linearization.discretization.space;
         let region = &linearization.discretization.geometry.regions[table.region];
-        let (dim, times) = (space.dim(), linearization.times());
-        let weight = Some(dim * dim);
+        let times = linearization.times();
         // Rows an odd number of packs apart fall into different sets of the cache.
         let slices = Slices::of(&region.grid);
         let stride = slices.points | 1;
-        let mut program = Draft::of_points(stride, region.points(), table.per_point);
-        let axes = |i: usize| if aligned { i..i + 1 } else { 0..dim };
-        let row = |slot: usize, time: usize| (slot / (dim + 1) * times + time) * (dim + 1) + slot % (dim + 1);
+        let at_points = PointProgram::new(linearization, table, stride, aligned);
 
-        // The trial slots at each time node, with physical gradients, and at each stored time.
-        let mut at_nodes: BTreeMap<(usize, usize), Row> = BTreeMap::new();
-        let mut trial_at = |program: &mut Draft, slot: usize, time: usize| {
-            *at_nodes.entry((slot, time)).or_insert_with(|| match (slot % (dim + 1)).checked_sub(1) {
-                None => program.row(row(slot, time)),
-                Some(i) => {
-                    let reference =
-                        |a: usize| (Factor::Metric(a * dim + i), program.row(row(slot - i + a, time)));
-                    program.temporary(&axes(i).map(reference).collect::<Vec<_>>(), None)
-                }
-            })
-        };
-        let mut sums: BTreeMap<(usize, usize), Vec<(Factor, Row)>> = BTreeMap::new();
-        // For each test slot, the stored rows with the trial slots that they multiply.
-        let mut between_nodes: BTreeMap<usize, Vec<(usize, Vec<Row>)>> = BTreeMap::new();
-        for coupling in &table.couplings {
-            let nodes: Vec<Row> =
-                (0..times).map(|time| trial_at(&mut program, coupling.input, time)).collect();
-            let mut diagonal = |factor: &dyn Fn(usize) -> Factor| {
-                (0..times).for_each(|time| {
-                    sums.entry((coupling.output, time)).or_default().push((factor(time), nodes[time]))
-                });
+        let mut fields = Vec::new();
+        for (field, components) in space.components_of_fields().enumerate() {
+            let first = &space.components[components.start];
+            let tensors = components.len() * times;
+            let evaluator = |gradient: bool, testing: bool| {
+                Evaluator::new(first.basis, &region.grid[..space.dim()], stride, gradient, testing)
             };
-            match (coupling.coefficient, &linearization.stored_at) {
-                (Coefficient::Constant(value), _) => {
-                    diagonal(&|time| Factor::Constant(value * linearization.weights[time]))
-                }
-                (Coefficient::Stored(row), StoredAt::Once) => diagonal(&|_| Factor::Stored(row)),
-                (Coefficient::Stored(row), StoredAt::Nodes) => {
-                    diagonal(&|time| Factor::Stored(time * table.stored + row))
-                }
-                (Coefficient::Stored(row), StoredAt::Points(_)) => {
-                    between_nodes.entry(coupling.output).or_default().push((row, nodes))
-                }
-            }
-        }
-        if let StoredAt::Points(basis) = &linearization.stored_at {
-            for q in 0..basis.rows {
-                // The largest weight is taken out of each sum, and put back with the test functions'.
-                let largest = basis.row(q).iter().fold(0.0, |most: f64, &value| most.max(value));
-                let weighted = |rows: &[Row]| -> Vec<_> {
-                    basis
-                        .row(q)
-                        .iter()
-                        .zip(rows)
-                        .map(|(&value, &row)| (Factor::Constant(value / largest), row))
-                        .collect()
-                };
-                let mut at_point: BTreeMap<&[Row], Row> = BTreeMap::new();
-                for (&slot, terms) in &between_nodes {
-                    let mut terms_at = Vec::new();
-                    for (row, nodes) in terms {
-                        let value = *at_point
-                            .entry(nodes)
-                            .or_insert_with(|| program.temporary(&weighted(nodes), None));
-                        terms_at.push((Factor::Stored(q * table.stored + row), value));
-                    }
-                    let sum = program.temporary(&terms_at, None);
-                    (0..times).for_each(|time| {
-                        sums.entry((slot, time))
-                            .or_default()
-                            .push((Factor::Constant(largest * basis.row(q)[time]), sum))
-                    });
-                }
-            }
-        }
-        for (c, component) in space.components.iter().enumerate().filter(|_| region.boundary.is_none()) {
-            for (i, j) in (0..times * times).map(|entry| (entry / times, entry % times)) {
-                let factor = component.mass * linearization.mass.row(i)[j];
-                if factor != 0.0 {
-                    let term = (Factor::Constant(factor), trial_at(&mut program, c * (dim + 1), j));
-                    sums.entry((c * (dim + 1), i)).or_default().push(term);
-                }
-            }
-        }
-
-        // All sums are taken before any row is overwritten with what the test functions multiply.
-        let needs = |used: Vec<usize>| -> Vec<Option<bool>> {
-            let of = |field: usize| {
-                let own = used.iter().filter(|&slot| space.components[slot / (dim + 1)].field == field);
-                own.map(|slot| slot % (dim + 1) > 0).max()
-            };
-            (0..space.fields.len()).map(of).collect()
-        };
-        let trial = needs(at_nodes.keys().map(|&(slot, _)| slot).collect());
-        let test = needs(sums.keys().map(|&(slot, _)| slot).collect());
-        let fluxes: BTreeMap<(usize, usize), Row> =
-            sums.iter().map(|(&key, terms)| (key, program.temporary(terms, None))).collect();
-        for (c, component) in space.components.iter().enumerate() {
-            let Some(gradient) = test[component.field] else { continue };
-            for time in 0..times {
-                let term = |factor: usize, j: usize| {
-                    Some((Factor::Metric(factor), *fluxes.get(&(c * (dim + 1) + j, time))?))
-                };
-                let row = |j: usize| row(c * (dim + 1) + j, time);
-                program.assign(program.row(row(0)), term(dim * dim, 0).as_slice(), None);
-                for a in (0..dim).filter(|_| gradient) {
-                    let terms: Vec<_> = axes(a).filter_map(|i| term(a * dim + i, 1 + i)).collect();
-                    program.assign(program.row(row(1 + a)), &terms, weight);
-                }
-            }
-        }
-        let part = |(field, components): (usize, Range<usize>)| {
-            let (first, tensors) = (&space.components[components.start], components.len() * times);
-            let sweep = |gradient: bool, testing: bool| {
-                Sweep::new(first.basis, &region.grid[..dim], stride, gradient, testing)
-            };
-            FieldPart {
+            fields.push(FieldPart {
                 tensors,
                 local: first.tensor_start * times..first.tensor_start * times + tensors * first.tensor_len,
-                first_row: row(components.start * (dim + 1), 0) * stride,
-                trial: trial[field].map(|gradient| sweep(gradient, false)),
-                test: test[field].map(|gradient| sweep(gradient, true)),
-            }
-        };
-        let fields = space.components_of_fields().enumerate().map(part).collect();
-        let (per_point, work_len) = (table.per_point, space.slots() * times * stride);
-        Self { slices, per_point, work_len, fields, program: program.finish() }
+                first_row: space.slot_layout().count(components.start) * times * stride,
+                trial: at_points.trials[field].map(|needs| evaluator(needs == Needs::Gradients, false)),
+                test: at_points.tests[field].map(|needs| evaluator(needs == Needs::Gradients, true)),
+            });
+        }
+        let work_len = space.slots() * times * stride;
+        Self { slices, per_point: table.per_point, work_len, fields, program: at_points.program }
     }
 }

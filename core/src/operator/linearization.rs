@@ -5,7 +5,7 @@ use slabflow_plugin_api::{Coefficient, Coupling};
 use super::{Discretization, Equations, Sampler};
 use crate::Result;
 use crate::simd::{Matrix, Real};
-use crate::space::Clock;
+use crate::space::TimeScheme;
 
 /// All that the Jacobian's action, its transpose and its matrices derive from. No plugin runs after
 /// it is made.
@@ -63,12 +63,12 @@ impl<T: Real> Linearization<T> {
     pub fn new(
         discretization: &Discretization<T>,
         equations: &Equations,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[T],
         terms: Terms,
     ) -> Result<Self> {
         let space = &discretization.space;
-        let is_constraint = |slot: usize| space.components[slot / (space.dim() + 1)].is_constraint;
+        let is_constraint = |slot: usize| space.component_of(slot).is_constraint;
         let keep = |coupling: &&Coupling| match (
             terms,
             is_constraint(coupling.output),
@@ -91,8 +91,8 @@ impl<T: Real> Linearization<T> {
                     .any(|coupling| matches!(coupling.coefficient, Coefficient::Stored(_)))
                 {
                     (table.stored, table.per_point) =
-                        (form.stored(), form.stored() * clock.rule.points.len());
-                    table.coefficients = Sampler::new(space, region, clock, Some(state))
+                        (form.stored(), form.stored() * scheme.rule.points.len());
+                    table.coefficients = Sampler::new(space, region, scheme, Some(state))
                         .with_data(equations.data(region))
                         .rows(table.stored, &|at, rows| at.batch(|batch| form.linearize(batch, rows)))
                         .map_err(|error| equations.blame(error))?;
@@ -100,22 +100,22 @@ impl<T: Real> Linearization<T> {
                 Ok(table)
             });
         let tables = space.ranks().agree(tables.collect())?;
-        let collocated = clock.rule.points == clock.basis.nodes.points;
+        let collocated = scheme.rule.points == scheme.basis.nodes.points;
         Ok(Self {
             discretization: discretization.clone(),
             tables,
-            mass: clock.mass.clone(),
-            weights: clock
+            mass: scheme.mass.clone(),
+            weights: scheme
                 .basis
                 .nodes
                 .weights
                 .iter()
-                .map(|weight| weight * clock.interval.measure())
+                .map(|weight| weight * scheme.interval.measure())
                 .collect(),
             stored_at: if collocated {
                 StoredAt::Nodes
             } else {
-                StoredAt::Points(clock.basis.values(&clock.rule.points))
+                StoredAt::Points(scheme.basis.values(&scheme.rule.points))
             },
         })
     }

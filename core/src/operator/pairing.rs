@@ -38,7 +38,7 @@ impl<T: Real> Pairing<T> {
         // Row 0 holds the weight, from which each coefficient is taken to the reference cell.
         let mut program = Draft::of_points(points, points, per_point);
         let reference = |slot: usize| -> Vec<(usize, Factor)> {
-            match (slot % (dim + 1)).checked_sub(1) {
+            match space.slot_layout().axis(slot) {
                 None => vec![(0, Factor::Constant(1.0))],
                 Some(i) => (0..dim).map(|a| (1 + a, Factor::Metric(a * dim + i))).collect(),
             }

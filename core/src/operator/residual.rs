@@ -6,17 +6,17 @@ use super::{Discretization, Equations, Linearization, Operator, Sampler};
 use crate::Result;
 use crate::parallel::vector;
 use crate::simd::Matrix;
-use crate::space::Clock;
+use crate::space::TimeScheme;
 
 impl Discretization {
     /// The sources, tested with the slab's functions.
-    pub fn source(&self, equations: &Equations, clock: &Clock) -> Result<Vec<f64>> {
-        let mut load = vector::zeros(self.space.len * clock.basis.count());
+    pub fn source(&self, equations: &Equations, scheme: &TimeScheme) -> Result<Vec<f64>> {
+        let mut load = vector::zeros(self.space.len * scheme.basis.count());
         if equations.has_source() {
-            let rule = clock.with_rule(clock.source_rule.clone());
+            let rule = scheme.with_rule(scheme.source_rule.clone());
             self.space.summing(&mut load, |load| {
                 Sampler::new(&self.space, self.geometry.cells(), &rule, None)
-                    .integrate(1.0, &|at, rows| equations.source(at, clock.is_instant(), rows), load)
+                    .integrate(1.0, &|at, rows| equations.source(at, scheme.is_instant(), rows), load)
                     .map_err(|error| equations.blame(error))
             })?;
         }
@@ -29,18 +29,28 @@ impl Discretization {
         let integrand = |at: &super::Points, rows: &mut [f64]| {
             let values = at.batch(|batch| batch.formula(function))?;
             rows.fill(0.0);
-            let components = rows.chunks_mut((self.space.dim() + 1) * at.count).zip(&self.space.components);
+            let components = rows
+                .chunks_mut(self.space.slot_layout().per_component() * at.count)
+                .zip(&self.space.components);
             for ((rows, component), values) in components.zip(values.chunks(at.count)) {
                 rows.iter_mut().zip(values).for_each(|(row, value)| *row = component.mass * value);
             }
             Ok(())
         };
         self.space.summing(&mut load, |load| {
-            Sampler::new(&self.space, self.geometry.cells(), &Clock::instant(time, 0.0), None)
+            Sampler::new(&self.space, self.geometry.cells(), &TimeScheme::instant(time, 0.0), None)
                 .integrate(1.0, &integrand, load)
                 .map_err(|error| crate::Error::from_plugin(&function.origin(), error))
         })?;
         Ok(load)
+    }
+
+    /// The same for an initial value, which is zero if there is none.
+    pub fn initial_load(&self, initial: Option<&Formula>) -> Result<Vec<f64>> {
+        match initial {
+            Some(initial) => self.load_of(initial, 0.0),
+            None => Ok(vec![0.0; self.space.len]),
+        }
     }
 
     /// `load` − A(`state`), where A holds the time derivative, the slab's own side of the jump, and
@@ -48,16 +58,16 @@ impl Discretization {
     pub fn residual(
         &self,
         equations: &Equations,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[f64],
         load: &[f64],
     ) -> Result<Vec<f64>> {
-        self.less_fluxes(equations, clock, state, self.less_mass(clock, state, load))
+        self.less_fluxes(equations, scheme, state, self.less_mass(scheme, state, load))
     }
 
     /// The first half of a [residual](Self::residual), which no rule in time changes.
-    pub(crate) fn less_mass(&self, clock: &Clock, state: &[f64], load: &[f64]) -> Vec<f64> {
-        let negated = Matrix::from_fn(clock.mass.rows, clock.mass.rows, |i, j| -clock.mass.row(i)[j]);
+    pub(crate) fn less_mass(&self, scheme: &TimeScheme, state: &[f64], load: &[f64]) -> Vec<f64> {
+        let negated = Matrix::from_fn(scheme.mass.rows, scheme.mass.rows, |i, j| -scheme.mass.row(i)[j]);
         let mut residual = vector::copy(load);
         Operator::new(Linearization::of_mass(self, &negated)).add_to(state, &mut residual);
         residual
@@ -67,14 +77,14 @@ impl Discretization {
     pub(crate) fn less_fluxes(
         &self,
         equations: &Equations,
-        clock: &Clock,
+        scheme: &TimeScheme,
         state: &[f64],
         mut residual: Vec<f64>,
     ) -> Result<Vec<f64>> {
         self.space.summing(&mut residual, |residual| {
             for region in &self.geometry.regions {
                 let Some(form) = equations.form(region) else { continue };
-                Sampler::new(&self.space, region, clock, Some(state))
+                Sampler::new(&self.space, region, scheme, Some(state))
                     .with_data(equations.data(region))
                     .integrate(-1.0, &|at, rows| at.batch(|batch| form.evaluate(batch, rows)), residual)
                     .map_err(|error| equations.blame(error))?;
@@ -89,13 +99,15 @@ impl Discretization {
         let mut integrals = vec![0.0; self.space.len];
         let ones = |at: &super::Points, rows: &mut [f64]| {
             rows.fill(0.0);
-            let components = rows.chunks_mut((self.space.dim() + 1) * at.count).zip(&self.space.components);
+            let components = rows
+                .chunks_mut(self.space.slot_layout().per_component() * at.count)
+                .zip(&self.space.components);
             components
                 .for_each(|(rows, component)| rows[..at.count].fill(f64::from(component.is_constraint)));
             Ok(())
         };
-        let clock = Clock::instant(0.0, 0.0);
-        Sampler::new(&self.space, self.geometry.cells(), &clock, None)
+        let scheme = TimeScheme::instant(0.0, 0.0);
+        Sampler::new(&self.space, self.geometry.cells(), &scheme, None)
             .integrate(1.0, &ones, &mut integrals)
             .expect("no plugin is called");
         self.space.sum_shared(&mut integrals, &mut |_| ());

@@ -6,19 +6,20 @@ use slabflow_plugin_api::{Batch, Channel, Form, Formula, Result};
 use super::Region;
 use super::blocks::sum_blocks;
 use super::geometry::Block;
-use super::tensor::{Slices, Sweep};
-use crate::parallel::{Pass, threads};
+use super::tensor::{Evaluator, Slices};
+use crate::parallel::Portion;
 use crate::simd::{Draft, Factor, Matrix, Program, Real, Scratch, contract, flat, flat_mut};
-use crate::space::{Clock, Hanging, Space};
+use crate::space::{Hanging, Space, TimeScheme};
+use crate::threads;
 
-/// Visits a region's blocks at the points of a clock's rule. Ranks differ in their regions, so it is for
+/// Visits a region's blocks at the points of a scheme's rule. Ranks differ in their regions, so it is for
 /// the caller to sum over them.
 pub struct Sampler<'a, T: Real> {
     space: &'a Space,
     region: &'a Region<T>,
-    clock: &'a Clock,
+    scheme: &'a TimeScheme,
     /// For each field.
-    trials: Vec<Sweep<T>>,
+    trials: Vec<Evaluator<T>>,
     /// A row of the time basis for each point of the rule.
     in_time: Matrix<f64>,
     to_physical: Program<T>,
@@ -81,13 +82,18 @@ impl<'a> Points<'a> {
 
 impl<'a, T: Real> Sampler<'a, T> {
     /// Without a state, the points have none.
-    pub fn new(space: &'a Space, region: &'a Region<T>, clock: &'a Clock, state: Option<&'a [T]>) -> Self {
+    pub fn new(
+        space: &'a Space,
+        region: &'a Region<T>,
+        scheme: &'a TimeScheme,
+        state: Option<&'a [T]>,
+    ) -> Self {
         Self {
             space,
             region,
-            clock,
-            trials: state.map_or_else(Vec::new, |_| sweeps(space, region, true, false)),
-            in_time: clock.basis.values(&clock.rule.points),
+            scheme,
+            trials: state.map_or_else(Vec::new, |_| evaluators(space, region, true, false)),
+            in_time: scheme.basis.values(&scheme.rule.points),
             to_physical: gradient_transform(space, region.points(), false),
             state,
             data: None,
@@ -95,10 +101,10 @@ impl<'a, T: Real> Sampler<'a, T> {
         }
     }
 
-    /// Adds boundary data, discretised in time as the clock says.
+    /// Adds boundary data, discretised in time as the scheme says.
     pub fn with_data(self, data: Option<&'a Formula>) -> Self {
         let sampled = |formula| {
-            let (times, matrix) = self.clock.data_samples();
+            let (times, matrix) = self.scheme.data_samples();
             (formula, times, matrix)
         };
         Self { data: data.map(sampled), ..self }
@@ -110,11 +116,11 @@ impl<'a, T: Real> Sampler<'a, T> {
 
     /// Adds `factor` times the integral of (f0, ψ) + (f1, ∇ψ) over space and time to `out`.
     pub fn integrate(&self, factor: f64, integrand: &Integrand, out: &mut [T]) -> Result<()> {
-        let (space, points, times) = (self.space, self.region.points(), self.clock.basis.count());
-        let per_component = (space.dim() + 1) * points;
+        let (space, points, times) = (self.space, self.region.points(), self.scheme.basis.count());
+        let per_component = space.slot_layout().per_component() * points;
         let to_reference = gradient_transform::<T>(space, points, true);
-        let tests = [false, true].map(|gradient| sweeps(space, self.region, gradient, true));
-        sum_blocks(space, self.region, Pass::All, out, &|index, local| {
+        let tests = [false, true].map(|gradient| evaluators(space, self.region, gradient, true));
+        sum_blocks(space, self.region, Portion::All, out, &|index, local| {
             let block = &self.region.blocks[index];
             let mut work = Scratch::<T>::new(space.slots() * points);
             let mut tested = Scratch::<T>::new(space.tensor_len);
@@ -125,7 +131,7 @@ impl<'a, T: Real> Sampler<'a, T> {
                 integrand(at, rows)?;
                 flat_mut::<T>(&mut work).iter_mut().zip(&*rows).for_each(|(to, &from)| *to = T::of(from));
                 to_reference.run(points, &mut work, [&block.metric, &[]], &[]);
-                let weight = factor * self.clock.interval.measure() * self.clock.rule.weights[q];
+                let weight = factor * self.scheme.interval.measure() * self.scheme.rule.weights[q];
                 let test = Matrix::<T>::from_fn(times, 1, |i, _| weight * self.in_time.row(q)[i]);
                 for (c, component) in space.components.iter().enumerate() {
                     let gradient = rows
@@ -133,10 +139,16 @@ impl<'a, T: Real> Sampler<'a, T> {
                         .iter()
                         .any(|&f| f != 0.0);
                     let tested = &mut tested[..component.tensor_len];
-                    let (sweep, slices) =
+                    let (evaluator, slices) =
                         (&tests[usize::from(gradient)][component.field], Slices::of(&self.region.grid));
                     for slice in 0..slices.count {
-                        sweep.run(slice, 1, &work[c * per_component + slice * slices.points..], tested, &[]);
+                        evaluator.run(
+                            slice,
+                            1,
+                            &work[c * per_component + slice * slices.points..],
+                            tested,
+                            &[],
+                        );
                     }
                     contract(
                         &test,
@@ -153,7 +165,7 @@ impl<'a, T: Real> Sampler<'a, T> {
 
     /// For each point of the rule in time, the integrals of `outputs` rows over the region.
     pub fn sums(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<Vec<f64>>> {
-        let zeros = vec![vec![0.0; outputs]; self.clock.rule.points.len()];
+        let zeros = vec![vec![0.0; outputs]; self.scheme.rule.points.len()];
         let of_block = |block: &Block<T>| {
             let weights = flat::<T>(&block.metric[self.space.dim().pow(2) * self.region.points()..]);
             let (mut sums, mut rows) = (zeros.clone(), vec![0.0; outputs * weights.len()]);
@@ -195,14 +207,14 @@ impl<'a, T: Real> Sampler<'a, T> {
 
     /// For each block and point in space, `outputs` packs at each point of the rule in turn, times that point's weight.
     pub fn rows(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<Vec<T::Pack>>> {
-        let (points, per_point) = (self.region.points(), outputs * self.clock.rule.points.len());
+        let (points, per_point) = (self.region.points(), outputs * self.scheme.rule.points.len());
         let of_block = |block: &Block<T>| {
             let mut packs = vec![T::Pack::zeroed(); points * per_point];
             let mut rows = Scratch::<f64>::new(outputs * points * T::LANES / f64::LANES);
             let rows = flat_mut::<f64>(&mut rows);
             self.visit(block, &mut |q, at| {
                 integrand(at, rows)?;
-                let weight = self.clock.interval.measure() * self.clock.rule.weights[q];
+                let weight = self.scheme.interval.measure() * self.scheme.rule.weights[q];
                 for (output, row) in rows.chunks(at.count).enumerate() {
                     for (packs, lanes) in packs.chunks_exact_mut(per_point).zip(row.chunks_exact(T::LANES)) {
                         let pack = flat_mut::<T>(std::slice::from_mut(&mut packs[q * outputs + output]));
@@ -217,7 +229,7 @@ impl<'a, T: Real> Sampler<'a, T> {
     }
 
     fn visit(&self, block: &Block<T>, take: &mut dyn FnMut(usize, &Points) -> Result<()>) -> Result<()> {
-        let (space, points, times) = (self.space, self.region.points(), self.clock.basis.count());
+        let (space, points, times) = (self.space, self.region.points(), self.scheme.basis.count());
         let [position, normal, curvature, size] = block.channels.each_ref().map(Vec::as_slice);
         let arrays = [&[], position, normal, curvature, size, &[], self.integrals];
         let bare = Points { dim: space.dim(), count: points * T::LANES, time: 0.0, arrays };
@@ -237,15 +249,15 @@ impl<'a, T: Real> Sampler<'a, T> {
 
         let (mut work, slices) = (Scratch::<T>::new(space.slots() * points), Slices::of(&self.region.grid));
         let (mut now, mut wide) = (Scratch::<T>::new(space.tensor_len), Vec::new());
-        for (q, &point) in self.clock.rule.points.iter().enumerate() {
-            let mut at = Points { time: self.clock.interval.at(point), ..bare };
+        for (q, &point) in self.scheme.rule.points.iter().enumerate() {
+            let mut at = Points { time: self.scheme.interval.at(point), ..bare };
             if self.state.is_some() {
                 let trial = Matrix::<T>::from_fn(1, times, |_, j| self.in_time.row(q)[j]);
                 for (c, component) in space.components.iter().enumerate() {
                     let nodes = &local[component.tensor_start * times..][..component.tensor_len * times];
                     let len = contract(&trial, component.tensor_len, nodes, &mut now, false);
                     for slice in 0..slices.count {
-                        let rows = &mut work[c * (space.dim() + 1) * points + slice * slices.points..];
+                        let rows = &mut work[space.slot_layout().value(c) * points + slice * slices.points..];
                         self.trials[component.field].run(slice, 1, &now[..len], rows, &[]);
                     }
                 }
@@ -265,10 +277,16 @@ impl<'a, T: Real> Sampler<'a, T> {
     }
 }
 
-/// For each field, the sweep to or from whole rows of a region's points.
-fn sweeps<T: Real>(space: &Space, region: &Region<T>, gradient: bool, testing: bool) -> Vec<Sweep<T>> {
-    let sweep = |basis| Sweep::new(basis, &region.grid[..space.dim()], region.points(), gradient, testing);
-    space.fields.iter().map(|&(_, basis)| sweep(basis)).collect()
+/// For each field, the evaluator to or from whole rows of a region's points.
+fn evaluators<T: Real>(
+    space: &Space,
+    region: &Region<T>,
+    gradient: bool,
+    testing: bool,
+) -> Vec<Evaluator<T>> {
+    let evaluator =
+        |basis| Evaluator::new(basis, &region.grid[..space.dim()], region.points(), gradient, testing);
+    space.fields.iter().map(|&(_, basis)| evaluator(basis)).collect()
 }
 
 /// Turns reference gradients into physical ones in place, or applies the transpose and the weight.
@@ -276,7 +294,7 @@ fn gradient_transform<T: Real>(space: &Space, points: usize, testing: bool) -> P
     let dim = space.dim();
     let weight = testing.then_some(dim * dim);
     let mut program = Draft::of_points(points, points, 0);
-    for first in (0..space.slots()).step_by(dim + 1) {
+    for first in (0..space.slots()).step_by(space.slot_layout().per_component()) {
         let rows: Vec<_> = (0..=dim).map(|j| program.row(first + j)).collect();
         let sum = |to: usize| -> Vec<_> {
             let entry = |from: usize| if testing { to * dim + from } else { from * dim + to };

@@ -29,16 +29,16 @@ impl Slices {
 /// The map from a tensor of coefficients to the rows of the value and the reference derivatives at a grid's
 /// points, or its transpose. The rows of one tensor follow those of the one before.
 #[derive(Clone)]
-pub struct Sweep<T: Real>(Arc<Compiled<T>>);
+pub struct Evaluator<T: Real>(Arc<Compiled<T>>);
 
 struct Compiled<T: Real> {
-    plan: Plan,
+    shape: Shape,
     /// For each slice, made when it is first needed.
     programs: Vec<OnceLock<Program<T>>>,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Plan {
+struct Shape {
     basis: Basis,
     /// The bits of the points along each axis.
     grid: Vec<Vec<u64>>,
@@ -47,20 +47,20 @@ struct Plan {
     testing: bool,
 }
 
-impl<T: Real> Sweep<T> {
+impl<T: Real> Evaluator<T> {
     /// Rows are `stride` packs apart. Those of the derivatives are left out without `gradient`, and `testing`
     /// asks for the transpose.
     pub fn new(basis: Basis, grid: &[Rule], stride: usize, gradient: bool, testing: bool) -> Self {
-        type Known = FxHashMap<(Plan, usize), Box<dyn Any + Send>>;
+        type Known = FxHashMap<(Shape, usize), Box<dyn Any + Send>>;
         static KNOWN: LazyLock<Mutex<Known>> = LazyLock::new(Mutex::default);
         let bits = grid.iter().map(|rule| rule.points.iter().map(|point| point.to_bits()).collect());
-        let plan = Plan { basis, grid: bits.collect(), stride, gradient, testing };
+        let shape = Shape { basis, grid: bits.collect(), stride, gradient, testing };
         let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
-        let sweep = known.entry((plan, T::LANES)).or_insert_with_key(|(plan, _)| {
+        let evaluator = known.entry((shape, T::LANES)).or_insert_with_key(|(shape, _)| {
             let programs = (0..Slices::of(grid).count).map(|_| OnceLock::new()).collect();
-            Box::new(Self(Arc::new(Compiled { plan: plan.clone(), programs })))
+            Box::new(Self(Arc::new(Compiled { shape: shape.clone(), programs })))
         });
-        sweep.downcast_ref::<Self>().expect("the lanes tell the precisions apart").clone()
+        evaluator.downcast_ref::<Self>().expect("the lanes tell the precisions apart").clone()
     }
 
     /// Maps some tensors on one slice. In testing, the first slice overwrites the coefficients, and the others
@@ -82,12 +82,12 @@ impl<T: Real> Sweep<T> {
     }
 
     fn program(&self, slice: usize) -> &Program<T> {
-        let Compiled { plan, programs } = &*self.0;
-        programs[slice].get_or_init(|| plan.draft(Some(slice).filter(|_| programs.len() > 1)).finish())
+        let Compiled { shape, programs } = &*self.0;
+        programs[slice].get_or_init(|| shape.draft(Some(slice).filter(|_| programs.len() > 1)).finish())
     }
 }
 
-impl Plan {
+impl Shape {
     fn draft(&self, plane: Option<usize>) -> Draft {
         let (dim, n) = (self.grid.len(), self.basis.degree() + 1);
         let mut points: Vec<Vec<f64>> =

@@ -7,13 +7,13 @@
 //! The transport velocity b and the diffusivity ν of each component are read from the table, so any physics is served.
 
 use bytemuck::Zeroable;
-use slabflow_plugin_api::{Coefficient, Coupling};
+use slabflow_plugin_api::{Coefficient, Coupling, SlotLayout};
 
 use super::Linearization;
 use super::linearization::Table;
-use crate::parallel::threads;
 use crate::simd::{Real, flat, flat_mut};
 use crate::space::Space;
+use crate::threads;
 
 /// The factor δ = c / (k|b|/h + λm) − ν/|b|², where that is positive. Here h is the cell's length along the flow. The mass term
 /// damps short waves as well, so δ fades where a time step crosses few nodes.
@@ -35,7 +35,7 @@ struct Transport {
 
 impl Transport {
     fn of<T: Real>(table: &Table<T>, space: &Space, component: usize) -> Self {
-        let value = component * (space.dim() + 1);
+        let value = space.slot_layout().value(component);
         let terms = |output: usize, input: usize| -> Vec<Coefficient> {
             let matching =
                 table.couplings.iter().filter(|entry| (entry.output, entry.input) == (output, input));
@@ -124,7 +124,7 @@ impl<T: Real> Linearization<T> {
         if !needs.contains(&true) {
             return;
         }
-        for gradient in components.iter().map(|component| component * (dim + 1) + 1) {
+        for gradient in components.iter().map(|&component| SlotLayout::new(dim).gradient(component, 0)) {
             for (i, j) in (0..dim).flat_map(|i| (0..dim).map(move |j| (i, j))) {
                 let row = old + i.max(j) * (i.max(j) + 1) / 2 + i.min(j);
                 let coefficient = Coefficient::Stored(row);

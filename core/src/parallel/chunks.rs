@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::threads;
+use crate::simd::with_time_nodes;
 use crate::simd::{Real, Scratch, flat_mut};
-use crate::space::with_time_nodes;
+use crate::threads;
 
 /// Runs of consecutive cells, each of which owns a range of unknowns and has ghosts of earlier runs'. A cell is
 /// any list of unknowns.
@@ -23,10 +23,10 @@ pub struct Chunks {
 
 /// Which chunks to work on.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Pass {
+pub enum Portion {
     All,
     /// Those with an unknown that another rank holds too.
-    Rim,
+    Interface,
     Inner,
 }
 
@@ -38,7 +38,7 @@ struct Chunk {
     cells: Range<usize>,
     owned: usize,
     ghosts: usize,
-    pass: Pass,
+    pass: Portion,
 }
 
 impl Chunks {
@@ -65,7 +65,7 @@ impl Chunks {
                 let among_ghosts = || end - start + ghosts.partition_point(|&other| other < dof) as u32;
                 *place = dof.checked_sub(start).unwrap_or_else(among_ghosts);
             }
-            let pass = if dofs.clone().any(is_shared) { Pass::Rim } else { Pass::Inner };
+            let pass = if dofs.clone().any(is_shared) { Portion::Interface } else { Portion::Inner };
             let cells = index * size..index * size + cells.len();
             (Chunk { cells, owned: (end - start) as usize, ghosts: ghosts.len(), pass }, ghosts)
         };
@@ -96,12 +96,12 @@ impl Chunks {
     /// to `out`.
     pub fn sum<T: Real, E: Send>(
         &self,
-        pass: Pass,
+        pass: Portion,
         width: usize,
         out: &mut [T],
         work: &Work<T, E>,
     ) -> Result<(), E> {
-        let is_due = |chunk: &Chunk| pass == Pass::All || pass == chunk.pass;
+        let is_due = |chunk: &Chunk| pass == Portion::All || pass == chunk.pass;
         if !self.chunks.iter().any(is_due) {
             return Ok(());
         }

@@ -4,8 +4,7 @@
 
 mod chunks;
 mod ranks;
-pub mod threads;
 pub mod vector;
 
-pub use chunks::{Chunks, Pass};
+pub use chunks::{Chunks, Portion};
 pub use ranks::{Ranks, Traffic, Transport};

@@ -3,9 +3,9 @@
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::threads;
+use crate::simd::with_time_nodes;
 use crate::simd::{Matrix, Real};
-use crate::space::with_time_nodes;
+use crate::threads;
 
 const PIECE: usize = 1 << 14;
 

@@ -11,7 +11,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::dense::pairs;
 use super::{Dense, Real, Scratch, flat, flat_mut};
-use crate::parallel::threads;
+use crate::threads;
 
 /// The packs of one update that are worth a thread.
 const PIECE: usize = 1 << 12;

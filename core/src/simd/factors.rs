@@ -26,12 +26,12 @@ fn steps<T: Real>(pivots: usize, planes: usize) -> impl DoubleEndedIterator<Item
 }
 
 impl<T: Real> Factors<T> {
-    /// With room for matrices of these sizes and pivots, which are expected to be short or not.
+    /// With room for matrices of these sizes and pivots, which are expected to be in 16 bits or not.
     pub fn with_room(planes: usize, matrices: impl Iterator<Item = (usize, usize, bool)> + Clone) -> Self {
         let panels = |shape: fn(usize, Range<usize>) -> [usize; 2]| {
-            Panels::with_room(matrices.clone().flat_map(|(size, pivots, short)| {
+            Panels::with_room(matrices.clone().flat_map(|(size, pivots, in_16_bits)| {
                 let shapes = steps::<T>(pivots, planes).map(move |step| shape(size, step));
-                shapes.map(move |[rows, columns]| ([rows, columns, planes], short))
+                shapes.map(move |[rows, columns]| ([rows, columns, planes], in_16_bits))
             }))
         };
         let forward = panels(|size, step| [size - step.start, step.len()]);
@@ -42,9 +42,9 @@ impl<T: Real> Factors<T> {
     /// [`Panels::push_inverse`].
     pub fn push(&mut self, matrix: &mut Dense<T>, pivots: usize, alike: Option<&[bool]>) {
         let steps: Vec<_> = steps::<T>(pivots, self.planes).collect();
-        let is_short = self.forward.push_inverse(matrix, &steps, alike);
+        let is_16_bit = self.forward.push_inverse(matrix, &steps, alike);
         for step in steps {
-            self.backward.push(matrix, step.clone(), step.end..matrix.size, alike.filter(|_| is_short));
+            self.backward.push(matrix, step.clone(), step.end..matrix.size, alike.filter(|_| is_16_bit));
             self.backward.weigh_rows(repeat(-1.0));
         }
     }

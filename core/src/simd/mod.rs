@@ -8,9 +8,10 @@ mod factors;
 mod pack;
 mod panels;
 mod program;
-mod short;
+mod sixteen_bit;
 #[cfg(test)]
 mod tests;
+mod time_nodes;
 
 pub use circuit::{Circuit, Wire};
 pub use contract::{Matrix, contract};
@@ -19,3 +20,4 @@ pub use factors::Factors;
 pub use pack::{Real, Scratch, flat, flat_mut, instruction_set, prefetch, prefetch_all};
 pub use panels::Panels;
 pub use program::{Draft, Factor, Program, Row};
+pub(crate) use time_nodes::with_time_nodes;

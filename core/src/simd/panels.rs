@@ -1,10 +1,10 @@
 //! Lists of rectangular matrices to multiply by, one after the other in memory.
 //!
 //! A product takes as long as reading the matrix. Where its condition allows, a matrix in single precision is
-//! therefore stored *short*: as 16-bit integers, times a scale for each row and each column.
+//! therefore stored as 16-bit integers, times a scale for each row and each column.
 //!
 //! A matrix is the scales of its columns and then its groups, as in [`Dense`]. A group is the scales of its rows
-//! and then its columns in pairs. In a short matrix, a pair shares one pack: each lane has the first in its
+//! and then its columns in pairs. In a 16-bit matrix, a pair shares one pack: each lane has the first in its
 //! upper half and the second in its lower.
 
 use std::ops::Range;
@@ -13,13 +13,13 @@ use bytemuck::{Zeroable, cast, cast_slice, cast_slice_mut, pod_read_unaligned};
 use pulp::Simd;
 
 use super::elimination::times_i;
-use super::short::{Block, Scales};
+use super::sixteen_bit::{Block, Scales};
 use super::{Dense, Real, flat, flat_mut, prefetch};
 
 /// How many packs a product asks for ahead of its use.
 const AHEAD: usize = 64;
 
-/// The largest condition of an inverse that is stored short, times the root of its size. Its rounding then changes
+/// The largest condition of an inverse that is stored in 16 bits, times the root of its size. Its rounding then changes
 /// a solution by a few percent at worst.
 const CONDITION: f32 = 2000.0;
 
@@ -34,14 +34,14 @@ struct Head {
     groups: u32,
     columns: u32,
     planes: u8,
-    is_short: bool,
+    is_16_bit: bool,
 }
 
 impl<T: Real> Panels<T> {
-    /// An empty list, with room for matrices of these rows, columns and planes that are expected to be short or not.
+    /// An empty list, with room for matrices of these rows, columns and planes that are expected to be in 16 bits or not.
     pub fn with_room(shapes: impl Iterator<Item = ([usize; 3], bool)>) -> Self {
-        let len = |([rows, columns, planes], short): ([usize; 3], bool)| {
-            Head::new::<T>(0, rows, columns, planes, short && T::LANES == 16).len::<T>()
+        let len = |([rows, columns, planes], in_16_bits): ([usize; 3], bool)| {
+            Head::new::<T>(0, rows, columns, planes, in_16_bits && T::LANES == 16).len::<T>()
         };
         Self { heads: Vec::new(), packs: Vec::with_capacity(shapes.map(len).sum()) }
     }
@@ -51,7 +51,7 @@ impl<T: Real> Panels<T> {
     }
 
     /// [Eliminates](Dense::eliminate) the first unknowns of a matrix in some steps, and appends the columns
-    /// [A⁻¹; −CA⁻¹] of each. Returns whether those are short.
+    /// [A⁻¹; −CA⁻¹] of each. Returns whether those are in 16 bits.
     ///
     /// They may be if `alike` marks the unknowns that share a unit. An error of one in those leaves a certain load
     /// in each row, and the condition is the largest term in the sum that turns such a load back into them.
@@ -80,7 +80,7 @@ impl<T: Real> Panels<T> {
         scales.is_some()
     }
 
-    /// Appends some rows, from the start of a group, of some columns. They are short if `alike` marks the unknowns
+    /// Appends some rows, from the start of a group, of some columns. They are in 16 bits if `alike` marks the unknowns
     /// that share a unit.
     pub fn push(
         &mut self,
@@ -179,7 +179,7 @@ impl<T: Real> Panels<T> {
         for (index, product) in product[..head.groups as usize].iter_mut().enumerate() {
             let group = &groups[index * group..][..group];
             prefetch(group, AHEAD);
-            let sum = match (head.planes, head.is_short && T::LANES == 16) {
+            let sum = match (head.planes, head.is_16_bit && T::LANES == 16) {
                 (1, false) => group_product::<T, S, 1, 2>(simd, &group[1..], x),
                 (1, true) => group_product::<T, S, 1, 1>(simd, &group[1..], x),
                 (_, false) => group_product::<T, S, 2, 2>(simd, &group[1..], x),
@@ -191,9 +191,9 @@ impl<T: Real> Panels<T> {
 }
 
 impl Head {
-    fn new<T: Real>(start: usize, rows: usize, columns: usize, planes: usize, is_short: bool) -> Self {
+    fn new<T: Real>(start: usize, rows: usize, columns: usize, planes: usize, is_16_bit: bool) -> Self {
         let groups = (rows * planes).div_ceil(T::LANES) as u32;
-        Self { start, groups, columns: columns as u32, planes: planes as u8, is_short }
+        Self { start, groups, columns: columns as u32, planes: planes as u8, is_16_bit }
     }
 
     fn len<T: Real>(&self) -> usize {
@@ -207,7 +207,7 @@ impl Head {
         let pairs = self.columns.div_ceil(2) as usize;
         [
             (2 * pairs * usize::from(self.planes)).div_ceil(T::LANES),
-            1 + if self.is_short { pairs } else { 2 * pairs },
+            1 + if self.is_16_bit { pairs } else { 2 * pairs },
         ]
     }
 }

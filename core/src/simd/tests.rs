@@ -100,7 +100,7 @@ fn pencils_and_trailing_blocks_add_up_entry_by_entry() {
 }
 
 #[test]
-fn a_short_inverse_keeps_three_digits_in_any_units() {
+fn a_16_bit_inverse_keeps_three_digits_in_any_units() {
     for (planes, size, alike) in [(1, 21, 18), (2, 21, 18), (1, 64, 50), (2, 119, 98)] {
         let unit = |i: usize| if i < alike { 1e-3 } else { 1e6 };
         let plain = random(size, size, planes, 4).map_with_location(|i, j, entry| match i.min(j) < alike {
@@ -108,27 +108,27 @@ fn a_short_inverse_keeps_three_digits_in_any_units() {
             false => 0.0.into(),
         });
         let full = plain.map_with_location(|i, j, entry| entry * unit(i) * unit(j));
-        let (mut short, mut long) = (empty::<f32>(), empty::<f32>());
-        assert!(!short.push_inverse(&mut dense(&plain, planes), std::slice::from_ref(&(0..size)), None));
-        assert!(short.push_inverse(
+        let (mut in_16_bits, mut long) = (empty::<f32>(), empty::<f32>());
+        assert!(!in_16_bits.push_inverse(&mut dense(&plain, planes), std::slice::from_ref(&(0..size)), None));
+        assert!(in_16_bits.push_inverse(
             &mut dense(&full, planes),
             std::slice::from_ref(&(0..size)),
             Some(&Vec::from_iter((0..size).map(|i| i < alike)))
         ));
-        short.weigh_rows((0..size).map(unit));
+        in_16_bits.weigh_rows((0..size).map(unit));
         (0..2).for_each(|_| long.push(&dense(&plain, planes), 0..size, 0..size, None));
-        assert!(short.bytes() < long.bytes() * 4 / 5);
+        assert!(in_16_bits.bytes() < long.bytes() * 4 / 5);
 
         let x = random(size, 1, planes, 5);
         let load = (&plain * &x).map_with_location(|i, _, entry| entry * unit(i));
-        let errors = product(&short.reversed(), 1, planes, size, &load) - &x;
+        let errors = product(&in_16_bits.reversed(), 1, planes, size, &load) - &x;
         let errors = [errors.rows(0, alike).norm() / x.norm(), errors.norm() / x.norm()];
         assert!(errors[0] < 1e-3 && errors[1] < 1e-2, "{errors:?}");
     }
 }
 
 #[test]
-fn an_ill_conditioned_or_singular_inverse_is_not_short() {
+fn an_ill_conditioned_or_singular_inverse_is_not_rounded() {
     let direction = random(20, 1, 1, 6);
     let stiff = &direction * direction.transpose() * Complex::from(1e4) + Full::identity(20, 20);
     for full in [stiff, Full::zeros(20, 20)] {
@@ -142,18 +142,20 @@ fn an_ill_conditioned_or_singular_inverse_is_not_short() {
 
 #[test]
 fn factors_in_steps_solve_the_whole_system() {
-    for (planes, size, short) in
+    for (planes, size, in_16_bits) in
         [(1, 7, false), (2, 70, false), (2, 70, true), (1, 131, true), (2, 431, false)]
     {
         let full =
             random(size, size, planes, 7) + Full::identity(size, size) * Complex::from(size as f64 / 8.0);
         let (mut factors, alike) = (Factors::<f32>::with_room(planes, std::iter::empty()), vec![true; size]);
-        factors.push(&mut dense(&full, planes), size, short.then_some(&alike));
+        factors.push(&mut dense(&full, planes), size, in_16_bits.then_some(&alike));
         let (factors, x) = (factors.finish(), random(size, 1, planes, 8));
         let [mut local, mut scratch] = [0; 2].map(|_| Scratch::<f32>::zeroed(size + 2));
         write::<f32>(&(full * &x), planes, &mut local);
         factors.forward(Scalar, &mut 0, size, [&mut local, &mut scratch]);
         factors.backward(Scalar, &mut 0, size, [&mut local, &mut scratch]);
-        assert!((read::<f32>(&local, planes, size) - &x).norm() < if short { 1e-3 } else { 1e-5 } * x.norm());
+        assert!(
+            (read::<f32>(&local, planes, size) - &x).norm() < if in_16_bits { 1e-3 } else { 1e-5 } * x.norm()
+        );
     }
 }

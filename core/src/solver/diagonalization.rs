@@ -86,20 +86,20 @@ fn eigenvector(matrix: &DMatrix<f64>, value: Complex<f64>) -> DVector<Complex<f6
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::space::{Clock, Interval};
+    use crate::space::{Interval, TimeScheme};
     use crate::{BoundaryData, TimeQuadrature};
 
     #[test]
     fn the_blocks_are_similar_to_the_time_matrix() {
         for degree in 0..=5 {
-            let clock = Clock::new(
+            let scheme = TimeScheme::new(
                 Interval { start: 0.0, end: 1.0 },
                 degree,
                 TimeQuadrature::Gauss,
                 BoundaryData::Project,
             );
-            for mass in [clock.mass.clone(), clock.mass.transposed()] {
-                let split = Diagonalization::new(&mass, &clock.basis.nodes.weights);
+            for mass in [scheme.mass.clone(), scheme.mass.transposed()] {
+                let split = Diagonalization::new(&mass, &scheme.basis.nodes.weights);
                 let dense = |m: &Matrix<f64>| DMatrix::from_fn(m.rows, m.columns, |i, j| m.row(i)[j]);
                 assert_eq!(split.modes.len(), degree / 2 + 1);
                 assert!(

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
-use super::linear::Precondition;
+use super::system::Precondition;
 use crate::space::Space;
 
 /// L and U in the matrix's own pattern. A constraint unknown is eliminated after all that it couples to,

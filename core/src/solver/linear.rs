@@ -1,83 +1,13 @@
-//! Linear solves on one mesh, with a preconditioner that is kept while it serves.
+//! Linear solves on one mesh: cycles of FGMRES, with the preconditioner that the policy supplies.
 
-use std::sync::Arc;
-use std::time::Instant;
-
-use super::diagonalization::Diagonalization;
-use super::escalation::Symptom;
-use super::fgmres::fgmres;
+use super::krylov::{Limits, fgmres};
 use super::null_space::NullSpace;
-use super::policy::Policy;
-use super::reuse::{Built, Inheritance};
-use crate::operator::{Discretization, Equations, Linearization, Operator, Terms, Upwinding};
+use super::policy::{Policy, PreconditionerState, restart};
+use super::system::{SmootherCost, System};
+use crate::operator::{Discretization, Equations, Operator};
 use crate::parallel::vector;
-use crate::simd::{Matrix, Real};
-use crate::space::Clock;
-use crate::{Preconditioner, Problem, Result};
-
-/// After how many steps FGMRES starts afresh. With a weak preconditioner, short cycles stall.
-pub fn restart(preconditioner: Preconditioner) -> usize {
-    if preconditioner == Preconditioner::Ilu { 400 } else { 40 }
-}
-
-/// A linearised slab problem.
-#[derive(Clone, Copy)]
-pub struct System<'a> {
-    pub equations: &'a Equations,
-    pub clock: &'a Clock,
-    pub state: &'a [f64],
-    pub terms: Terms,
-    pub transposed: bool,
-    /// The state for a new preconditioner, if that is to serve later slabs too.
-    pub outlook: Option<&'a dyn Fn() -> Vec<f64>>,
-}
-
-impl System<'_> {
-    pub fn operator(&self, discretization: &Discretization) -> Result<Operator<f64>> {
-        let linearization =
-            Linearization::new(discretization, self.equations, self.clock, self.state, self.terms)?;
-        Ok(Operator::new(linearization.transposed_if(self.transposed)))
-    }
-
-    /// The spatial derivative at a mean state, with the data of the slab's middle.
-    pub(super) fn frozen<T: Real>(
-        &self,
-        discretization: &Discretization<T>,
-        mean: &[T],
-        upwinding: Option<Upwinding>,
-    ) -> Result<Linearization<T>> {
-        let clock = Clock::instant(self.clock.interval.at(0.5), 0.0);
-        let mut frozen = Linearization::new(discretization, self.equations, &clock, mean, self.terms)?;
-        if let Some(upwinding) = upwinding {
-            frozen = frozen.with_upwinding(upwinding);
-        }
-        Ok(frozen.transposed_if(self.transposed))
-    }
-
-    pub(super) fn diagonalization(&self) -> Diagonalization {
-        let mass = if self.transposed { self.clock.mass.transposed() } else { self.clock.mass.clone() };
-        Diagonalization::new(&mass, &self.weights())
-    }
-
-    fn weights(&self) -> Vec<f64> {
-        self.clock.basis.nodes.weights.iter().map(|weight| weight * self.clock.interval.measure()).collect()
-    }
-}
-
-/// An approximate inverse.
-pub trait Precondition: Send + Sync {
-    /// `damping` is the factor of a smoother, if there is one.
-    fn apply(&self, residual: &[f64], damping: f64) -> Vec<f64>;
-
-    /// About how many iterations take as long as building it.
-    fn cost_in_iterations(&self) -> f64;
-
-    /// Runs one sweep of the finest smoother, if there is one in single precision, and returns its
-    /// [cost](super::vanka::Vanka::cost).
-    fn sweep(&self, _residual: &[f32], _x: &mut [f32]) -> Option<[f64; 3]> {
-        None
-    }
-}
+use crate::simd::Matrix;
+use crate::{Problem, Result};
 
 /// When a solve stops. Both bound the [scaled](LinearSolver::norm) residual, and either is enough.
 #[derive(Clone, Copy, Debug)]
@@ -97,91 +27,38 @@ pub struct SolveInfo {
 
 /// Solves the systems of all slabs that share one discretization.
 pub struct LinearSolver<'a> {
-    problem: &'a Problem,
     pub discretization: Discretization,
+    pub policy: Policy<'a>,
     null_space: NullSpace,
-    policy: Policy<'a>,
-    built: Option<Built>,
-    /// Set on a new solver, makes it go on exactly where another one on its mesh left off.
-    pub inherited: Option<Inheritance>,
-    /// How many slabs, from the present one, a preconditioner that is built now could serve.
-    pub slabs_left: usize,
-    /// The time spent on building preconditioners.
-    pub setup_seconds: f64,
 }
 
 impl<'a> LinearSolver<'a> {
-    pub fn new(problem: &'a Problem, equations: &Equations, discretization: Discretization) -> Self {
-        Self {
-            problem,
-            null_space: NullSpace::new(&discretization, &equations.enclosures),
-            discretization,
-            policy: Policy::new(problem),
-            built: None,
-            inherited: None,
-            slabs_left: usize::MAX,
-            setup_seconds: 0.0,
-        }
+    /// Its preconditioner takes at most `allowance` bytes on all ranks together, if any can.
+    pub fn new(
+        problem: &'a Problem,
+        equations: &Equations,
+        discretization: Discretization,
+        allowance: f64,
+    ) -> Self {
+        let null_space = NullSpace::new(&discretization, &equations.enclosures);
+        Self { discretization, policy: Policy::new(problem, allowance), null_space }
     }
 
-    /// Limits the preconditioner to so many bytes on all ranks together.
-    pub fn within(mut self, allowance: f64) -> Self {
-        self.policy.allowance = allowance;
-        self
+    /// Starts afresh on another mesh.
+    pub fn move_to(&mut self, equations: &Equations, discretization: Discretization, allowance: f64) {
+        self.null_space = NullSpace::new(&discretization, &equations.enclosures);
+        self.discretization = discretization;
+        self.policy.reset(allowance);
     }
 
-    /// What the next slab on this mesh would start from.
-    pub fn bequeath(&self) -> Option<Inheritance> {
-        let Built { origin, fresh_rate, wasted, .. } = self.built.as_ref()?;
-        let ((interval, nodes, state), escalation) = (origin.clone(), self.policy.escalation);
-        Some(Inheritance { interval, nodes, state, fresh_rate: *fresh_rate, wasted: *wasted, escalation })
+    /// Makes a new solver go on exactly where another one on its mesh left off.
+    pub fn inherit(&mut self, state: Option<PreconditionerState>) {
+        self.policy.inherited = state;
     }
 
-    /// Makes the next solve build a new preconditioner.
-    pub fn discard(&mut self) {
-        self.built = None;
-    }
-
-    /// The same after a failure, whose remedies an easier system may not need.
-    pub fn start_afresh(&mut self) {
-        self.discard();
-        self.policy.escalation = Default::default();
-    }
-
-    /// Builds a preconditioner, unless the last one [serves](Built::serves).
+    /// Makes sure of a preconditioner for the system.
     pub fn prepare(&mut self, system: &System) -> Result<()> {
-        if let Some(old) = self.inherited.take().filter(|old| old.state.len() == system.state.len()) {
-            let clock = Clock { interval: old.interval, ..system.clock.clone() };
-            self.policy.escalation = old.escalation;
-            self.prepare(&System { clock: &clock, state: &old.state, outlook: None, ..*system })?;
-            self.built = self.built.take().map(|built| Built {
-                fresh_rate: old.fresh_rate,
-                wasted: old.wasted,
-                ..built
-            });
-        }
-        self.built.take_if(|built| !built.serves(system, self.slabs_left));
-        if self.built.is_some() {
-            return Ok(());
-        }
-        let start = Instant::now();
-        let state = system.outlook.map_or_else(|| vector::copy(system.state), |outlook| outlook());
-        let system = &System { state: &state, ..*system };
-        let (inverse, sizes) = self.policy.build(&self.discretization, system)?;
-        let weights = system.weights();
-        let inverses = Matrix::from_fn(weights.len(), 1, |i, _| weights[i].recip());
-        let scales = vector::map_runs(&inverses, &vector::map(&sizes, f64::recip));
-        let made_for = (system.terms, system.transposed);
-        let origin = (system.clock.interval, system.clock.basis.count(), Arc::new(state));
-
-        self.built = Some(Built { origin, inverse, scales, made_for, fresh_rate: None, wasted: 0.0 });
-        self.setup_seconds += start.elapsed().as_secs_f64();
-        tracing::trace!(
-            seconds = start.elapsed().as_secs_f64(),
-            unknowns = self.discretization.space.len,
-            "preconditioner built"
-        );
-        Ok(())
+        self.policy.prepare(&self.discretization, system)
     }
 
     /// The norm of a residual with each row divided by its size, so that the boundary penalty does not
@@ -190,12 +67,12 @@ impl<'a> LinearSolver<'a> {
         self.discretization.space.norm(&self.scaled(vector::copy(residual)))
     }
 
-    /// One sweep of the finest smoother, for benchmarks: its operations, the bytes of its blocks, and its other bytes.
-    pub fn sweep(&self, residual: &[f32], x: &mut [f32]) -> Option<[f64; 3]> {
-        self.built.as_ref()?.inverse.sweep(residual, x)
+    /// One sweep of the finest smoother, for benchmarks.
+    pub fn smooth(&self, residual: &[f32], x: &mut [f32]) -> Option<SmootherCost> {
+        self.policy.preconditioner()?.smooth(residual, x)
     }
 
-    /// Solves `operator` x = `load` from zero. In a closed domain a multiplier absorbs the load's net
+    /// Solves `operator` x = `load` from zero. In a closed region a multiplier absorbs the load's net
     /// flux, and the constraint field of x has mean zero.
     pub fn solve(
         &mut self,
@@ -204,73 +81,43 @@ impl<'a> LinearSolver<'a> {
         load: &[f64],
         accuracy: Accuracy,
     ) -> Result<SolveInfo> {
-        let (limit, most) =
-            (self.problem.solver.max_linear_iterations, restart(self.problem.solver.preconditioner));
-        let mut info = SolveInfo { solution: vector::zeros(load.len()), iterations: 0, converged: false };
-        let mut residual = vector::copy(load);
+        assert_eq!(load.len(), system.state.len());
+        let settings = *self.policy.settings();
         self.prepare(system)?;
         let target = accuracy.absolute.max(accuracy.reduction * self.norm(load));
-        let mut is_fresh = self.built.as_ref().is_some_and(|built| built.fresh_rate.is_none());
-        while let Some(built) = &self.built {
-            let scaled = self.scaled(residual);
-            let first = self.discretization.space.norm(&scaled);
-            let steps = most.min(limit - info.iterations);
-            // Newton's method will go on to the absolute accuracy, if this solve does not.
-            let end = if accuracy.absolute > 0.0 { accuracy.absolute } else { target };
-            let (mut escalation, mut norms) = (self.policy.escalation, Vec::new());
-            let cycle = fgmres(&self.discretization.space, scaled, target, steps, |unit, norm| {
-                norms.push(norm);
-                if is_fresh {
-                    escalation.watch(&norms);
-                    if self.policy.is_outdone(&norms) {
-                        return None;
-                    }
-                } else if built.is_spent(&norms, end) {
-                    return None;
-                }
-                let unscaled = vector::combine(unit, &built.scales, |value, scale| value / scale);
-                let mut direction =
-                    built.inverse.apply(&unscaled, escalation.damping(self.problem.solver.damping));
-                self.remove_means(&mut direction);
-                let image = self.scaled(operator.apply(&direction));
-                Some([direction, image])
-            });
-            self.policy.escalation = escalation;
-            tracing::trace!(cycle.iterations, first, last = cycle.residual, is_fresh, "FGMRES");
+        // Newton's method will go on to the absolute accuracy, if this solve does not.
+        self.policy.begin_solve(if accuracy.absolute > 0.0 { accuracy.absolute } else { target });
+
+        let mut info = SolveInfo { solution: vector::zeros(load.len()), iterations: 0, converged: false };
+        let mut residual = vector::copy(load);
+        loop {
+            let iterations =
+                restart(settings.preconditioner).min(settings.max_linear_iterations - info.iterations);
+            let cycle = fgmres(
+                &self.discretization.space,
+                self.scaled(residual),
+                Limits { target, iterations },
+                |direction| self.scaled(operator.apply(direction)),
+                |unit, norms| {
+                    let mut direction = self.policy.precondition(unit, norms)?;
+                    self.remove_means(&mut direction);
+                    Some(direction)
+                },
+            );
+            self.policy.record(&cycle, target);
             info.iterations += cycle.iterations;
-            if cycle.residual.is_finite() {
+            if cycle.last.is_finite() {
                 vector::add(&mut info.solution, 1.0, &cycle.correction);
             }
-            let gained = (first / cycle.residual.max(1e-3 * target)).ln();
-            if let Some(built) = self.built.as_mut().filter(|_| cycle.iterations > 0) {
-                built.record(cycle.iterations, gained);
-            }
-            info.converged = cycle.residual <= target;
-            if info.converged || info.iterations >= limit || !first.is_finite() {
-                break;
-            }
-            let is_stalled = gained.is_nan() || gained < 0.1;
-            // Half as many iterations again would not be enough.
-            let is_slow = (cycle.residual / target).ln() > 0.5 * gained;
-            let symptom = match (self.policy.is_outdone(&norms), is_stalled, is_slow) {
-                (true, ..) => Some(Symptom::Outdone),
-                (_, true, _) => Some(Symptom::Breakdown),
-                (.., is_slow) => is_slow.then_some(Symptom::Slow),
-            };
-            let rebuilds = match symptom {
-                Some(symptom) if is_fresh => self.policy.escalate(&self.discretization, system, symptom)?,
-                _ => !is_fresh,
-            };
-            if rebuilds {
-                self.discard();
-                self.prepare(system)?;
-                is_fresh = true;
-            } else if is_stalled {
-                break;
+            info.converged = cycle.last <= target;
+            let is_over = info.converged
+                || info.iterations >= settings.max_linear_iterations
+                || !cycle.first.is_finite();
+            if is_over || !self.policy.recover(&self.discretization, system, &cycle, target)? {
+                return Ok(info);
             }
             residual = vector::difference(load, &operator.apply(&info.solution));
         }
-        Ok(info)
     }
 
     /// Where a residual that could not be removed is largest, and what was tried, as the end of a sentence.
@@ -301,8 +148,8 @@ impl<'a> LinearSolver<'a> {
 
     fn scaled(&self, mut residual: Vec<f64>) -> Vec<f64> {
         self.remove_net_fluxes(&mut residual);
-        if let Some(built) = &self.built {
-            vector::zip(&mut residual, &built.scales, |value, scale| *value *= scale);
+        if let Some(scales) = self.policy.scales() {
+            vector::zip(&mut residual, scales, |value, scale| *value *= scale);
         }
         residual
     }

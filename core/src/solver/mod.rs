@@ -1,32 +1,20 @@
-//! Solvers for one slab: Newton's method, FGMRES and its preconditioners.
+//! Solvers for one slab: Newton's method, FGMRES, its preconditioners, and the policy that picks among them.
 
-mod clusters;
-mod cost;
 mod diagonalization;
-mod dissection;
-mod escalation;
-mod fgmres;
-mod frontal;
-mod fronts;
-mod hierarchy;
+mod direct;
 mod ilu;
+mod krylov;
 mod linear;
-mod lists;
 mod multigrid;
 mod newton;
 mod null_space;
-mod patches;
 mod policy;
 mod projection;
-mod reuse;
-mod substitution;
-mod vanka;
+mod system;
 
-pub(crate) use cost::{SpaceSize, preconditioner_bytes};
-pub use escalation::Escalation;
-pub(crate) use linear::restart;
-pub use linear::{Accuracy, LinearSolver, SolveInfo, System};
-pub(crate) use lists::Lists;
+pub use linear::{Accuracy, LinearSolver, SolveInfo};
 pub use newton::{NewtonInfo, newton};
+pub use policy::PreconditionerState;
+pub(crate) use policy::{Escalation, SpaceSize, preconditioner_bytes, restart};
 pub(crate) use projection::{function_of, incoming_load};
-pub use reuse::Inheritance;
+pub use system::{SmootherCost, System};

@@ -1,11 +1,19 @@
 //! Inexact Newton's method with a line search, on one slab.
 
-use super::{Accuracy, LinearSolver, System};
-use crate::operator::{Equations, Terms};
+use super::linear::{Accuracy, LinearSolver};
+use super::system::System;
+use crate::operator::Equations;
 use crate::parallel::vector;
 use crate::simd::Matrix;
-use crate::space::Clock;
+use crate::space::TimeScheme;
 use crate::{Result, SolverSettings};
+
+/// The shares of a step that the line search tries.
+const STEP_LENGTHS: [f64; 5] = [1.0, 0.5, 0.25, 0.125, 0.0625];
+/// Armijo's rule: the residual must fall by this share of what the linearisation promises.
+const SUFFICIENT_DECREASE: f64 = 0.1;
+/// Below this relative residual, round-off may leave nothing to gain.
+const ROUND_OFF: f64 = 1e-12;
 
 /// The outcome on one slab.
 #[derive(Clone, Debug, Default)]
@@ -18,39 +26,28 @@ pub struct NewtonInfo {
     pub residual: Vec<f64>,
 }
 
-/// Improves `state` until the scaled residual is below `tolerance` times its size.
+/// Improves `state` until its scaled residual is below `tolerance` times the state's size.
 pub fn newton(
     solver: &mut LinearSolver,
-    settings: &SolverSettings,
     equations: &Equations,
-    clock: &Clock,
-    load: &[f64],
+    scheme: &TimeScheme,
+    residual_of: &dyn Fn(&[f64]) -> Result<Vec<f64>>,
     tolerance: f64,
     state: &mut Vec<f64>,
 ) -> Result<NewtonInfo> {
-    let discretization = solver.discretization.clone();
+    let settings = *solver.policy.settings();
+    let on = solver.discretization.clone();
 
     solver.remove_means(state);
-    let mut info = NewtonInfo {
-        residual: discretization.residual(equations, clock, state, load)?,
-        ..NewtonInfo::default()
-    };
+    let mut info = NewtonInfo { residual: residual_of(state)?, ..NewtonInfo::default() };
+    solver.prepare(&System::new(equations, scheme, state))?;
     let mut largest: f64 = 0.0;
-    solver.prepare(&System {
-        equations,
-        clock,
-        state,
-        terms: Terms::All,
-        transposed: false,
-        outlook: None,
-    })?;
-    let mut last_ratio: f64 = 0.0;
+    let mut last_ratio = 0.0;
     info.failure = loop {
         let norm = solver.norm(&info.residual);
         // Where the fluid stays at rest, the first residual is the only scale there is.
         largest = largest.max(norm);
-        let size =
-            discretization.space.unconstrained_norms(state).into_iter().fold(0.0, f64::hypot).max(largest);
+        let size = on.space.unconstrained_norms(state).into_iter().fold(0.0, f64::hypot).max(largest);
         tracing::trace!(info.iterations, relative = norm / size, "Newton");
         if !norm.is_finite() {
             break Some("the residual is not finite");
@@ -59,42 +56,23 @@ pub fn newton(
         } else if info.iterations == settings.max_newton_iterations {
             break Some("Newton's method did not converge");
         } else if last_ratio > settings.reuse_threshold {
-            solver.discard();
+            solver.policy.discard();
         }
 
-        // The next residual cannot fall much below the square of this one, nor need it below the tolerance.
-        let adaptive = Accuracy {
-            reduction: (norm / size).min(0.2 * settings.reuse_threshold.min(0.5)).max(1e-5),
-            absolute: 0.5 * tolerance * size,
-        };
-        let accuracy =
-            settings.linear_tolerance.map_or(adaptive, |reduction| Accuracy { reduction, absolute: 0.0 });
-        // A new preconditioner will serve the next slabs too, so it leans towards the end of this one.
-        let times = clock.basis.count();
-        let lean = |i: usize, j: usize| 0.5 * (f64::from(i == j) + f64::from(j + 1 == times));
-        let outlook = || vector::map_runs(&Matrix::from_fn(times, times, lean), state);
-        let system =
-            System { equations, clock, state, terms: Terms::All, transposed: false, outlook: Some(&outlook) };
-        let step = solver.solve(&system, &system.operator(&discretization)?, &info.residual, accuracy)?;
+        let ahead = || towards_the_end(scheme, state);
+        let system = System { preconditioner_state: Some(&ahead), ..System::new(equations, scheme, state) };
+        let accuracy = step_accuracy(&settings, norm, size, tolerance);
+        let step = solver.solve(&system, &system.operator(&on)?, &info.residual, accuracy)?;
         info.iterations += 1;
         info.linear_iterations += step.iterations;
 
+        // A new preconditioner brings new scales.
         let norm = solver.norm(&info.residual);
-        let mut accepted = None;
-        for length in [1.0, 0.5, 0.25, 0.125, 0.0625] {
-            let mut trial = vector::copy(state);
-            vector::add(&mut trial, length, &step.solution);
-            let residual = discretization.residual(equations, clock, &trial, load)?;
-            last_ratio = solver.norm(&residual) / norm;
-            if last_ratio < 1.0 - 0.1 * length {
-                accepted = Some((trial, residual));
-                break;
+        match line_search(solver, state, &step.solution, norm, residual_of)? {
+            Some(better) => {
+                (*state, info.residual, last_ratio) = (better.state, better.residual, better.ratio)
             }
-        }
-        match accepted {
-            Some(better) => (*state, info.residual) = better,
-            // Round-off leaves nothing to gain.
-            None if norm < 1e-12 * size => break None,
+            None if norm < ROUND_OFF * size => break None,
             None if step.converged => break Some("no step along Newton's direction reduces the residual"),
             None => break Some("the linear solver did not converge"),
         }
@@ -104,4 +82,51 @@ pub fn newton(
     };
     solver.remove_net_fluxes(&mut info.residual);
     Ok(info)
+}
+
+/// The next residual cannot fall much below the square of this one, nor need it below the tolerance.
+fn step_accuracy(settings: &SolverSettings, norm: f64, size: f64, tolerance: f64) -> Accuracy {
+    match settings.linear_tolerance {
+        Some(reduction) => Accuracy { reduction, absolute: 0.0 },
+        None => Accuracy {
+            reduction: (norm / size).min(0.2 * settings.reuse_threshold.min(0.5)).max(1e-5),
+            absolute: 0.5 * tolerance * size,
+        },
+    }
+}
+
+/// The mean of a state and its last node. A preconditioner for that serves the next slabs too.
+fn towards_the_end(scheme: &TimeScheme, state: &[f64]) -> Vec<f64> {
+    let nodes = scheme.basis.count();
+    vector::map_runs(
+        &Matrix::from_fn(nodes, nodes, |i, j| 0.5 * (f64::from(i == j) + f64::from(j + 1 == nodes))),
+        state,
+    )
+}
+
+/// An iterate that the line search has accepted.
+struct Improvement {
+    state: Vec<f64>,
+    residual: Vec<f64>,
+    /// The norm of its residual over that of the one before.
+    ratio: f64,
+}
+
+fn line_search(
+    solver: &LinearSolver,
+    start: &[f64],
+    step: &[f64],
+    norm: f64,
+    residual_of: &dyn Fn(&[f64]) -> Result<Vec<f64>>,
+) -> Result<Option<Improvement>> {
+    for length in STEP_LENGTHS {
+        let mut state = vector::copy(start);
+        vector::add(&mut state, length, step);
+        let residual = residual_of(&state)?;
+        let ratio = solver.norm(&residual) / norm;
+        if ratio < 1.0 - SUFFICIENT_DECREASE * length {
+            return Ok(Some(Improvement { state, residual, ratio }));
+        }
+    }
+    Ok(None)
 }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::fgmres::fgmres;
-use super::{Accuracy, LinearSolver, System};
+use super::krylov::{Limits, fgmres};
+use super::linear::{Accuracy, LinearSolver};
+use super::system::System;
 use crate::operator::{Discretization, Equations, Linearization, Operator, Terms, carry, carry_form};
 use crate::parallel::vector;
 use crate::simd::Matrix;
-use crate::space::{Clock, Space, Transfer};
+use crate::space::{Space, TimeScheme, Transfer};
 use crate::{Error, Projection, Result};
 
 /// The mass term (m P u, ψ) of the state `values` at `time`, for the solver's test functions.
@@ -36,30 +37,24 @@ pub fn incoming_load(
     let walled = target.geometry.regions[1..].iter().any(|region| equations.form(region).is_some());
     let walled = target.space.ranks().total(walled.into()) > 0.0;
     let stokes = projection == Projection::Stokes;
-    let clock = Clock::instant(time, f64::from(!stokes || !walled));
+    let scheme = TimeScheme::instant(time, f64::from(!stokes || !walled));
     let rest = vec![0.0; target.space.len];
-    let at_rest = |on: &Discretization, clock: &Clock, terms: Terms| {
-        Linearization::new(on, equations, clock, &vec![0.0; on.space.len], terms)
+    let at_rest = |on: &Discretization, scheme: &TimeScheme, terms: Terms| {
+        Linearization::new(on, equations, scheme, &vec![0.0; on.space.len], terms)
     };
     let mut right = if stokes {
-        carry_form(source, values, &target, &|common| at_rest(common, &clock, Terms::Unconstrained))?
+        carry_form(source, values, &target, &|common| at_rest(common, &scheme, Terms::Unconstrained))?
     } else {
         load.clone()
     };
-    let data = target.residual(equations, &clock, &rest, &target.source(equations, &clock)?)?;
+    let data = target.residual(equations, &scheme, &rest, &target.source(equations, &scheme)?)?;
     let mut state = Transfer::new(source, &target.space).apply(values);
     for dof in (0..rest.len()).filter(|&dof| target.space.is_constraint[dof]) {
         (right[dof], state[dof]) = (data[dof], 0.0);
     }
 
-    let system = System {
-        equations,
-        clock: &clock,
-        state: &rest,
-        terms: if stokes { Terms::All } else { Terms::Constraint },
-        transposed: false,
-        outlook: None,
-    };
+    let terms = if stokes { Terms::All } else { Terms::Constraint };
+    let system = System { terms, ..System::new(equations, &scheme, &rest) };
     let operator = system.operator(&target)?;
     let defect = vector::difference(&right, &operator.apply(&state));
     let accuracy =
@@ -77,7 +72,7 @@ pub fn incoming_load(
     }
     // The Helmholtz projection takes away a discrete gradient. Doing just that leaves the velocity of
     // the slab untouched by whatever error the solve has left.
-    let gradient = Operator::new(at_rest(&target, &Clock::instant(time, 0.0), Terms::Gradient)?);
+    let gradient = Operator::new(at_rest(&target, &TimeScheme::instant(time, 0.0), Terms::Gradient)?);
     vector::add(&mut load, -1.0, &gradient.apply(&state));
     Ok(load)
 }
@@ -92,7 +87,7 @@ pub fn function_of(discretization: &Discretization, load: &[f64]) -> Vec<f64> {
         x
     };
     let load = scaled(load.to_vec());
-    let target = 1e-10 * discretization.space.norm(&load);
-    fgmres(&discretization.space, load, target, 60, |unit, _| Some([unit.to_vec(), scaled(mass.apply(unit))]))
-        .correction
+    let space = &discretization.space;
+    let limits = Limits { target: 1e-10 * space.norm(&load), iterations: 60 };
+    fgmres(space, load, limits, |x| scaled(mass.apply(x)), |unit, _| Some(unit.to_vec())).correction
 }

@@ -7,8 +7,8 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Space, with_time_nodes};
-use crate::simd::{Real, flat_mut, prefetch, prefetch_all};
+use super::Space;
+use crate::simd::{Real, flat_mut, prefetch, prefetch_all, with_time_nodes};
 
 /// What to do at hanging nodes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -55,7 +55,7 @@ impl Space {
                 table.get(cells.start * self.per_cell..cells.end * self.per_cell).unwrap_or_default(),
             );
         }
-        prefetch(&self.borrowed, cells.end);
+        prefetch(&self.hanging, cells.end);
     }
 
     /// About the part of a vector that the batch after some consecutive cells is the first to meet, to prefetch.
@@ -118,7 +118,7 @@ impl Space {
             if !self.has_hanging_nodes(cell) {
                 continue;
             }
-            let borrowed = self.borrowed[cell];
+            let hanging_parts = self.hanging[cell];
             for component in self.components.iter().filter(|component| component.basis.is_continuous()) {
                 let (start, len) =
                     (component.tensor_start * times * T::LANES + lane, component.tensor_len * T::LANES);
@@ -128,8 +128,11 @@ impl Space {
                         self.constrain(cell, component, local, (starts, T::LANES), transposed)
                     }
                     Hanging::Skip => {
-                        let nodes =
-                            component.parts.iter().enumerate().filter(|&(_, part)| borrowed >> part & 1 == 1);
+                        let nodes = component
+                            .parts
+                            .iter()
+                            .enumerate()
+                            .filter(|&(_, part)| hanging_parts >> part & 1 == 1);
                         for (node, _) in nodes {
                             starts.clone().for_each(|start| local[start + node * T::LANES] = T::ZERO);
                         }

@@ -19,7 +19,7 @@ type Column = [f64; MAX_NODES];
 
 /// The lines of nodes in the boundary of a cell.
 ///
-/// On a borrowed face or edge the cell gathers its parent's values. Interpolating each line in such a
+/// On a hanging face or edge the cell gathers its parent's values. Interpolating each line in such a
 /// part from the parent's interval to the child's half, axis by axis, turns them into its own.
 #[derive(Clone)]
 pub struct Lines {
@@ -58,7 +58,7 @@ impl Lines {
 impl Space {
     #[inline]
     pub(crate) fn has_hanging_nodes(&self, cell: usize) -> bool {
-        self.borrowed[cell] != 0
+        self.hanging[cell] != 0
     }
 
     /// Turns the gathered values of a component into the cell's own, or applies the transpose of that.
@@ -72,11 +72,11 @@ impl Space {
         transposed: bool,
     ) {
         let Some(Lines { lines, halves }) = &component.lines else { return };
-        let (borrowed, child) = (self.borrowed[cell], self.mesh.own_cells()[cell].child_number());
+        let (hanging, child) = (self.hanging[cell], self.mesh.own_cells()[cell].child_number());
         let n = component.basis.degree() + 1;
         for index in 0..lines.len() {
             let (axis, first, part) = lines[if transposed { lines.len() - 1 - index } else { index }];
-            if borrowed >> part & 1 == 0 {
+            if hanging >> part & 1 == 0 {
                 continue;
             }
             let (line, step) = (&mut values[first * stride..], stride * [1, n, n * n][axis]);

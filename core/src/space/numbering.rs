@@ -8,7 +8,8 @@ use super::Component;
 use super::share::{Holders, Neighbour, Share};
 use crate::mesh::topology::{Part, part_dim, part_index, parts};
 use crate::mesh::{Connectivity, Mesh};
-use crate::parallel::{threads, vector};
+use crate::parallel::vector;
+use crate::threads;
 
 /// In a ghost cell's list, an unknown that this rank does not hold.
 pub const ABSENT: u32 = u32::MAX;
@@ -45,14 +46,14 @@ impl Numbering {
         let table = nodes_by_part(mesh.dim(), components);
         let mut entities = vec![None::<Entity>; connectivity.entity_count];
         let (mut total, mut owned) = (0, 0..0);
-        for (cell, borrowed) in connectivity.borrowed.iter().enumerate() {
+        for (cell, hanging) in connectivity.hanging.iter().enumerate() {
             for (part, nodes) in &table {
                 let entity = entities[connectivity.entity(cell, *part).0].get_or_insert_with(|| {
                     let len = nodes.iter().map(|(_, nodes)| nodes.len()).sum::<usize>();
                     total += len;
                     Entity { start: total - len, len: len as u32, cells: 0 }
                 });
-                entity.cells += u32::from(borrowed >> part_index(*part) & 1 == 0);
+                entity.cells += u32::from(hanging >> part_index(*part) & 1 == 0);
             }
             if cell < mesh.own().end {
                 owned = if cell < mesh.own().start { total } else { owned.start }..total;

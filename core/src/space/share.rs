@@ -9,11 +9,11 @@ use std::ops::Range;
 use bytemuck::Pod;
 
 use super::Space;
+use super::lists::Lists;
 use crate::Result;
 use crate::mesh::{Connectivity, Mesh};
 use crate::parallel::{Ranks, vector};
 use crate::simd::Real;
-use crate::solver::Lists;
 
 /// Where a rank's unknowns lie among all, and whom it shares them with.
 pub struct Share {

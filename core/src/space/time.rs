@@ -155,7 +155,7 @@ fn projection(rule: &Rule, degree: usize, points: &[f64]) -> Matrix<f64> {
 
 /// How forms are integrated over one slab.
 #[derive(Clone, Debug)]
-pub struct Clock {
+pub struct TimeScheme {
     pub interval: Interval,
     /// The basis of trial and test functions.
     pub basis: TimeBasis,
@@ -169,7 +169,7 @@ pub struct Clock {
     pub mass: Matrix<f64>,
 }
 
-impl Clock {
+impl TimeScheme {
     /// The dG method on a slab.
     pub fn new(interval: Interval, degree: usize, quadrature: TimeQuadrature, data: BoundaryData) -> Self {
         let basis = TimeBasis::new(degree);

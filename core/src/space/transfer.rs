@@ -10,8 +10,9 @@ use slabflow_plugin_api::Basis;
 use slabflow_plugin_api::polynomial::{lagrange, legendre, lobatto};
 
 use super::{Hanging, Rule, Space};
-use crate::parallel::{Pass, threads, vector};
+use crate::parallel::{Portion, vector};
 use crate::simd::{Matrix, Real, Scratch, contract};
+use crate::threads;
 
 /// What becomes of the hanging nodes of the source and of the target.
 const HANGING: [Hanging; 2] = [Hanging::Constrain, Hanging::Skip];
@@ -100,7 +101,7 @@ impl<T: Real> Transfer<T> {
         let (source, target) = (&self.spaces[from], &self.spaces[1 - from]);
         let (times, rank) = (x.len() / source.len, source.ranks().rank());
         let (mut y, len) = (vector::zeros(target.len * times), target.tensor_len * times);
-        let Ok(()) = target.chunks.sum::<T, Infallible>(Pass::All, times, &mut y, &|chunk, buffer, _| {
+        let Ok(()) = target.chunks.sum::<T, Infallible>(Portion::All, times, &mut y, &|chunk, buffer, _| {
             let mut out = Scratch::<T>::new(len);
             for group in self.groups.iter().filter(|group| group.owners == [rank; 2]) {
                 let cells = &group.cells[1 - from];

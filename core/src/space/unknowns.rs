@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use slabflow_plugin_api::{Basis, Field, Pair, Patch};
+use slabflow_plugin_api::{Basis, Field, Pair, Patch, SlotLayout};
 
 use super::hanging::Lines;
+use super::lists::Lists;
 use super::numbering::{ABSENT, Numbering, part_of};
 use super::share::Share;
 use crate::mesh::topology::part_index;
 use crate::mesh::{Connectivity, Mesh};
-use crate::parallel::{Chunks, threads};
-use crate::solver::Lists;
+use crate::parallel::Chunks;
+use crate::threads;
 
 /// One rank's [share](super::share) of a space of several fields. Hanging nodes are no unknowns: see
 /// [`Connectivity`].
@@ -26,8 +27,8 @@ pub struct Space {
     pub len: usize,
     /// The number of all spatial unknowns.
     pub total: usize,
-    /// For each own cell, a bit for each part that it borrows from its parent.
-    pub(crate) borrowed: Vec<u32>,
+    /// For each own cell, a bit for each part that hangs on its parent's.
+    pub(crate) hanging: Vec<u32>,
     pub(crate) chunks: Chunks,
     /// The unknowns of the own cells, and then of the ghost cells: those of other ranks that touch one held here.
     pub(super) dofs: Vec<u32>,
@@ -102,7 +103,7 @@ impl Space {
             components,
             len: shares.len(),
             total,
-            borrowed: connectivity.borrowed[mesh.own()].to_vec(),
+            hanging: connectivity.hanging[mesh.own()].to_vec(),
             chunks: Chunks::new(
                 &dofs[..mesh.own().len() * per_cell].chunks(per_cell).collect::<Vec<_>>(),
                 share.ghosts.len(),
@@ -122,7 +123,7 @@ impl Space {
 
     /// The number of own cells.
     pub fn cell_count(&self) -> usize {
-        self.borrowed.len()
+        self.hanging.len()
     }
 
     /// The highest degree of a field.
@@ -132,7 +133,17 @@ impl Space {
 
     /// A value and a gradient for each component.
     pub fn slots(&self) -> usize {
-        self.components.len() * (self.dim() + 1)
+        self.slot_layout().count(self.components.len())
+    }
+
+    #[inline]
+    pub fn slot_layout(&self) -> SlotLayout {
+        SlotLayout::new(self.dim())
+    }
+
+    /// The component that a slot belongs to.
+    pub fn component_of(&self, slot: usize) -> &Component {
+        &self.components[self.slot_layout().component(slot)]
     }
 
     /// The components of each field.
@@ -158,14 +169,14 @@ impl Space {
 
     /// Shares out one number per unknown among the own cells that have it as a node of their own.
     pub fn distribute(&self, values: &[f64]) -> Vec<f64> {
-        let cell_sum = |(dofs, borrowed): (&[u32], &u32)| {
+        let cell_sum = |(dofs, hanging): (&[u32], &u32)| {
             let parts = self.components.iter().flat_map(|component| &component.parts);
-            let own = dofs.iter().zip(parts).filter(|&(_, part)| borrowed >> part & 1 == 0);
+            let own = dofs.iter().zip(parts).filter(|&(_, part)| hanging >> part & 1 == 0);
             own.map(|(&dof, _)| values[dof as usize] * self.shares[dof as usize]).sum()
         };
-        let pieces = self.dofs.chunks(256 * self.per_cell).zip(self.borrowed.chunks(256));
-        threads::map(pieces, |(dofs, borrowed)| {
-            Vec::from_iter(dofs.chunks(self.per_cell).zip(borrowed).map(cell_sum))
+        let pieces = self.dofs.chunks(256 * self.per_cell).zip(self.hanging.chunks(256));
+        threads::map(pieces, |(dofs, hanging)| {
+            Vec::from_iter(dofs.chunks(self.per_cell).zip(hanging).map(cell_sum))
         })
         .concat()
     }

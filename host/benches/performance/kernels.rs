@@ -6,7 +6,7 @@ use std::sync::Arc;
 use slabflow::{Case, Options};
 use slabflow_core::mesh::Mesh;
 use slabflow_core::operator::{Discretization, Equations, Linearization, Terms, assemble};
-use slabflow_core::solver::{LinearSolver, System};
+use slabflow_core::solver::{LinearSolver, SmootherCost, System};
 use slabflow_core::space::{Interval, Space};
 
 use crate::machine::{self, fastest};
@@ -36,13 +36,13 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
     let mesh = Arc::new(Mesh::uniform(&problem.mesh, problem.refine));
     let pair = problem.pair(problem.degree().unwrap()).unwrap();
     let on = Discretization::new(Arc::new(Space::of_pair(&mesh, &problem.fields, &pair)));
-    let (equations, clock) =
-        (&Equations::new(problem, 1.0).unwrap(), &problem.clock(Interval { start: 0.0, end: 0.05 }));
-    let unknowns = on.space.len * clock.basis.count();
+    let (equations, scheme) =
+        (&Equations::new(problem, 1.0).unwrap(), &problem.time_scheme(Interval { start: 0.0, end: 0.05 }, 1));
+    let unknowns = on.space.len * scheme.basis.count();
     let state = &(0..unknowns).map(|i| 1e-2 * (i as f64).sin()).collect::<Vec<f64>>();
-    let system = System { equations, clock, state, terms: Terms::All, transposed: false, outlook: None };
+    let system = System::new(equations, scheme, state);
 
-    let matrix = assemble(&Linearization::new(&on, equations, clock, state, Terms::All).unwrap());
+    let matrix = assemble(&Linearization::new(&on, equations, scheme, state, Terms::All).unwrap());
     let (offsets, columns, values) = matrix.disassemble();
     let columns: Vec<u32> = columns.into_iter().map(|column| column as u32).collect();
     let multiply = |product: &mut [f64]| {
@@ -76,12 +76,12 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
         100.0 * bytes / free / bandwidth
     );
 
-    let mut solver = LinearSolver::new(problem, equations, on);
+    let mut solver = LinearSolver::new(problem, equations, on, f64::INFINITY);
     solver.prepare(&system).unwrap();
     let (residual, mut correction) = (vec![1.0; unknowns], vec![0.0; unknowns]);
-    let mut cost = [0.0; 3];
-    let [sweep] = fastest([&mut || cost = solver.sweep(&residual, &mut correction).unwrap()]);
-    let [operations, blocks, rest] = cost;
+    let mut cost = SmootherCost::default();
+    let [sweep] = fastest([&mut || cost = solver.smooth(&residual, &mut correction).unwrap()]);
+    let SmootherCost { operations, block_bytes: blocks, other_bytes: rest } = cost;
     let bytes = blocks + rest;
     // Single precision has twice the peak.
     println!(

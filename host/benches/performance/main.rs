@@ -5,6 +5,8 @@
 
 mod kernels;
 mod machine;
+#[path = "../common/memory.rs"]
+mod memory;
 mod process;
 mod runs;
 

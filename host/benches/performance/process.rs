@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -46,7 +45,9 @@ pub fn run(case: &str, settings: &str, ranks: usize, threads: usize) -> Measured
     let status = loop {
         match child.try_wait().unwrap() {
             Some(status) => break status,
-            None => peaks.extend(family(child.id()).into_iter().filter_map(|id| Some((id, peak_of(id)?)))),
+            None => peaks.extend(
+                family(child.id()).into_iter().filter_map(|id| Some((id, crate::memory::peak_bytes(id)?))),
+            ),
         }
         std::thread::sleep(Duration::from_millis(10));
     };
@@ -61,10 +62,4 @@ pub fn run(case: &str, settings: &str, ranks: usize, threads: usize) -> Measured
 fn family(id: u32) -> Vec<u32> {
     let children = fs::read_to_string(format!("/proc/{id}/task/{id}/children")).unwrap_or_default();
     children.split_whitespace().filter_map(|child| child.parse().ok()).chain([id]).collect()
-}
-
-fn peak_of(id: u32) -> Option<f64> {
-    let status = fs::read_to_string(Path::new("/proc").join(id.to_string()).join("status")).ok()?;
-    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next())?;
-    Some(1024.0 * kibibytes.parse::<f64>().ok()?)
 }

@@ -19,8 +19,7 @@ use std::path::{Path, PathBuf};
 
 use slabflow_core::{Bytes, FirstMesh, Problem, Ranks};
 
-use crate::output::{self, Folder, Silent};
-use crate::{Error, ErrorKind, Summary};
+use crate::{Error, ErrorKind};
 use definition::Definition;
 use document::Document;
 
@@ -62,13 +61,6 @@ impl Case {
     /// Reads the text of a case file. Paths in it are relative to the working folder.
     pub fn parse(text: &str, options: &Options) -> Result<Self, Error> {
         Self::new("case", text, Path::new(""), options)
-    }
-
-    /// Runs the adaptive loop on rayon's current thread pool, and writes the results to a folder
-    /// that holds none yet. A budget that runs out is no error: see [`Summary::status`].
-    pub fn run(&self, folder: impl AsRef<Path>) -> Result<Summary, Error> {
-        self.check()?;
-        output::run(self, &Folder::claim(folder.as_ref(), false)?, &mut Silent)
     }
 
     #[doc(hidden)]

@@ -2,7 +2,7 @@
 
 use slabflow_core::Quantity;
 
-use super::columns;
+use crate::terminal::columns;
 use crate::{Case, Error, mesh};
 
 pub(super) fn report(case: &Case) -> Result<String, Error> {

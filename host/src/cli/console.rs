@@ -1,7 +1,7 @@
 //! What a run shows: a progress bar, a row per loop and goal, and the answer.
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use slabflow_core::{Problem, Progress, Sweep};
+use slabflow_core::{Phase, Problem, Progress};
 
 use crate::output::Display;
 use crate::{GoalSummary, LoopSummary, Summary};
@@ -22,14 +22,14 @@ impl Console {
 
 impl Display for Console {
     fn progress(&mut self, progress: Progress) {
-        let sweep = if progress.sweep == Sweep::Primal { "primal " } else { "adjoint" };
+        let sweep = if progress.phase == Phase::Primal { "primal " } else { "adjoint" };
         self.bar.set_length(progress.slabs as u64);
         self.bar.set_position(progress.slabs_done as u64);
         self.bar.set_message(format!("loop {} {sweep}", progress.adaptive_loop + 1));
     }
 
     fn wants_to_stop(&self) -> bool {
-        super::signals::asked_to_stop()
+        crate::signals::asked_to_stop()
     }
 
     fn loop_done(&mut self, summary: &Summary) {
@@ -44,7 +44,7 @@ impl Display for Console {
         let header = rows.iter().take(usize::from(summary.loops.len() == 1)).map(|row| line(row, true));
         let text: String = header.chain(rows.iter().map(|row| line(row, false))).collect();
         // The files hold the same numbers, so a run goes on without its standard output.
-        let _ = self.bar.suspend(|| super::print(&text));
+        let _ = self.bar.suspend(|| crate::terminal::print(&text));
     }
 }
 

@@ -2,9 +2,9 @@
 
 use slabflow_plugin_api::{Field, Parameter};
 
-use super::columns;
 use crate::case::reference::describe;
 use crate::plugins::{Entry, Registry};
+use crate::terminal::columns;
 use crate::{Error, suggest};
 
 /// The name and the text of each shipped case.

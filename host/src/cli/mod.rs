@@ -4,18 +4,18 @@ mod check;
 mod console;
 mod listing;
 mod run;
-pub(crate) mod signals;
 
-use std::io::{self, Write};
+use std::io;
 use std::path::PathBuf;
 
 use clap::{ArgAction, Args, CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
 use crate::case::schema;
-
 use crate::plugins::{self, Registry};
 use crate::ranks::Launch;
+pub use crate::terminal::Ending;
+use crate::terminal::print;
 use crate::{Case, Error, Options, study};
 
 /// Incompressible flow with an error estimate for the quantity that you ask for.
@@ -74,14 +74,6 @@ struct CaseArguments {
     /// Override a setting, as in time.slabs=8 or goal.0.scale=20
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
-}
-
-/// How a command ended, if it did not fail.
-pub enum Ending {
-    /// It did all that was asked.
-    Done,
-    /// This budget ran out before the tolerance was met.
-    Budget(String),
 }
 
 /// Runs the command that the process was started with.
@@ -147,26 +139,4 @@ impl CaseArguments {
             &Options { set: self.set.clone(), plugins: libraries.to_vec(), environment: true },
         )
     }
-}
-
-/// Writes whole lines to standard output. A reader that has left, such as `head`, is no error.
-pub(crate) fn print(text: &str) -> Result<(), Error> {
-    match writeln!(io::stdout(), "{}", text.trim_end()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::failed(format!("cannot write to standard output: {error}")))
-        }
-        _ => Ok(()),
-    }
-}
-
-/// Lines up rows of cells in columns.
-pub(crate) fn columns(rows: &[Vec<String>]) -> String {
-    let width =
-        |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
-    let line = |row: &Vec<String>| {
-        let cells =
-            row.iter().enumerate().map(|(column, cell)| format!("{cell:0$}  ", width(column).unwrap_or(0)));
-        cells.collect::<String>().trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
 }

@@ -7,10 +7,11 @@ use clap::Args;
 use slabflow_core::Ranks;
 
 use super::console::{self, Console};
-use super::{CaseArguments, Ending, print, signals};
-use crate::output::{self, Folder};
+use super::{CaseArguments, Ending, print};
+use crate::folder::Folder;
+use crate::output;
 use crate::ranks::agree;
-use crate::{Error, Status, checkpoint};
+use crate::{Error, Status, checkpoint, signals};
 
 /// Where results go that are given no folder.
 const RESULTS: &str = "results";

@@ -81,11 +81,6 @@ pub(super) fn corners(dim: usize, map: &TreeMap) -> Vec<Point> {
     sample(dim, map, &[0.0, 1.0]).iter().map(|mapped| mapped.position).collect()
 }
 
-/// The corners of a face, in lexicographic order.
-pub(super) fn face_corners(dim: usize, number: usize) -> impl Iterator<Item = usize> {
-    (0..1 << dim).filter(move |corner| corner >> (number / 2) & 1 == number % 2)
-}
-
 /// Interpolates between 2, 4 or 8 corners in lexicographic order.
 pub(super) fn multilinear<const N: usize>(corners: &[[f64; N]], xi: Point) -> [f64; N] {
     if let [only] = corners {

@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use slabflow_core::mesh::topology::{self, Part, contains, face_part, part_corners, part_dim, part_side};
 use slabflow_core::mesh::{Tree, TreeMap};
 
 use super::geometry::{
@@ -21,9 +22,6 @@ use super::{Draft, Fault, Shape};
 
 /// How far a node may be from its shape, as a share of the radius.
 const TOLERANCE: f64 = 1e-4;
-
-/// Along each axis, the side that a part lies on, or `None` if it spans the axis. Unused axes have side 0.
-type Part = [Option<u8>; 3];
 
 /// What a vertex, edge or face must lie on.
 struct Target {
@@ -57,7 +55,7 @@ pub(super) fn bend(draft: &Draft, shapes: &[(usize, Shape)]) -> Result<Vec<Tree>
             map: &tree.map,
             corners: straight.then(|| corners(draft.dim, &tree.map)),
             moves: tree.vertices.iter().map(moved).collect(),
-            parts: parts(draft.dim).filter(|part| part.contains(&None)).filter_map(target).collect(),
+            parts: parts(draft.dim).filter(|part| part_dim(*part) > 0).filter_map(target).collect(),
             terms: RefCell::default(),
         };
         let map = TreeMap::from_fn(draft.dim, |xi| bent.position(xi, draft.dim));
@@ -179,8 +177,7 @@ impl Bent<'_> {
     /// The position once the vertices, and all parts of a dimension below `below`, have moved.
     fn position(&self, xi: Point, below: usize) -> Point {
         let start = self.corners.as_ref().map_or_else(|| self.map.at(xi).position, |c| multilinear(c, xi));
-        let parts =
-            self.parts.iter().filter(|(part, _)| dimension(*part) < below && weight(*part, xi) != 0.0);
+        let parts = self.parts.iter().filter(|(part, _)| part_dim(*part) < below && weight(*part, xi) != 0.0);
         parts.fold(plus(start, 1.0, multilinear(&self.moves, xi)), |sum, &(part, target)| {
             plus(sum, weight(part, xi), self.term(part, target, onto(part, xi)))
         })
@@ -192,9 +189,9 @@ impl Bent<'_> {
         if let Some(&known) = self.terms.borrow().get(&key) {
             return known;
         }
-        let within = parts(self.dim).filter(|inner| (0..3).all(|a| part[a].is_none() || inner[a] == part[a]));
+        let within = parts(self.dim).filter(|&inner| contains(part, inner));
         let term = within.fold([0.0; 3], |sum, inner| {
-            let sign = if (dimension(part) - dimension(inner)).is_multiple_of(2) { 1.0 } else { -1.0 };
+            let sign = if (part_dim(part) - part_dim(inner)).is_multiple_of(2) { 1.0 } else { -1.0 };
             plus(sum, sign * weight(inner, xi), self.gap(part, target, onto(inner, xi)))
         });
         self.terms.borrow_mut().insert(key, term);
@@ -202,10 +199,10 @@ impl Bent<'_> {
     }
 
     fn gap(&self, part: Part, target: &Target, xi: Point) -> Point {
-        let here = self.position(xi, dimension(part));
+        let here = self.position(xi, part_dim(part));
         // A straight edge becomes an arc at constant speed, which needs far fewer terms than a projected chord.
-        let guess = match part.iter().position(Option::is_none) {
-            Some(axis) if dimension(part) == 1 && self.corners.is_some() => {
+        let guess = match (0..3).find(|&axis| part_side(part, axis).is_none()) {
+            Some(axis) if part_dim(part) == 1 && self.corners.is_some() => {
                 let ends = [0.0, 1.0].map(|side| self.position(onto(part, [side; 3]), 0));
                 target.surfaces[0].between(ends, xi[axis])
             }
@@ -215,34 +212,30 @@ impl Bent<'_> {
     }
 }
 
+/// All parts, with those that span an axis after those at its ends. Displacements are added up in this order.
 fn parts(dim: usize) -> impl Iterator<Item = Part> {
-    (0..3usize.pow(dim as u32))
-        .map(|i| [i % 3, i / 3 % 3, i / 9].map(|digit| [Some(0), Some(1), None][digit]))
+    topology::parts(dim).map(|part| part.map(|digit| [0, 2, 1][usize::from(digit)]))
 }
 
 fn parts_of_face(dim: usize, number: usize) -> impl Iterator<Item = Part> {
-    parts(dim).filter(move |part| part[number / 2] == Some(number as u8 % 2))
-}
-
-fn dimension(part: Part) -> usize {
-    part.iter().filter(|side| side.is_none()).count()
+    parts(dim).filter(move |&part| contains(face_part(dim, number), part))
 }
 
 /// The sorted vertices of a part.
 fn key(tree: &Tree, part: Part) -> Vec<usize> {
-    let holds =
-        |corner: &usize| (0..3).all(|a| part[a].is_none_or(|side| corner >> a & 1 == usize::from(side)));
-    sorted((0..tree.vertices.len()).filter(holds).map(|corner| tree.vertices[corner]).collect())
+    sorted(part_corners(part).map(|corner| tree.vertices[corner]).collect())
 }
 
 /// The nearest reference point on a part.
 fn onto(part: Part, xi: Point) -> Point {
-    std::array::from_fn(|axis| part[axis].map_or(xi[axis], f64::from))
+    std::array::from_fn(|axis| part_side(part, axis).map_or(xi[axis], f64::from))
 }
 
 /// 1 on a part, falling linearly to 0 on the opposite faces.
 fn weight(part: Part, xi: Point) -> f64 {
     (0..3)
-        .filter_map(|axis| part[axis].map(|side| if side == 1 { xi[axis] } else { 1.0 - xi[axis] }))
+        .filter_map(|axis| {
+            part_side(part, axis).map(|side| if side == 1 { xi[axis] } else { 1.0 - xi[axis] })
+        })
         .product()
 }

@@ -7,8 +7,8 @@ use std::path::Path;
 use slabflow_core::{Frame, Lattice, Problem};
 use vtkio::model::Attribute;
 
-use super::folder::{self, Folder};
 use super::vtu::{Grid, reals};
+use crate::folder::{self, Folder};
 use crate::{Error, ranks};
 
 pub(super) fn write(folder: &Folder, problem: &Problem, frames: &[Frame]) -> Result<(), Error> {
@@ -74,12 +74,11 @@ fn point_data(problem: &Problem, lattice: &Lattice) -> Vec<Attribute> {
     let (mut arrays, mut first) = (Vec::new(), 0);
     for field in &problem.fields {
         let components = first..first + field.components(dim);
-        let values: Vec<&[f64]> = components.clone().map(|c| &lattice.primal[c * (dim + 1)][..]).collect();
+        let values: Vec<&[f64]> = components.clone().map(|c| lattice.values(c)).collect();
         arrays.push(reals(field.name(), &values));
 
         if field.name() == "velocity" && components.len() == dim {
-            let slope =
-                |component: usize, axis: usize| &lattice.primal[(first + component) * (dim + 1) + 1 + axis];
+            let slope = |component: usize, axis: usize| lattice.derivatives(first + component, axis);
             let planes = if dim == 2 { &[(0, 1)][..] } else { &[(1, 2), (2, 0), (0, 1)] };
             let curl =
                 |&(a, b): &(usize, usize)| slope(b, a).iter().zip(slope(a, b)).map(|(p, q)| p - q).collect();

@@ -2,23 +2,31 @@
 
 mod assist;
 mod fields;
-mod folder;
 mod lagrange;
-pub(crate) mod summary;
 mod tables;
 mod vtu;
 
 use std::io::Write;
+use std::path::Path;
 use std::sync::Arc;
 
 use slabflow_core::store::{Store, Topic};
 use slabflow_core::{Frame, LoopReport, Observer, Outcome, Problem, Progress};
 
+use crate::folder::{self, Folder};
+use crate::summary::{LoopSummary, Status, Summary};
 use crate::{Case, Error, ErrorKind, checkpoint, ranks, report};
 use assist::Assistants;
 pub(crate) use assist::assist;
-pub(crate) use folder::{Folder, SUMMARY};
-use summary::{LoopSummary, Status, Summary};
+
+impl Case {
+    /// Runs the adaptive loop on rayon's current thread pool, and writes the results to a folder
+    /// that holds none yet. A budget that runs out is no error: see [`Summary::status`].
+    pub fn run(&self, folder: impl AsRef<Path>) -> Result<Summary, Error> {
+        self.check()?;
+        run(self, &Folder::claim(folder.as_ref(), false)?, &mut Silent)
+    }
+}
 
 /// Follows a run for the user.
 pub(crate) trait Display {
@@ -33,7 +41,7 @@ pub(crate) trait Display {
     fn loop_done(&mut self, _summary: &Summary) {}
 }
 
-pub(crate) struct Silent;
+struct Silent;
 
 impl Display for Silent {}
 

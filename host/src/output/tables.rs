@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use slabflow_core::{LoopReport, Problem};
 
-use super::summary::Summary;
+use crate::summary::Summary;
 
 /// One row per loop.
 pub(super) fn loops(out: impl Write, summary: &Summary) -> io::Result<()> {

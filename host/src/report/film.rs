@@ -54,12 +54,12 @@ fn layers(problem: &Problem, lattice: &Lattice) -> Vec<Layer> {
     let (dim, mut layers, mut first) = (lattice.dim, Vec::new(), 0);
     for field in &problem.fields {
         let components = first..first + field.components(dim);
-        let component = |c: usize| &lattice.primal[c * (dim + 1)];
+        let component = |c: usize| lattice.values(c);
         let length =
             |point: usize| components.clone().map(|c| component(c)[point].powi(2)).sum::<f64>().sqrt();
         let lengths = || (0..lattice.points.len()).map(length).collect();
         let (name, values) = match field.name() {
-            name if components.len() == 1 => (name.to_owned(), component(first).clone()),
+            name if components.len() == 1 => (name.to_owned(), component(first).to_vec()),
             "velocity" => ("speed".to_owned(), lengths()),
             name => (format!("|{name}|"), lengths()),
         };

@@ -13,11 +13,9 @@ use std::time::Instant;
 use serde_json::{Value, json};
 use slabflow_core::{Frame, LoopReport, Problem};
 
-use crate::output::Folder;
+use crate::folder::{Folder, REPORT};
 use crate::{Error, Summary};
 use page::Part;
-
-pub(crate) const FILE: &str = "report.html";
 
 const SCRIPTS: [&str; 2] = [include_str!("web/film.js"), include_str!("web/report.js")];
 /// The most bytes for the last loop's pictures, and for the earlier loops' pictures and curves.
@@ -34,7 +32,7 @@ pub(crate) fn add_loop(
     frames: &[Frame],
 ) -> Result<(), Error> {
     let (start, number) = (Instant::now(), summary.loops.len());
-    let mut earlier = page::read(&folder.path().join(FILE));
+    let mut earlier = page::read(&folder.path().join(REPORT));
     earlier.retain(|part| part.adaptive_loop < number);
     let mut parts = vec![Part::new("case", 0, &facts(problem))];
     parts.extend(fitting(&mut earlier, "curves", EARLIER_CURVE_BYTES));
@@ -44,20 +42,20 @@ pub(crate) fn add_loop(
     let pictures = film::shoot(problem, frames, report.slabs.len().max(2), FILM_BYTES);
     parts.extend(pictures.iter().map(|picture| Part::new("frame", number, picture)));
     write(folder, summary, parts)?;
-    tracing::debug!("wrote {FILE} in {:.4} s", start.elapsed().as_secs_f64());
+    tracing::debug!("wrote {REPORT} in {:.4} s", start.elapsed().as_secs_f64());
     Ok(())
 }
 
 /// Shows how the run ended.
 pub(crate) fn conclude(folder: &Folder, summary: &Summary) -> Result<(), Error> {
-    let mut parts = page::read(&folder.path().join(FILE));
+    let mut parts = page::read(&folder.path().join(REPORT));
     parts.retain(|part| part.kind != "summary" && part.adaptive_loop <= summary.loops.len());
     write(folder, summary, parts)
 }
 
 fn write(folder: &Folder, summary: &Summary, mut parts: Vec<Part>) -> Result<(), Error> {
     parts.push(Part::new("summary", 0, &json!(summary)));
-    folder.write(FILE, |out| page::write(out, folder.path(), &parts, &SCRIPTS))
+    folder.write(REPORT, |out| page::write(out, folder.path(), &parts, &SCRIPTS))
 }
 
 /// Takes the parts of one kind that fit a budget: every loop's first, the latest loop ahead, then every

@@ -5,10 +5,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 
-use super::plan::{Plan, Run};
+use super::plan::{Run, Study};
 use super::results::Record;
 use crate::Status;
-use crate::cli::signals;
+use crate::signals;
 
 /// All that the run prints, in its folder.
 const LOG: &str = "run.log";
@@ -25,7 +25,7 @@ pub(super) struct Job {
 impl Job {
     /// Starts a run in its folder within `parent`, or continues it.
     pub fn start(
-        plan: &Plan,
+        plan: &Study,
         index: usize,
         parent: &Path,
         libraries: &[PathBuf],

@@ -9,11 +9,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use crate::cli::{self, Ending, signals};
-use crate::output::Folder;
+use crate::folder::Folder;
+use crate::signals;
+use crate::terminal::{self, Ending};
 use crate::{Error, ErrorKind, Status};
 use job::Job;
-use plan::Plan;
+use plan::Study;
 use results::Record;
 
 /// How often the children are asked whether they have ended, and how often the tables are renewed at most.
@@ -37,11 +38,11 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: &Arguments, libraries: &[PathBuf]) -> Result<Ending, Error> {
     // All input is checked before a folder is made.
-    let plan = Plan::load(&arguments.file, libraries)?;
+    let plan = Study::load(&arguments.file, libraries)?;
     signals::watch(true)?;
     let folder = claim(arguments, &plan)?;
     let records = execute(&plan, &folder, arguments.jobs.into(), libraries)?;
-    cli::print(&format!("{}\nResults are in {}", overview(&plan, &records), folder.path().display()))?;
+    terminal::print(&format!("{}\nResults are in {}", overview(&plan, &records), folder.path().display()))?;
 
     let count = |status: Status| records.iter().filter(|record| record.status == Some(status)).count();
     let (failed, budget, all) = (count(Status::Failed), count(Status::Budget), records.len());
@@ -60,7 +61,7 @@ pub(crate) fn run(arguments: &Arguments, libraries: &[PathBuf]) -> Result<Ending
 }
 
 /// Takes the study's folder, with the lock of a run's folder.
-fn claim(arguments: &Arguments, plan: &Plan) -> Result<Folder, Error> {
+fn claim(arguments: &Arguments, plan: &Study) -> Result<Folder, Error> {
     let (parent, name) = (Path::new("results"), arguments.file.file_stem().unwrap_or_default());
     let path = match &arguments.out {
         Some(path) => path.clone(),
@@ -80,7 +81,7 @@ fn claim(arguments: &Arguments, plan: &Plan) -> Result<Folder, Error> {
 }
 
 /// Does the unfinished runs, `jobs` at a time, and keeps the tables up to date.
-fn execute(plan: &Plan, folder: &Folder, jobs: usize, libraries: &[PathBuf]) -> Result<Vec<Record>, Error> {
+fn execute(plan: &Study, folder: &Folder, jobs: usize, libraries: &[PathBuf]) -> Result<Vec<Record>, Error> {
     let (runs, all) = (&plan.runs, plan.runs.len());
     let mut records: Vec<_> =
         runs.iter().map(|run| Record::read(&folder.path().join(&run.folder), run, all)).collect();
@@ -130,7 +131,7 @@ fn log(line: &str) {
 }
 
 /// A line for each run, with its last loop and first goal.
-fn overview(plan: &Plan, records: &[Record]) -> String {
+fn overview(plan: &Study, records: &[Record]) -> String {
     let header = ["run", "status", "loops", "unknowns", "value", "eta", "error", "seconds"];
     let mut rows = vec![header.map(str::to_owned).to_vec()];
     for (run, record) in plan.runs.iter().zip(records) {
@@ -150,5 +151,5 @@ fn overview(plan: &Plan, records: &[Record]) -> String {
         }
         rows.push(row);
     }
-    cli::columns(&rows)
+    terminal::columns(&rows)
 }

@@ -16,7 +16,7 @@ const MAX_SETTINGS: usize = 100;
 /// The most bytes that a folder's name takes from its run's label.
 const MAX_NAME_LENGTH: usize = 100;
 
-pub(super) struct Plan {
+pub(super) struct Study {
     pub case: PathBuf,
     pub runs: Vec<Run>,
 }
@@ -64,7 +64,7 @@ pub(super) fn list<'a>(settings: impl IntoIterator<Item = &'a Setting>) -> Strin
         .join(", ")
 }
 
-impl Plan {
+impl Study {
     pub fn load(path: &Path, libraries: &[PathBuf]) -> Result<Self, Error> {
         let document = Document::parse(&path.display().to_string(), &encoding::read(path)?)?;
         let folder = path.parent().unwrap_or(Path::new(""));

@@ -7,7 +7,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::plan::{self, Run};
-use crate::output::{Folder, SUMMARY};
+use crate::folder::{Folder, SUMMARY};
 use crate::report::curves::thin;
 use crate::report::page::{self, Part};
 use crate::{Error, Status, Summary};

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use slabflow::{Case, Options};
 use slabflow_core::store::{InMemory, Log, Store, Topic};
-use slabflow_core::{Bytes, Error, LoopReport, Observer, Outcome, Problem, Progress, Result, Sweep, resume};
+use slabflow_core::{Bytes, Error, LoopReport, Observer, Outcome, Phase, Problem, Progress, Result, resume};
 
 use crate::trials::CAVITY;
 
@@ -31,12 +31,12 @@ struct Results {
 struct Watcher {
     results: Results,
     one_slab: bool,
-    first: Option<(usize, Sweep, usize)>,
+    first: Option<(usize, Phase, usize)>,
 }
 
 impl Observer for Watcher {
     fn progress(&mut self, progress: Progress) -> Result<()> {
-        let place = (progress.adaptive_loop, progress.sweep, progress.slabs_done);
+        let place = (progress.adaptive_loop, progress.phase, progress.slabs_done);
         if self.one_slab && *self.first.get_or_insert(place) != place {
             Err(Error::Interrupted)
         } else {

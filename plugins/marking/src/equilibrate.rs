@@ -8,7 +8,7 @@ use slabflow_plugin_api::{
 };
 
 use crate::combined::{Sums, is_steady};
-use crate::plan::{Demand, MAX_LEVELS, Plan, Planner, ROUGH_ORDER};
+use crate::plan::{Demand, MAX_LEVELS, Planner, Prediction, SINGULAR_ORDER};
 
 register!(plugin);
 
@@ -73,18 +73,22 @@ impl Params {
 
     /// What a goal asks of the next meshes; nothing if it has no error.
     fn demand<'a>(&self, indicators: &Indicators, goal: &GoalIndicators<'a>) -> Result<Option<Demand<'a>>> {
-        let (whole, is_rough) = (Sums::of(goal)?, indicators.rough_cells(goal));
-        let part = |rough: bool| {
+        let (whole, is_singular) = (Sums::of(goal)?, indicators.rough_cells(goal));
+        let part = |singular: bool| {
             Sums::new(
-                goal.space().iter().zip(&is_rough).filter(move |cell| *cell.1 == rough).map(|cell| cell.0),
+                goal.space()
+                    .iter()
+                    .zip(&is_singular)
+                    .filter(move |cell| *cell.1 == singular)
+                    .map(|cell| cell.0),
             )
         };
-        let (sums, rough) = ([whole[0], part(false)], Indicators::ROUGH_FACTOR * part(true).absolute);
+        let (sums, singular) = ([whole[0], part(false)], Indicators::ROUGH_FACTOR * part(true).absolute);
         let [mut time, space] = sums.map(|sums| sums.net.max(self.cancellation * sums.absolute));
         if is_steady(indicators) {
             time = 0.0;
         }
-        let current = time + space + rough;
+        let current = time + space + singular;
         if current < f64::MIN_POSITIVE {
             return Ok(None);
         }
@@ -102,7 +106,7 @@ impl Params {
         let finest = |order: f64| (-order * self.max_levels as f64).exp2();
         let least = time * finest(goal.time_order())
             + space * finest(goal.space_order())
-            + rough * finest(ROUGH_ORDER);
+            + singular * finest(SINGULAR_ORDER);
         let target = wanted.max((2.0 * least).min(0.5 * (least + current)));
 
         let weight = |error: f64, sums: Sums| if error > 0.0 { error / sums.absolute / target } else { 0.0 };
@@ -110,14 +114,14 @@ impl Params {
             goal: *goal,
             time_weight: weight(time, sums[0]),
             space_weight: weight(space, sums[1]),
-            rough: (is_rough, Indicators::ROUGH_FACTOR / target),
+            singular: (is_singular, Indicators::ROUGH_FACTOR / target),
         }))
     }
 }
 
 /// Scales all multipliers until the worst goal just meets its target, then lowers those of the goals
 /// that have room, and again.
-fn cheapest(planner: &Planner, mut multipliers: Vec<f64>) -> Plan {
+fn cheapest(planner: &Planner, mut multipliers: Vec<f64>) -> Prediction {
     const ROUNDS: usize = 6;
     let mut best = just_feasible(planner, &mut multipliers, 4.0);
     let mut errors = best.errors.clone();
@@ -140,7 +144,7 @@ fn cheapest(planner: &Planner, mut multipliers: Vec<f64>) -> Plan {
 }
 
 /// Bisects for the least common factor on the multipliers that meets all targets, and applies it.
-fn just_feasible(planner: &Planner, multipliers: &mut [f64], first_step: f64) -> Plan {
+fn just_feasible(planner: &Planner, multipliers: &mut [f64], first_step: f64) -> Prediction {
     const PRECISION: f64 = 1.02;
     const RANGE: std::ops::Range<f64> = 1e-12..1e30;
     let solve =

@@ -11,7 +11,7 @@ use crate::combined::is_steady;
 
 pub(crate) const MAX_LEVELS: usize = 4;
 /// The order p of a cell at a singularity.
-pub(crate) const ROUGH_ORDER: f64 = 1.0;
+pub(crate) const SINGULAR_ORDER: f64 = 1.0;
 
 /// A value for each change of level from −1 up.
 type ByLevel = [f64; MAX_LEVELS + 2];
@@ -24,11 +24,11 @@ pub(crate) struct Demand<'a> {
     pub(crate) time_weight: f64,
     pub(crate) space_weight: f64,
     /// The cells at singularities, and their weight.
-    pub(crate) rough: (Vec<bool>, f64),
+    pub(crate) singular: (Vec<bool>, f64),
 }
 
 /// Marks with their predicted outcome.
-pub(crate) struct Plan {
+pub(crate) struct Prediction {
     pub(crate) marks: Marks,
     /// The cells of all slabs.
     pub(crate) cost: f64,
@@ -36,7 +36,7 @@ pub(crate) struct Plan {
     pub(crate) errors: Vec<f64>,
 }
 
-impl Plan {
+impl Prediction {
     pub(crate) fn is_feasible(&self) -> bool {
         self.errors.iter().all(|error| *error <= 1.0)
     }
@@ -55,13 +55,13 @@ struct Model<'a> {
     indicators: GoalIndicators<'a>,
     time: ByLevel,
     space: ByLevel,
-    is_rough: &'a [bool],
-    rough: ByLevel,
+    is_singular: &'a [bool],
+    singular: ByLevel,
 }
 
 impl Model<'_> {
     fn cell(&self, cell: usize) -> (f64, &ByLevel) {
-        (self.indicators.space()[cell], if self.is_rough[cell] { &self.rough } else { &self.space })
+        (self.indicators.space()[cell], if self.is_singular[cell] { &self.singular } else { &self.space })
     }
 }
 
@@ -83,8 +83,8 @@ impl<'a> Planner<'a> {
             indicators: demand.goal,
             time: error(demand.time_weight, demand.goal.time_order()),
             space: error(demand.space_weight, demand.goal.space_order()),
-            is_rough: &demand.rough.0,
-            rough: error(demand.rough.1, ROUGH_ORDER),
+            is_singular: &demand.singular.0,
+            singular: error(demand.singular.1, SINGULAR_ORDER),
         };
         Self {
             indicators,
@@ -94,10 +94,13 @@ impl<'a> Planner<'a> {
         }
     }
 
-    pub(crate) fn solve(&self, multipliers: &[f64]) -> Plan {
+    pub(crate) fn solve(&self, multipliers: &[f64]) -> Prediction {
         let slabs = self.indicators.slabs();
-        let mut plan =
-            Plan { marks: Marks::none(self.indicators), cost: 0.0, errors: vec![0.0; self.goals.len()] };
+        let mut plan = Prediction {
+            marks: Marks::none(self.indicators),
+            cost: 0.0,
+            errors: vec![0.0; self.goals.len()],
+        };
         let mut n = 0;
         while n < slabs.len() {
             let count = if slabs[n].merges_with_next && n + 1 < slabs.len() { 2 } else { 1 };
@@ -133,7 +136,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Adds a slab at level `m` to the plan, with the cell levels that [`Self::slab_values`] assumed.
-    fn mark_slab(&self, n: usize, m: usize, multipliers: &[f64], plan: &mut Plan) {
+    fn mark_slab(&self, n: usize, m: usize, multipliers: &[f64], plan: &mut Prediction) {
         let slab = &self.indicators.slabs()[n];
         plan.marks.slabs[n] = m as i8 - 1;
         for group in self.groups(slab) {

@@ -125,7 +125,7 @@ fn a_plan_is_the_best_of_all_marks_for_its_multiplier() {
                 goal: indicators.goals()[0],
                 time_weight: 1.0,
                 space_weight: 1.0,
-                rough: (vec![false; 8], 0.0),
+                singular: (vec![false; 8], 0.0),
             };
             Planner::new(indicators, &[demand], 1, 2.0).solve(&[lambda])
         });

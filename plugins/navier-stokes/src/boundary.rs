@@ -3,14 +3,17 @@
 //! The viscous form ν(∇v, ∇ψ) has the traction ν ∂n v − p n. The physical stress adds ν(∇v)ᵀn, which
 //! incompressibility turns into derivatives along the wall: (∇v)ᵀn = (∇_Γ v)ᵀn − (div_Γ v) n.
 
-use std::ops::{Add, Mul};
+use std::array::from_fn;
+use std::ops::Mul;
 
 use slabflow_plugin_api::{
-    Arguments, Boundary, BoundaryType, Dual, DualNum, Error, Form, Parameter, Point, Result, Value, ValueKind,
+    Arguments, Boundary, BoundaryType, Dual, Error, Form, Parameter, Point, Result, SlotLayout, Value,
+    ValueKind,
 };
 
 use crate::Fluid;
-use crate::nitsche::{self, Penalties};
+use crate::nitsche;
+use crate::traction::{Wall, WallPoint, along};
 
 pub(crate) fn types() -> Vec<BoundaryType> {
     let flag = |name, summary| Parameter::new(name, ValueKind::FLAG, summary);
@@ -59,6 +62,7 @@ pub(crate) fn condition<const D: usize>(
         }
         "no-slip" => Ok(Boundary::new(Some(nitsche::form(setup, wall)))),
         "slip" => {
+            let wall = Wall { inflow: false, ..wall };
             let boundary = Boundary::new(Some(form(slots, wall, Wall::slip)));
             Ok(boundary.with_flux(form(components, wall, Wall::slip_force)))
         }
@@ -71,24 +75,15 @@ pub(crate) fn condition<const D: usize>(
     }
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Wall<const D: usize> {
-    pub viscosity: f64,
-    pub penalties: Penalties,
-    /// Whether there are data g, which are zero otherwise.
-    pub moving: bool,
-    pub inflow: bool,
-}
-
 impl<const D: usize> Wall<D> {
     /// The traction − ν(∇v)ᵀn, where the derivatives along the wall are those of the data.
     fn moving_force(self, point: &Point, out: &mut [Dual]) {
         let normal = normal_at::<D>(point);
-        let traction = self.traction(point);
+        let traction = self.contact(&self.at(point)).traction;
         let stretch = surface_divergence(normal, |i, j| point.data_gradient(i, j));
-        let turn = |i: usize| along(normal, |j| point.data_gradient(j, i));
+        let turn = |i: usize| along(normal, from_fn(|j| point.data_gradient(j, i)));
         for i in 0..D {
-            let transposed = turn(i) - (along(normal, turn) + stretch) * normal[i];
+            let transposed = turn(i) - (along(normal, from_fn(turn)) + stretch) * normal[i];
             out[i] = traction[i] - self.viscosity * transposed;
         }
     }
@@ -97,15 +92,15 @@ impl<const D: usize> Wall<D> {
     /// S = ∇_Γ n, so no tangential stress means that the tangential part of ∂n v is S v.
     fn slip(self, point: &Point, out: &mut [Dual]) {
         let normal = normal_at::<D>(point);
-        let (through, push) = (along(normal, |i| point.value(i)), self.normal_traction(point));
+        let (through, push) = (along(normal, from_fn(|i| point.value(i))), self.normal_traction(point));
         for i in 0..D {
             let bend: Dual = (0..D).map(|j| point.value(j) * point.curvature(i, j)).sum();
-            out[i * (D + 1)] = push * normal[i] - bend * self.viscosity;
+            out[SlotLayout::new(D).value(i)] = push * normal[i] - bend * self.viscosity;
             for j in 0..D {
-                out[i * (D + 1) + 1 + j] = -through * (self.viscosity * normal[i] * normal[j]);
+                out[SlotLayout::new(D).gradient(i, j)] = -through * (self.viscosity * normal[i] * normal[j]);
             }
         }
-        out[D * (D + 1)] = -through;
+        out[SlotLayout::new(D).value(D)] = -through;
     }
 
     fn slip_force(self, point: &Point, out: &mut [Dual]) {
@@ -115,68 +110,39 @@ impl<const D: usize> Wall<D> {
         (0..D).for_each(|i| out[i] = push * normal[i]);
     }
 
-    /// v − g.
-    fn gap(self, point: &Point) -> [Dual; D] {
-        std::array::from_fn(|i| if self.moving { point.value(i) - point.data(i) } else { point.value(i) })
-    }
-
-    /// The [factor](Penalties) of ((v − g)·n) n in the traction.
-    fn normal_penalty(self, point: &Point) -> Dual {
-        let (normal, size) = (normal_at::<D>(point), point.size());
-        let mut square = Dual::from(0.0);
-        for i in 0..D {
-            let given = if self.moving { point.data(i) } else { 0.0 };
-            let change = along(normal, |j| point.gradient(i, j)) * size;
-            square += point.value(i) * point.value(i) + change * change + given * given;
-        }
-        let speed = if square.re > 0.0 { square.sqrt() } else { square };
-        speed * self.penalties.by_speed + self.penalties.normal / size
-    }
-
-    /// −(ν ∂n v − p n), the penalties and the inflow term.
-    fn traction(self, point: &Point) -> [Dual; D] {
-        let normal = normal_at::<D>(point);
-        let gap = self.gap(point);
-        let (viscous, through) = (self.penalties.viscous / point.size(), self.normal_penalty(point));
-        let push = point.value(D) + along(normal, |i| gap[i]) * through;
-        let hold =
-            if self.inflow { inward_speed::<D>(point) } else { Dual::from(0.0) } + self.viscosity * viscous;
-        std::array::from_fn(|i| {
-            push * normal[i] + hold * gap[i] - along(normal, |j| point.gradient(i, j)) * self.viscosity
-        })
-    }
-
     /// The normal part of the traction on a wall that holds only the normal velocity.
     fn normal_traction(self, point: &Point) -> Dual {
+        let at = self.at(point);
+        along(at.normal, self.contact(&at).traction)
+    }
+
+    fn at(self, point: &Point) -> WallPoint<Dual, D> {
         let normal = normal_at::<D>(point);
-        let penalty = self.normal_penalty(point) + self.viscosity * self.penalties.viscous / point.size();
-        let strain = along(normal, |i| along(normal, |j| point.gradient(i, j)));
-        point.value(D) - strain * self.viscosity + along(normal, |i| point.value(i)) * penalty
+        WallPoint {
+            normal,
+            size: point.size(),
+            given: from_fn(|i| if self.moving { point.data(i) } else { 0.0 }),
+            velocity: from_fn(|i| point.value(i)),
+            slope: from_fn(|i| along(normal, from_fn(|j| point.gradient(i, j)))),
+            pressure: point.value(D),
+        }
     }
 }
 
 fn backflow<const D: usize>(point: &Point, out: &mut [Dual]) {
     let inward = inward_speed::<D>(point);
-    (0..D).for_each(|i| out[i * (D + 1)] = inward * point.value(i) * 0.5);
+    (0..D).for_each(|i| out[SlotLayout::new(D).value(i)] = inward * point.value(i) * 0.5);
 }
 
 /// −min(v·n, 0).
 fn inward_speed<const D: usize>(point: &Point) -> Dual {
-    let outward = along(normal_at::<D>(point), |i| point.value(i));
+    let outward = along(normal_at::<D>(point), from_fn(|i| point.value(i)));
     if outward.re < 0.0 { -outward } else { Dual::from(0.0) }
 }
 
 #[inline(always)]
 fn normal_at<const D: usize>(point: &Point) -> [f64; D] {
-    std::array::from_fn(|i| point.normal(i))
-}
-
-#[inline(always)]
-fn along<const D: usize, T>(normal: [f64; D], vector: impl Fn(usize) -> T) -> T
-where
-    T: Mul<f64, Output = T> + Add<Output = T>,
-{
-    (1..D).fold(vector(0) * normal[0], |sum, i| sum + vector(i) * normal[i])
+    from_fn(|i| point.normal(i))
 }
 
 /// (I − n nᵀ) : `gradient`.

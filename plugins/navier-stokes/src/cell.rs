@@ -7,7 +7,7 @@
 //! The form runs at every quadrature point of every residual, so it is written by rows, which vectorise.
 
 use slabflow_plugin_api::Coefficient::{Constant, Stored};
-use slabflow_plugin_api::{Batch, Channel, Coupling, Flux, Form, Result, Setup};
+use slabflow_plugin_api::{Batch, Channel, Coupling, Flux, Form, Result, Setup, SlotLayout};
 
 /// The terms of the form.
 #[derive(Clone, Copy)]
@@ -50,7 +50,8 @@ impl Flux for Interior {
         let (dim, points) = (batch.dim(), batch.points());
         let state = |slot: usize| batch.row(Channel::State, slot);
         let row = |slot: usize| slot * points..(slot + 1) * points;
-        let (value, gradient) = (|i: usize| i * (dim + 1), |i: usize, j: usize| i * (dim + 1) + 1 + j);
+        let slots = SlotLayout::new(dim);
+        let (value, gradient) = (|i| slots.value(i), |i, j| slots.gradient(i, j));
         for i in 0..dim {
             for j in 0..dim {
                 let slope = state(gradient(i, j));
@@ -76,15 +77,16 @@ impl Flux for Interior {
     fn linearize(&self, batch: &Batch, out: &mut [f64]) -> Result<()> {
         let (dim, points) = (batch.dim(), batch.points());
         let state = |slot: usize| batch.row(Channel::State, slot);
-        let values = (0..dim).map(|j| j * (dim + 1));
-        let gradients = (0..dim).flat_map(|i| (0..dim).map(move |j| i * (dim + 1) + 1 + j));
+        let slots = SlotLayout::new(dim);
+        let values = (0..dim).map(|j| slots.value(j));
+        let gradients = (0..dim).flat_map(|i| (0..dim).map(move |j| slots.gradient(i, j)));
         for (out, slot) in out.chunks_mut(points.max(1)).zip(values.clone().chain(gradients)) {
             out.copy_from_slice(state(slot));
         }
         let Some(factor) = self.grad_div else { return Ok(()) };
         let (gammas, slopes) = out[(dim + dim * dim) * points..].split_at_mut(points);
         let mut common = vec![0.0; points];
-        (0..dim).for_each(|i| add(&mut common, 1.0, state(i * (dim + 1) + 1 + i)));
+        (0..dim).for_each(|i| add(&mut common, 1.0, state(slots.gradient(i, i))));
         let scales = speeds(batch).into_iter().zip(batch.row(Channel::Size, 0));
         for ((gamma, common), (speed, size)) in gammas.iter_mut().zip(&mut common).zip(scales) {
             *gamma = factor * size * speed;
@@ -101,7 +103,7 @@ impl Flux for Interior {
 fn speeds(batch: &Batch) -> Vec<f64> {
     let mut squares = vec![0.0; batch.points()];
     for i in 0..batch.dim() {
-        let velocity = batch.row(Channel::State, i * (batch.dim() + 1));
+        let velocity = batch.row(Channel::State, SlotLayout::new(batch.dim()).value(i));
         add_product(&mut squares, velocity, velocity);
     }
     squares.into_iter().map(f64::sqrt).collect()

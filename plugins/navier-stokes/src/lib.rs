@@ -14,7 +14,7 @@ use slabflow_plugin_api::{
 };
 
 use cell::Interior;
-use nitsche::Penalties;
+use traction::Penalties;
 
 /// c of the grad-div factor γ = c |v| h / k. From 0.25 to 1, airfoils, cavities and boundary layers all converge from coarse
 /// meshes. The least of these is the most accurate at corners, and the kindest to the smoother.
@@ -112,3 +112,4 @@ fn parameters() -> Vec<Parameter> {
 
 #[cfg(test)]
 mod tests;
+mod traction;

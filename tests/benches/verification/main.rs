@@ -2,6 +2,8 @@
 //! `cargo bench --bench verification [-- SECTION...]`.
 
 mod cylinder;
+#[path = "../../../host/benches/common/memory.rs"]
+mod memory;
 mod multigrid;
 mod paper;
 mod run;

@@ -171,8 +171,7 @@ pub fn iterations_per_step(pass: &LoopSummary) -> f64 {
 
 /// The most memory that this process has held, in GB, on Linux.
 pub fn peak_memory() -> Option<f64> {
-    let status = fs::read_to_string("/proc/self/status").ok()?;
-    Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? * 1024e-9)
+    crate::memory::peak_bytes(std::process::id()).map(|bytes| bytes * 1e-9)
 }
 
 /// The user and system time of this process on Linux, which counts it in hundredths of a second.

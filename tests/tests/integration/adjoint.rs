@@ -20,9 +20,9 @@ fn check_transpose(problem: &Problem) {
         .iter()
         .map(|slab| {
             let on = Discretization::new(Arc::new(Space::of_pair(&slab.mesh, &problem.fields, &pair)));
-            let clock = problem.clock(slab.interval);
-            let vectors = [(); 3].map(|()| random_vector(on.space.len * clock.basis.count(), &mut random));
-            (on, clock, vectors)
+            let scheme = slab.time_scheme(problem);
+            let vectors = [(); 3].map(|()| random_vector(on.space.len * scheme.basis.count(), &mut random));
+            (on, scheme, vectors)
         })
         .collect();
 
@@ -30,15 +30,15 @@ fn check_transpose(problem: &Problem) {
     let product = |transposed: bool| -> f64 {
         let (input, output, side) = if transposed { (1, 0, 1.0) } else { (0, 1, 0.0) };
         let of_slab = |index: usize| {
-            let (on, clock, vectors) = &slabs[index];
-            let linearization = Linearization::new(on, &equations, clock, &vectors[2], Terms::All).unwrap();
+            let (on, scheme, vectors) = &slabs[index];
+            let linearization = Linearization::new(on, &equations, scheme, &vectors[2], Terms::All).unwrap();
             let mut image = Operator::new(linearization.transposed_if(transposed)).apply(&vectors[input]);
             if let Some((other, _, theirs)) =
                 slabs.get(if transposed { index + 1 } else { index.wrapping_sub(1) })
             {
                 let load =
-                    carry(&other.space, &clock.basis.evaluate(&theirs[input], 1.0 - side), on).unwrap();
-                image = plus(&image, -1.0, &clock.basis.test_at(&load, side));
+                    carry(&other.space, &scheme.basis.evaluate(&theirs[input], 1.0 - side), on).unwrap();
+                image = plus(&image, -1.0, &scheme.basis.test_at(&load, side));
             }
             dot(&image, &vectors[output])
         };

@@ -15,11 +15,11 @@ fn check(problem: &Problem) {
     let slab = Meshes::Hanging.slabs(problem, 0).pop().unwrap();
     let pair = problem.pair(problem.degree().unwrap()).unwrap();
     let on = Discretization::new(Arc::new(Space::of_pair(&slab.mesh, &problem.fields, &pair)));
-    let (equations, clock) = (Equations::new(problem, 1.0).unwrap(), problem.clock(slab.interval));
-    let (len, mut random) = (on.space.len * clock.basis.count(), seeded());
+    let (equations, scheme) = (Equations::new(problem, 1.0).unwrap(), slab.time_scheme(problem));
+    let (len, mut random) = (on.space.len * scheme.basis.count(), seeded());
     let [state, trial, test] = [(); 3].map(|()| random_vector(len, &mut random));
     let linearization = |transposed| {
-        Linearization::new(&on, &equations, &clock, &state, Terms::All).unwrap().transposed_if(transposed)
+        Linearization::new(&on, &equations, &scheme, &state, Terms::All).unwrap().transposed_if(transposed)
     };
     let image = Operator::new(linearization(false)).apply(&trial);
     let distance = |other: &[f64]| {
@@ -30,7 +30,7 @@ fn check(problem: &Problem) {
     // The step is short, so that hardly a point crosses the kink of the inflow and backflow terms.
     let step = 1e-6;
     let [behind, ahead] = [-step, step]
-        .map(|step| on.residual(&equations, &clock, &plus(&state, step, &trial), &vec![0.0; len]).unwrap());
+        .map(|step| on.residual(&equations, &scheme, &plus(&state, step, &trial), &vec![0.0; len]).unwrap());
     let differences: Vec<f64> = behind.iter().zip(ahead).map(|(a, b)| (a - b) / (2.0 * step)).collect();
     assert!(distance(&differences) < 1e-8, "finite differences: {:e}", distance(&differences));
 

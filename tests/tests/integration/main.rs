@@ -9,6 +9,7 @@ mod mesh_change;
 mod ranks;
 mod renumbering;
 mod solvers;
+mod tangent;
 mod units;
 
 use proptest::prelude::RngExt;

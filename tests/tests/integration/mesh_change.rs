@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use slabflow_core::adapt::{Slab, solve_on};
+use slabflow_core::adapt::solve_on;
 use slabflow_core::mesh::Mesh;
+use slabflow_core::slab::Slab;
 use slabflow_core::space::Interval;
 use slabflow_tests::{Meshes, shipped};
 
@@ -19,6 +20,7 @@ fn spike(projection: &str, step: f64) -> f64 {
     let first = Slab {
         interval: Interval { start: 0.0, end: change },
         mesh: Arc::new(Mesh::uniform(&problem.mesh, 1)),
+        degrees: problem.degrees().unwrap(),
     };
     let steps = Interval { start: change, end: 1.0 }.split(3).zip(Meshes::Changing.slabs(problem, 0));
     let slabs: Vec<Slab> =

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use slabflow_core::store::InMemory;
-use slabflow_core::{Error, LoopReport, Observer, Problem, Progress, Ranks, Result, Sweep, Transport};
+use slabflow_core::{Error, LoopReport, Observer, Phase, Problem, Progress, Ranks, Result, Transport};
 use slabflow_tests::flows::{CAVITY, CHANNEL, ETHIER_STEINMAN, SHEAR, VORTEX};
 use slabflow_tests::{assert_close, problem, run, total_dofs};
 
@@ -145,7 +145,7 @@ struct Stopping(bool);
 
 impl Observer for Stopping {
     fn progress(&mut self, at: Progress) -> Result<()> {
-        let is_there = (at.adaptive_loop, at.sweep, at.slabs_done) == (1, Sweep::Adjoint, 2);
+        let is_there = (at.adaptive_loop, at.phase, at.slabs_done) == (1, Phase::Adjoint, 2);
         if self.0 && is_there { Err(Error::Interrupted) } else { Ok(()) }
     }
 

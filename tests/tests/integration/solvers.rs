@@ -1,6 +1,7 @@
 //! Every solver against the direct one, and the iterations that multigrid takes.
 
-use slabflow_core::adapt::{Slab, solve_on};
+use slabflow_core::adapt::solve_on;
+use slabflow_core::slab::Slab;
 use slabflow_core::space::Interval;
 use slabflow_core::{Error, Problem};
 use slabflow_tests::flows::{CAVITY, CHANNEL, COUETTE_3D, ETHIER_STEINMAN, SHEAR, VORTEX};

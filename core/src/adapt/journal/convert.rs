@@ -2,15 +2,27 @@
 
 use std::sync::Arc;
 
-use crate::adapt::{Plan, Slab};
+use crate::adapt::results::LoopPlan;
 use crate::estimate::SlabEstimate;
 use crate::mesh::Mesh;
+use crate::slab::Slab;
 use crate::space::Interval;
 use crate::store::arrays::{Layout, from_record, to_record};
 use crate::store::records::{Estimate1, Goal1, Group1, Plan1, Report1, Sample1, Seconds1, Slab1};
 use crate::{GoalReport, LoopReport, Problem, Sample, Seconds, SlabReport};
 
-pub fn plan_record(plan: &Plan) -> Plan1 {
+/// Unwraps a part of a record, or gives up on the record.
+macro_rules! or_damaged {
+    ($option:expr) => {
+        match $option {
+            Some(value) => value,
+            None => return Ok(None),
+        }
+    };
+}
+pub(super) use or_damaged;
+
+pub fn plan_record(plan: &LoopPlan) -> Plan1 {
     let group = |slabs: &[Slab]| Group1 {
         levels: slabs[0].mesh.cells().iter().map(|cell| cell.level).collect(),
         ends: slabs.iter().map(|slab| slab.interval.end).collect(),
@@ -23,9 +35,10 @@ pub fn plan_record(plan: &Plan) -> Plan1 {
     }
 }
 
-pub fn plan(problem: &Problem, record: Plan1) -> Option<Plan> {
+pub fn plan(problem: &Problem, record: Plan1) -> Option<LoopPlan> {
     let Plan1 { groups, newton_tolerance, time_resolution, adapt_seconds } = record;
-    let in_patches = !problem.recipe().ok()?.enrich_space;
+    let in_patches = problem.needs_patches().ok()?;
+    let degrees = problem.degrees().ok()?;
     let (mut slabs, mut start) = (Vec::new(), 0.0);
     for Group1 { levels, ends } in groups {
         let mesh = Arc::new(Mesh::from_levels(&problem.mesh, &levels)?.shared_by(&problem.ranks));
@@ -33,7 +46,7 @@ pub fn plan(problem: &Problem, record: Plan1) -> Option<Plan> {
             return None;
         }
         for end in ends {
-            slabs.push(Slab { interval: Interval { start, end }, mesh: mesh.clone() });
+            slabs.push(Slab { interval: Interval { start, end }, mesh: mesh.clone(), degrees });
             start = end;
         }
     }
@@ -41,7 +54,7 @@ pub fn plan(problem: &Problem, record: Plan1) -> Option<Plan> {
         Some(time) => start == time.end && slabs.iter().all(|slab| slab.interval.length() > 0.0),
         None => start == 0.0 && slabs.len() == 1,
     };
-    (fits && newton_tolerance > 0.0).then_some(Plan {
+    (fits && newton_tolerance > 0.0).then_some(LoopPlan {
         slabs,
         newton_tolerance,
         time_resolution,

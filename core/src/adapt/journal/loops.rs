@@ -1,18 +1,57 @@
 //! The beginning and the end of a loop.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use super::{Journal, Spaces, convert, or_damaged};
-use crate::adapt::primal::Solution;
-use crate::adapt::{Finished, Frame, Plan};
+use super::convert::{self, or_damaged};
+use super::spaces::Spaces;
+use crate::adapt::results::{FinishedLoop, LoopPlan};
+use crate::slab::Solution;
 use crate::store::arrays::{Layout, from_record, to_record};
 use crate::store::records::{Finished1, Record, Report1};
-use crate::store::{Store, Topic};
-use crate::{LoopReport, Observer, Result};
+use crate::store::{Shared, Store, Topic};
+use crate::{Frame, LoopReport, Observer, Problem, Result};
 
-impl Journal<'_> {
+/// A run's view of its store.
+pub struct Journal<'a> {
+    pub(super) problem: &'a Problem,
+    pub store: Arc<Shared>,
+    /// Of the finished loops.
+    reports: Vec<Report1>,
+}
+
+impl<'a> Journal<'a> {
+    pub fn new(problem: &'a Problem, store: Arc<dyn Store>) -> Self {
+        Self {
+            problem,
+            store: Arc::new(Shared { own: store, ranks: problem.ranks.clone() }),
+            reports: Vec::new(),
+        }
+    }
+
+    /// The number of finished loops.
+    pub fn loops(&self) -> usize {
+        self.reports.len()
+    }
+
+    /// Removes all but the current loop's sweeps, the last frames, and the results of the last two loops.
+    fn prune(&self) -> Result<()> {
+        let current = self.reports.len();
+        for log in self.store.logs()?.into_iter().rev() {
+            let ages = match log.topic {
+                Topic::Primal | Topic::Adjoint => 0..=0,
+                Topic::Frames => 0..=1,
+                Topic::Result => 1..=2,
+            };
+            if !current.checked_sub(log.adaptive_loop).is_some_and(|age| ages.contains(&age)) {
+                self.store.remove(log)?;
+            }
+        }
+        Ok(())
+    }
+
     /// The latest finished loop that is whole. The observer is told of it and of all before it.
-    pub fn restore(&mut self, observer: &mut dyn Observer) -> Result<Option<Finished>> {
+    pub fn restore(&mut self, observer: &mut dyn Observer) -> Result<Option<FinishedLoop>> {
         let mut logs = self.store.logs()?;
         logs.sort_unstable();
         let mut last = None;
@@ -36,7 +75,7 @@ impl Journal<'_> {
         &self,
         adaptive_loop: usize,
         has_frames: bool,
-    ) -> Result<Option<(Finished, Vec<LoopReport>)>> {
+    ) -> Result<Option<(FinishedLoop, Vec<LoopReport>)>> {
         let problem = self.problem;
         let mut records =
             (0..).map(|index| Record::read(&*self.store, Topic::Result.of(adaptive_loop), index));
@@ -51,32 +90,33 @@ impl Journal<'_> {
             let Some(Record::Report1(report)) = next()? else { return Ok(None) };
             reports.push(or_damaged!(convert::report(problem, report)));
         }
-        let (mut solutions, mut estimates) = (Vec::new(), Vec::new());
-        for (slab, longest) in plan.slabs.iter().zip(head.longest) {
+        let mut estimates = Vec::new();
+        for slab in &plan.slabs {
             let Some(Record::Estimates1(records)) = next()? else { return Ok(None) };
             estimates.push(or_damaged!(convert::estimates(problem, &slab.mesh, records)));
-            solutions.push(Solution::stored(slab.clone(), Vec::new(), longest));
         }
+        let mut spaces = Spaces::new(problem);
+        let mut steady = None;
         if problem.time.is_none() {
-            let space = Spaces::primal(problem)?.on(&plan.slabs[0].mesh)?;
-            solutions[0].values =
-                or_damaged!(from_record(Layout::Unknowns(&space, 1), or_damaged!(head.steady)));
+            let slab = plan.slabs[0].clone();
+            let space = spaces.on(&slab.mesh, slab.degrees.space)?;
+            let values = or_damaged!(from_record(Layout::Unknowns(&space, 1), or_damaged!(head.steady)));
+            steady = Some(Arc::new(Solution { slab, values, residual: Vec::new() }));
         }
 
         let report = &mut reports[adaptive_loop];
-        let mut spaces = Spaces::primal(problem)?;
         for slab in plan.slabs.iter().filter(|_| has_frames) {
             for frame in Frame::within(problem, &self.store, adaptive_loop, head.frames as usize, slab)? {
-                or_damaged!(frame.load(&*spaces.on(&slab.mesh)?)?);
+                or_damaged!(frame.load(&*spaces.on(&slab.mesh, slab.degrees.space)?)?);
                 report.frames.push(frame);
             }
         }
-        let finished = Finished::new(plan, solutions, estimates, report);
+        let finished = FinishedLoop::new(plan, head.longest, estimates, steady, report);
         Ok(Some((finished, reports)))
     }
 
     /// The plan of the current loop, if that has begun.
-    pub fn plan(&self) -> Result<Option<Plan>> {
+    pub fn plan(&self) -> Result<Option<LoopPlan>> {
         Ok(match Record::read(&*self.store, Topic::Primal.of(self.reports.len()), 0)? {
             Some(Record::Plan1(plan)) => convert::plan(self.problem, plan),
             _ => None,
@@ -84,14 +124,14 @@ impl Journal<'_> {
     }
 
     /// Begins the current loop afresh.
-    pub fn begin(&self, plan: &Plan) -> Result<()> {
+    pub fn begin(&self, plan: &LoopPlan) -> Result<()> {
         Record::Plan1(convert::plan_record(plan)).write(&*self.store, Topic::Primal.of(self.reports.len()), 0)
     }
 
     /// Ends the current loop. The observer has its results before anything that they came from is removed.
     pub fn end(
         &mut self,
-        finished: &Finished,
+        finished: &FinishedLoop,
         report: LoopReport,
         observer: &mut dyn Observer,
     ) -> Result<()> {
@@ -100,17 +140,15 @@ impl Journal<'_> {
         observer.loop_done(report)?;
         self.reports.push(record);
 
-        let first = &finished.solutions[0];
-        let steady = match self.problem.time {
-            Some(_) => None,
-            None => {
-                let space = Spaces::primal(self.problem)?.on(&first.slab.mesh)?;
-                Some(to_record(Layout::Unknowns(&space, 1), &first.values))
+        let steady = match &finished.steady {
+            Some(steady) => {
+                Some(to_record(Layout::Unknowns(&*steady.slab.space(self.problem)?, 1), &steady.values))
             }
+            None => None,
         };
         let head = Finished1 {
             plan: convert::plan_record(&finished.plan),
-            longest: finished.solutions.iter().map(|solution| solution.longest).collect(),
+            longest: finished.longest.clone(),
             frames: frames as u64,
             steady,
         };

@@ -6,14 +6,13 @@
 
 use std::collections::{HashMap, HashSet};
 
+use slabflow_core::mesh::topology::face_corners;
 use slabflow_core::mesh::{Face, Tree, TreeMap};
 
 use super::element::{Barycentric, Mask, product};
 use super::parse::{Contents, Element};
 use super::{COARSEN, Result};
-use crate::mesh::geometry::{
-    Point, bounds, distance, face_corners, is_usable, mean, multilinear, rounded, show, sorted,
-};
+use crate::mesh::geometry::{Point, bounds, distance, is_usable, mean, multilinear, rounded, show, sorted};
 use crate::mesh::{MAX_TREES, Provenance};
 
 pub(super) struct Pieces<'a> {

@@ -1,0 +1,36 @@
+//! How exactly each loop solves its nonlinear problems.
+
+use crate::{GoalReport, Problem};
+
+/// The tolerance where no goal's tolerance says how much is enough.
+const TIGHT: f64 = 1e-11;
+/// Where tolerances do, it starts from this: they have the goals' units, and say nothing until the goals have values.
+const LOOSE: f64 = 1e-5;
+/// Below this, round-off decides.
+const LEAST: f64 = 1e-14;
+
+/// That of the first loop.
+pub fn first(problem: &Problem) -> f64 {
+    // A steady solve is cheap beside its adjoint, and its smooth errors hide in a small residual.
+    let is_loose = problem.time.is_some() && problem.goals.iter().all(|goal| goal.tolerance.is_some());
+    problem.solver.newton_tolerance.unwrap_or(if is_loose { LOOSE } else { TIGHT })
+}
+
+/// No less exact than `wanted` and than a stored loop's, unless the case says how exact.
+pub fn resumed(problem: &Problem, wanted: f64, stored: f64) -> f64 {
+    problem.solver.newton_tolerance.unwrap_or(wanted.min(stored))
+}
+
+/// After a loop that has `used` a tolerance: a hundredth of the goals' relative ones, and less where η_rest was more than
+/// a tenth of a goal's.
+pub fn next(problem: &Problem, used: f64, reports: &[GoalReport]) -> f64 {
+    let used = resumed(problem, first(problem), used);
+    let mut wanted = used;
+    for (goal, report) in problem.goals.iter().zip(reports) {
+        let Some(tolerance) = goal.tolerance else { continue };
+        let relative = (1e-2 * tolerance / report.value.abs()).max(TIGHT);
+        let measured = (used * 0.1 * tolerance / report.eta_rest.abs()).max(LEAST);
+        wanted = wanted.min(relative).min(measured);
+    }
+    problem.solver.newton_tolerance.unwrap_or(wanted)
+}

@@ -1,0 +1,79 @@
+//! What a loop starts from, what its sweeps gather, and what it leaves to the next.
+
+use std::sync::Arc;
+
+use crate::estimate::SlabEstimate;
+use crate::slab::{Resolution, Slab, Solution};
+use crate::{GoalReport, LoopReport};
+
+/// The slabs of a loop, and how exactly they are solved.
+pub struct LoopPlan {
+    pub slabs: Vec<Slab>,
+    pub newton_tolerance: f64,
+    /// The time nodes per time scale that the slabs' lengths are measured against; 0 for none.
+    pub time_resolution: f64,
+    pub adapt_seconds: f64,
+}
+
+/// What the listeners of a loop's sweeps have gathered so far.
+#[derive(Default)]
+pub struct LoopResults {
+    pub report: LoopReport,
+    /// In the order of time.
+    pub slabs: Vec<SolvedSlab>,
+    /// The same slabs' solutions. One that is `None` lives in the store alone.
+    pub solutions: Vec<Option<Arc<Solution>>>,
+    /// For each slab that the adjoint sweep has passed, in that order, and each goal.
+    pub estimates: Vec<Vec<SlabEstimate>>,
+    /// Each goal's adjoint on the last of those, in the primal space.
+    pub adjoints: Vec<Vec<f64>>,
+}
+
+pub struct SolvedSlab {
+    pub slab: Slab,
+    /// What it adds to the value of each goal and monitor.
+    pub shares: Vec<f64>,
+    /// The longest slab that [resolves](Resolution) the flow here.
+    pub longest: f64,
+}
+
+/// All that later loops are made from.
+pub struct FinishedLoop {
+    /// With the slabs as they were solved.
+    pub plan: LoopPlan,
+    /// For each slab, the longest that resolves the flow there, and each goal's estimate.
+    pub longest: Vec<f64>,
+    pub estimates: Vec<Vec<SlabEstimate>>,
+    /// The solution of a steady problem.
+    pub steady: Option<Arc<Solution>>,
+    pub goals: Vec<GoalReport>,
+    /// The most that one adjoint solve took.
+    pub adjoint_iterations: u64,
+}
+
+impl FinishedLoop {
+    pub fn new(
+        plan: LoopPlan,
+        longest: Vec<f64>,
+        estimates: Vec<Vec<SlabEstimate>>,
+        steady: Option<Arc<Solution>>,
+        report: &LoopReport,
+    ) -> Self {
+        assert!(longest.len() == plan.slabs.len() && estimates.len() == plan.slabs.len());
+        let most = report.slabs.iter().map(|slab| slab.dual_iterations).max().unwrap_or(0);
+        let adjoint_iterations = most / report.goals.len() as u64;
+        Self { plan, longest, estimates, steady, goals: report.goals.clone(), adjoint_iterations }
+    }
+
+    /// The change of level in time that the flow's time scale needs at least on a slab.
+    pub fn least_change(&self, slab: usize) -> i8 {
+        (self.plan.slabs[slab].interval.length() / self.longest[slab]).log2().ceil() as i8
+    }
+
+    /// Whether all slabs were measured against at least this resolution, and are short enough.
+    pub fn resolves(&self, time_resolution: f64) -> bool {
+        let mut slabs = self.plan.slabs.iter().zip(&self.longest);
+        self.plan.time_resolution >= time_resolution
+            && slabs.all(|(slab, &longest)| Resolution::accepts(slab.interval.length(), longest))
+    }
+}

@@ -1,0 +1,299 @@
+//! The steps of the adaptive loop.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::sync::Arc;
+use std::time::Instant;
+
+use slabflow_plugin_api::Marks;
+
+use super::budget::{self, Admission};
+use super::journal::{AdjointLog, Journal, PrimalLog, StoredSolutions};
+use super::listeners::{Estimator, FrameTaker, Keeper, ProgressReporter, Stopwatch, Tally};
+use super::marking::LoopIndicators;
+use super::results::{FinishedLoop, LoopPlan, LoopResults};
+use super::{newton_tolerance, slabs, stopping};
+use crate::estimate::{Goal, SlabEstimate};
+use crate::mesh::Mesh;
+use crate::operator::{Discretization, Equations};
+use crate::slab::{Resolution, Slab, Solution};
+use crate::store::Store;
+use crate::sweep::{Adjoint, Context, Effort, Previous, Primal, Sweep};
+use crate::{Error, GoalReport, LoopReport, Observer, Outcome, Phase, Problem, Result};
+
+pub struct Run<'a> {
+    problem: &'a Problem,
+    equations: Equations,
+    /// The goals, then the monitors.
+    goals: Vec<Goal>,
+    journal: Journal<'a>,
+    observer: &'a mut dyn Observer,
+}
+
+/// A loop that the budgets allow, and that the store knows of.
+pub struct BegunLoop {
+    plan: LoopPlan,
+    admission: Admission,
+    /// From the loop before: a steady problem's solution, and the most iterations of an adjoint solve.
+    guess: Option<Arc<Solution>>,
+    adjoint_iterations: Option<u64>,
+}
+
+/// A loop between its two sweeps.
+pub struct SolvedLoop {
+    /// With the slabs as they were solved.
+    plan: LoopPlan,
+    allowance: f64,
+    results: LoopResults,
+}
+
+/// The marking plugin's answer, with the cells that it is about.
+pub struct Marked {
+    indicators: LoopIndicators,
+    marks: Marks,
+    started: Instant,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(problem: &'a Problem, store: Arc<dyn Store>, observer: &'a mut dyn Observer) -> Result<Self> {
+        let equations = Equations::new(problem, 1.0)?;
+        Ok(Self {
+            problem,
+            equations,
+            goals: Goal::all_of(problem)?,
+            journal: Journal::new(problem, store),
+            observer,
+        })
+    }
+
+    /// The first loop that the store has not finished, unless the run is over.
+    pub fn start(&mut self) -> Result<ControlFlow<Outcome, BegunLoop>> {
+        let last = self.journal.restore(self.observer)?;
+        if let Some(last) = &last
+            && let Some(outcome) = self.judge(last)?
+        {
+            return Ok(Break(outcome));
+        }
+        let started = Instant::now();
+        Ok(Continue(match (self.journal.plan()?, last) {
+            (Some(stored), last) => {
+                let wanted = self.newton_tolerance(last.as_ref());
+                let newton_tolerance =
+                    newton_tolerance::resumed(self.problem, wanted, stored.newton_tolerance);
+                let time_resolution = stored.time_resolution.min(self.time_resolution());
+                self.admit(LoopPlan { newton_tolerance, time_resolution, ..stored }, last)?
+            }
+            (None, Some(last)) => {
+                let marked = self.mark(&last)?;
+                self.refine(last, marked)?
+            }
+            (None, None) => {
+                self.begin(slabs::first(self.problem, self.goals())?, None, started.elapsed().as_secs_f64())?
+            }
+        }))
+    }
+
+    /// The primal sweep, from the first slab that is not in the store.
+    pub fn solve(&mut self, begun: BegunLoop) -> Result<SolvedLoop> {
+        let BegunLoop { plan, admission, guess, adjoint_iterations } = begun;
+        let problem = self.problem;
+        let adaptive_loop = self.journal.loops();
+        let context = Context { problem, equations: &self.equations, allowance: admission.allowance };
+        let admit = |mesh: &Arc<Mesh>| {
+            let slab = Slab { mesh: mesh.clone(), ..plan.slabs[0].clone() };
+            Ok(budget::admit(problem, &[slab], adjoint_iterations)?.allowance)
+        };
+        let mut pass = Primal {
+            context,
+            newton_tolerance: plan.newton_tolerance,
+            resolution: Resolution {
+                nodes_per_scale: self.time_resolution(),
+                final_time: problem.time.map_or(0.0, |time| time.end),
+            },
+            follows_flow: adaptive_loop == 0 && problem.time.is_some_and(|time| time.slabs.is_none()),
+            guess,
+            admit: &admit,
+            spent: Effort::default(),
+        };
+
+        let mut results = LoopResults::default();
+        results.report.seconds.adapt = plan.adapt_seconds;
+        let mut sweep = Sweep::new(&plan.slabs);
+        let mut log = PrimalLog::new(&self.journal, &plan);
+        log.restore(&mut sweep, &mut results)?;
+        let mut stopwatch = Stopwatch::start(Phase::Primal, results.report.seconds);
+        let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, phase: Phase::Primal };
+        let mut tally = Tally { context, goals: &self.goals };
+        let mut keeper = Keeper { room: admission.room, ranks: problem.ranks.size() };
+        let last = sweep.run(
+            context,
+            &mut pass,
+            &mut [&mut progress, &mut tally, &mut keeper, &mut stopwatch, &mut log],
+            &mut results,
+        )?;
+
+        // The way to a steady state may have refined the mesh.
+        let allowance = match problem.time {
+            None if last.space.mesh != plan.slabs[0].mesh => admit(&last.space.mesh)?,
+            _ => admission.allowance,
+        };
+        self.sum_up(&last, &mut results)?;
+        stopwatch.read(&mut results.report.seconds);
+        let slabs = results.slabs.iter().map(|solved| solved.slab.clone()).collect();
+        Ok(SolvedLoop { plan: LoopPlan { slabs, ..plan }, allowance, results })
+    }
+
+    /// The adjoint sweep, from the last slab that is not in the store. It estimates as it goes, so that no adjoint is kept.
+    pub fn estimate(&mut self, solved: SolvedLoop) -> Result<FinishedLoop> {
+        let SolvedLoop { plan, allowance, mut results } = solved;
+        let problem = self.problem;
+        let adaptive_loop = self.journal.loops();
+        let context = Context { problem, equations: &self.equations, allowance };
+        let goals = &self.goals[..problem.goals.len()];
+        let steady = results.solutions[0].clone().filter(|_| problem.time.is_none());
+        let mut trajectory =
+            StoredSolutions::new(&self.journal, &plan.slabs, std::mem::take(&mut results.solutions));
+        let mut pass = Adjoint { context, goals, trajectory: &mut trajectory };
+
+        let mut sweep = Sweep::new(&plan.slabs);
+        let mut log = AdjointLog::new(&self.journal);
+        log.restore(&mut sweep, &mut results)?;
+        let mut stopwatch = Stopwatch::start(Phase::Adjoint, results.report.seconds);
+        let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, phase: Phase::Adjoint };
+        let mut estimator = Estimator { context, goals };
+        let mut frames = FrameTaker { problem, store: &self.journal.store, adaptive_loop };
+        sweep.run(
+            context,
+            &mut pass,
+            &mut [&mut progress, &mut estimator, &mut frames, &mut stopwatch, &mut log],
+            &mut results,
+        )?;
+
+        let LoopResults { mut report, slabs, mut estimates, .. } = results;
+        estimates.reverse();
+        report.frames.reverse();
+        add_up(&estimates, &mut report);
+        stopwatch.read(&mut report.seconds);
+        let longest = slabs.iter().map(|solved| solved.longest).collect();
+        let finished = FinishedLoop::new(plan, longest, estimates, steady, &report);
+        // A result that is not finite is neither reported nor kept.
+        self.check_finite(&finished.goals, adaptive_loop + 1)?;
+        self.journal.end(&finished, report, self.observer)?;
+        Ok(finished)
+    }
+
+    /// How the run ends after this loop, if it does.
+    pub fn judge(&self, last: &FinishedLoop) -> Result<Option<Outcome>> {
+        let loops = self.journal.loops();
+        self.check_finite(&last.goals, loops)?;
+        let indicators = LoopIndicators::new(self.problem, self.goals(), last)?;
+        let resolves_flow = last.resolves(self.time_resolution());
+        let assessments = indicators.view(|view| stopping::assess(view, &last.goals, resolves_flow));
+        let labels: Vec<&str> = self.goals().iter().map(|goal| goal.label.as_str()).collect();
+        Ok(stopping::outcome(&labels, &assessments, loops, self.problem.adapt.max_loops))
+    }
+
+    pub fn mark(&self, last: &FinishedLoop) -> Result<Marked> {
+        let started = Instant::now();
+        let indicators = LoopIndicators::new(self.problem, self.goals(), last)?;
+        let marks = indicators.marks(self.problem)?;
+        budget::admit_marks(self.problem, &indicators.slabs, &marks)?;
+        Ok(Marked { indicators, marks, started })
+    }
+
+    pub fn refine(&self, last: FinishedLoop, marked: Marked) -> Result<BegunLoop> {
+        let slabs = slabs::next(self.problem, &last, &marked.indicators, &marked.marks)?;
+        self.begin(slabs, Some(last), marked.started.elapsed().as_secs_f64())
+    }
+
+    /// Begins the loop after `last` on these slabs, if the budgets allow it.
+    pub fn begin(
+        &self,
+        slabs: Vec<Slab>,
+        last: Option<FinishedLoop>,
+        adapt_seconds: f64,
+    ) -> Result<BegunLoop> {
+        let newton_tolerance = self.newton_tolerance(last.as_ref());
+        let plan =
+            LoopPlan { slabs, newton_tolerance, time_resolution: self.time_resolution(), adapt_seconds };
+        let begun = self.admit(plan, last)?;
+        self.journal.begin(&begun.plan)?;
+        Ok(begun)
+    }
+
+    fn admit(&self, plan: LoopPlan, last: Option<FinishedLoop>) -> Result<BegunLoop> {
+        let adjoint_iterations = last.as_ref().map(|last| last.adjoint_iterations);
+        let admission = budget::admit(self.problem, &plan.slabs, adjoint_iterations)?;
+        Ok(BegunLoop { plan, admission, guess: last.and_then(|last| last.steady), adjoint_iterations })
+    }
+
+    /// Without the monitors.
+    fn goals(&self) -> &[Goal] {
+        &self.goals[..self.problem.goals.len()]
+    }
+
+    fn newton_tolerance(&self, last: Option<&FinishedLoop>) -> f64 {
+        match last {
+            Some(last) => newton_tolerance::next(self.problem, last.plan.newton_tolerance, &last.goals),
+            None => newton_tolerance::first(self.problem),
+        }
+    }
+
+    /// Slabs are unbounded if no goal has a tolerance, since no answer is then vouched for.
+    fn time_resolution(&self) -> f64 {
+        let problem = self.problem;
+        let is_bounded = problem.time.is_some() && problem.goals.iter().any(|goal| goal.tolerance.is_some());
+        if is_bounded { problem.adapt.time_resolution } else { 0.0 }
+    }
+
+    /// The values of the goals and monitors, with their terms at the final time.
+    fn sum_up(&mut self, last: &Previous, results: &mut LoopResults) -> Result<()> {
+        let LoopResults { report, slabs, .. } = results;
+        let on = Discretization::new(last.space.clone());
+        let scheme = last.solution.slab.time_scheme(self.problem);
+        for (index, goal) in self.goals.iter_mut().enumerate() {
+            let (at_end, own_reference) = goal.finish(&on, &scheme, &last.solution.values)?;
+            let value = slabs.iter().map(|solved| solved.shares[index]).sum::<f64>() + at_end;
+            match self.problem.goals.get(index) {
+                Some(quantity) => {
+                    let reference = quantity.reference.or(own_reference);
+                    report.goals.push(GoalReport { value, reference, ..GoalReport::default() });
+                }
+                None => report.monitors.push(value),
+            }
+        }
+        let busiest: usize = slabs.iter().map(|solved| solved.slab.mesh.largest_share()).sum();
+        let all: usize = slabs.iter().map(|solved| solved.slab.mesh.cells().len()).sum();
+        report.imbalance = (busiest * self.problem.ranks.size()) as f64 / all as f64;
+        Ok(())
+    }
+
+    fn check_finite(&self, reports: &[GoalReport], number: usize) -> Result<()> {
+        match self.goals.iter().zip(reports).find(|(_, report)| !(report.value + report.bound()).is_finite())
+        {
+            Some((goal, _)) => Err(Error::Diverged(format!(
+                "`{}` or its estimate is not finite in loop {number}",
+                goal.label
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Enters the estimates of each slab and goal in the report.
+fn add_up(estimates: &[Vec<SlabEstimate>], report: &mut LoopReport) {
+    for (slab, estimates) in report.slabs.iter_mut().zip(estimates) {
+        for (goal, estimate) in report.goals.iter_mut().zip(estimates) {
+            let space = estimate.cells.iter().sum();
+            slab.eta_time.push(estimate.time);
+            slab.eta_space.push(space);
+            goal.eta_time += estimate.time;
+            goal.eta_space += space;
+            goal.eta_rest += estimate.rest;
+        }
+    }
+    for goal in 0..report.goals.len() {
+        let time: f64 = estimates.iter().map(|slab| slab[goal].time.abs()).sum();
+        let space: f64 = estimates.iter().flat_map(|slab| &slab[goal].cells).map(|cell| cell.abs()).sum();
+        tracing::info!(goal, time, space, "magnitudes of the indicators");
+    }
+}

@@ -1,0 +1,193 @@
+//! Snapshots for output.
+
+use std::sync::Arc;
+
+use slabflow_plugin_api::{Basis, Field, SlotLayout};
+
+use crate::mesh::Mesh;
+use crate::operator::{Region, Sampler};
+use crate::simd::{Real, flat};
+use crate::slab::Slab;
+use crate::space::{Rule, Space, TimeScheme};
+use crate::store::arrays::{Layout, from_record, to_record};
+use crate::store::records::{Frame1, Record};
+use crate::store::{Log, Shared, Topic};
+use crate::{Error, Problem, Ranks, Result};
+
+/// The solution, the adjoints and the indicators at one time. They stay in the store until they are
+/// sampled, which is possible until the next loop has ended.
+#[derive(Clone)]
+pub struct Frame {
+    pub time: f64,
+    mesh: Arc<Mesh>,
+    fields: Arc<[(Field, Basis)]>,
+    store: Arc<Shared>,
+    log: Log,
+    index: usize,
+}
+
+pub(crate) struct Snapshot {
+    primal: Vec<f64>,
+    /// Interpolated into the primal space.
+    adjoints: Vec<Vec<f32>>,
+    indicators: Vec<Vec<f64>>,
+}
+
+impl Frame {
+    /// Those of a loop's `count` frames that fall in one slab.
+    pub(crate) fn within(
+        problem: &Problem,
+        store: &Arc<Shared>,
+        adaptive_loop: usize,
+        count: usize,
+        slab: &Slab,
+    ) -> Result<impl DoubleEndedIterator<Item = Self>> {
+        let (count, end) = problem.time.map_or((count.min(1), 0.0), |time| (count, time.end));
+        // A frame that round-off puts just after a slab's end still shows that end.
+        let frames_until = |time: f64| {
+            if end > 0.0 { count.min((time / end * count as f64 + 1e-9) as usize) } else { count }
+        };
+        let first = if end > 0.0 { frames_until(slab.interval.start) } else { 0 };
+        let pair = problem.pair(slab.degrees.space)?;
+        let fields: Arc<[_]> =
+            problem.fields.iter().map(|field| (field.clone(), pair.basis(field))).collect();
+        Ok((first..frames_until(slab.interval.end)).map(move |index| Self {
+            time: end * (index + 1) as f64 / count as f64,
+            mesh: slab.mesh.clone(),
+            fields: fields.clone(),
+            store: store.clone(),
+            log: Topic::Frames.of(adaptive_loop),
+            index: count - 1 - index,
+        }))
+    }
+
+    /// Takes the frame from its slab's vectors. A loop's frames are saved from the last to the first.
+    pub(crate) fn save(
+        &self,
+        space: &Space,
+        scheme: &TimeScheme,
+        primal: &[f64],
+        adjoints: &[Vec<f64>],
+        indicators: &[&[f64]],
+    ) -> Result<()> {
+        let at = |values: &[f64]| scheme.basis.evaluate(values, scheme.interval.point(self.time).min(1.0));
+        let (primal, layout) = (at(primal), Layout::Unknowns(space, 1));
+        let adjoints: Vec<Vec<f32>> =
+            adjoints.iter().map(|adjoint| at(adjoint).into_iter().map(f32::of).collect()).collect();
+        let indicators = indicators.iter().map(|cells| to_record(Layout::Cells(&self.mesh), cells));
+        let record = Frame1 {
+            primal: to_record(layout, &primal),
+            adjoints: adjoints.iter().map(|adjoint| to_record(layout, adjoint)).collect(),
+            indicators: indicators.collect(),
+        };
+        Record::Frame1(record).write(&*self.store, self.log, self.index)
+    }
+
+    /// `None` if its record is damaged.
+    pub(crate) fn load(&self, space: &Space) -> Result<Option<Snapshot>> {
+        let Some(Record::Frame1(record)) = Record::read(&*self.store, self.log, self.index)? else {
+            return Ok(None);
+        };
+        let (unknowns, cells) = (Layout::Unknowns(space, 1), Layout::Cells(&self.mesh));
+        let snapshot = |Frame1 { primal, adjoints, indicators }| {
+            Some(Snapshot {
+                primal: from_record(unknowns, primal)?,
+                adjoints: adjoints.into_iter().map(|it| from_record(unknowns, it)).collect::<Option<_>>()?,
+                indicators: indicators.into_iter().map(|it| from_record(cells, it)).collect::<Option<_>>()?,
+            })
+        };
+        Ok(snapshot(record))
+    }
+
+    /// The degree of the element.
+    pub fn degree(&self) -> usize {
+        self.fields.iter().map(|(_, basis)| basis.degree()).max().unwrap_or(0)
+    }
+
+    /// Evaluates the frame on a lattice of `intervals` + 1 evenly spaced points per axis in every cell.
+    /// The first rank can do that alone.
+    pub fn sample(&self, intervals: usize) -> Result<Lattice> {
+        let store = Arc::new(Shared { own: self.store.own.clone(), ranks: Ranks::default() });
+        Self { mesh: Arc::new(self.mesh.whole()), store, ..self.clone() }.sample_part(intervals)
+    }
+
+    /// How many ranks have a part. They are the first ones.
+    pub fn parts(&self) -> usize {
+        self.mesh.busy_ranks()
+    }
+
+    /// The same in this rank's cells, for all ranks together.
+    pub fn sample_part(&self, intervals: usize) -> Result<Lattice> {
+        let (space, mesh) = (&Space::new(&self.mesh, self.fields.to_vec()), &self.mesh);
+        let snapshot = self.load(space)?.ok_or_else(|| {
+            Error::Storage(format!(
+                "the stored frame at t = {} is damaged; `--resume` computes it again",
+                self.time
+            ))
+        })?;
+        let points: Vec<f64> = (0..=intervals).map(|i| i as f64 / intervals as f64).collect();
+        let rule = Rule { weights: vec![1.0; points.len()], points };
+        let (region, scheme) = (Region::<f64>::whole(mesh, &rule), TimeScheme::instant(self.time, 0.0));
+        let count = region.points();
+        let slots = |values: &[f64], step: usize| -> Vec<Vec<f64>> {
+            let state =
+                Sampler::new(space, &region, &scheme, Some(values)).rows(space.slots(), &|at, rows| {
+                    rows.copy_from_slice(at.state());
+                    Ok(())
+                });
+            let blocks = state.expect("no plugin is called");
+            let at = |slot: usize, cell: usize, point: usize| {
+                flat::<f64>(&blocks[cell / f64::LANES])
+                    [(point * space.slots() + slot) * f64::LANES + cell % f64::LANES]
+            };
+            let row = |slot: usize| {
+                (0..space.cell_count() * count).map(|index| at(slot, index / count, index % count)).collect()
+            };
+            (0..space.slots()).step_by(step).map(row).collect()
+        };
+        let widened = |adjoint: &Vec<f32>| adjoint.iter().map(|&value| f64::from(value)).collect::<Vec<_>>();
+        Ok(Lattice {
+            dim: space.dim(),
+            points: mesh
+                .own_cells()
+                .iter()
+                .flat_map(|&cell| mesh.map(cell, [&rule.points; 3]))
+                .map(|mapped| mapped.position)
+                .collect(),
+            primal: slots(&snapshot.primal, 1),
+            adjoints: snapshot
+                .adjoints
+                .iter()
+                .map(|adjoint| slots(&widened(adjoint), space.slot_layout().per_component()))
+                .collect(),
+            indicators: snapshot.indicators.iter().map(|cells| cells[mesh.own()].to_vec()).collect(),
+            levels: mesh.own_cells().iter().map(|cell| cell.level).collect(),
+        })
+    }
+}
+
+/// A [`Frame`] on a lattice. Points run cell after cell, with the first axis fastest in each.
+#[derive(Clone, Debug, Default)]
+pub struct Lattice {
+    pub dim: usize,
+    pub points: Vec<[f64; 3]>,
+    /// For each slot (a component's value, then its gradient), the primal solution at the points.
+    pub primal: Vec<Vec<f64>>,
+    /// For each goal and component, the adjoint solution at the points.
+    pub adjoints: Vec<Vec<Vec<f64>>>,
+    /// For each goal, each cell's share of the slab's η_space.
+    pub indicators: Vec<Vec<f64>>,
+    /// Each cell's level in its tree.
+    pub levels: Vec<u8>,
+}
+
+impl Lattice {
+    /// A component of the primal solution at the points.
+    pub fn values(&self, component: usize) -> &[f64] {
+        &self.primal[SlotLayout::new(self.dim).value(component)]
+    }
+
+    pub fn derivatives(&self, component: usize, axis: usize) -> &[f64] {
+        &self.primal[SlotLayout::new(self.dim).gradient(component, axis)]
+    }
+}

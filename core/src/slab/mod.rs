@@ -1,0 +1,11 @@
+//! The problem on one slab. It knows its mesh, its degrees and its equations, and nothing of other slabs.
+
+mod guess;
+mod problem;
+mod resolution;
+mod state;
+
+pub(crate) use guess::extrapolate;
+pub use problem::{LinearProblem, LinearSolution, SlabProblem};
+pub use resolution::{Resolution, reaction_rate};
+pub use state::{Direction, Slab, Solution, Trace};

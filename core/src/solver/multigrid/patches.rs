@@ -1,0 +1,111 @@
+//! The overlapping patches of the smoother.
+
+use std::sync::Arc;
+
+use slabflow_plugin_api::Patch;
+
+use super::clusters::dissect;
+use crate::Smoother;
+use crate::mesh::topology::{part_dim, part_index, parts};
+use crate::parallel::{Chunks, vector};
+use crate::solver::direct::Dissection;
+use crate::space::Lists;
+use crate::space::Space;
+use crate::threads;
+
+/// The unknowns of each patch, and how their corrections are combined.
+pub struct Patches {
+    pub space: Arc<Space>,
+    /// Of the patches with a dense block. The constraint's come last, so that their pivots are not zero when their turn comes.
+    pub dofs: Lists,
+    pub chunks: Chunks,
+    /// See [`Space::uses_of_dofs`].
+    pub uses: Lists,
+    /// The other patches, if there are any.
+    pub clusters: Option<Arc<Dissection>>,
+    /// For each unknown, one over the number of corrections that it takes from all ranks.
+    pub weights: Vec<f64>,
+    /// In the restricted smoother, the one dense patch that each unknown takes a correction from.
+    sources: Option<Vec<u32>>,
+}
+
+impl Patches {
+    /// Each of the `clusters` takes the place of its cells' patches.
+    pub fn new(space: &Arc<Space>, patch: Patch, smoother: Smoother, clusters: &[Vec<usize>]) -> Self {
+        assert!(clusters.is_empty() || patch == Patch::Cell);
+        let mut is_single = vec![true; space.cell_count()];
+        clusters.iter().flatten().for_each(|&cell| is_single[cell] = false);
+        let singles = (0..space.cell_count()).filter(|&cell| is_single[cell]);
+        let lists = || {
+            let mut lists: Vec<Vec<u32>> = match patch {
+                Patch::Cell => singles.map(|cell| space.cell_dofs(cell).to_vec()).collect(),
+                Patch::VertexStar => vertex_stars(space, &space.cells_of_dofs()),
+            };
+            threads::for_each(lists.chunks_mut(256), |lists| {
+                for dofs in lists {
+                    dofs.sort_unstable_by_key(|&dof| (space.is_constraint[dof as usize], dof));
+                    dofs.dedup();
+                }
+            });
+            Lists::of(lists)
+        };
+        let (dofs, uses) = threads::join(lists, || space.uses_of_dofs());
+        let mut sources = (smoother == Smoother::RestrictedVanka).then(|| vec![0; space.len]);
+        let mut counts = vec![0.0; space.len];
+        for patch in (0..dofs.len()).rev() {
+            for dof in dofs.get(patch).iter().map(|&dof| dof as usize) {
+                counts[dof] = if sources.is_some() { 1.0 } else { counts[dof] + 1.0 };
+                sources.iter_mut().for_each(|sources| sources[dof] = patch as u32);
+            }
+        }
+        let clusters = (!clusters.is_empty()).then(|| Arc::new(dissect(space, &uses, clusters)));
+        for branch in clusters.iter().flat_map(|clusters| &clusters.branches) {
+            branch.dofs.iter().for_each(|&dof| counts[dof as usize] += 1.0);
+        }
+        space.sum_shared(&mut counts, &mut |_| ());
+        let lists: Vec<&[u32]> = (0..dofs.len()).map(|patch| dofs.get(patch)).collect();
+        let chunks = Chunks::new(&lists, 0, &|_| false);
+        Self {
+            space: space.clone(),
+            dofs,
+            chunks,
+            uses,
+            clusters,
+            weights: vector::map(&counts, f64::recip),
+            sources,
+        }
+    }
+
+    /// The share of a patch's correction that each of its unknowns takes.
+    pub fn weights(&self, patch: usize) -> impl Iterator<Item = f64> {
+        self.dofs.get(patch).iter().map(move |&dof| {
+            let is_taken =
+                self.sources.as_ref().is_none_or(|sources| sources[dof as usize] as usize == patch);
+            if is_taken { self.weights[dof as usize] } else { 0.0 }
+        })
+    }
+}
+
+/// For each owned vertex, all unknowns of the cells round it, less those of the constraint that other cells use.
+fn vertex_stars(space: &Space, cells: &Lists) -> Vec<Vec<u32>> {
+    let vertices: Vec<usize> =
+        parts(space.dim()).filter(|&part| part_dim(part) == 0).map(part_index).collect();
+    let first = &space.components[0];
+    let corners: Vec<usize> =
+        first.local_dofs().filter(|&local| vertices.contains(&first.parts[local])).collect();
+    let mut centres: Vec<u32> = (0..space.cell_count())
+        .flat_map(|cell| corners.iter().map(move |&local| space.cell_dofs(cell)[local]))
+        .collect();
+    centres.retain(|&centre| centre as usize >= space.ghosts());
+    centres.sort_unstable();
+    centres.dedup();
+    let star = |centre: u32| {
+        let star = cells.get(centre as usize);
+        let inside = |&dof: &u32| {
+            !space.is_constraint[dof as usize]
+                || cells.get(dof as usize).iter().all(|cell| star.contains(cell))
+        };
+        star.iter().flat_map(|&cell| space.cell_dofs(cell as usize)).copied().filter(inside).collect()
+    };
+    threads::map(centres.into_iter(), star)
+}

@@ -1,0 +1,137 @@
+//! What the tangent and the adjoint pass share: the problem on each slab, linearised at the primal solution, in the
+//! adjoint's space.
+
+use std::sync::Arc;
+
+use super::driver::{Context, Pass, Step, Visit};
+use crate::estimate::WeightSpaces;
+use crate::operator::Discretization;
+use crate::parallel::vector;
+use crate::slab::{Direction, Slab, SlabProblem, Solution, Trace};
+use crate::solver::LinearSolver;
+use crate::space::Space;
+use crate::{Error, Result};
+
+/// The primal solutions of all slabs, wherever they are kept.
+pub trait Trajectory {
+    /// `at_hand` is a primal space, which saves a numbering if it is that slab's.
+    fn solution(&mut self, index: usize, at_hand: &Arc<Space>) -> Result<Arc<Solution>>;
+}
+
+impl Trajectory for Vec<Arc<Solution>> {
+    fn solution(&mut self, index: usize, _: &Arc<Space>) -> Result<Arc<Solution>> {
+        Ok(self[index].clone())
+    }
+}
+
+/// What a linear pass has found on a slab.
+pub struct LinearResults {
+    /// A solution for each right-hand side.
+    pub values: Vec<Vec<f64>>,
+    pub unknowns: u64,
+    /// Of all right-hand sides.
+    pub iterations: u64,
+    /// The primal solution on this slab, and on the next one of the sweep.
+    pub primal: Arc<Solution>,
+    pub next_primal: Option<Arc<Solution>>,
+}
+
+/// The right-hand sides of a linear pass.
+pub trait Loads {
+    fn count(&self) -> usize;
+
+    /// The name of one's solution, for a message.
+    fn name(&self, index: usize) -> String;
+
+    /// One's functional on a slab with this primal state.
+    fn load(&self, index: usize, slab: &SlabProblem, state: &[f64], is_first: bool) -> Result<Vec<f64>>;
+}
+
+pub fn set_up<'a>(
+    context: Context<'a>,
+    slab: &Slab,
+    carried: Option<&mut Vec<Trace>>,
+) -> Result<(WeightSpaces<'a>, Discretization)> {
+    let spaces = WeightSpaces::new(context.problem, slab)?;
+    let discretization = spaces.adjoint.clone();
+    for trace in carried.into_iter().flatten() {
+        if trace.space.mesh == slab.mesh && trace.space.degree() == discretization.space.degree() {
+            trace.space = discretization.space.clone();
+        }
+    }
+    Ok((spaces, discretization))
+}
+
+pub fn solve<'a, P>(
+    context: Context,
+    trajectory: &mut dyn Trajectory,
+    loads: &dyn Loads,
+    visit: &Visit<P>,
+    solver: &mut LinearSolver,
+) -> Result<Step<P>>
+where
+    P: Pass<Spaces = WeightSpaces<'a>, Carried = Vec<Trace>, Output = LinearResults>,
+{
+    let Visit { slab, index, spaces, incoming, .. } = *visit;
+    let next = match P::DIRECTION {
+        Direction::Forward => Some(index + 1).filter(|&next| next < visit.slabs),
+        Direction::Backward => index.checked_sub(1),
+    };
+    let next_primal = next.map(|next| trajectory.solution(next, &spaces.primal)).transpose()?;
+    let primal = trajectory.solution(index, &spaces.primal)?;
+    assert!(primal.slab.interval == slab.interval && primal.slab.shares_spaces_with(slab));
+
+    let primal_scheme = slab.time_scheme(context.problem);
+    let scheme = &spaces.adjoint_scheme(&primal_scheme);
+    let embed = |values: &[f64]| primal_scheme.basis.convert(&spaces.as_adjoint(values), &scheme.basis);
+    let state = embed(&primal.values);
+    // A preconditioner that can serve the next slab too is made for the flow between the two.
+    let between = next_primal
+        .as_ref()
+        .filter(|next| next.slab.is_like(slab))
+        .map(|next| || embed(&vector::combine(&primal.values, &next.values, |a, b| 0.5 * (a + b))));
+    let problem = SlabProblem { equations: context.equations, discretization: &spaces.adjoint, scheme };
+    let linear = match P::DIRECTION {
+        Direction::Forward => problem.tangent(&state)?,
+        Direction::Backward => problem.adjoint(&state)?,
+    };
+    let linear = linear.preconditioned_at(between.as_ref().map(|between| between as _));
+
+    let mut values = Vec::new();
+    let mut iterations = 0;
+    for index in 0..loads.count() {
+        let load = loads.load(index, &problem, &state, incoming.is_none())?;
+        let tolerance = context.problem.solver.adjoint_tolerance;
+        let solution = linear.solve(solver, load, incoming.map(|traces| &traces[index]), tolerance)?;
+        if let Some(diagnosis) = solution.failure {
+            return Err(diverged(&loads.name(index), slab, &diagnosis));
+        }
+        iterations += solution.iterations as u64;
+        values.push(solution.values);
+    }
+    tracing::debug!(slab.interval.end, iterations, direction = ?P::DIRECTION, "linear slab");
+
+    let at_exit = |values: &Vec<f64>| Trace {
+        space: spaces.adjoint.space.clone(),
+        values: scheme.basis.evaluate(values, P::DIRECTION.exit()),
+    };
+    let outgoing = values.iter().map(at_exit).collect();
+    Ok(Step::Solved(
+        outgoing,
+        LinearResults { values, unknowns: problem.unknowns(), iterations, primal, next_primal },
+    ))
+}
+
+fn diverged(name: &str, slab: &Slab, diagnosis: &str) -> Error {
+    let (when, advice) = match slab.interval.length() > 0.0 {
+        true => (
+            format!(" on the slab from t = {:.6} to {:.6}", slab.interval.start, slab.interval.end),
+            "more slabs (`time.slabs`), ",
+        ),
+        false => (String::new(), ""),
+    };
+    Error::Diverged(format!(
+        "{name} did not converge{when}: {diagnosis}. Try {advice}a finer first mesh (`mesh.refine`), or a larger \
+         `solver.max_linear_iterations`"
+    ))
+}

@@ -1,0 +1,150 @@
+//! The primal pass: the nonlinear problem on each slab, from the state that the slab before it leaves.
+
+use std::sync::Arc;
+
+use super::driver::{Context, Pass, Step, Visit};
+use super::steady::{self, Admit};
+use crate::operator::Discretization;
+use crate::parallel::vector;
+use crate::slab::{Direction, Resolution, Slab, SlabProblem, Solution, extrapolate};
+use crate::solver::{LinearSolver, NewtonInfo, function_of, incoming_load};
+use crate::space::{Space, TimeBasis, Transfer};
+use crate::{Error, Result};
+
+/// How often a slab on which Newton's method fails is halved before the run gives up.
+const MOST_FAILURES: u32 = 8;
+
+pub struct Primal<'a> {
+    pub context: Context<'a>,
+    pub newton_tolerance: f64,
+    pub resolution: Resolution,
+    /// Whether slabs are halved until they resolve the flow.
+    pub follows_flow: bool,
+    /// For a steady problem: a solution on another mesh as the first guess, and the judge of finer meshes.
+    pub guess: Option<Arc<Solution>>,
+    pub admit: &'a Admit<'a>,
+    /// Spent on slabs that were then halved. It is booked to the next one that is solved.
+    pub spent: Effort,
+}
+
+/// The slab that was solved last.
+pub struct Previous {
+    pub solution: Arc<Solution>,
+    pub space: Arc<Space>,
+    /// The longest slab that [resolves](Resolution) the flow at its end.
+    pub longest: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Effort {
+    pub newton_iterations: u64,
+    pub linear_iterations: u64,
+}
+
+impl Pass for Primal<'_> {
+    const DIRECTION: Direction = Direction::Forward;
+    type Spaces = ();
+    type Carried = Previous;
+    type Output = Effort;
+
+    fn set_up(&self, slab: &Slab, previous: Option<&mut Previous>) -> Result<((), Discretization)> {
+        let space = match previous {
+            Some(previous) if previous.solution.slab.shares_spaces_with(slab) => previous.space.clone(),
+            _ => slab.space(self.context.problem)?,
+        };
+        Ok(((), Discretization::new(space)))
+    }
+
+    fn keeps_slabs(&self) -> bool {
+        !self.follows_flow
+    }
+
+    fn solve(&mut self, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<Step<Self>> {
+        let Context { problem, equations, .. } = self.context;
+        let length = visit.slab.interval.length();
+        if self.follows_flow && visit.incoming.is_some_and(|previous| length > previous.longest) {
+            return Ok(Step::TooLong);
+        }
+        let (values, info) = match problem.time {
+            Some(_) => self.step(visit, solver)?,
+            None => {
+                steady::solve(self.context, solver, self.guess.as_deref(), self.newton_tolerance, self.admit)?
+            }
+        };
+        self.spent.newton_iterations += info.iterations as u64;
+        self.spent.linear_iterations += info.linear_iterations as u64;
+        if let Some(cause) = info.failure {
+            if visit.failures >= MOST_FAILURES {
+                return Err(diverged(cause, &solver.diagnosis(&info.residual), visit));
+            }
+            tracing::info!(visit.slab.interval.start, visit.slab.interval.end, cause, "halving a slab");
+            solver.policy.start_afresh();
+            return Ok(Step::Failed);
+        }
+
+        let discretization = &solver.discretization;
+        let scheme = &visit.slab.time_scheme(problem);
+        let longest =
+            self.resolution.longest_slab(&SlabProblem { equations, discretization, scheme }, &values)?;
+        if self.follows_flow && !Resolution::accepts(length, longest) {
+            return Ok(Step::TooLong);
+        }
+        // The way to a steady state may have refined the mesh.
+        let space = discretization.space.clone();
+        let mut slab = visit.slab.clone();
+        if slab.mesh != space.mesh {
+            slab.mesh = space.mesh.clone();
+        }
+        let solution =
+            Arc::new(Solution { slab, values, residual: vector::map(&info.residual, |entry| entry as f32) });
+        Ok(Step::Solved(Previous { solution, space, longest }, std::mem::take(&mut self.spent)))
+    }
+}
+
+impl Primal<'_> {
+    /// One slab of an unsteady problem, from the one before it or from the initial value.
+    fn step(&self, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<(Vec<f64>, NewtonInfo)> {
+        let Context { problem, equations, .. } = self.context;
+        let discretization = &solver.discretization.clone();
+        let scheme = &visit.slab.time_scheme(problem);
+        let slab = SlabProblem { equations, discretization, scheme };
+        let (incoming, mut state) = match visit.incoming {
+            Some(previous @ Previous { solution, space, .. }) => {
+                let (projection, time) = (problem.solver.projection, scheme.interval.start);
+                let incoming = incoming_load(solver, equations, projection, space, &solution.end(), time)?;
+                (incoming, previous.continued(&slab))
+            }
+            None => {
+                let incoming = discretization.initial_load(problem.initial_value())?;
+                let state = slab.constant(&function_of(discretization, &incoming));
+                (incoming, state)
+            }
+        };
+        let info = slab.solve(solver, &slab.load(&incoming)?, self.newton_tolerance, &mut state)?;
+        Ok((state, info))
+    }
+}
+
+impl Previous {
+    /// The first guess on the next slab.
+    fn continued(&self, next: &SlabProblem) -> Vec<f64> {
+        let Solution { slab, values, .. } = &*self.solution;
+        let basis = TimeBasis::new(slab.degrees.time);
+        let reach = (next.scheme.interval.length() / slab.interval.length()).min(1.0);
+        let mut values = extrapolate(&self.space, &basis, values, reach);
+        if basis != next.scheme.basis {
+            values = basis.convert(&values, &next.scheme.basis);
+        }
+        Transfer::new(&self.space, &next.discretization.space).apply(&values)
+    }
+}
+
+fn diverged(cause: &str, diagnosis: &str, visit: &Visit<Primal>) -> Error {
+    Error::Diverged(format!(
+        "{cause} on slab {}, from t = {:.6} to {:.6}, even after halving it {MOST_FAILURES} times: {diagnosis}. \
+         Try a finer first mesh (`mesh.refine`), or `backflow = true` on outlets",
+        visit.index + 1,
+        visit.slab.interval.start,
+        visit.slab.interval.end
+    ))
+}

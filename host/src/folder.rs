@@ -1,0 +1,222 @@
+//! The results folder: one run at a time, nothing overwritten unasked, and no file left half written.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::fs::{self, File, TryLockError};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+
+use crate::{Error, checkpoint};
+
+pub(crate) const SUMMARY: &str = "summary.json";
+pub(crate) const LOOPS: &str = "loops.csv";
+pub(crate) const HISTORY: &str = "history.csv";
+pub(crate) const SLABS: &str = "slabs.csv";
+pub(crate) const COLLECTION: &str = "fields.pvd";
+pub(crate) const REPORT: &str = "report.html";
+const CASE: &str = "case.toml";
+const FILES: [&str; 7] = [SUMMARY, LOOPS, HISTORY, SLABS, COLLECTION, CASE, REPORT];
+const FRAMES: &str = "fields";
+const LOCK: &str = ".slabflow-lock";
+/// Where a file is written before it takes its name.
+const PARTIAL: &str = ".slabflow-partial";
+/// The first line of our `case.toml`, which tells it from a user's own.
+const CASE_HEADER: &str = "# All settings of a slabflow run.";
+
+/// A folder that this run has to itself.
+pub(crate) struct Folder {
+    path: PathBuf,
+    /// The system releases the lock when the process ends, however it ends.
+    _lock: File,
+}
+
+/// The name of a frame's file, relative to the folder.
+pub(crate) fn frame_name(index: usize, ending: &str) -> String {
+    format!("{FRAMES}/frame-{index:04}{ending}")
+}
+
+impl Folder {
+    /// Takes a folder, and makes it if need be. With `overwrite`, earlier results in it are removed.
+    pub fn claim(path: &Path, overwrite: bool) -> Result<Self, Error> {
+        let folder = Self::lock(path)?;
+        let earlier = folder.results();
+        if !earlier.is_empty() && !overwrite {
+            return Err(Error::input(format!("{} already holds results", path.display())).with_help(
+                "choose another folder, go on with --resume, or replace them with --overwrite".to_owned(),
+            ));
+        }
+        earlier.iter().try_for_each(fs::remove_file).map_err(|error| unwritable(path, error))?;
+        Ok(folder)
+    }
+
+    /// Takes a folder with all that it holds. One with no results is as good as one with a checkpoint.
+    pub fn resume(path: &Path) -> Result<Self, Error> {
+        let folder = Self::lock(path)?;
+        if folder.checkpoint_files().next().is_none() && path.join(LOOPS).exists() {
+            return Err(Error::input(format!("{} holds results, but no checkpoint", path.display()))
+                .with_help("choose another folder, or replace them with --overwrite".to_owned()));
+        }
+        Ok(folder)
+    }
+
+    fn lock(path: &Path) -> Result<Self, Error> {
+        let unwritable = |error| unwritable(path, error);
+        fs::create_dir_all(path).map_err(unwritable)?;
+        let lock = File::options().append(true).create(true).open(path.join(LOCK)).map_err(unwritable)?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => {
+                return Err(Error::input(format!("another run is writing to {}", path.display()))
+                    .with_help("wait for it, or choose another folder".to_owned()));
+            }
+            // Some cluster file systems have no locks, and a run must still be possible there.
+            Err(TryLockError::Error(error)) => tracing::warn!("cannot lock {}: {error}", path.display()),
+        }
+        let folder = Self { path: path.to_owned(), _lock: lock };
+        if folder.holds_foreign_case() {
+            return Err(Error::input(format!("{} was not written by a run", path.join(CASE).display()))
+                .with_help("the results would replace it: choose another folder".to_owned()));
+        }
+        Ok(folder)
+    }
+
+    /// Takes a new folder `name` in `parent`, or `name-2`, `name-3`, ... if that is taken.
+    pub fn numbered(parent: &Path, name: &OsStr) -> Result<Self, Error> {
+        fs::create_dir_all(parent).map_err(|error| unwritable(parent, error))?;
+        let (mut path, mut number) = (parent.join(name), 1);
+        loop {
+            match fs::create_dir(&path) {
+                Ok(()) => return Self::claim(&path, false),
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
+                Err(error) => return Err(unwritable(&path, error)),
+            }
+            path = parent.join(name);
+            path.as_mut_os_string().push(format!("-{number}"));
+        }
+    }
+
+    /// The folder with the highest number among those that [`numbered`](Self::numbered) makes.
+    pub fn latest(parent: &Path, name: &OsStr) -> PathBuf {
+        let number = |path: &Path| -> Option<usize> {
+            let rest = path.file_name()?.as_encoded_bytes().strip_prefix(name.as_encoded_bytes())?;
+            str::from_utf8(rest).ok()?.strip_prefix('-')?.parse().ok()
+        };
+        // A gap ends the series, since `name-100` may well be the folder of another case.
+        let mut numbered: BTreeMap<_, _> =
+            entries(parent).filter_map(|path| Some((number(&path)?, path))).collect();
+        (2..).map_while(|number| numbered.remove(&number)).last().unwrap_or(parent.join(name))
+    }
+
+    /// The folder of the checkpoint, which is made if need be.
+    pub(crate) fn checkpoint(&self) -> Result<PathBuf, Error> {
+        let path = self.path.join(checkpoint::FOLDER);
+        fs::create_dir_all(&path).map_err(|error| unwritable(&path, error))?;
+        Ok(path)
+    }
+
+    /// Removes the frames of an earlier loop, so that none is ever shown among a later one's.
+    pub(crate) fn remove_fields(&self) -> Result<(), Error> {
+        let mut files =
+            Some(self.path.join(COLLECTION)).into_iter().filter(|path| path.exists()).chain(self.frames());
+        files.try_for_each(|path| fs::remove_file(&path).map_err(|error| unwritable(&path, error)))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Replaces a file atomically: if writing fails, the earlier one stays whole.
+    pub(crate) fn write(
+        &self,
+        name: &str,
+        content: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let (path, partial) = (self.path.join(name), self.path.join(PARTIAL));
+        let attempt = || {
+            fs::create_dir_all(path.parent().unwrap_or(&self.path))?;
+            let mut out = BufWriter::new(File::create(&partial)?);
+            content(&mut out)?;
+            out.flush()?;
+            if name == SUMMARY {
+                out.get_ref().sync_data()?;
+            }
+            fs::rename(&partial, &path)
+        };
+        attempt().map_err(|error| {
+            let _ = fs::remove_file(&partial);
+            unwritable(&path, error)
+        })
+    }
+
+    pub(crate) fn write_case(&self, settings: &str) -> Result<(), Error> {
+        self.write(CASE, |out| write!(out, "{CASE_HEADER}\n\n{settings}"))
+    }
+
+    fn holds_foreign_case(&self) -> bool {
+        let mut start = [0; CASE_HEADER.len()];
+        File::open(self.path.join(CASE))
+            .is_ok_and(|mut file| file.read_exact(&mut start).is_err() || start != CASE_HEADER.as_bytes())
+    }
+
+    /// The files here that a run writes.
+    fn results(&self) -> Vec<PathBuf> {
+        let files = FILES.iter().map(|name| self.path.join(name)).filter(|path| path.exists());
+        self.checkpoint_files().chain(files).chain(self.frames()).collect()
+    }
+
+    fn frames(&self) -> impl Iterator<Item = PathBuf> {
+        entries(&self.path.join(FRAMES)).filter(|path| {
+            let numbers = || path.file_stem()?.to_str()?.strip_prefix("frame-");
+            path.extension().is_some_and(|ending| ending == "vtu" || ending == "pvtu")
+                && numbers().is_some_and(|numbers| {
+                    numbers.splitn(2, '-').all(|number| number.parse::<usize>().is_ok())
+                })
+        })
+    }
+
+    fn checkpoint_files(&self) -> impl Iterator<Item = PathBuf> {
+        entries(&self.path.join(checkpoint::FOLDER))
+            .filter(|path| path.file_name().and_then(|name| checkpoint::log_named(name.to_str()?)).is_some())
+    }
+}
+
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+}
+
+pub(crate) fn unwritable(path: &Path, error: io::Error) -> Error {
+    let help = if checkpoint::is_full(&error) {
+        "the disk is full: free some space, and go on with --resume"
+    } else {
+        "choose a folder that you can write to with --out"
+    };
+    Error::failed(format!("cannot write to {}: {error}", path.display())).with_help(help.to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_runs_cannot_share_a_folder() {
+        let dir = tempfile::tempdir().unwrap();
+        let first = Folder::claim(dir.path(), false).unwrap();
+        assert!(
+            Folder::claim(dir.path(), true).is_err_and(|error| error.to_string().contains("another run"))
+        );
+        drop(first);
+        assert!(Folder::claim(dir.path(), false).is_ok());
+    }
+
+    #[test]
+    fn a_full_disk_leaves_the_earlier_file_whole() {
+        let dir = tempfile::tempdir().unwrap();
+        let folder = Folder::claim(dir.path(), false).unwrap();
+        folder.write(SUMMARY, |out| write!(out, "whole")).unwrap();
+        let error =
+            folder.write(SUMMARY, |out| write!(out, "ha").and(Err(io::ErrorKind::StorageFull.into())));
+        assert!(error.unwrap_err().to_string().contains("the disk is full"));
+        assert_eq!(fs::read_to_string(dir.path().join(SUMMARY)).unwrap(), "whole");
+        assert!(!dir.path().join(PARTIAL).exists());
+    }
+}

@@ -1,0 +1,35 @@
+//! What all commands share: how they print, and how they end.
+
+use std::io::{self, Write};
+
+use crate::Error;
+
+/// How a command ended, if it did not fail.
+pub enum Ending {
+    /// It did all that was asked.
+    Done,
+    /// This budget ran out before the tolerance was met.
+    Budget(String),
+}
+
+/// Writes whole lines to standard output. A reader that has left, such as `head`, is no error.
+pub(crate) fn print(text: &str) -> Result<(), Error> {
+    match writeln!(io::stdout(), "{}", text.trim_end()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::failed(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Lines up rows of cells in columns.
+pub(crate) fn columns(rows: &[Vec<String>]) -> String {
+    let width =
+        |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
+    let line = |row: &Vec<String>| {
+        let cells =
+            row.iter().enumerate().map(|(column, cell)| format!("{cell:0$}  ", width(column).unwrap_or(0)));
+        cells.collect::<String>().trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
