@@ -41,19 +41,24 @@ pub fn check(problem: &Problem) -> Result<FirstMesh> {
     let mut samples = Vec::new();
     for sample in 1..=if problem.time.is_some() { SAMPLES } else { 1 } {
         let time = end * sample as f64 / SAMPLES as f64;
-        samples.push((time, balances(&on, &equations, time)?));
+        samples.push((time, balances(problem, &on, &equations, time)?));
     }
     for enclosure in 0..equations.enclosures.count() {
-        let speed = samples.iter().map(|(_, balances)| balances[enclosure].speed).fold(0.0, f64::max);
+        let scale = samples.iter().map(|(_, balances)| balances[enclosure].scale).fold(0.0, f64::max);
         for (time, balances) in &samples {
-            balances[enclosure].check(&mesh, *time, speed)?;
+            balances[enclosure].check(&mesh, *time, scale)?;
         }
     }
     Ok(first)
 }
 
 /// Evaluates all data at one time, and returns the balance of each enclosure.
-fn balances(on: &Discretization, equations: &Equations, time: f64) -> Result<Vec<Balance>> {
+fn balances(
+    problem: &Problem,
+    on: &Discretization,
+    equations: &Equations,
+    time: f64,
+) -> Result<Vec<Balance>> {
     let (space, scheme) = (&on.space, TimeScheme::instant(time, 0.0));
     let slots = space.slot_layout();
     let constraint =
@@ -69,16 +74,11 @@ fn balances(on: &Discretization, equations: &Equations, time: f64) -> Result<Vec
             if region.is_whole {
                 equations.source(at, time == 0.0, &mut values)?;
             }
-            let data = at.batch(|batch| batch.channel(Channel::Data).to_vec());
-            for (point, flux) in values[constraint * at.count..][..at.count].iter().enumerate() {
-                let speed = data
-                    .iter()
-                    .skip(point)
-                    .step_by(slots.per_component() * at.count)
-                    .map(|value| value.abs())
-                    .sum();
-                (0..3).for_each(|row| rows[row * at.count + point] = [*flux, flux.abs(), speed][row]);
-            }
+            let (net, rest) = rows.split_at_mut(at.count);
+            let (absolute, scale) = rest.split_at_mut(at.count);
+            net.copy_from_slice(&values[constraint * at.count..][..at.count]);
+            absolute.iter_mut().zip(net).for_each(|(absolute, flux)| *absolute = flux.abs());
+            scale.copy_from_slice(&flux_scale(problem, space, region.is_whole, at)?);
             Ok(())
         };
         let sampler = Sampler::new(space, region, &scheme, Some(&rest)).with_data(equations.data(region));
@@ -88,7 +88,7 @@ fn balances(on: &Discretization, equations: &Equations, time: f64) -> Result<Vec
             let balance = &mut balances[enclosure];
             balance.net += if region.is_whole { -sums[0] } else { sums[0] };
             balance.absolute += sums[1];
-            balance.speed += sums[2];
+            balance.scale += sums[2];
             if sums[1] > balance.largest.map_or(0.0, |(flux, _)| flux) {
                 balance.largest = Some((sums[1], cell));
             }
@@ -97,22 +97,48 @@ fn balances(on: &Discretization, equations: &Equations, time: f64) -> Result<Vec
     Ok(balances)
 }
 
+/// At each point, the size of the terms whose round-off could pass for a flux. Boundary data g may vanish while the flow
+/// beside them does not, so theirs is |g| + h|∇g|. In the cells it is |v| / h of an exact solution.
+fn flux_scale(
+    problem: &Problem,
+    space: &Space,
+    in_cells: bool,
+    at: &Points,
+) -> slabflow_plugin_api::Result<Vec<f64>> {
+    at.batch(|batch| {
+        let sizes = batch.row(Channel::Size, 0);
+        let mut scale = vec![0.0; at.count];
+        let mut add = |row: &[f64], power: i32| {
+            for ((sum, value), size) in scale.iter_mut().zip(row).zip(sizes) {
+                *sum += value.abs() * size.powi(power);
+            }
+        };
+        if let Some(exact) = problem.exact.as_ref().filter(|_| in_cells) {
+            batch.formula(exact)?.chunks(at.count).take(space.dim()).for_each(|row| add(row, -1));
+        }
+        for (slot, row) in batch.channel(Channel::Data).chunks(at.count).enumerate() {
+            add(row, space.slot_layout().axis(slot).is_some().into());
+        }
+        Ok(scale)
+    })
+}
+
 /// The flux of the data out of one enclosure.
 #[derive(Clone, Copy, Default)]
 struct Balance {
     net: f64,
     absolute: f64,
-    /// The integral of the data's size over the boundary.
-    speed: f64,
+    /// The integral of the [scale](flux_scale) of round-off.
+    scale: f64,
     /// The cell with the largest flux, after that flux.
     largest: Option<(f64, Cell)>,
 }
 
 impl Balance {
-    /// `speed` is the largest of any time, against which round-off is measured.
-    fn check(self, mesh: &Mesh, time: f64, speed: f64) -> Result<()> {
+    /// `scale` is the largest of any time, against which round-off is measured.
+    fn check(self, mesh: &Mesh, time: f64, scale: f64) -> Result<()> {
         let Self { net, absolute, largest, .. } = self;
-        let Some((_, cell)) = largest.filter(|_| net.abs() > 1e-3 * absolute && net.abs() > 1e-9 * speed)
+        let Some((_, cell)) = largest.filter(|_| net.abs() > 1e-3 * absolute && net.abs() > 1e-9 * scale)
         else {
             return Ok(());
         };

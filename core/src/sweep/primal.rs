@@ -87,6 +87,7 @@ impl Pass for Primal<'_> {
         let longest =
             self.resolution.longest_slab(&SlabProblem { equations, discretization, scheme }, &values)?;
         if self.follows_flow && !Resolution::accepts(length, longest) {
+            solver.policy.start_afresh();
             return Ok(Step::TooLong);
         }
         // The way to a steady state may have refined the mesh.

@@ -44,7 +44,7 @@ fn enriched_weights_agree_with_another_implementation() {
             ),
         );
         let goal = Meshes::Uniform.solve(&problem, 0).goals[0];
-        assert_close(goal.eta() / goal.error().unwrap(), effectivity, 0.02, settings);
+        assert_close(goal.eta() / goal.error().unwrap(), effectivity, 1e-3, settings);
     }
 }
 

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use slabflow_core::adapt::solve_on;
 use slabflow_core::operator::{Discretization, Equations, Linearization, Operator, Terms, carry};
+use slabflow_core::slab::Slab;
 use slabflow_core::space::Space;
 use slabflow_core::{Frame, Problem};
-use slabflow_tests::flows::{CHANNEL, COUETTE_3D};
+use slabflow_tests::flows::{CAVITY, CHANNEL, COUETTE_3D};
 use slabflow_tests::{Grid, Meshes, assert_close, problem};
 
 use crate::{dot, plus, random_vector, seeded};
@@ -103,7 +105,28 @@ fn the_indicators_sum_to_the_gain_of_the_enriched_space() {
         let cells: f64 =
             report.frames.iter().flat_map(|frame| frame.sample(1).unwrap().indicators.remove(0)).sum();
         let slabs: f64 = report.slabs.iter().map(|slab| slab.eta_time[0]).sum();
-        assert_close(cells, goal.eta_space, 1e-10, "the cells");
         assert_close(cells + slabs + goal.eta_rest, enriched - goal.value, 1e-6, settings);
+    }
+}
+
+/// The sum says nothing of where the error is. Refining a part of the cells must gain what their own indicators promise.
+#[test]
+fn indicators_lie_where_the_error_does() {
+    let case = "mesh={generator='box', upper=[4, 1], cells=[16, 4]}; physics={name='stokes', viscosity=1}; \
+                boundary={default.type='no-slip'}; output.frames=1; \
+                physics.force=['cos(9*y)*(exp(-9*(x - 1)^2) + 3*exp(-9*(x - 3)^2))', 0]; \
+                goal={name='integral', integrand='vx*cos(9*y)*(exp(-9*(x - 1)^2) - exp(-9*(x - 3)^2))'}";
+    let problem = problem(CAVITY, case);
+    let slab = Meshes::Uniform.slabs(&problem, 0).remove(0);
+    let coarse = Meshes::Uniform.solve(&problem, 0);
+    let lattice = coarse.frames[0].sample(1).unwrap();
+    for side in [0.0..1.9, 1.9..4.0] {
+        let marks: Vec<i8> =
+            lattice.points.chunks(4).map(|corners| 2 * i8::from(side.contains(&corners[0][0]))).collect();
+        let promised =
+            lattice.indicators[0].iter().zip(&marks).filter(|(_, mark)| **mark > 0).map(|(eta, _)| eta).sum();
+        let finer = Slab { mesh: Arc::new(slab.mesh.adapted(&marks)), ..slab.clone() };
+        let gain = solve_on(&problem, &[finer]).unwrap().goals[0].value - coarse.goals[0].value;
+        assert_close(promised, gain, 0.1, &format!("the cells in {side:?}"));
     }
 }

@@ -1,8 +1,8 @@
 //! Domains in several parts or far from the origin, and points on their walls.
 
 use slabflow_core::Error;
-use slabflow_tests::flows::COUETTE;
-use slabflow_tests::{Grid, Meshes, assert_close};
+use slabflow_tests::flows::{COUETTE, VORTEX};
+use slabflow_tests::{Grid, Meshes, assert_close, problem};
 
 /// The ring round x = 0 turns at the speed 1, and the one round x = 5 at 3.
 const RINGS: &str = r#"
@@ -77,4 +77,21 @@ fn a_point_that_is_on_a_curved_wall_to_six_digits_is_on_it() {
     }
     let error = slabflow_core::check(&at([0.5, 0.8659])).unwrap_err();
     assert!(error.to_string().contains("outside the mesh"));
+}
+
+#[test]
+fn data_that_vanish_but_for_round_off_have_no_flux_in_any_units() {
+    for walls in ["velocity", "no-slip"] {
+        for speed in [1e-9, 1e9] {
+            let settings = format!(
+                "exact.velocity=['{speed}*sin(pi*x)^2*sin(2*pi*y)', '-{speed}*sin(2*pi*x)*sin(pi*y)^2']; \
+                 boundary.default.type={walls}"
+            );
+            slabflow_core::check(&problem(VORTEX, &settings)).unwrap();
+            let leak = format!("{settings}; boundary.xmin={{type='velocity', value=['1e-5*{speed}', 0]}}");
+            assert!(
+                slabflow_core::check(&problem(VORTEX, &leak)).unwrap_err().to_string().contains("net flux")
+            );
+        }
+    }
 }

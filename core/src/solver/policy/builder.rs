@@ -64,7 +64,9 @@ impl<'a> Builder<'a> {
         }
         let depth = self.depth(on, system, escalation)?;
         let elimination = Escalation { elimination: true, ..escalation };
-        self.break_even_rate = match self.permits(elimination) && self.fits(on, system, elimination)? {
+        // On a slab, a slow cycle may as well be due to the flow's change in time, which elimination does not see either.
+        let is_comparable = system.scheme.is_instant() && self.permits(elimination);
+        self.break_even_rate = match is_comparable && self.fits(on, system, elimination)? {
             true => depth.break_even_rate(problem, &self.depth(on, system, elimination)?),
             false => 0.0,
         };
