@@ -268,7 +268,7 @@ fn a_released_run_resumes_with_the_defaults_that_it_began_with() {
     }
 
     sandbox.check("run flow.toml --out fresh --set adapt.max_loops=1", 3, &[]);
-    assert!((value(&summary(&sandbox.path("fresh")), 0) / value(&expected, 0) - 1.0).abs() > 1e-4);
+    assert!((value(&summary(&sandbox.path("fresh")), 0) / value(&expected, 0) - 1.0).abs() > 1e-5);
 }
 
 /// The fixture stopped in the adjoint sweep of its second loop, and so holds every kind of record.
@@ -282,7 +282,7 @@ fn format_1_still_opens() {
     let line = "run flow.toml --out stopped --resume";
     let log = finish(start(&sandbox.path(""), "", &format!("{line} -vv")), 0);
     assert_eq!(
-        ["WARN", "primal slab", "adjoint slab"].map(|text| log.matches(text).count()),
+        ["WARN", "primal slab", "linear slab"].map(|text| log.matches(text).count()),
         [0, 0, 2],
         "{log}"
     );

@@ -58,7 +58,7 @@ impl<'a> Indicators<'a> {
     }
 
     /// For each cell, whether it seems to hold a singularity of this goal's error, such as a re-entrant
-    /// corner: it has been refined twice, and still dwarfs its siblings.
+    /// corner: it lies at level 2 of its tree or deeper, and dwarfs its siblings.
     ///
     /// Such a cell's error falls like its width, whatever the degree, and may be
     /// [`ROUGH_FACTOR`](Self::ROUGH_FACTOR) times its indicator.

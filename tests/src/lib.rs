@@ -60,7 +60,7 @@ pub fn iterations_per_step(report: &LoopReport) -> f64 {
 
 /// By what share of its parts' magnitudes an estimate misses the true error. Without cancellation, that
 /// is the distance of the effectivity from one.
-pub fn miss(goal: &GoalReport, error: f64) -> f64 {
+pub fn estimate_error(goal: &GoalReport, error: f64) -> f64 {
     (goal.eta() - error).abs() / (goal.eta_time.abs() + goal.eta_space.abs() + goal.eta_rest.abs())
 }
 

@@ -1,5 +1,6 @@
 //! A slab's mesh: the sorted leaves of the forest.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
@@ -9,6 +10,7 @@ use super::coarse::View;
 use super::partition::Partition;
 use super::topology::{part_dim, parts};
 use super::{Cell, CoarseMesh, Face, Mapped, lattice};
+use crate::parallel::Ranks;
 use crate::threads;
 
 /// Leaves along the Morton curve. Neighbours across a face or an edge differ by at most one level.
@@ -16,7 +18,7 @@ use crate::threads;
 pub struct Mesh {
     coarse: Arc<CoarseMesh>,
     cells: Vec<Cell>,
-    pub(super) partition: Partition,
+    partition: Partition,
 }
 
 impl PartialEq for Mesh {
@@ -220,5 +222,48 @@ impl Mesh {
         };
         let smallest = |cells: &[Cell]| cells.iter().map(diameter).fold(f64::INFINITY, f64::min);
         threads::map(self.cells.chunks(256), smallest).into_iter().fold(f64::INFINITY, f64::min).sqrt()
+    }
+}
+
+impl Mesh {
+    /// Shares the cells among ranks, as will be those of every mesh made from this one. Where all
+    /// cells form patches of siblings, no patch is cut.
+    pub fn shared_by(mut self, ranks: &Ranks) -> Self {
+        let (cells, family) = (self.cells().len(), 1 << self.dim());
+        let in_patches = ranks.size() > 1 && (0..cells).step_by(family).all(|cell| self.starts_family(cell));
+        self.partition = Partition::new(cells, if in_patches { family } else { 1 }, ranks);
+        self
+    }
+
+    /// The same mesh for a single process.
+    pub(crate) fn whole(&self) -> Self {
+        self.clone().shared_by(&Ranks::default())
+    }
+
+    pub fn ranks(&self) -> &Ranks {
+        self.partition.ranks()
+    }
+
+    /// How many ranks have cells. They are the first ones.
+    pub(crate) fn busy_ranks(&self) -> usize {
+        self.partition.busy_ranks()
+    }
+
+    /// The numbers of this rank's cells. Spaces and regions count them from zero.
+    pub(crate) fn own(&self) -> Range<usize> {
+        self.partition.own()
+    }
+
+    pub(crate) fn own_cells(&self) -> &[Cell] {
+        &self.cells()[self.own()]
+    }
+
+    pub(crate) fn owner(&self, cell: usize) -> usize {
+        self.partition.owner(cell)
+    }
+
+    /// The most cells that one rank has.
+    pub(crate) fn largest_share(&self) -> usize {
+        self.partition.largest_share()
     }
 }

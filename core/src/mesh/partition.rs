@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::{Cell, Mesh};
 use crate::parallel::Ranks;
 
 /// Below this many cells each, fewer ranks are faster.
@@ -21,54 +20,38 @@ impl Partition {
         Self { ranks: Ranks::default(), cuts: vec![0, cells] }
     }
 
-    pub fn of_parents(&self, family: usize) -> Self {
-        Self { ranks: self.ranks.clone(), cuts: self.cuts.iter().map(|cut| cut / family).collect() }
-    }
-}
-
-impl Mesh {
-    /// Shares the cells among ranks, as will be those of every mesh made from this one. Where all
-    /// cells form patches of siblings, no patch is cut.
-    pub fn shared_by(mut self, ranks: &Ranks) -> Self {
-        let (cells, family) = (self.cells().len(), 1 << self.dim());
+    /// Equal runs of whole `unit`s of cells.
+    pub fn new(cells: usize, unit: usize, ranks: &Ranks) -> Self {
         let busy = (cells / LEAST_CELLS).clamp(1, ranks.size());
-        let in_patches = busy > 1 && (0..cells).step_by(family).all(|cell| self.starts_family(cell));
-        let unit = if in_patches { family } else { 1 };
-        let cuts = (0..=busy).map(|rank| rank * (cells / unit) / busy * unit).collect();
-        self.partition = Partition { ranks: ranks.clone(), cuts };
-        self
-    }
-
-    /// The same mesh for a single process.
-    pub(crate) fn whole(&self) -> Self {
-        self.clone().shared_by(&Ranks::default())
+        Self {
+            ranks: ranks.clone(),
+            cuts: (0..=busy).map(|rank| rank * (cells / unit) / busy * unit).collect(),
+        }
     }
 
     pub fn ranks(&self) -> &Ranks {
-        &self.partition.ranks
+        &self.ranks
     }
 
     /// How many ranks have cells. They are the first ones.
-    pub(crate) fn busy_ranks(&self) -> usize {
-        self.partition.cuts.len() - 1
+    pub fn busy_ranks(&self) -> usize {
+        self.cuts.len() - 1
     }
 
-    /// The numbers of this rank's cells. Spaces and regions count them from zero.
-    pub(crate) fn own(&self) -> Range<usize> {
-        let cut = |rank: usize| self.partition.cuts[rank.min(self.busy_ranks())];
-        cut(self.ranks().rank())..cut(self.ranks().rank() + 1)
+    pub fn own(&self) -> Range<usize> {
+        let cut = |rank: usize| self.cuts[rank.min(self.busy_ranks())];
+        cut(self.ranks.rank())..cut(self.ranks.rank() + 1)
     }
 
-    pub(crate) fn own_cells(&self) -> &[Cell] {
-        &self.cells()[self.own()]
+    pub fn owner(&self, cell: usize) -> usize {
+        self.cuts.partition_point(|&cut| cut <= cell) - 1
     }
 
-    pub(crate) fn owner(&self, cell: usize) -> usize {
-        self.partition.cuts.partition_point(|&cut| cut <= cell) - 1
+    pub fn largest_share(&self) -> usize {
+        self.cuts.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or(0)
     }
 
-    /// The most cells that one rank has.
-    pub(crate) fn largest_share(&self) -> usize {
-        self.partition.cuts.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or(0)
+    pub fn of_parents(&self, family: usize) -> Self {
+        Self { ranks: self.ranks.clone(), cuts: self.cuts.iter().map(|cut| cut / family).collect() }
     }
 }

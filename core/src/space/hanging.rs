@@ -3,57 +3,9 @@
 use std::iter::StepBy;
 use std::ops::Range;
 
-use slabflow_plugin_api::Basis;
-use slabflow_plugin_api::polynomial::{lagrange, lobatto};
-
-use super::numbering::part_of;
-use super::{Component, Space};
-use crate::mesh::topology::part_index;
-use crate::simd::{Matrix, Real};
-
-/// The most nodes along an axis: degree 2·7, of the widest patch reconstruction.
-const MAX_NODES: usize = 15;
-
-/// A column of a matrix, filled up with zeros.
-type Column = [f64; MAX_NODES];
-
-/// The lines of nodes in the boundary of a cell.
-///
-/// On a hanging face or edge the cell gathers its parent's values. Interpolating each line in such a
-/// part from the parent's interval to the child's half, axis by axis, turns them into its own.
-#[derive(Clone)]
-pub struct Lines {
-    /// The axis, the first node, and the index of the part that holds the line.
-    lines: Vec<(usize, usize, usize)>,
-    /// For the lower and the upper half, the interpolation and its transpose.
-    halves: [[Vec<Column>; 2]; 2],
-}
-
-impl Lines {
-    pub fn new(dim: usize, basis: Basis) -> Self {
-        let mut lines = Vec::new();
-        for axis in 0..dim {
-            for (first, node) in
-                basis.factors(dim).into_iter().enumerate().filter(|(_, node)| node[axis] == 0)
-            {
-                let mut part = part_of(dim, basis, node);
-                part[axis] = 1;
-                if part[..dim].iter().any(|&digit| digit != 1) {
-                    lines.push((axis, first, part_index(part)));
-                }
-            }
-        }
-        let nodes = lobatto(basis.degree() + 1);
-        let halves = [0.0, 0.5].map(|lower| {
-            let matrix = Matrix::from_rows(
-                &nodes.iter().map(|x| lagrange(&nodes, lower + 0.5 * x).0).collect::<Vec<_>>(),
-            );
-            let column = |row: &[f64]| std::array::from_fn(|i| row.get(i).copied().unwrap_or(0.0));
-            [matrix.transposed(), matrix].map(|rows| (0..rows.rows).map(|j| column(rows.row(j))).collect())
-        });
-        Self { lines, halves }
-    }
-}
+use super::Space;
+use super::component::{Column, Component, Lines, MAX_NODES};
+use crate::simd::Real;
 
 impl Space {
     #[inline]

@@ -3,6 +3,8 @@
 //! A slab's vector holds, for each spatial unknown in turn, its value at every time node.
 
 mod access;
+mod component;
+mod exchange;
 mod hanging;
 mod lists;
 mod numbering;
@@ -14,7 +16,8 @@ mod transfer;
 mod unknowns;
 
 pub use access::Hanging;
+pub use component::Component;
 pub(crate) use lists::Lists;
 pub use time::{Interval, Rule, TimeBasis, TimeScheme};
 pub use transfer::Transfer;
-pub use unknowns::{Component, Space};
+pub use unknowns::Space;

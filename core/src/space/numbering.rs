@@ -2,9 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use slabflow_plugin_api::Basis;
-
-use super::Component;
+use super::component::{Component, part_of};
 use super::share::{Holders, Neighbour, Share};
 use crate::mesh::topology::{Part, part_dim, part_index, parts};
 use crate::mesh::{Connectivity, Mesh};
@@ -163,12 +161,4 @@ fn cell_lists(
         cells.iter().zip(dofs.chunks_mut(per_cell)).for_each(|(&cell, dofs)| list(cell, dofs));
     });
     dofs
-}
-
-/// The part of the cell that a function belongs to.
-pub(super) fn part_of(dim: usize, basis: Basis, node: [usize; 3]) -> Part {
-    std::array::from_fn(|a| match basis.is_continuous() {
-        true => u8::from(node[a] > 0) + u8::from(node[a] == basis.degree()),
-        false => u8::from(a < dim),
-    })
 }

@@ -6,14 +6,8 @@
 
 use std::ops::Range;
 
-use bytemuck::Pod;
-
-use super::Space;
 use super::lists::Lists;
-use crate::Result;
 use crate::mesh::{Connectivity, Mesh};
-use crate::parallel::{Ranks, vector};
-use crate::simd::Real;
 
 /// Where a rank's unknowns lie among all, and whom it shares them with.
 pub struct Share {
@@ -94,105 +88,4 @@ fn distinct<'a>(items: impl Iterator<Item = &'a u32>) -> Vec<usize> {
     items.sort_unstable();
     items.dedup();
     items
-}
-
-impl Space {
-    pub fn ranks(&self) -> &Ranks {
-        self.mesh.ranks()
-    }
-
-    /// The number of ghosts, which is the first owned unknown.
-    pub(crate) fn ghosts(&self) -> usize {
-        self.share.ghosts.len()
-    }
-
-    /// The number that the first owned unknown has in a single process.
-    pub(crate) fn offset(&self) -> usize {
-        self.share.owned.start
-    }
-
-    /// The owned part of a vector with any number of values per unknown.
-    pub(crate) fn owned<'a, T>(&self, x: &'a [T]) -> &'a [T] {
-        &x[x.len() / self.len * self.ghosts()..]
-    }
-
-    /// This rank's vector, from that of a single process.
-    pub(crate) fn part_of<T: Pod>(&self, whole: &[T]) -> Vec<T> {
-        let times = whole.len() / self.total;
-        let dofs = self.share.ghosts.iter().copied().chain(self.share.owned.clone());
-        dofs.flat_map(|dof| &whole[dof * times..][..times]).copied().collect()
-    }
-
-    pub fn dot(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.ranks().total(vector::dot(self.owned(a), self.owned(b)))
-    }
-
-    pub fn norm(&self, x: &[f64]) -> f64 {
-        self.dot(x, x).sqrt()
-    }
-
-    /// The norm at each time node, over the fields other than the constraint.
-    pub(crate) fn unconstrained_norms(&self, x: &[f64]) -> Vec<f64> {
-        let term = |value: f64, is_constraint: bool| if is_constraint { 0.0 } else { value * value };
-        let mut squares =
-            vector::sum_runs(self.owned(x), self.owned(&self.is_constraint), x.len() / self.len, term);
-        self.ranks().sum(&mut squares);
-        squares.into_iter().map(f64::sqrt).collect()
-    }
-
-    /// Lets `add` add the terms of this rank's cells to `y`, and then adds those of the other ranks.
-    pub(crate) fn summing(&self, y: &mut [f64], add: impl FnOnce(&mut [f64]) -> Result<()>) -> Result<()> {
-        self.clear_ghosts(y);
-        self.ranks().agree(add(y))?;
-        self.sum_shared(y, &mut |_| ());
-        Ok(())
-    }
-
-    /// Gives each ghost its owner's value.
-    pub(crate) fn update_ghosts<T: Real>(&self, y: &mut [T]) {
-        self.clear_ghosts(y);
-        self.sum_shared(y, &mut |_| ());
-    }
-
-    /// Leaves a vector that is the sum of the ranks' parts.
-    pub(crate) fn clear_ghosts<T: Real>(&self, y: &mut [T]) {
-        let times = y.len() / self.len;
-        y[..self.ghosts() * times].fill(T::ZERO);
-    }
-
-    /// Sums each shared unknown over its holders. While the messages travel, `meanwhile` may work on the others.
-    pub(crate) fn sum_shared<T: Real>(&self, y: &mut [T], meanwhile: &mut dyn FnMut(&mut [T])) {
-        let (Share { neighbours, shared, .. }, times) = (&self.share, y.len() / self.len);
-        let pack = |dofs: &[u32]| -> Vec<T> {
-            dofs.iter().flat_map(|&dof| &y[dof as usize * times..][..times]).copied().collect()
-        };
-        let sends: Vec<_> = neighbours.iter().map(|other| (other.rank, pack(&other.dofs))).collect();
-        let own = pack(shared);
-        let received = self.ranks().exchange(&sends, &self.neighbour_ranks(), &mut || meanwhile(y));
-
-        // All holders add in the order of the ranks, so that their copies agree to the last bit.
-        let mut terms: Vec<(&[u32], Vec<T>)> =
-            neighbours.iter().map(|other| &other.dofs[..]).zip(received).collect();
-        terms.insert(neighbours.partition_point(|other| other.rank < self.ranks().rank()), (shared, own));
-        shared.iter().for_each(|&dof| y[dof as usize * times..][..times].fill(T::ZERO));
-        for (dofs, values) in terms {
-            for (&dof, values) in dofs.iter().zip(values.chunks_exact(times)) {
-                y[dof as usize * times..].iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
-            }
-        }
-    }
-
-    /// From some values for each own cell, those of the ghost cells in turn.
-    pub(crate) fn of_ghost_cells<T: Pod>(&self, values: &[Vec<T>]) -> Vec<T> {
-        let pack = |cells: &[u32]| -> Vec<T> {
-            cells.iter().flat_map(|&cell| &values[cell as usize]).copied().collect()
-        };
-        let sends: Vec<_> =
-            self.share.neighbours.iter().map(|other| (other.rank, pack(&other.cells))).collect();
-        self.ranks().exchange(&sends, &self.neighbour_ranks(), &mut || ()).concat()
-    }
-
-    fn neighbour_ranks(&self) -> Vec<usize> {
-        self.share.neighbours.iter().map(|other| other.rank).collect()
-    }
 }

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use slabflow_plugin_api::{Basis, Field, Pair, Patch, SlotLayout};
 
-use super::hanging::Lines;
+use super::component::{Component, components};
 use super::lists::Lists;
-use super::numbering::{ABSENT, Numbering, part_of};
+use super::numbering::{ABSENT, Numbering};
 use super::share::Share;
-use crate::mesh::topology::part_index;
 use crate::mesh::{Connectivity, Mesh};
 use crate::parallel::Chunks;
 use crate::threads;
@@ -39,33 +38,6 @@ pub struct Space {
     pub(super) share: Share,
     /// Whether the smoother's patches reach into the cells of other ranks.
     with_layer: bool,
-}
-
-/// One scalar component. Kernels hold its coefficients as a full tensor, with zeros beyond a total degree.
-#[derive(Clone)]
-pub struct Component {
-    pub field: usize,
-    pub basis: Basis,
-    pub mass: f64,
-    pub is_constraint: bool,
-    /// Its first unknown in a cell's list.
-    pub first: usize,
-    /// The length of the tensors of the components before it.
-    pub tensor_start: usize,
-    pub tensor_len: usize,
-    /// For each function, its place in the tensor.
-    pub places: Vec<usize>,
-    /// The places that have no function.
-    pub gaps: Vec<usize>,
-    /// For each function, the index of the part of the cell that it belongs to.
-    pub parts: Vec<usize>,
-    pub(super) lines: Option<Lines>,
-}
-
-impl Component {
-    pub fn local_dofs(&self) -> std::ops::Range<usize> {
-        self.first..self.first + self.places.len()
-    }
 }
 
 impl Space {
@@ -201,32 +173,4 @@ impl Space {
         }
         constant
     }
-}
-
-fn components(dim: usize, fields: &[(Field, Basis)]) -> Vec<Component> {
-    let mut components = Vec::new();
-    let (mut first, mut tensor_start) = (0, 0);
-    for (index, (field, basis)) in fields.iter().enumerate() {
-        let (factors, n) = (basis.factors(dim), basis.degree() + 1);
-        for _ in 0..field.components(dim) {
-            let tensor_len = n.pow(dim as u32);
-            let places: Vec<usize> = factors.iter().map(|[i, j, k]| i + n * (j + n * k)).collect();
-            components.push(Component {
-                field: index,
-                basis: *basis,
-                mass: field.mass(),
-                is_constraint: field.is_constraint(),
-                first,
-                tensor_start,
-                tensor_len,
-                gaps: (0..tensor_len).filter(|place| !places.contains(place)).collect(),
-                places,
-                parts: factors.iter().map(|&node| part_index(part_of(dim, *basis, node))).collect(),
-                lines: basis.is_continuous().then(|| Lines::new(dim, *basis)),
-            });
-            first += factors.len();
-            tensor_start += tensor_len;
-        }
-    }
-    components
 }

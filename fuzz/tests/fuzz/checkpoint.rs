@@ -46,7 +46,7 @@ struct Stop {
 
 impl Observer for Stop {
     fn progress(&mut self, progress: Progress) -> Result<()> {
-        self.seen += &format!("{:?} {}", progress.sweep, "slab".repeat(progress.slabs_done.min(9)));
+        self.seen += &format!("{:?} {}", progress.phase, "slab".repeat(progress.slabs_done.min(9)));
         self.slabs = self.slabs.checked_sub(1).ok_or(Error::Interrupted)?;
         Ok(())
     }

@@ -96,7 +96,7 @@ const TEMPLATES: [Template; 5] = templates! {
 };
 const API: &[(&str, &str)] = api_files! {
     abi basis element error form formula goal lib marking parameter physics plugin pointwise polynomial setup
-    testing weights
+    slots testing weights
 };
 const API_MANIFEST: &str = include_str!("../../scaffold/api-manifest.toml");
 const PLUGIN_MANIFEST: &str = include_str!("../../scaffold/plugin-manifest.toml");

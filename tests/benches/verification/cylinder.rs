@@ -1,6 +1,6 @@
 //! The unsteady flows round a cylinder in two dimensions.
 
-use crate::run::{Run, compare, miss};
+use crate::run::{Run, compare, estimate_error};
 use crate::table::Targets;
 
 const MEAN_DRAG: f64 = 1.6072872;
@@ -14,7 +14,7 @@ pub fn tolerances(targets: &mut Targets) {
         run.truly_meets(&what, targets);
         targets.at_most(
             &format!("{what}: miss of the estimate"),
-            miss(&run.last().goals[0], UNCERTAINTY),
+            estimate_error(&run.last().goals[0], UNCERTAINTY),
             0.2,
         );
         if tolerance == 1e-3 {

@@ -2,7 +2,7 @@
 
 use slabflow::LoopSummary;
 
-use crate::run::{Run, iterations_per_step, miss, steps_per_slab};
+use crate::run::{Run, estimate_error, iterations_per_step, steps_per_slab};
 use crate::table::{Targets, count, table};
 
 /// One of its vortex runs: the first mesh, and the last loop as published.
@@ -47,7 +47,7 @@ pub fn vortex(targets: &mut Targets) {
         run.truly_meets(&name, targets);
         targets.at_most(&format!("{name}: unknowns"), run.last().total_dofs as f64, (vortex.dofs / 2) as f64);
         targets.at_most(&format!("{name}: loops"), loops.len() as f64, 6.0);
-        let worst = loops.iter().map(|pass| miss(&pass.goals[0], 0.0)).fold(0.0, f64::max);
+        let worst = loops.iter().map(|pass| estimate_error(&pass.goals[0], 0.0)).fold(0.0, f64::max);
         targets.at_most(&format!("{name}: worst miss of the estimate"), worst, 0.1);
     }
     let convective = Run::shown("vortex-convective", "");

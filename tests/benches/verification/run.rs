@@ -156,7 +156,7 @@ pub fn compare(adaptive: &Run, uniform: &Run, reference: f64) {
 }
 
 /// By what share of its parts' magnitudes an estimate misses the error, beyond the reference's uncertainty.
-pub fn miss(goal: &GoalSummary, uncertainty: f64) -> f64 {
+pub fn estimate_error(goal: &GoalSummary, uncertainty: f64) -> f64 {
     let magnitudes = goal.eta_time.abs() + goal.eta_space.abs() + goal.eta_rest.abs();
     ((goal.eta - goal.error.unwrap()).abs() - uncertainty).max(0.0) / magnitudes
 }

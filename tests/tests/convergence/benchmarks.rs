@@ -2,7 +2,7 @@
 
 use slabflow_core::{LoopReport, Outcome, Problem};
 use slabflow_tests::flows::{COUETTE, COUETTE_3D, VORTEX};
-use slabflow_tests::{Grid, Meshes, assert_close, miss, problem, run, shipped, total_dofs};
+use slabflow_tests::{Grid, Meshes, assert_close, estimate_error, problem, run, shipped, total_dofs};
 
 #[track_caller]
 fn check(problem: &Problem) -> Vec<LoopReport> {
@@ -25,7 +25,10 @@ fn the_vortex_reaches_the_papers_errors_with_half_its_unknowns() {
         let loops = check(&problem(VORTEX, settings));
         assert!(loops.len() <= 6 && total_dofs(&loops[loops.len() - 1]) <= dofs / 2);
         assert!(
-            loops.iter().map(|report| report.goals[0]).all(|goal| miss(&goal, goal.error().unwrap()) <= 0.1)
+            loops
+                .iter()
+                .map(|report| report.goals[0])
+                .all(|goal| estimate_error(&goal, goal.error().unwrap()) <= 0.1)
         );
     }
 }

@@ -2,16 +2,16 @@
 
 use slabflow_core::Problem;
 use slabflow_tests::flows::{CAVITY, CHANNEL, CIRCLES, COUETTE, SHEAR, STEADY_SHEAR, VORTEX};
-use slabflow_tests::{Grid, Meshes, assert_close, miss, problem};
+use slabflow_tests::{Grid, Meshes, assert_close, estimate_error, problem};
 
 /// Checks that each goal's estimate is within 10% of its error, and returns the first goal's value.
 #[track_caller]
 fn check(problem: &Problem, meshes: Meshes, halvings: u8) -> f64 {
     let goals = meshes.solve(problem, halvings).goals;
     for (goal, quantity) in goals.iter().zip(&problem.goals) {
-        let miss = miss(goal, goal.error().unwrap());
-        println!("{} misses by {miss:.3}: {goal:?}", quantity.label);
-        assert!(miss <= 0.1, "{} misses by {miss}: {goal:?}", quantity.label);
+        let share = estimate_error(goal, goal.error().unwrap());
+        println!("the estimate of {} is off by {share:.3}: {goal:?}", quantity.label);
+        assert!(share <= 0.1, "the estimate of {} is off by {share}: {goal:?}", quantity.label);
     }
     goals[0].value
 }
@@ -165,5 +165,6 @@ fn several_goals_with_windows() {
 fn forces_and_energy() {
     check_against_finer(CAVITY, "", Meshes::Hanging);
     check_against_finer(CHANNEL, "", Meshes::Changing);
-    check(&Grid::annulus(2, 8).problem(COUETTE, "goal.reference='-1.6*pi/3'"), Meshes::Hanging, 2);
+    // The torque's error changes its sign on the coarser meshes.
+    check(&Grid::annulus(2, 8).problem(COUETTE, "goal.reference='-1.6*pi/3'"), Meshes::Hanging, 3);
 }

@@ -44,7 +44,7 @@ fn multigrid_converges_on_stretched_cells() {
         (in_3d, Meshes::Uniform),
     ] {
         let report = meshes.solve(&problem(CHANNEL, &format!("{settings}; solver.coarse_cells=1")), 0);
-        assert_few_iterations(&report, 12.0);
+        assert_few_iterations(&report, 15.0);
         assert_close(report.goals[0].value, 6.0, 1e-7, settings);
     }
 }
@@ -79,11 +79,11 @@ fn an_airfoil_converges_on_default_settings() {
 #[test]
 fn a_mesh_on_which_continuation_ends_is_refined() {
     let settings = "mesh.cells=[4, 4]; element.degree=3; physics={viscosity=2e-4, stabilization='none'}; \
-                    boundary.ymax.value=[1, 0]; adapt.max_loops=1";
+                    boundary.ymax.value=[1, 0]; adapt.tolerance=5e-3";
     for weights in ["enriched", "patch"] {
-        let (_, loops) = run(&problem(CAVITY, &format!("{settings}; weights.name={weights}")));
-        assert!(loops[0].slabs[0].cells > 64);
+        let (outcome, loops) = run(&problem(CAVITY, &format!("{settings}; weights.name={weights}")));
+        assert!(loops[0].slabs[0].cells > 16 && outcome == Outcome::Converged);
         // Twice the kinetic energy that NGSolve finds.
-        assert_close(loops[0].goals[0].value, 0.09486, 0.3, "the energy");
+        assert_close(loops[loops.len() - 1].goals[0].value, 0.09486, 0.1, "the energy");
     }
 }

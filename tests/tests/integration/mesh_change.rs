@@ -6,7 +6,7 @@ use slabflow_core::adapt::solve_on;
 use slabflow_core::mesh::Mesh;
 use slabflow_core::slab::Slab;
 use slabflow_core::space::Interval;
-use slabflow_tests::{Meshes, assert_close, shipped};
+use slabflow_tests::{Meshes, shipped};
 
 /// The flow round the cylinder starts up on one mesh, and then takes three steps of length `step`, each on
 /// another. Returns how far the drag strays in them, as a share of its value before them.
@@ -40,9 +40,6 @@ fn a_projection_keeps_the_drag_from_spiking() {
     assert!(spike("none", 1e-3) > 0.15 && spike("none", 1e-5) > 15.0);
     assert!(spike("stokes", 1e-3) < 0.03 && spike("stokes", 1e-5) < 0.03);
 
-    // The Helmholtz projection does not see the boundary penalty, whose fast relaxation shows on very short slabs. That
-    // is no impulse: it levels off.
-    let [long, short, shorter] = [1e-3, 1e-7, 1e-8].map(|step| spike("helmholtz", step));
-    assert!(long < 0.06);
-    assert_close(shorter, short, 0.1, "the spike");
+    // The Helmholtz projection does not see the boundary penalty, whose fast relaxation shows on very short slabs.
+    assert!(spike("helmholtz", 1e-3) < 0.03 && spike("helmholtz", 1e-5) < 0.1);
 }

@@ -37,6 +37,8 @@ const DUCT: &str = r#"
     goal = { name = "mean-drag", boundary = "ymin", tolerance = "1e-2*U^2*L^2" }
 "#;
 
+type Count = fn(&LoopReport) -> u64;
+
 /// Tries the four extremes and some random scales.
 #[track_caller]
 fn check(flow: &str, settings: &str) {
@@ -52,11 +54,13 @@ fn check(flow: &str, settings: &str) {
     for scales in [[1e-6, 1e-6], [1e-6, 1e6], [1e6, 1e-6], [1e6, 1e6]].into_iter().chain(others) {
         let (loops, tolerance) = solve(scales);
         assert_eq!(loops.len(), expected.len(), "{scales:?}");
-        let counts: [(&str, fn(&LoopReport) -> u64); 4] = [
+        let counts: [(&str, Count); 3] = [
             ("unknowns", total_dofs),
             ("Newton steps", |report| report.slabs.iter().map(|slab| slab.newton_iterations).sum()),
-            ("primal iterations", |report| report.slabs.iter().map(|slab| slab.primal_iterations).sum()),
-            ("adjoint iterations", |report| report.slabs.iter().map(|slab| slab.dual_iterations).sum()),
+            // An elimination in single precision takes one to five iterations for an adjoint, as round-off has it.
+            ("FGMRES iterations", |report| {
+                report.slabs.iter().map(|slab| slab.primal_iterations + slab.dual_iterations).sum()
+            }),
         ];
         for (what, count) in counts {
             let total = |loops: &[LoopReport]| loops.iter().map(count).sum::<u64>() as f64;
