@@ -9,7 +9,7 @@ use slabflow_plugin_api::{Batch, Channel, Coupling, Flux, Form, Result, Setup, S
 
 use crate::traction::{Contact, Wall, WallPoint, along};
 
-/// The stored rows are ∂T_i/∂v_j in row i·D + j, then −ν n, n and −n, and then ∂T_i/∂(∂_m v_j) through the speed.
+/// The stored rows are ∂T_i/∂v_j in row i·D + j, and then −ν n, n and −n.
 pub(crate) fn form<const D: usize>(setup: &Setup, wall: Wall<D>) -> Form {
     let (value, gradient) = (|i| setup.slot(i, None), |i, j| setup.slot(i, Some(j)));
     let mut couplings = Vec::new();
@@ -20,18 +20,11 @@ pub(crate) fn form<const D: usize>(setup: &Setup, wall: Wall<D>) -> Form {
             couple(value(i), value(j), i * D + j);
             couple(value(i), gradient(i, j), D * D + j);
             couple(gradient(i, j), value(i), D * D + j);
-            if wall.penalties.by_speed > 0.0 {
-                (0..D).for_each(|m| couple(value(i), gradient(j, m), speed_row::<D>(i, j, m)));
-            }
         }
         couple(value(i), value(D), D * D + D + i);
         couple(value(D), value(i), D * D + 2 * D + i);
     }
     Form::new(setup.slots(), couplings, wall)
-}
-
-fn speed_row<const D: usize>(i: usize, j: usize, m: usize) -> usize {
-    D * D + 3 * D + (i * D + j) * D + m
 }
 
 impl<const D: usize> Wall<D> {
@@ -77,7 +70,7 @@ impl<const D: usize> Flux for Wall<D> {
     fn linearize(&self, batch: &Batch, out: &mut [f64]) -> Result<()> {
         let (points, by_speed) = (batch.points(), self.penalties.by_speed);
         for (point, at) in self.points(batch).enumerate() {
-            let WallPoint { normal, size, velocity, slope, .. } = at;
+            let WallPoint { normal, velocity, .. } = at;
             let Contact { gap, leak, speed, gap_factor, leak_factor, is_inflow, .. } = self.contact(&at);
             let mut store = |row: usize, value: f64| out[row * points + point] = value;
             for i in 0..D {
@@ -87,9 +80,6 @@ impl<const D: usize> Flux for Wall<D> {
                 for j in 0..D {
                     let own = if i == j { gap_factor } else { 0.0 };
                     store(i * D + j, across * normal[j] + own + by_square * velocity[j]);
-                    for m in (0..D).filter(|_| by_speed > 0.0) {
-                        store(speed_row::<D>(i, j, m), by_square * size * size * slope[j] * normal[m]);
-                    }
                 }
                 for (kind, factor) in [-self.viscosity, 1.0, -1.0].into_iter().enumerate() {
                     store(D * D + kind * D + i, factor * normal[i]);

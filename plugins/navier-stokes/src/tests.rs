@@ -86,12 +86,12 @@ fn stabilization_has_its_stated_size() {
     let stress = 0.25 * 5.0 * 0.5 / 2.0 * 7.0;
     assert_close(&gain(with, without), &[0.0, stress, 0.0, 0.0, 0.0, stress, 0.0, 0.0, 0.0]);
 
-    // The inflow term, and 4k(k+1)(ν/h + s/4) in place of 4k(k+1)/h, with s² = 25 + (0.5·2)².
+    // The inflow term, and 4k(k+1)(ν/h + s/4) in place of 4k(k+1)/h, with s = 5.
     let sample = sample.with(Channel::Normal, &[1.0, 0.0]);
     let wall = |physics: &Instance| physics.boundary("no-slip", &Arguments::default(), 1.0).unwrap();
     let [with, without] =
         [&auto, &none].map(|physics| sample.evaluate(wall(physics).form().unwrap()).unwrap());
-    let penalty = 24.0 * (VISCOSITY / 0.5 + 26f64.sqrt() / 4.0 - 1.0 / 0.5);
+    let penalty = 24.0 * (VISCOSITY / 0.5 + 5.0 / 4.0 - 1.0 / 0.5);
     assert_close(&gain(with, without)[..4], &[-3.0 * (penalty + 3.0), 0.0, 0.0, 4.0 * 3.0]);
 }
 

@@ -15,7 +15,8 @@ pub(crate) struct Wall<const D: usize> {
 
 /// The factors of the gap v − g in T: ν γ1/h for all of it, and `normal`/h + `by_speed`·s for its normal part.
 ///
-/// The speed in the wall's cell is s² = |v|² + |g|² + h²|∂n v|². On a wall at rest only the last term sees the flow.
+/// The speed is s² = |v|² + |g|². On a wall at rest that is the slip, which is large just where the viscous penalty is too
+/// weak for the flow. A speed made of ∂n v would cost the Jacobian its coercivity where the flow comes to rest.
 #[derive(Clone, Copy)]
 pub(crate) struct Penalties {
     /// γ1.
@@ -55,7 +56,7 @@ impl<const D: usize> Wall<D> {
         let WallPoint { normal, size, given, velocity, slope, pressure } = *at;
         let Penalties { viscous, normal: fixed, by_speed } = self.penalties;
         let gap: [T; D] = std::array::from_fn(|i| velocity[i] - given[i]);
-        let square = squared(velocity) + squared(given) + squared(slope) * (size * size);
+        let square = squared(velocity) + squared(given);
         let speed = if square.re() > 0.0 { square.sqrt() } else { square };
         let outward = along(normal, velocity);
         let is_inflow = self.inflow && outward.re() < 0.0;

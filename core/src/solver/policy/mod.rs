@@ -232,7 +232,8 @@ impl<'a> Policy<'a> {
     }
 }
 
-/// The e-folds by which a cycle reduced the residual. A lucky last step far below the target does not count.
+/// The e-folds by which a cycle reduced the residual. A lucky last step far below the target does not count, and a
+/// cycle that broke down has gained nothing.
 fn gain(cycle: &Cycle, target: f64) -> f64 {
-    (cycle.first / cycle.last.max(1e-3 * target)).ln()
+    if cycle.last.is_finite() { (cycle.first / cycle.last.max(1e-3 * target)).ln() } else { 0.0 }
 }
