@@ -6,6 +6,7 @@
 //! makes no promise of stability; programs use the `slabflow` crate.
 
 pub mod adapt;
+pub mod data;
 mod error;
 pub mod estimate;
 mod frame;

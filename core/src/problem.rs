@@ -5,6 +5,7 @@ use std::sync::Arc;
 use slabflow_plugin_api::abi::Instance;
 use slabflow_plugin_api::{Arguments, Field, Formula, Pair, Recipe};
 
+use crate::data::Datum;
 use crate::mesh::{CoarseMesh, Mesh};
 use crate::space::{Interval, Space, TimeScheme};
 use crate::{AdaptSettings, Degrees, Error, Ranks, Result, SolverSettings, TimeSettings};
@@ -18,6 +19,8 @@ pub struct Problem {
     /// `None` for a steady problem.
     pub time: Option<TimeSettings>,
     pub element: Chosen,
+    /// A degree in place of the element's own.
+    pub other_degree: Option<usize>,
     pub physics: Chosen,
     /// The physics' fields.
     pub fields: Vec<Field>,
@@ -28,6 +31,8 @@ pub struct Problem {
     pub initial: Option<Formula>,
     /// A manufactured solution with one output per component, from which the sources are derived.
     pub exact: Option<Formula>,
+    /// The expressions in all these, and in the goals.
+    pub data: Vec<Datum>,
     /// At least one.
     pub goals: Vec<Quantity>,
     pub monitors: Vec<Quantity>,
@@ -47,6 +52,9 @@ impl Problem {
 
     /// The degree of the element.
     pub fn degree(&self) -> Result<usize> {
+        if let Some(degree) = self.other_degree {
+            return Ok(degree);
+        }
         self.element.instance.degree().map_err(|error| Error::from_plugin(&self.element.name, error))
     }
 
@@ -113,6 +121,11 @@ impl Problem {
             Some(time) => TimeScheme::new(interval, degree, time.quadrature, time.boundary_data),
             None => TimeScheme::instant(0.0, 0.0),
         }
+    }
+
+    /// Whether the run is to vouch for an answer. If not, its meshes are those that the case and the marking ask for.
+    pub(crate) fn has_tolerance(&self) -> bool {
+        self.goals.iter().any(|goal| goal.tolerance.is_some())
     }
 
     /// The initial value, unless that is zero.

@@ -1,5 +1,8 @@
 //! What a run tells its caller.
 
+use std::fmt;
+
+use crate::mesh::Place;
 use crate::{Bytes, Frame, Ranks, Result, Traffic};
 
 /// Watches a run. An error from any method ends the run with that error.
@@ -53,6 +56,8 @@ impl Observer for Vec<LoopReport> {
 pub struct Progress {
     /// Counted from zero.
     pub adaptive_loop: usize,
+    /// Whether this is the pilot, which comes before the first loop.
+    pub is_pilot: bool,
     pub phase: Phase,
     pub slabs_done: usize,
     pub slabs: usize,
@@ -107,6 +112,10 @@ pub struct GoalReport {
     pub eta_time: f64,
     pub eta_space: f64,
     pub eta_rest: f64,
+    /// How far the exact value may lie from `value`: the estimate with all margins.
+    pub uncertainty: f64,
+    /// Why the tolerance is not met, unless that is or |η| says so.
+    pub reservation: Option<Reservation>,
     /// The exact value, from the case file or from the goal itself.
     pub reference: Option<f64>,
 }
@@ -117,13 +126,46 @@ impl GoalReport {
         self.eta_time + self.eta_space + self.eta_rest
     }
 
-    /// What is compared with the tolerance.
-    pub fn bound(&self) -> f64 {
+    /// The sum of the parts' magnitudes.
+    pub fn parts(&self) -> f64 {
         self.eta_time.abs() + self.eta_space.abs() + self.eta_rest.abs()
     }
 
     pub fn error(&self) -> Option<f64> {
         self.reference.map(|reference| reference - self.value)
+    }
+}
+
+/// Why an estimate is not the last word.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reservation {
+    /// The goal has no finite value.
+    Unbounded(Place),
+    /// These hold whatever the uncertainty is.
+    SlabsTooLong,
+    Unconfirmed,
+    CornerUnproven(Place),
+    /// These name the largest margin of an uncertainty above the tolerance.
+    Cancellation,
+    Singularity,
+    Fronts,
+    Quadratic,
+    PoorPrediction,
+}
+
+impl fmt::Display for Reservation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unbounded(place) => write!(f, "it grows without bound as the cells at {place} shrink"),
+            Self::SlabsTooLong => f.write_str("some slabs are too long for the estimate to be trusted"),
+            Self::Unconfirmed => f.write_str("no second mesh has confirmed the estimate"),
+            Self::CornerUnproven(place) => write!(f, "the error at {place} has not yet been seen to fall"),
+            Self::Cancellation => f.write_str("the estimate is a small sum of large indicators"),
+            Self::Singularity => f.write_str("at a singularity the estimate sees only a part of the error"),
+            Self::Fronts => f.write_str("data jump or have a kink within cells"),
+            Self::Quadratic => f.write_str("terms quadratic in the error are not yet small"),
+            Self::PoorPrediction => f.write_str("the estimate on a coarser mesh was far off"),
+        }
     }
 }
 

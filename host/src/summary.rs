@@ -91,6 +91,13 @@ pub struct GoalSummary {
     pub eta: f64,
     /// `value + eta`.
     pub corrected: f64,
+    /// How far the exact value may lie from `value`: the estimate with every margin. It is what is compared with the
+    /// tolerance, and `None` only in the results of the first release.
+    #[serde(default)]
+    pub uncertainty: Option<f64>,
+    /// Why the tolerance is not met, unless it is, or `eta` alone is above it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reservation: Option<String>,
     /// The reference minus `value`, if there is a reference.
     pub error: Option<f64>,
     /// `eta / error`.
@@ -178,6 +185,8 @@ impl LoopSummary {
             eta_rest: goal.eta_rest,
             eta: goal.eta(),
             corrected: goal.value + goal.eta(),
+            uncertainty: Some(goal.uncertainty),
+            reservation: goal.reservation.map(|cause| cause.to_string()),
             error: goal.error(),
             effectivity: goal.error().map(|error| goal.eta() / error).filter(|ratio| ratio.is_finite()),
         });

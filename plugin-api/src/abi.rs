@@ -116,6 +116,13 @@ impl Instance {
             .map(|Tuple2(slabs, cells)| Marks { slabs: slabs.into(), cells: cells.into() })
             .into()
     }
+
+    pub fn mark_knowing(&self, indicators: &Indicators, singular: &[bool]) -> Result<Marks> {
+        self.0
+            .mark_knowing(indicators, singular.into())
+            .map(|Tuple2(slabs, cells)| Marks { slabs: slabs.into(), cells: cells.into() })
+            .into()
+    }
 }
 
 #[sabi_trait]
@@ -131,6 +138,13 @@ trait InstanceAbi: Send + Sync {
     fn lifting(&self, degree: usize, points: RSlice<'_, f64>) -> RResult<RVec<f64>, Error>;
     #[sabi(last_prefix_field)]
     fn mark(&self, indicators: &Indicators<'_>) -> RResult<Tuple2<RVec<i8>, RVec<i8>>, Error>;
+    fn mark_knowing(
+        &self,
+        indicators: &Indicators<'_>,
+        _singular: RSlice<'_, bool>,
+    ) -> RResult<Tuple2<RVec<i8>, RVec<i8>>, Error> {
+        self.mark(indicators)
+    }
 }
 
 /// A built plugin on its own side of the boundary.
@@ -191,6 +205,15 @@ impl InstanceAbi for Built {
 
     fn mark(&self, indicators: &Indicators<'_>) -> RResult<Tuple2<RVec<i8>, RVec<i8>>, Error> {
         forward!(self, Marking(it) => it.mark(indicators).map(|marks| Tuple2(marks.slabs.into(), marks.cells.into())))
+    }
+
+    fn mark_knowing(
+        &self,
+        indicators: &Indicators<'_>,
+        singular: RSlice<'_, bool>,
+    ) -> RResult<Tuple2<RVec<i8>, RVec<i8>>, Error> {
+        let marks = |marks: Marks| Tuple2(marks.slabs.into(), marks.cells.into());
+        forward!(self, Marking(it) => it.mark_knowing(indicators, &singular).map(marks))
     }
 }
 

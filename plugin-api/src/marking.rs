@@ -9,6 +9,12 @@ use crate::Result;
 pub trait Marking: Send + Sync + 'static {
     /// The changes for the next loop.
     fn mark(&self, indicators: &Indicators) -> Result<Marks>;
+
+    /// The same, knowing the singular cells that the core has found: a flag for each cell, goal after goal. They take the
+    /// place of [`Indicators::rough_cells`]. The core calls this method.
+    fn mark_knowing(&self, indicators: &Indicators, _singular: &[bool]) -> Result<Marks> {
+        self.mark(indicators)
+    }
 }
 
 /// The meshes of one loop with every goal's indicators.
@@ -110,7 +116,8 @@ pub struct CellInfo {
     pub starts_family: bool,
 }
 
-/// One goal's signed indicators, which sum to η_time and η_space.
+/// One goal's signed indicators, which sum to η_time and η_space. If the goal has a tolerance, a cell's is enlarged by
+/// the margin for what the estimate cannot see there.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, StableAbi)]
 pub struct GoalIndicators<'a> {
@@ -126,7 +133,7 @@ impl<'a> GoalIndicators<'a> {
         Self { tolerance: tolerance.unwrap_or(0.0), orders, time: time.into(), space: space.into() }
     }
 
-    /// The bound on |η_time| + |η_space| + |η_rest| that ends the run.
+    /// What the indicators must come to for the run to end. It is below the goal's own tolerance if they have proved too small.
     pub fn tolerance(&self) -> Option<f64> {
         (self.tolerance > 0.0).then_some(self.tolerance)
     }

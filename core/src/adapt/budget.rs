@@ -110,7 +110,7 @@ fn lists(problem: &Problem, slabs: f64, cells: f64) -> Result<f64> {
     let (goals, monitors) = (problem.goals.len() as f64, problem.monitors.len() as f64);
     let sample = 48.0 + 16.0 * (goals + monitors);
     let samples = (history::SAMPLES * problem.degrees()?.time_nodes()) as f64;
-    Ok(cells * (80.0 + 16.0 * goals) + slabs * (1000.0 + 4.0 * samples * sample))
+    Ok(cells * (80.0 + 26.0 * goals) + slabs * (1000.0 + 4.0 * samples * sample))
 }
 
 /// The adjoint solve and the estimate on the largest slab, which outweigh its primal solve, beside `lists` bytes.

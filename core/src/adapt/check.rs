@@ -6,6 +6,7 @@ use slabflow_plugin_api::Channel;
 
 use super::budget::{self, Room};
 use super::slabs;
+use super::survey::Survey;
 use crate::estimate::Goal;
 use crate::mesh::{Cell, Mesh};
 use crate::operator::{Discretization, Equations, Points, Sampler};
@@ -19,7 +20,8 @@ const SAMPLES: usize = 7;
 /// points lie in the domain, and that no closed region has a net flux.
 pub fn check(problem: &Problem) -> Result<FirstMesh> {
     let equations = Equations::new(problem, 1.0)?;
-    let slabs = slabs::first(problem, &Goal::all_of(problem)?[..problem.goals.len()])?;
+    let slabs =
+        slabs::first(problem, &Survey::new(problem, &Goal::all_of(problem)?[..problem.goals.len()])?)?;
     let cells = slabs[0].mesh.cells().len();
     let memory = budget::forecast(problem, &slabs, None)?.need;
     let slab_dofs = match Room::beside(problem, memory) {

@@ -4,10 +4,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::budget::Room;
+use super::evidence::Jump;
 use super::history;
 use super::results::{LoopResults, SolvedSlab};
-use crate::estimate::{Goal, SlabFunctions, estimate_slab};
-use crate::slab::SlabProblem;
+use crate::estimate::{Estimator, Goal, SlabFunctions};
+use crate::mesh::Corners;
+use crate::parallel::vector;
+use crate::slab::{SlabProblem, Solution};
+use crate::space::{Space, TimeBasis};
 use crate::store::Shared;
 use crate::sweep::{Adjoint, Context, Effort, Listener, Pass, Passed, Previous, Primal};
 use crate::{Frame, Observer, Phase, Problem, Progress, Result, Seconds, SlabReport};
@@ -23,6 +27,7 @@ impl<P: Pass> Listener<P, LoopResults> for ProgressReporter<'_> {
     fn slab_begins(&mut self, slabs_done: usize, slabs: usize) -> Result<()> {
         self.observer.progress(Progress {
             adaptive_loop: self.adaptive_loop,
+            is_pilot: false,
             phase: self.phase,
             slabs_done,
             slabs,
@@ -145,12 +150,19 @@ impl Listener<Primal<'_>, LoopResults> for Keeper {
 }
 
 /// Weighs each slab's residuals with its adjoints.
-pub struct Estimator<'a> {
+pub struct Estimates<'a> {
     pub context: Context<'a>,
     pub goals: &'a [Goal],
+    pub corners: &'a Corners,
+    /// For the mesh in hand.
+    pub estimator: Option<Estimator<'a>>,
 }
 
-impl Listener<Adjoint<'_>, LoopResults> for Estimator<'_> {
+impl Listener<Adjoint<'_>, LoopResults> for Estimates<'_> {
+    fn mesh_begins(&mut self) {
+        self.estimator = None;
+    }
+
     fn slab_is_done(&mut self, passed: &Passed<Adjoint>, results: &mut LoopResults) -> Result<()> {
         let started = Instant::now();
         let Passed { visit, output, .. } = passed;
@@ -162,7 +174,11 @@ impl Listener<Adjoint<'_>, LoopResults> for Estimator<'_> {
             later: visit.incoming.map(Vec::as_slice),
         };
         let Context { problem, equations, .. } = self.context;
-        let (estimates, adjoints) = estimate_slab(problem, equations, self.goals, visit.spaces, &functions)?;
+        let estimator = self.estimator.get_or_insert_with(|| {
+            Estimator::new(problem, equations, self.goals, self.corners, visit.spaces, visit.slab)
+        });
+        let (estimates, adjoints) = estimator.estimate(visit.spaces, &functions)?;
+        results.jumps.push(jump(&visit.spaces.primal, &output.primal, functions.earlier));
         results.estimates.push(estimates);
         results.adjoints = adjoints;
 
@@ -174,7 +190,23 @@ impl Listener<Adjoint<'_>, LoopResults> for Estimator<'_> {
     }
 }
 
-/// Saves the frames that fall in each slab. It follows the [`Estimator`].
+/// The height is zero where the mesh changes, and on the first slab.
+fn jump(space: &Space, solution: &Solution, earlier: Option<&Solution>) -> Jump {
+    let Solution { slab, values, .. } = solution;
+    let start = TimeBasis::new(slab.degrees.time).evaluate(values, 0.0);
+    let height = match earlier.filter(|earlier| earlier.slab.shares_spaces_with(slab)) {
+        Some(earlier) => space.unconstrained_maximum(&vector::difference(&start, &earlier.end())),
+        None => 0.0,
+    };
+    Jump {
+        start: slab.interval.start,
+        length: slab.interval.length(),
+        height,
+        size: space.unconstrained_maximum(&start),
+    }
+}
+
+/// Saves the frames that fall in each slab. It follows the [`Estimates`].
 pub struct FrameTaker<'a> {
     pub problem: &'a Problem,
     pub store: &'a Arc<Shared>,

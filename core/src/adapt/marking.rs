@@ -5,7 +5,7 @@ use std::sync::Arc;
 use slabflow_plugin_api::{CellInfo, GoalIndicators, Indicators, Marks, SlabInfo};
 
 use super::results::FinishedLoop;
-use crate::estimate::Goal;
+use crate::estimate::{Goal, SlabEstimate};
 use crate::mesh::Mesh;
 use crate::space::Interval;
 use crate::{Error, Problem, Result};
@@ -29,10 +29,20 @@ struct OfGoal {
     space_order: f64,
     time: Vec<f64>,
     space: Vec<f64>,
+    is_singular: Vec<bool>,
+}
+
+/// What the stopping rule and the data ask of the next meshes.
+pub struct Demands<'a> {
+    /// For each goal.
+    pub tolerances: Vec<Option<f64>>,
+    pub may_merge: bool,
+    /// The times at which a slab must end, in their order.
+    pub fixed_times: &'a [f64],
 }
 
 impl LoopIndicators {
-    pub fn new(problem: &Problem, goals: &[Goal], last: &FinishedLoop) -> Result<Self> {
+    pub fn new(problem: &Problem, goals: &[Goal], last: &FinishedLoop, demands: &Demands) -> Result<Self> {
         let dim = problem.mesh.dim();
         let in_patches = problem.needs_patches()?;
         let mut all =
@@ -40,12 +50,12 @@ impl LoopIndicators {
 
         // A norm's adjoint is driven by the present error, so it is blind to the error that a merge would
         // bring, and the loops would swing between two meshes. No merge is offered then.
-        let may_merge = !goals.iter().any(Goal::is_norm);
-        let fixed = fixed_times(problem, goals);
+        let may_merge = demands.may_merge && !goals.iter().any(Goal::is_norm);
+        let is_fixed = |end: f64| demands.fixed_times.binary_search_by(|time| time.total_cmp(&end)).is_ok();
         for (index, slab) in last.plan.slabs.iter().enumerate() {
             let mesh = if in_patches { Arc::new(slab.mesh.parents()) } else { slab.mesh.clone() };
             let Interval { start, end } = slab.interval;
-            let merges_with_next = may_merge && !fixed.contains(&end) && is_first_half(last, index);
+            let merges_with_next = may_merge && !is_fixed(end) && is_first_half(last, index);
             let (first_cell, cell_count) = (all.cells.len(), mesh.cells().len());
             all.slabs.push(SlabInfo { start, end, first_cell, cell_count, merges_with_next });
             for (index, cell) in mesh.cells().iter().enumerate() {
@@ -59,21 +69,23 @@ impl LoopIndicators {
 
         let family = if in_patches { 1 << dim } else { 1 };
         let degrees = problem.degrees()?;
-        for (index, (quantity, goal)) in problem.goals.iter().zip(goals).enumerate() {
+        for (index, (&tolerance, goal)) in demands.tolerances.iter().zip(goals).enumerate() {
             let estimates = last.estimates.iter().map(|slab| &slab[index]);
-            let patches = estimates.clone().flat_map(|estimate| estimate.cells.chunks(family));
-            all.goals.push(OfGoal {
-                tolerance: quantity.tolerance,
+            let mut of_goal = OfGoal {
+                tolerance,
                 time_order: (2 * degrees.time + 1) as f64,
                 space_order: if goal.is_norm() { degrees.space + 1 } else { 2 * degrees.space } as f64,
-                time: estimates.map(|estimate| estimate.time).collect(),
-                space: patches.map(|cells| cells.iter().sum()).collect(),
-            });
+                time: estimates.clone().map(|estimate| estimate.time).collect(),
+                space: Vec::new(),
+                is_singular: Vec::new(),
+            };
+            estimates.for_each(|estimate| of_goal.add_cells(estimate, family));
+            all.goals.push(of_goal);
         }
         Ok(all)
     }
 
-    pub fn view<R>(&self, body: impl FnOnce(&Indicators) -> R) -> R {
+    fn view<R>(&self, body: impl FnOnce(&Indicators) -> R) -> R {
         let goals = self.goals.iter().map(|goal| {
             GoalIndicators::new(goal.tolerance, [goal.time_order, goal.space_order], &goal.time, &goal.space)
         });
@@ -83,7 +95,8 @@ impl LoopIndicators {
     /// Asks the marking plugin. All ranks take the first one's answer.
     pub fn marks(&self, problem: &Problem) -> Result<Marks> {
         let Problem { marking, ranks, .. } = problem;
-        let marks = self.view(|indicators| marking.instance.mark(indicators));
+        let singular: Vec<bool> = self.goals.iter().flat_map(|goal| &goal.is_singular).copied().collect();
+        let marks = self.view(|indicators| marking.instance.mark_knowing(indicators, &singular));
         let marks = ranks.agree(marks.map_err(|error| Error::from_plugin(&marking.name, error)))?;
         let marks = Marks { slabs: ranks.broadcast(marks.slabs), cells: ranks.broadcast(marks.cells) };
         if marks.slabs.len() != self.slabs.len()
@@ -98,10 +111,23 @@ impl LoopIndicators {
     }
 }
 
-/// The times at which a slab must end.
-pub fn fixed_times(problem: &Problem, goals: &[Goal]) -> Vec<f64> {
-    let windows = goals.iter().filter_map(|goal| goal.window).flatten();
-    windows.chain([0.0]).chain(problem.time.map(|time| time.end)).collect()
+impl OfGoal {
+    /// Adds a slab's cells, or its patches of `family` cells. With a tolerance, an indicator grows by its margin, so that
+    /// any strategy refines where the uncertainty lies. A strategy knows that a singular cell has a multiple of its own.
+    fn add_cells(&mut self, estimate: &SlabEstimate, family: usize) {
+        let SlabEstimate { cells, margins, .. } = estimate;
+        let first = self.space.len();
+        self.is_singular.resize(first + cells.len() / family, false);
+        for &cell in &margins.singular_cells {
+            self.is_singular[first + cell as usize / family] = true;
+        }
+        for (cells, margins) in cells.chunks(family).zip(margins.cells.chunks(family)) {
+            let indicator: f64 = cells.iter().sum();
+            let margin: f64 = if self.tolerance.is_some() { margins.iter().sum() } else { 0.0 };
+            let factor = if self.is_singular[self.space.len()] { Indicators::ROUGH_FACTOR } else { 1.0 };
+            self.space.push(((indicator.abs() + margin) / factor).max(indicator.abs()).copysign(indicator));
+        }
+    }
 }
 
 /// Whether a slab and the next are the halves of an interval of a uniform mesh from time zero, which would still resolve

@@ -2,15 +2,19 @@
 
 mod budget;
 mod check;
+mod evidence;
 mod history;
 mod journal;
+mod judge;
 mod listeners;
 mod marking;
 mod newton_tolerance;
+mod pilot;
 mod results;
 mod run;
 mod slabs;
 mod stopping;
+mod survey;
 
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
@@ -31,7 +35,7 @@ fn adapt(run: &mut Run) -> Result<Outcome> {
     loop {
         let solved = run.solve(next)?;
         let estimated = run.estimate(solved)?;
-        if let Some(outcome) = run.judge(&estimated)? {
+        if let Some(outcome) = run.judge() {
             return Ok(outcome);
         }
         let marks = run.mark(&estimated)?;

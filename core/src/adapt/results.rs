@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::evidence::Jump;
 use crate::estimate::SlabEstimate;
 use crate::slab::{Resolution, Slab, Solution};
 use crate::{GoalReport, LoopReport};
@@ -25,6 +26,8 @@ pub struct LoopResults {
     pub solutions: Vec<Option<Arc<Solution>>>,
     /// For each slab that the adjoint sweep has passed, in that order, and each goal.
     pub estimates: Vec<Vec<SlabEstimate>>,
+    /// At the start of each of those.
+    pub jumps: Vec<Jump>,
     /// Each goal's adjoint on the last of those, in the primal space.
     pub adjoints: Vec<Vec<f64>>,
 }
@@ -44,6 +47,7 @@ pub struct FinishedLoop {
     /// For each slab, the longest that resolves the flow there, and each goal's estimate.
     pub longest: Vec<f64>,
     pub estimates: Vec<Vec<SlabEstimate>>,
+    pub jumps: Vec<Jump>,
     /// The solution of a steady problem.
     pub steady: Option<Arc<Solution>>,
     pub goals: Vec<GoalReport>,
@@ -62,7 +66,15 @@ impl FinishedLoop {
         assert!(longest.len() == plan.slabs.len() && estimates.len() == plan.slabs.len());
         let most = report.slabs.iter().map(|slab| slab.dual_iterations).max().unwrap_or(0);
         let adjoint_iterations = most / report.goals.len() as u64;
-        Self { plan, longest, estimates, steady, goals: report.goals.clone(), adjoint_iterations }
+        Self {
+            plan,
+            longest,
+            estimates,
+            jumps: Vec::new(),
+            steady,
+            goals: report.goals.clone(),
+            adjoint_iterations,
+        }
     }
 
     /// The change of level in time that the flow's time scale needs at least on a slab.

@@ -7,11 +7,15 @@ use std::time::Instant;
 use slabflow_plugin_api::Marks;
 
 use super::budget::{self, Admission};
+use super::evidence::Pilot;
 use super::journal::{AdjointLog, Journal, PrimalLog, StoredSolutions};
-use super::listeners::{Estimator, FrameTaker, Keeper, ProgressReporter, Stopwatch, Tally};
+use super::judge::Judge;
+use super::listeners::{Estimates, FrameTaker, Keeper, ProgressReporter, Stopwatch, Tally};
 use super::marking::LoopIndicators;
+use super::pilot::{self, PilotObserver, PilotStore};
 use super::results::{FinishedLoop, LoopPlan, LoopResults};
-use super::{newton_tolerance, slabs, stopping};
+use super::survey::Survey;
+use super::{newton_tolerance, slabs};
 use crate::estimate::{Goal, SlabEstimate};
 use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations};
@@ -25,6 +29,8 @@ pub struct Run<'a> {
     equations: Equations,
     /// The goals, then the monitors.
     goals: Vec<Goal>,
+    survey: Arc<Survey>,
+    judge: Judge<'a>,
     journal: Journal<'a>,
     observer: &'a mut dyn Observer,
 }
@@ -56,10 +62,14 @@ pub struct Marked {
 impl<'a> Run<'a> {
     pub fn new(problem: &'a Problem, store: Arc<dyn Store>, observer: &'a mut dyn Observer) -> Result<Self> {
         let equations = Equations::new(problem, 1.0)?;
+        let goals = Goal::all_of(problem)?;
+        let survey = Arc::new(Survey::new(problem, &goals[..problem.goals.len()])?);
         Ok(Self {
             problem,
             equations,
-            goals: Goal::all_of(problem)?,
+            goals,
+            survey,
+            judge: Judge::new(problem),
             journal: Journal::new(problem, store),
             observer,
         })
@@ -67,29 +77,82 @@ impl<'a> Run<'a> {
 
     /// The first loop that the store has not finished, unless the run is over.
     pub fn start(&mut self) -> Result<ControlFlow<Outcome, BegunLoop>> {
-        let last = self.journal.restore(self.observer)?;
-        if let Some(last) = &last
-            && let Some(outcome) = self.judge(last)?
+        let last = self.restore()?;
+        if last.is_some()
+            && let Some(outcome) = self.judge()
         {
             return Ok(Break(outcome));
         }
+        let is_first = last.is_none();
+        let first = self.go_on(last)?;
+        if is_first {
+            self.judge.evidence.pilot = self.pilot()?;
+        }
+        Ok(Continue(first))
+    }
+
+    /// The latest finished loop that is whole. The observer is told of it and of all before it.
+    fn restore(&mut self) -> Result<Option<FinishedLoop>> {
+        let Some(mut restored) = self.journal.restore()? else { return Ok(None) };
+        self.judge.restore(&mut restored);
+        for (report, number) in restored.reports.into_iter().zip(1..) {
+            self.check_finite(&report.goals, number)?;
+            self.observer.loop_restored(report)?;
+        }
+        Ok(Some(restored.last))
+    }
+
+    /// The loop after `last`, as the store has it if it has begun.
+    fn go_on(&self, last: Option<FinishedLoop>) -> Result<BegunLoop> {
         let started = Instant::now();
-        Ok(Continue(match (self.journal.plan()?, last) {
+        match (self.journal.plan()?, last) {
             (Some(stored), last) => {
                 let wanted = self.newton_tolerance(last.as_ref());
                 let newton_tolerance =
                     newton_tolerance::resumed(self.problem, wanted, stored.newton_tolerance);
-                let time_resolution = stored.time_resolution.min(self.time_resolution());
-                self.admit(LoopPlan { newton_tolerance, time_resolution, ..stored }, last)?
+                let time_resolution = stored.time_resolution.min(self.judge.time_resolution());
+                self.admit(LoopPlan { newton_tolerance, time_resolution, ..stored }, last)
             }
             (None, Some(last)) => {
                 let marked = self.mark(&last)?;
-                self.refine(last, marked)?
+                self.refine(last, marked)
             }
             (None, None) => {
-                self.begin(slabs::first(self.problem, self.goals())?, None, started.elapsed().as_secs_f64())?
+                self.begin(slabs::first(self.problem, &self.survey)?, None, started.elapsed().as_secs_f64())
             }
-        }))
+        }
+    }
+
+    /// Runs the [pilot](super::pilot), or finds it in the store. If it fails, a second loop will have to do its job.
+    fn pilot(&mut self) -> Result<Option<Pilot>> {
+        let Some(problem) = pilot::problem(self.problem)? else { return Ok(None) };
+        let mut run = Run {
+            problem: &problem,
+            equations: Equations::new(&problem, 1.0)?,
+            goals: self.goals().to_vec(),
+            survey: self.survey.clone(),
+            judge: Judge::new(&problem),
+            journal: Journal::new(&problem, Arc::new(PilotStore(self.journal.store.own.clone()))),
+            observer: &mut PilotObserver(self.observer),
+        };
+        let finished = run.restore().and_then(|last| match last {
+            Some(last) => Ok(last),
+            None => {
+                let solved = run.solve(run.go_on(None)?)?;
+                run.estimate(solved)
+            }
+        });
+        match finished {
+            Ok(finished) => {
+                let time_degree = problem.degrees()?.time;
+                Ok(Some(Pilot { goals: run.judge.measure(&finished), jumps: finished.jumps, time_degree }))
+            }
+            Err(error @ (Error::Interrupted | Error::Storage(_))) => Err(error),
+            Err(error) => {
+                tracing::info!(%error, "the pilot has failed");
+                Ok(None)
+            }
+        }
     }
 
     /// The primal sweep, from the first slab that is not in the store.
@@ -102,12 +165,15 @@ impl<'a> Run<'a> {
             let slab = Slab { mesh: mesh.clone(), ..plan.slabs[0].clone() };
             Ok(budget::admit(problem, &[slab], adjoint_iterations)?.allowance)
         };
+        let calm = self.judge.calm();
+        tracing::debug!(?calm, jumps = ?self.judge.evidence.pilot.as_ref().map(|p| &p.jumps), "CALM");
         let mut pass = Primal {
             context,
             newton_tolerance: plan.newton_tolerance,
             resolution: Resolution {
-                nodes_per_scale: self.time_resolution(),
+                nodes_per_scale: self.judge.time_resolution(),
                 final_time: problem.time.map_or(0.0, |time| time.end),
+                calm: &calm,
             },
             follows_flow: adaptive_loop == 0 && problem.time.is_some_and(|time| time.slabs.is_none()),
             guess,
@@ -159,7 +225,7 @@ impl<'a> Run<'a> {
         log.restore(&mut sweep, &mut results)?;
         let mut stopwatch = Stopwatch::start(Phase::Adjoint, results.report.seconds);
         let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, phase: Phase::Adjoint };
-        let mut estimator = Estimator { context, goals };
+        let mut estimator = Estimates { context, goals, corners: &self.judge.corners, estimator: None };
         let mut frames = FrameTaker { problem, store: &self.journal.store, adaptive_loop };
         sweep.run(
             context,
@@ -168,40 +234,37 @@ impl<'a> Run<'a> {
             &mut results,
         )?;
 
-        let LoopResults { mut report, slabs, mut estimates, .. } = results;
+        let LoopResults { mut report, slabs, mut estimates, mut jumps, .. } = results;
+        jumps.reverse();
         estimates.reverse();
         report.frames.reverse();
         add_up(&estimates, &mut report);
         stopwatch.read(&mut report.seconds);
         let longest = slabs.iter().map(|solved| solved.longest).collect();
-        let finished = FinishedLoop::new(plan, longest, estimates, steady, &report);
+        let finished = FinishedLoop { jumps, ..FinishedLoop::new(plan, longest, estimates, steady, &report) };
+        self.judge.add(&finished, &mut report.goals);
         // A result that is not finite is neither reported nor kept.
-        self.check_finite(&finished.goals, adaptive_loop + 1)?;
-        self.journal.end(&finished, report, self.observer)?;
+        self.check_finite(&report.goals, adaptive_loop + 1)?;
+        self.journal.end(&finished, &self.judge.evidence, report, self.observer)?;
         Ok(finished)
     }
 
-    /// How the run ends after this loop, if it does.
-    pub fn judge(&self, last: &FinishedLoop) -> Result<Option<Outcome>> {
-        let loops = self.journal.loops();
-        self.check_finite(&last.goals, loops)?;
-        let indicators = LoopIndicators::new(self.problem, self.goals(), last)?;
-        let resolves_flow = last.resolves(self.time_resolution());
-        let assessments = indicators.view(|view| stopping::assess(view, &last.goals, resolves_flow));
-        let labels: Vec<&str> = self.goals().iter().map(|goal| goal.label.as_str()).collect();
-        Ok(stopping::outcome(&labels, &assessments, loops, self.problem.adapt.max_loops))
+    /// How the run ends after the last loop, if it does.
+    pub fn judge(&self) -> Option<Outcome> {
+        self.judge.outcome()
     }
 
     pub fn mark(&self, last: &FinishedLoop) -> Result<Marked> {
         let started = Instant::now();
-        let indicators = LoopIndicators::new(self.problem, self.goals(), last)?;
+        let indicators =
+            LoopIndicators::new(self.problem, self.goals(), last, &self.judge.demands(&self.survey))?;
         let marks = indicators.marks(self.problem)?;
         budget::admit_marks(self.problem, &indicators.slabs, &marks)?;
         Ok(Marked { indicators, marks, started })
     }
 
     pub fn refine(&self, last: FinishedLoop, marked: Marked) -> Result<BegunLoop> {
-        let slabs = slabs::next(self.problem, &last, &marked.indicators, &marked.marks)?;
+        let slabs = slabs::next(self.problem, &self.survey, &last, &marked.indicators, &marked.marks)?;
         self.begin(slabs, Some(last), marked.started.elapsed().as_secs_f64())
     }
 
@@ -213,8 +276,12 @@ impl<'a> Run<'a> {
         adapt_seconds: f64,
     ) -> Result<BegunLoop> {
         let newton_tolerance = self.newton_tolerance(last.as_ref());
-        let plan =
-            LoopPlan { slabs, newton_tolerance, time_resolution: self.time_resolution(), adapt_seconds };
+        let plan = LoopPlan {
+            slabs,
+            newton_tolerance,
+            time_resolution: self.judge.time_resolution(),
+            adapt_seconds,
+        };
         let begun = self.admit(plan, last)?;
         self.journal.begin(&begun.plan)?;
         Ok(begun)
@@ -236,13 +303,6 @@ impl<'a> Run<'a> {
             Some(last) => newton_tolerance::next(self.problem, last.plan.newton_tolerance, &last.goals),
             None => newton_tolerance::first(self.problem),
         }
-    }
-
-    /// Slabs are unbounded if no goal has a tolerance, since no answer is then vouched for.
-    fn time_resolution(&self) -> f64 {
-        let problem = self.problem;
-        let is_bounded = problem.time.is_some() && problem.goals.iter().any(|goal| goal.tolerance.is_some());
-        if is_bounded { problem.adapt.time_resolution } else { 0.0 }
     }
 
     /// The values of the goals and monitors, with their terms at the final time.
@@ -268,7 +328,11 @@ impl<'a> Run<'a> {
     }
 
     fn check_finite(&self, reports: &[GoalReport], number: usize) -> Result<()> {
-        match self.goals.iter().zip(reports).find(|(_, report)| !(report.value + report.bound()).is_finite())
+        match self
+            .goals
+            .iter()
+            .zip(reports)
+            .find(|(_, report)| !(report.value + report.uncertainty).is_finite())
         {
             Some((goal, _)) => Err(Error::Diverged(format!(
                 "`{}` or its estimate is not finite in loop {number}",
@@ -290,10 +354,5 @@ fn add_up(estimates: &[Vec<SlabEstimate>], report: &mut LoopReport) {
             goal.eta_space += space;
             goal.eta_rest += estimate.rest;
         }
-    }
-    for goal in 0..report.goals.len() {
-        let time: f64 = estimates.iter().map(|slab| slab[goal].time.abs()).sum();
-        let space: f64 = estimates.iter().flat_map(|slab| &slab[goal].cells).map(|cell| cell.abs()).sum();
-        tracing::info!(goal, time, space, "magnitudes of the indicators");
     }
 }

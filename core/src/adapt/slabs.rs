@@ -4,33 +4,22 @@ use std::sync::Arc;
 
 use slabflow_plugin_api::Marks;
 
-use super::marking::{LoopIndicators, fixed_times};
+use super::marking::LoopIndicators;
 use super::results::FinishedLoop;
-use crate::estimate::Goal;
+use super::survey::Survey;
 use crate::mesh::Mesh;
 use crate::slab::Slab;
 use crate::space::Interval;
 use crate::{Degrees, Problem, Result, threads};
 
-/// The slabs to start from where the case names no number.
-const FIRST_SLABS: usize = 8;
-
-/// Equal slabs on a uniform mesh, except that the ends of the goals' windows are ends of slabs.
-pub fn first(problem: &Problem, goals: &[Goal]) -> Result<Vec<Slab>> {
-    let level = problem.refine.max(u8::from(problem.needs_patches()?));
-    let mesh = Arc::new(Mesh::uniform(&problem.mesh, level).shared_by(&problem.ranks));
-    let steady = Slab { interval: Interval::instant(0.0), mesh, degrees: problem.degrees()? };
-    let Some(time) = problem.time else { return Ok(vec![steady]) };
-    let fixed = fixed_times(problem, goals);
-    let count = time.slabs.unwrap_or(FIRST_SLABS);
-    let step = time.end / count as f64;
-    let free = (1..count)
-        .map(|i| i as f64 * step)
-        .filter(|node| fixed.iter().all(|time| (time - node).abs() > 0.3 * step));
-    let mut nodes: Vec<f64> = free.chain(fixed.iter().copied()).collect();
-    nodes.sort_by(f64::total_cmp);
-    nodes.dedup_by(|later, earlier| *later - *earlier < 1e-9 * step);
-    Ok(nodes.array_windows().map(|&[start, end]| steady.over(Interval { start, end })).collect())
+/// The survey's slabs on a uniform mesh, refined as the data ask.
+pub fn first(problem: &Problem, survey: &Survey) -> Result<Vec<Slab>> {
+    let in_patches = problem.needs_patches()?;
+    let level = problem.refine.saturating_sub(in_patches.into());
+    let mesh = Mesh::uniform(&problem.mesh, level).shared_by(&problem.ranks).union(&survey.initial_mesh);
+    let mesh = Arc::new(if in_patches { mesh.children() } else { mesh });
+    let degrees = problem.degrees()?;
+    Ok(survey.intervals.iter().map(|&interval| Slab { interval, mesh: mesh.clone(), degrees }).collect())
 }
 
 /// Consecutive slabs with one mesh.
@@ -40,16 +29,18 @@ struct Group {
     degrees: Degrees,
 }
 
-/// Applies the marks, and shortens the slabs that do not resolve the flow.
+/// Applies the marks, as far as the data allow, and shortens the slabs that do not resolve the flow.
 pub fn next(
     problem: &Problem,
+    survey: &Survey,
     last: &FinishedLoop,
     indicators: &LoopIndicators,
     marks: &Marks,
 ) -> Result<Vec<Slab>> {
     let infos = &indicators.slabs;
     let meshes: Vec<Mesh> = threads::map(indicators.meshes.iter().zip(infos), |(mesh, slab)| {
-        mesh.adapted(&marks.cells[slab.cells()])
+        let coarsest = if slab.start == 0.0 { &survey.initial_mesh } else { &survey.mesh };
+        mesh.adapted(&marks.cells[slab.cells()]).union(coarsest)
     });
     let change = |index: usize| marks.slabs[index].max(last.least_change(index));
 
@@ -74,7 +65,8 @@ pub fn next(
     let mut slabs = Vec::new();
     for Group { intervals, mesh, degrees } in share_meshes(wanted, problem.adapt.mesh_sharing) {
         let mesh = Arc::new(if problem.needs_patches()? { mesh.children() } else { mesh });
-        slabs.extend(intervals.into_iter().map(|interval| Slab { interval, mesh: mesh.clone(), degrees }));
+        let intervals = intervals.into_iter().flat_map(|interval| survey.cut(interval));
+        slabs.extend(intervals.map(|interval| Slab { interval, mesh: mesh.clone(), degrees }));
     }
     assert!(slabs.array_windows().all(|[before, after]| before.interval.end == after.interval.start));
     Ok(slabs)

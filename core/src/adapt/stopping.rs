@@ -1,58 +1,150 @@
-//! The stopping rule. It sees indicators and results, and no mesh or solver.
+//! The stopping rule. It sees measurements, and no mesh or solver.
+//!
+//! The exact value lies within U = |η_time| + |η_space| + |η_rest| + s·D of the computed one. The *doubt* D is what the
+//! estimate's own error is expected to be: a share of the indicators' magnitudes, and their margins. The factor s ≥ 1 is
+//! measured. Two corrected values J + η differ by the difference of the two estimates' errors, so a coarser discretisation
+//! shows how large that error is against its doubt.
 
-use slabflow_plugin_api::{GoalIndicators, Indicators};
+use super::evidence::{CornerShare, Measurement};
+use crate::estimate::knob;
+use crate::mesh::Place;
+use crate::{Outcome, Reservation};
 
-use crate::{GoalReport, Outcome};
-
-/// The share of its indicator by which a smooth cell's error is taken to be uncertain. In a wake the indicators cancel to
-/// a few percent, and the estimate's own error is then as large as what remains. A larger share costs loops.
-const SMOOTH_DOUBT: f64 = 0.1;
+/// What the measured error of an estimate is multiplied by, since it changes from mesh to mesh.
+const SAFETY: f64 = 2.0;
+/// A discretisation is truly coarser if its doubt is this many times larger.
+const COARSER: f64 = 2.0;
+/// A corner must prove itself if its singular cells hold this share of the magnitudes.
+const NOTABLE: f64 = 0.1;
+/// The power of the cell's width with which its error must be seen to fall; that of a crack's is 1.
+const LEAST_ORDER: f64 = 0.3;
+/// Below this power over so many levels, the error is taken not to fall at all.
+const NO_ORDER: f64 = 0.05;
+const LEVELS_OF_PROOF: f64 = 3.0;
 
 /// What a loop can say of one goal.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Assessment {
     pub tolerance: Option<f64>,
-    /// |η_time| + |η_space| + |η_rest|.
     pub uncertainty: f64,
+    /// The part of it that the indicators and their margins account for.
+    pub expected: f64,
     pub reservation: Option<Reservation>,
 }
 
-/// Why an uncertainty below the tolerance is not enough.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reservation {
-    SlabsTooLong,
-    /// So large an error may hide behind η_space.
-    Doubt(f64),
-}
-
-/// `resolves_flow` says whether all slabs are short enough for the estimate.
-pub fn assess(indicators: &Indicators, reports: &[GoalReport], resolves_flow: bool) -> Vec<Assessment> {
-    assert_eq!(indicators.goals().len(), reports.len());
-    let mut assessments = Vec::new();
-    for (goal, report) in indicators.goals().iter().zip(reports) {
-        let doubt = doubt(indicators, goal);
-        let reservation = match goal.tolerance() {
-            Some(_) if !resolves_flow => Some(Reservation::SlabsTooLong),
-            Some(tolerance) if doubt >= tolerance => Some(Reservation::Doubt(doubt)),
-            _ => None,
-        };
-        assessments.push(Assessment {
-            tolerance: goal.tolerance(),
-            uncertainty: report.bound(),
-            reservation,
-        });
+impl Assessment {
+    fn is_met(&self) -> bool {
+        self.tolerance.is_none_or(|tolerance| self.uncertainty < tolerance && self.reservation.is_none())
     }
-    assessments
+
+    /// What the indicators and their margins must come to in the next loop.
+    pub fn tolerance_for_marking(&self) -> Option<f64> {
+        let scaled =
+            self.tolerance? * if self.uncertainty > 0.0 { self.expected / self.uncertainty } else { 1.0 };
+        let needs_proof =
+            matches!(self.reservation, Some(Reservation::Unconfirmed | Reservation::CornerUnproven(_)));
+        Some(if needs_proof { scaled.min(0.25 * self.expected) } else { scaled }.max(f64::MIN_POSITIVE))
+    }
 }
 
-/// Where indicators cancel, a small sum can be an accident, and at a singularity the weights see only a part of the error.
-fn doubt(indicators: &Indicators, goal: &GoalIndicators) -> f64 {
-    let cells = goal.space().iter().zip(indicators.rough_cells(goal));
-    cells
-        .map(|(eta, is_singular)| {
-            eta.abs() * if is_singular { Indicators::ROUGH_FACTOR } else { SMOOTH_DOUBT }
-        })
-        .sum()
+fn doubt(measurement: &Measurement) -> f64 {
+    knob("THETA", 0.1) * measurement.magnitudes
+        + measurement.singular
+        + measurement.fronts
+        + measurement.quadratic
+}
+
+/// Judges the last of a goal's measurements. `place` gives that of a corner.
+pub fn assess(
+    measurements: &[&Measurement],
+    tolerance: Option<f64>,
+    place: &dyn Fn(usize) -> Place,
+) -> Assessment {
+    let (&last, earlier) = measurements.split_last().expect("a loop has been done");
+    let expected = doubt(last);
+    let measured = measured_doubt(last, earlier);
+    let uncertainty = last.parts + measured.unwrap_or(0.0).max(expected);
+    tracing::info!(
+        eta = last.eta as f32,
+        mag = last.magnitudes as f32,
+        sing = last.singular as f32,
+        fronts = last.fronts as f32,
+        quad = last.quadratic as f32,
+        doubt = expected as f32,
+        measured = measured.map(|x| x as f32),
+        "ASSESS"
+    );
+
+    let notable = || {
+        (0..last.corners.len()).filter(|&corner| last.corners[corner].singular > NOTABLE * last.magnitudes)
+    };
+    let history =
+        |corner: usize| Vec::from_iter(measurements.iter().filter_map(|known| known.corners.get(corner)));
+    for corner in notable() {
+        tracing::info!(place = %place(corner), h = ?history(corner).iter().map(|c| (c.magnitudes as f32, c.level as f32)).collect::<Vec<_>>(), order = ?latest_order(&history(corner), 1.0), "CORNER");
+    }
+    let reservation = tolerance.and_then(|tolerance| {
+        if let Some(corner) = notable().find(|&corner| does_not_fall(&history(corner))) {
+            return Some(Reservation::Unbounded(place(corner)));
+        }
+        if last.eta.abs() >= tolerance {
+            return None;
+        }
+        let is_unproven = |&corner: &usize| {
+            latest_order(&history(corner), 1.0).is_none_or(|(order, _)| order < LEAST_ORDER)
+        };
+        if !last.resolves_flow {
+            Some(Reservation::SlabsTooLong)
+        } else if uncertainty >= tolerance {
+            Some(largest_margin(last, measured.unwrap_or(0.0)))
+        } else if measured.is_none() {
+            Some(Reservation::Unconfirmed)
+        } else {
+            notable().find(is_unproven).map(|corner| Reservation::CornerUnproven(place(corner)))
+        }
+    });
+    Assessment { tolerance, uncertainty, expected: last.parts + expected, reservation }
+}
+
+/// The error of the last estimate, if each estimate's is the same multiple of its doubt. The latest discretisation that is
+/// truly coarser tells that multiple. If none is, the first one at least differs from the last everywhere.
+fn measured_doubt(last: &Measurement, earlier: &[&Measurement]) -> Option<f64> {
+    let coarser = earlier.iter().rev().find(|known| doubt(known) > COARSER * doubt(last));
+    let other = coarser.or(earlier.first())?;
+    let change = (last.value + last.eta - other.value - other.eta).abs();
+    let share =
+        if coarser.is_some() { doubt(last) / (doubt(other) - doubt(last)) } else { 1.0 / (COARSER - 1.0) };
+    Some(SAFETY * share * change)
+}
+
+fn largest_margin(last: &Measurement, measured: f64) -> Reservation {
+    let cancelling = doubt(last) - last.singular - last.fronts - last.quadratic + last.parts - last.eta.abs();
+    let margins = [
+        (cancelling, Reservation::Cancellation),
+        (last.singular, Reservation::Singularity),
+        (last.fronts, Reservation::Fronts),
+        (last.quadratic, Reservation::Quadratic),
+        (measured - doubt(last), Reservation::PoorPrediction),
+    ];
+    margins.into_iter().fold(margins[0], |most, next| if next.0 > most.0 { next } else { most }).1
+}
+
+/// The power α with which a corner's error falls, since the latest measurement that was coarser there by some levels, and
+/// the index of that one. The error goes like (h / k²)^α, and the indicator, as its change with k, like 1/k of that.
+fn latest_order(history: &[&CornerShare], levels: f64) -> Option<(f64, usize)> {
+    let (last, earlier) = history.split_last()?;
+    let gain = |known: &CornerShare| last.level - known.level + 2.0 * (last.degree / known.degree).log2();
+    let index = earlier.iter().rposition(|known| known.magnitudes > 0.0 && gain(known) >= 0.9 * levels)?;
+    let known = earlier[index];
+    Some(((known.magnitudes * known.degree / (last.magnitudes * last.degree)).log2() / gain(known), index))
+}
+
+/// Whether a corner's error has stayed as it was over two spans of levels.
+fn does_not_fall(history: &[&CornerShare]) -> bool {
+    let stays = |history: &[&CornerShare]| {
+        latest_order(history, LEVELS_OF_PROOF).filter(|(order, _)| *order < NO_ORDER)
+    };
+    stays(history).is_some_and(|(_, index)| stays(&history[..=index]).is_some())
 }
 
 /// How the run ends after so many loops, if it does.
@@ -61,72 +153,42 @@ pub fn outcome(labels: &[&str], goals: &[Assessment], loops: usize, max_loops: u
     if goals.iter().all(|goal| goal.tolerance.is_none()) {
         return is_last.then_some(Outcome::Finished);
     }
-    match shortfall(labels, goals, max_loops) {
-        None => Some(Outcome::Converged),
-        Some(reason) => is_last.then_some(Outcome::Budget(reason)),
-    }
-}
-
-/// Why the tolerances are not met, if they are not.
-fn shortfall(labels: &[&str], goals: &[Assessment], max_loops: usize) -> Option<String> {
-    for (label, &Assessment { tolerance, uncertainty, .. }) in labels.iter().zip(goals) {
-        if let Some(tolerance) = tolerance.filter(|&tolerance| uncertainty >= tolerance) {
-            return Some(format!(
-                "after {max_loops} loops (`adapt.max_loops`) the estimate of `{label}` is {uncertainty:.2e}, above its \
-                 tolerance {tolerance:.2e}"
-            ));
+    for (label, goal) in labels.iter().zip(goals) {
+        if let Some(cause @ Reservation::Unbounded(_)) = goal.reservation {
+            return Some(Outcome::Budget(format!(
+                "`{label}` has no finite value: {cause}. Smooth the data or the shape there, or keep the goal away from it"
+            )));
         }
     }
-    let (label, reservation) =
-        labels.iter().zip(goals).find_map(|(label, goal)| Some((label, goal.reservation?)))?;
-    let cause = match reservation {
-        Reservation::SlabsTooLong => {
-            "some slabs are too long for the estimate to be trusted (`adapt.time_resolution`)".to_owned()
-        }
-        Reservation::Doubt(doubt) => {
-            format!(
-                "cancelling or singular indicators leave the estimate of `{label}` in doubt by {doubt:.2e}"
-            )
-        }
+    let Some((label, goal)) = labels.iter().zip(goals).find(|(_, goal)| !goal.is_met()) else {
+        return Some(Outcome::Converged);
     };
-    Some(format!("`adapt.max_loops` is reached while {cause}"))
+    let (uncertainty, tolerance) = (goal.uncertainty, goal.tolerance.unwrap_or(0.0));
+    let side = if uncertainty >= tolerance { "above" } else { "below" };
+    let cause = match goal.reservation {
+        Some(cause) if uncertainty >= tolerance => format!(": {cause}"),
+        Some(cause) => format!(", but {cause}"),
+        None => String::new(),
+    };
+    is_last.then(|| {
+        Outcome::Budget(format!(
+            "after {max_loops} loops (`adapt.max_loops`) the uncertainty of `{label}` is {uncertainty:.2e}, {side} its \
+             tolerance {tolerance:.2e}{cause}"
+        ))
+    })
 }
 
-#[cfg(test)]
-mod tests {
-    use slabflow_plugin_api::{CellInfo, SlabInfo};
-
-    use super::*;
-
-    /// The outcome of the last loop, on one family of cells of a level.
-    fn last_outcome(tolerance: Option<f64>, level: u8, space: [f64; 4], resolves_flow: bool) -> Outcome {
-        let slabs =
-            [SlabInfo { start: 0.0, end: 1.0, first_cell: 0, cell_count: 4, merges_with_next: false }];
-        let cells = [true, false, false, false].map(|starts_family| CellInfo { level, starts_family });
-        let goals = [GoalIndicators::new(tolerance, [3.0, 4.0], &[0.1], &space)];
-        let report = GoalReport { eta_time: 0.1, eta_space: space.iter().sum(), ..GoalReport::default() };
-        let assessments = assess(&Indicators::new(2, &slabs, &cells, &goals), &[report], resolves_flow);
-        let last = outcome(&["drag"], &assessments, 3, 3).unwrap();
-        assert_eq!(
-            outcome(&["drag"], &assessments, 2, 3),
-            Some(last.clone()).filter(|last| *last == Outcome::Converged)
-        );
-        last
-    }
-
-    #[test]
-    fn a_run_ends_only_on_a_small_estimate_that_nothing_puts_in_doubt() {
-        assert_eq!(last_outcome(Some(1.0), 2, [0.2; 4], true), Outcome::Converged);
-        assert_eq!(last_outcome(Some(1.0), 1, [0.5, 0.0, 0.0, 0.0], true), Outcome::Converged);
-        assert_eq!(last_outcome(None, 2, [9.0; 4], false), Outcome::Finished);
-        for (space, resolves_flow, words) in [
-            ([-0.25; 4], true, "is 1.10e0, above its tolerance"),
-            ([3.0, -3.0, 3.0, -3.0], true, "in doubt by 1.20e0"),
-            ([0.5, 0.0, 0.0, 0.0], true, "in doubt by 1.50e0"),
-            ([0.0; 4], false, "too long"),
-        ] {
-            let outcome = last_outcome(Some(1.0), 2, space, resolves_flow);
-            assert!(matches!(&outcome, Outcome::Budget(reason) if reason.contains(words)), "{outcome:?}");
-        }
-    }
+/// Whether the last loop is clearly the best so far, given each loop's assessments. Only such a loop may be coarsened, so
+/// that no mesh comes twice.
+pub fn has_gained(loops: &[Vec<Assessment>]) -> bool {
+    let distance = |goals: &Vec<Assessment>| {
+        let shares = goals
+            .iter()
+            .zip(&loops[0])
+            .map(|(goal, first)| goal.expected / goal.tolerance.unwrap_or(first.expected));
+        shares.fold(0.0, f64::max)
+    };
+    loops
+        .split_last()
+        .is_some_and(|(last, earlier)| earlier.iter().all(|goals| distance(last) < 0.8 * distance(goals)))
 }

@@ -138,6 +138,46 @@ impl Goal {
             * values.iter().zip(&scheme.rule.weights).map(|(value, weight)| value * weight).sum::<f64>())
     }
 
+    /// The same for each cell of all ranks. On the last slab the final-time term is added, with the rule of `on`.
+    pub(super) fn cell_shares(
+        &self,
+        on: &Discretization,
+        equations: &Equations,
+        scheme: &TimeScheme,
+        state: &[f64],
+        is_last: bool,
+    ) -> Result<Vec<f64>> {
+        let mut cells = vec![0.0; on.space.mesh.own().len()];
+        let mut add = |sampler: Sampler<f64>, term: &Term, factor: f64| {
+            for (cell, sums) in sampler.cell_sums(1, &|at, row| term.value(at, row))? {
+                cells[cell as usize] += factor * sums[0];
+            }
+            Ok(())
+        };
+        if let Some((scheme, scale)) = self.clip(scheme) {
+            let factor = scale * scheme.interval.measure();
+            let mut take = |sampler: Sampler<f64>, term: &Term| add(sampler, term, factor);
+            on.space.ranks().agree(self.each_term(on, equations, &scheme, state, &mut take))?;
+        }
+        if let Some(form) = self.functional.end_term().filter(|_| is_last) {
+            let (instant, state) =
+                (TimeScheme::instant(scheme.interval.end, 0.0), scheme.basis.evaluate(state, 1.0));
+            let sampler = Sampler::new(&on.space, on.geometry.cells(), &instant, Some(&state));
+            let added =
+                add(sampler.with_integrals(&self.integrals), &Term { form, place: Place::Interior }, 1.0);
+            on.space.ranks().agree(added.map_err(|error| Error::from_plugin(&self.plugin, error)))?;
+        }
+        Ok(on.space.of_all_cells(cells))
+    }
+
+    /// Whether it has a term in the cells, or else on this boundary.
+    pub(crate) fn has_term_on(&self, boundary: Option<usize>) -> bool {
+        match boundary {
+            None => self.functional.cell_term().is_some() || self.functional.end_term().is_some(),
+            Some(boundary) => self.functional.boundary_terms().any(|(own, _)| own == boundary),
+        }
+    }
+
     /// The derivative of the slab's share; on the last slab, with that of the final-time term.
     pub fn derivative(
         &self,

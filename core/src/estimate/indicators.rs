@@ -14,136 +14,48 @@
 //! This is the dual weighted residual of Becker and Rannacher (2001), with the shares of the unknowns as indicators after
 //! Richter and Wick (2015).
 
-use std::sync::Arc;
-
+use super::fronts::QuadratureErrors;
 use super::goal::Goal;
-use super::weights::{Bases, Neighbour, Split, WeightSpaces};
-use crate::operator::{Discretization, Equations};
+use super::weights::{Split, WeightSpaces};
+use crate::Result;
+use crate::operator::Equations;
 use crate::parallel::vector;
 use crate::simd::Matrix;
-use crate::slab::{Direction, SlabProblem, Solution, Trace};
+use crate::slab::{SlabProblem, Solution, Trace};
 use crate::space::{Rule, TimeScheme};
-use crate::{Problem, Result};
 
-/// A goal's estimate on one slab.
-#[derive(Clone, Debug)]
-pub struct SlabEstimate {
+/// A goal's indicators on one slab.
+pub struct Weighed {
     pub time: f64,
     pub rest: f64,
-    /// The shares of all ranks' cells, which sum to the slab's η_space.
     pub cells: Vec<f64>,
 }
 
-/// All that a slab's estimate is made from.
-pub struct SlabFunctions<'a> {
-    pub solution: &'a Solution,
-    /// The solution on the slab before.
-    pub earlier: Option<&'a Solution>,
-    /// For each goal: what the slab added to its value, its adjoint, and that at the start of the slab after.
-    pub shares: &'a [f64],
-    pub adjoints: &'a [Vec<f64>],
-    pub later: Option<&'a [Trace]>,
-}
-
-/// Each goal's estimate, and its adjoint in the primal space.
-pub fn estimate_slab(
-    problem: &Problem,
-    equations: &Equations,
-    goals: &[Goal],
-    spaces: &WeightSpaces,
-    functions: &SlabFunctions,
-) -> Result<(Vec<SlabEstimate>, Vec<Vec<f64>>)> {
-    let SlabFunctions { solution, shares, adjoints, later, .. } = *functions;
-    let scheme = solution.slab.time_scheme(problem);
-    let earlier = |target: &Discretization| state_before(problem, spaces, functions, target);
-    let incoming = match earlier(&spaces.wide)? {
-        Some(earlier) => Some(earlier.load(&spaces.wide)?),
-        None => None,
-    };
-    let residuals = Residuals::new(spaces, equations, &scheme, solution, incoming)?;
-    let adjoint_scheme = spaces.adjoint_scheme(&scheme);
-    let bases = Bases { own: &adjoint_scheme.basis, primal: &scheme.basis, wide: &residuals.scheme.basis };
-    let primal = match spaces.recipe.primal_share < 1.0 {
-        true => Some(spaces.split(
-            &solution.values,
-            bases,
-            earlier(&spaces.adjoint)?.as_ref(),
-            Direction::Forward,
-        )?),
-        false => None,
-    };
-
-    let mut results = (Vec::new(), Vec::new());
-    for (index, (goal, adjoint)) in goals.iter().zip(adjoints).enumerate() {
-        let later = later.map(|later| &later[index]);
-        let neighbour = match later {
-            _ if spaces.recipe.enrich_time => None,
-            Some(later) => Some(Neighbour::Values(later.clone())),
-            // After the last slab the adjoint is what the final-time term makes it, or zero.
-            None => {
-                let load =
-                    goal.end_derivative(&spaces.adjoint, &scheme, &spaces.as_adjoint(&solution.values))?;
-                Some(Neighbour::Load(load.unwrap_or_else(|| vec![0.0; spaces.adjoint.space.len])))
-            }
-        };
-        let adjoint = spaces.split(adjoint, bases, neighbour.as_ref(), Direction::Backward)?;
-        let dual = match &primal {
-            Some(weights) => {
-                Some(AdjointTerm { residual: residuals.of_adjoint(goal, &adjoint, later)?, weights })
-            }
-            None => None,
-        };
-        results.0.push(residuals.weigh(goal, shares[index], &adjoint, dual)?);
-        results.1.push(adjoint.coarse);
-    }
-    Ok(results)
-}
-
-/// The primal state before the slab, unless the problem is steady.
-fn state_before(
-    problem: &Problem,
-    spaces: &WeightSpaces,
-    functions: &SlabFunctions,
-    target: &Discretization,
-) -> Result<Option<Neighbour>> {
-    Ok(match functions.earlier {
-        _ if problem.time.is_none() => None,
-        None => Some(Neighbour::Load(target.initial_load(problem.initial_value())?)),
-        Some(earlier) => {
-            let space = match earlier.slab.shares_spaces_with(&functions.solution.slab) {
-                true => Arc::clone(&spaces.primal),
-                false => earlier.slab.space(problem)?,
-            };
-            Some(Neighbour::Values(Trace { space, values: earlier.end() }))
-        }
-    })
-}
-
 /// The adjoint residual ρ*, with the weights of the primal solution.
-struct AdjointTerm<'a> {
-    residual: Vec<f64>,
-    weights: &'a Split,
+pub struct AdjointTerm<'a> {
+    pub residual: Vec<f64>,
+    pub weights: &'a Split,
 }
 
 /// The primal residuals of a slab, which all goals share.
-struct Residuals<'a> {
+pub struct Residuals<'a> {
     spaces: &'a WeightSpaces<'a>,
     equations: &'a Equations,
     /// The scheme's rules and the true ones, both for the wide basis.
-    scheme: TimeScheme,
+    pub scheme: TimeScheme,
     exact: TimeScheme,
     /// ρ_h and ρ.
     of_scheme: Vec<f64>,
     of_exact: Vec<f64>,
     /// The primal solution in the wide space.
-    state: Vec<f64>,
+    pub state: Vec<f64>,
     /// What Newton's method left, in the primal space.
     algebraic: &'a [f32],
 }
 
 impl<'a> Residuals<'a> {
     /// `incoming` is the mass term of the state before the slab, in the wide space.
-    fn new(
+    pub fn new(
         spaces: &'a WeightSpaces<'a>,
         equations: &'a Equations,
         primal: &TimeScheme,
@@ -185,7 +97,7 @@ impl<'a> Residuals<'a> {
     }
 
     /// ρ*(φ) = J′(u_h)(φ) + (m z⁺, φ⁻) − A′(u_h)(φ, z_h), given the adjoint z⁺ after the slab.
-    fn of_adjoint(&self, goal: &Goal, adjoint: &Split, later: Option<&Trace>) -> Result<Vec<f64>> {
+    pub fn of_adjoint(&self, goal: &Goal, adjoint: &Split, later: Option<&Trace>) -> Result<Vec<f64>> {
         let wide = &self.spaces.wide;
         let mut residual =
             goal.derivative(wide, self.equations, &self.exact, &self.state, later.is_none())?;
@@ -198,13 +110,14 @@ impl<'a> Residuals<'a> {
     }
 
     /// `share` is what the slab added to the goal's value.
-    fn weigh(
+    pub fn weigh(
         &self,
         goal: &Goal,
         share: f64,
         adjoint: &Split,
         dual: Option<AdjointTerm>,
-    ) -> Result<SlabEstimate> {
+        at_fronts: Option<&QuadratureErrors>,
+    ) -> Result<Weighed> {
         let wide = &self.spaces.wide;
         let space = &wide.space;
         let theta = self.spaces.recipe.primal_share;
@@ -222,17 +135,21 @@ impl<'a> Residuals<'a> {
         }
         let rest = self.spaces.primal.dot(&vector::map(self.algebraic, f64::from), &adjoint.coarse);
 
-        // The projection at a change of mesh and the quadrature in space leave a remainder that has no
+        // The projection at a change of mesh and the quadrature of smooth data leave a remainder that has no
         // place of its own. The cells share it in proportion to their indicators.
-        let remainder = goal_scheme - share + space.dot(&self.of_scheme, &adjoint.embedded) - rest;
-        let mut cells = space.ranks().broadcast(space.ranks().gather(space.distribute(&by_dof)));
+        let mut remainder = goal_scheme - share + space.dot(&self.of_scheme, &adjoint.embedded) - rest;
+        let mut cells = space.of_all_cells(space.distribute(&by_dof));
         assert_eq!(cells.len(), space.mesh.cells().len());
+        if let Some(errors) = at_fronts {
+            remainder -= errors.by_wide_rule.iter().sum::<f64>();
+            vector::add(&mut cells, 1.0, &errors.correction);
+        }
         let total: f64 = cells.iter().map(|cell| cell.abs()).sum();
         let equal_share = (cells.len() as f64).recip();
         for cell in &mut cells {
             *cell += remainder * if total > 0.0 { cell.abs() / total } else { equal_share };
         }
-        Ok(SlabEstimate { time, rest, cells })
+        Ok(Weighed { time, rest, cells })
     }
 
     /// For each spatial unknown, `factor` times the sum of residual times weight over its time nodes.

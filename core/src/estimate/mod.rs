@@ -1,10 +1,18 @@
-//! Goals, the weights of the residuals, and the error indicators.
+//! Goals, the weights of the residuals, the error indicators, and the margins for what those do not see.
 
+mod fronts;
 mod goal;
 mod indicators;
+mod margins;
+mod quadratic;
 mod reconstruction;
+mod slab;
+mod smoothness;
 mod weights;
 
+pub(crate) use fronts::extents;
 pub use goal::Goal;
-pub use indicators::{SlabEstimate, SlabFunctions, estimate_slab};
+pub use margins::{Margins, knob};
+pub(crate) use quadratic::Detail;
+pub use slab::{Estimator, SlabEstimate, SlabFunctions};
 pub use weights::WeightSpaces;

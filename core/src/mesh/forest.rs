@@ -195,6 +195,21 @@ impl Mesh {
         points
     }
 
+    /// The least and the greatest of each coordinate on a cell or on one of its faces, from a few points.
+    pub(crate) fn bounds(&self, cell: Cell, face: Option<usize>) -> [[f64; 2]; 3] {
+        const POINTS: [f64; 3] = [0.0, 1.0, 0.5];
+        let grid = std::array::from_fn(|axis| match face {
+            Some(face) if face / 2 == axis => &POINTS[face % 2..][..1],
+            _ if axis < self.dim() => &POINTS[..],
+            _ => &POINTS[..1],
+        });
+        let points = self.map(cell, grid);
+        std::array::from_fn(|axis| {
+            let coordinates = points.iter().map(|point| point.position[axis]);
+            [coordinates.clone().fold(f64::INFINITY, f64::min), coordinates.fold(f64::NEG_INFINITY, f64::max)]
+        })
+    }
+
     /// The image of a cell's centre.
     pub(crate) fn centre(&self, cell: Cell) -> Mapped {
         self.map(cell, [&[0.5]; 3])[0]

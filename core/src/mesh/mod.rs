@@ -3,6 +3,7 @@
 mod cell;
 mod coarse;
 mod connectivity;
+mod corners;
 mod enclosures;
 mod forest;
 mod location;
@@ -15,6 +16,7 @@ pub mod topology;
 pub use cell::Cell;
 pub use coarse::{CoarseMesh, Face, MeshError, PeriodicPair, Tree};
 pub(crate) use connectivity::Connectivity;
+pub use corners::{Corners, Place};
 pub use enclosures::Enclosures;
 pub use forest::Mesh;
 pub(crate) use location::{Location, SLACK};

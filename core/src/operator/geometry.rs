@@ -44,19 +44,17 @@ pub struct Block<T: Real> {
 impl<T: Real> Geometry<T> {
     /// Faces take their size h from the cell of `sizes` that contains them.
     pub fn new(mesh: &Mesh, rule: Rule, sizes: &Mesh) -> Self {
-        let mut faces: BTreeMap<(usize, usize), Vec<u32>> = BTreeMap::new();
-        for (index, &cell) in mesh.own_cells().iter().enumerate() {
-            for face in 0..2 * mesh.dim() {
-                if let Some(boundary) = mesh.boundary(cell, face) {
-                    faces.entry((boundary, face)).or_default().push(index as u32);
-                }
-            }
-        }
+        let faces =
+            (0..mesh.own().len() as u32).flat_map(|cell| (0..2 * mesh.dim()).map(move |face| (cell, face)));
         let mut regions = vec![Region::whole(mesh, &rule)];
-        regions.extend(faces.iter().map(|(&(boundary, face), cells)| Region {
-            boundary: Some(boundary),
-            ..Region::new(mesh, grid(mesh.dim(), &rule, Some(face)), cells, Weight::Face { face, sizes })
-        }));
+        regions.extend(Region::of_faces(mesh, &rule, faces, sizes));
+        Self { rule, regions }
+    }
+
+    /// Some of the own cells with one rule, and some boundary faces, each after its cell, with another.
+    pub fn part(mesh: &Mesh, rule: Rule, cells: &[u32], face_rule: &Rule, faces: &[(u32, usize)]) -> Self {
+        let mut regions = vec![Region::new(mesh, grid(mesh.dim(), &rule, None), cells, Weight::Volume)];
+        regions.extend(Region::of_faces(mesh, face_rule, faces.iter().copied(), mesh));
         Self { rule, regions }
     }
 
@@ -78,6 +76,26 @@ impl<T: Real> Region<T> {
     pub fn whole(mesh: &Mesh, rule: &Rule) -> Self {
         let cells: Vec<u32> = (0..mesh.own().len() as u32).collect();
         Self { is_whole: true, ..Self::new(mesh, grid(mesh.dim(), rule, None), &cells, Weight::Volume) }
+    }
+
+    /// Those of the faces, each after its cell, that lie in a boundary.
+    fn of_faces(
+        mesh: &Mesh,
+        rule: &Rule,
+        faces: impl Iterator<Item = (u32, usize)>,
+        sizes: &Mesh,
+    ) -> Vec<Self> {
+        let mut groups: BTreeMap<(usize, usize), Vec<u32>> = BTreeMap::new();
+        for (cell, face) in faces {
+            if let Some(boundary) = mesh.boundary(mesh.own_cells()[cell as usize], face) {
+                groups.entry((boundary, face)).or_default().push(cell);
+            }
+        }
+        let region = |((boundary, face), cells): ((usize, usize), Vec<u32>)| Self {
+            boundary: Some(boundary),
+            ..Self::new(mesh, grid(mesh.dim(), rule, Some(face)), &cells, Weight::Face { face, sizes })
+        };
+        groups.into_iter().map(region).collect()
     }
 
     /// One point of one cell, with a given weight.
@@ -217,7 +235,7 @@ fn normals(dim: usize, grid: &[Rule; 3], face: usize, points: &[Mapped]) -> Vec<
     let strides = [1, shape[0], shape[0] * shape[1]];
     let normals: Vec<[f64; 3]> = points.iter().map(|mapped| surface(mapped, face).0).collect();
     let nodes = &grid[(face / 2 + 1) % dim].points;
-    let slopes: Vec<Vec<f64>> = nodes.iter().map(|&node| lagrange(nodes, node).1).collect();
+    let slopes: Vec<Vec<f64>> = (0..nodes.len()).map(|node| slope_weights(nodes, node)).collect();
     let at = |(point, index): (usize, [usize; 3])| {
         let (normal, inverse) = (normals[point], points[point].inverse());
         let mut curvature = [[0.0; 3]; 3];
@@ -233,4 +251,19 @@ fn normals(dim: usize, grid: &[Rule; 3], face: usize, points: &[Mapped]) -> Vec<
         (normal, curvature)
     };
     lattice(shape).enumerate().map(at).collect()
+}
+
+/// The weights of the values at all nodes in the slope at one. Of a composite rule's many, only the nearest count.
+fn slope_weights(nodes: &[f64], node: usize) -> Vec<f64> {
+    const MOST: usize = 16;
+    if nodes.len() <= MOST {
+        return lagrange(nodes, nodes[node]).1;
+    }
+    // A Lobatto rule has the end of one part again as the start of the next, so every other node is passed over.
+    let first = node.saturating_sub(4).min(nodes.len() - 9);
+    let near: Vec<usize> = (first..first + 9).step_by(2).collect();
+    let slopes = lagrange(&near.iter().map(|&index| nodes[index]).collect::<Vec<_>>(), nodes[node]).1;
+    let mut weights = vec![0.0; nodes.len()];
+    near.into_iter().zip(slopes).for_each(|(index, slope)| weights[index] = slope);
+    weights
 }

@@ -2,7 +2,7 @@
 
 use slabflow_plugin_api::Formula;
 
-use super::{Discretization, Equations, Linearization, Operator, Sampler};
+use super::{Discretization, Equations, Linearization, Operator, Region, Sampler};
 use crate::Result;
 use crate::parallel::vector;
 use crate::simd::Matrix;
@@ -79,10 +79,22 @@ impl Discretization {
         equations: &Equations,
         scheme: &TimeScheme,
         state: &[f64],
+        residual: Vec<f64>,
+    ) -> Result<Vec<f64>> {
+        self.less_fluxes_on(&self.geometry.regions, equations, scheme, state, residual)
+    }
+
+    /// The same for some of the regions.
+    pub(crate) fn less_fluxes_on(
+        &self,
+        regions: &[Region<f64>],
+        equations: &Equations,
+        scheme: &TimeScheme,
+        state: &[f64],
         mut residual: Vec<f64>,
     ) -> Result<Vec<f64>> {
         self.space.summing(&mut residual, |residual| {
-            for region in &self.geometry.regions {
+            for region in regions {
                 let Some(form) = equations.form(region) else { continue };
                 Sampler::new(&self.space, region, scheme, Some(state))
                     .with_data(equations.data(region))

@@ -185,20 +185,24 @@ impl<'a, T: Real> Sampler<'a, T> {
         })
     }
 
-    /// For each cell of the region, the integrals of `outputs` rows at the first point of the rule in time.
+    /// For each cell of the region, the integrals of `outputs` rows, summed with the weights of the rule in time.
     pub fn cell_sums(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<(u32, Vec<f64>)>> {
         let of_block = |block: &Block<T>| {
             let weights = flat::<T>(&block.metric[self.space.dim().pow(2) * self.region.points()..]);
             let mut rows = vec![0.0; outputs * weights.len()];
-            self.visit(block, &mut |q, at| if q == 0 { integrand(at, &mut rows) } else { Ok(()) })?;
-            let integral = |row: &[f64], lane: usize| -> f64 {
-                let terms = row.iter().zip(weights).skip(lane).step_by(T::LANES);
-                terms.map(|(value, &weight)| value * weight.into()).sum()
-            };
-            let of_cell = |(lane, &cell): (usize, &u32)| {
-                (cell, rows.chunks(weights.len()).map(|row| integral(row, lane)).collect())
-            };
-            Ok(block.cells().iter().enumerate().map(of_cell).collect())
+            let mut sums: Vec<_> = block.cells().iter().map(|&cell| (cell, vec![0.0; outputs])).collect();
+            self.visit(block, &mut |q, at| {
+                integrand(at, &mut rows)?;
+                for (lane, (_, sums)) in sums.iter_mut().enumerate() {
+                    for (sum, row) in sums.iter_mut().zip(rows.chunks(weights.len())) {
+                        let terms = row.iter().zip(weights).skip(lane).step_by(T::LANES);
+                        let integral: f64 = terms.map(|(value, &weight)| value * weight.into()).sum();
+                        *sum += self.scheme.rule.weights[q] * integral;
+                    }
+                }
+                Ok(())
+            })?;
+            Ok(sums)
         };
         let blocks: Result<Vec<Vec<_>>> =
             threads::map(self.region.blocks.iter(), of_block).into_iter().collect();

@@ -7,5 +7,5 @@ mod state;
 
 pub(crate) use guess::extrapolate;
 pub use problem::{LinearProblem, LinearSolution, SlabProblem};
-pub use resolution::{Resolution, reaction_rate};
+pub use resolution::{Calm, Resolution, reaction_rate};
 pub use state::{Direction, Slab, Solution, Trace};

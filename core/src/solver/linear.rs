@@ -6,7 +6,6 @@ use super::policy::{Policy, PreconditionerState, restart};
 use super::system::{SmootherCost, System};
 use crate::operator::{Discretization, Equations, Operator};
 use crate::parallel::vector;
-use crate::simd::Matrix;
 use crate::{Problem, Result};
 
 /// When a solve stops. Both bound the [scaled](LinearSolver::norm) residual, and either is enough.
@@ -124,9 +123,7 @@ impl<'a> LinearSolver<'a> {
     pub fn diagnosis(&self, residual: &[f64]) -> String {
         let space = &self.discretization.space;
         let scaled = self.scaled(vector::copy(residual));
-        let squares = Matrix::from_fn(1, scaled.len() / space.len, |_, _| 1.0);
-        let by_dof: Vec<f64> = vector::map_runs(&squares, &vector::map(&scaled, |entry| entry * entry));
-        let by_cell = space.ranks().broadcast(space.ranks().gather(space.distribute(&by_dof)));
+        let by_cell = space.dot_by_cell(&scaled, &scaled);
         let worst =
             (0..by_cell.len()).max_by(|&a, &b| by_cell[a].abs().total_cmp(&by_cell[b].abs())).unwrap_or(0);
         let place = space.mesh.place_of(space.mesh.cells()[worst]);

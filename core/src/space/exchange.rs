@@ -52,6 +52,13 @@ impl Space {
         squares.into_iter().map(f64::sqrt).collect()
     }
 
+    /// The largest magnitude in a spatial vector, over the fields other than the constraint.
+    pub(crate) fn unconstrained_maximum(&self, x: &[f64]) -> f64 {
+        let values = x.iter().zip(&self.is_constraint).filter(|(_, is_constraint)| !**is_constraint);
+        let own = values.map(|(value, _)| value.abs()).fold(0.0, f64::max);
+        self.ranks().broadcast(self.ranks().gather(vec![own])).into_iter().fold(0.0, f64::max)
+    }
+
     /// Lets `add` add the terms of this rank's cells to `y`, and then adds those of the other ranks.
     pub(crate) fn summing(&self, y: &mut [f64], add: impl FnOnce(&mut [f64]) -> Result<()>) -> Result<()> {
         self.clear_ghosts(y);
@@ -106,5 +113,18 @@ impl Space {
 
     fn neighbour_ranks(&self) -> Vec<usize> {
         self.share.neighbours.iter().map(|other| other.rank).collect()
+    }
+
+    /// The values of all ranks' cells, from those of the own ones.
+    pub(crate) fn of_all_cells(&self, own: Vec<f64>) -> Vec<f64> {
+        self.ranks().broadcast(self.ranks().gather(own))
+    }
+
+    /// The product of two vectors of a slab, shared among all ranks' cells.
+    pub(crate) fn dot_by_cell(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
+        let times = a.len() / self.len.max(1);
+        let products = vector::combine(a, b, |a, b| a * b);
+        let by_unknown: Vec<f64> = products.chunks(times.max(1)).map(|run| run.iter().sum()).collect();
+        self.of_all_cells(self.distribute(&by_unknown))
     }
 }

@@ -77,6 +77,14 @@ impl Rule {
         Self { points: vec![point], weights: vec![1.0] }
     }
 
+    /// The same rule on each of `parts` equal parts.
+    pub fn composite(&self, parts: usize) -> Self {
+        let parts =
+            (0..parts).map(|part| self.within(part as f64 / parts as f64, (part + 1) as f64 / parts as f64));
+        let (points, weights) = parts.flat_map(|part| part.points.into_iter().zip(part.weights)).unzip();
+        Self { points, weights }
+    }
+
     /// The same rule on a part of [0, 1].
     pub fn within(&self, lower: f64, upper: f64) -> Self {
         Self {

@@ -50,6 +50,10 @@ pub enum Topic {
     Frames,
     /// The finished loop: the results so far, and all that the next loop is made from.
     Result,
+    /// The same for the pilot, which belongs to the first loop.
+    PilotPrimal,
+    PilotAdjoint,
+    PilotResult,
 }
 
 impl Topic {

@@ -22,6 +22,11 @@ pub enum Record<'a> {
     Finished1(Finished1<'a>),
     Report1(Report1),
     Estimates1(Vec<Estimate1<'a>>),
+    /// With each goal's margins, and the jump at the slab's start.
+    Adjoint2(Adjoint1<'a>, Vec<Margins1<'a>>, Jump1),
+    /// With all measurements so far, and the jump at each slab's start.
+    Finished2(Finished1<'a>, Evidence1, Vec<Jump1>),
+    Estimates2(Vec<Estimate1<'a>>, Vec<Margins1<'a>>),
 }
 
 impl Record<'_> {
@@ -109,6 +114,33 @@ pub struct Estimate1<'a> {
     pub time: f64,
     pub rest: f64,
     pub cells: Cow<'a, [f64]>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Margins1<'a> {
+    pub cells: Cow<'a, [f64]>,
+    pub singular_cells: Cow<'a, [u32]>,
+    /// For singularities, fronts and quadratic terms.
+    pub sums: [f64; 3],
+}
+
+/// A slab's start and length, and the jump's height and the solution's size there.
+pub type Jump1 = [f64; 4];
+
+#[derive(Serialize, Deserialize)]
+pub struct Evidence1 {
+    /// With its jumps and its degree in time.
+    pub pilot: Option<(Vec<Measurement1>, Vec<Jump1>, u8)>,
+    pub loops: Vec<Vec<Measurement1>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Measurement1 {
+    /// The value, the estimate, its parts' and its indicators' magnitudes, and the three margins.
+    pub sums: [f64; 7],
+    /// The magnitudes of all cells and of the singular ones, the level and the degree.
+    pub corners: Vec<[f64; 4]>,
+    pub resolves_flow: bool,
 }
 
 /// A snapshot, all in the primal space.

@@ -17,7 +17,7 @@ const MOST_FAILURES: u32 = 8;
 pub struct Primal<'a> {
     pub context: Context<'a>,
     pub newton_tolerance: f64,
-    pub resolution: Resolution,
+    pub resolution: Resolution<'a>,
     /// Whether slabs are halved until they resolve the flow.
     pub follows_flow: bool,
     /// For a steady problem: a solution on another mesh as the first guess, and the judge of finer meshes.

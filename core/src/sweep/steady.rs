@@ -6,15 +6,14 @@
 
 use std::sync::Arc;
 
-use slabflow_plugin_api::Basis;
-
 use super::driver::Context;
+use crate::estimate::Detail;
 use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations, Points, Sampler, carry};
 use crate::parallel::vector;
 use crate::slab::{SlabProblem, Solution, reaction_rate};
 use crate::solver::{LinearSolver, NewtonInfo, function_of};
-use crate::space::{Space, TimeScheme, Transfer};
+use crate::space::{TimeScheme, Transfer};
 use crate::{Error, Result};
 
 /// Newton's tolerance on the way, where a state is only a first guess.
@@ -183,13 +182,7 @@ impl Search<'_, '_> {
     fn finer_mesh(&self) -> Result<Arc<Mesh>> {
         let on = &self.solver.discretization;
         let (space, mesh) = (&on.space, &on.space.mesh);
-        let lowered = |basis: Basis| {
-            basis.with_degree(basis.degree().saturating_sub(1).max(basis.is_continuous().into()))
-        };
-        let fields = space.fields.iter().map(|(field, basis)| (field.clone(), lowered(*basis)));
-        let lower = Arc::new(Space::new(mesh, fields.collect()));
-        let smooth = Transfer::new(&lower, space).apply(&Transfer::new(space, &lower).apply(&self.state));
-        let detail = vector::difference(&self.state, &smooth);
+        let detail = Detail::new(space).of(&self.state);
 
         let first_field =
             space.components_of_fields().find(|field| !space.components[field.start].is_constraint);
@@ -204,7 +197,7 @@ impl Search<'_, '_> {
         let scheme = TimeScheme::instant(0.0, 0.0);
         let sums = Sampler::new(space, on.geometry.cells(), &scheme, Some(&detail)).cell_sums(1, &squares);
         let own: Vec<f64> = sums.expect("no plugin is called").into_iter().map(|(_, sums)| sums[0]).collect();
-        let norms = space.ranks().broadcast(space.ranks().gather(own));
+        let norms = space.of_all_cells(own);
 
         let in_patches = self.context.problem.needs_patches()?;
         let family = if in_patches { 1 << mesh.dim() } else { 1 };

@@ -1,5 +1,6 @@
 //! The `[boundary.NAME]` tables: which boundary takes which, and what each says to the mesh and the physics.
 
+use slabflow_core::data::{Datum, Support};
 use slabflow_core::mesh::{CoarseMesh, Face};
 use slabflow_core::{Chosen, Condition};
 use slabflow_plugin_api::{BoundaryType, Plugin};
@@ -137,6 +138,7 @@ impl Boundaries {
         mesh: &CoarseMesh,
         (plugin, physics): (&Plugin, &Chosen),
         reader: Reader,
+        data: &mut Vec<Datum>,
     ) -> Result<(Vec<Option<Condition>>, Table)> {
         let used = in_use(mesh);
         let has_default = self.tables.iter().any(|(name, ..)| name == DEFAULT);
@@ -147,15 +149,25 @@ impl Boundaries {
                 && section.values.keys().all(|key| SHAPES.contains(&key.as_str()))
                 && (has_default || named.iter().all(|&boundary| self.glued[boundary]));
             if !shape_only && !is_periodic(&section) {
-                let condition = condition(&mut section, plugin, physics, reader)?;
+                let condition =
+                    (condition(&mut section, plugin, physics, reader)?, reader.expressions.take());
                 named.iter().for_each(|&boundary| conditions[boundary] = Some(condition.clone()));
                 default = if name == DEFAULT { Some(condition) } else { default };
             }
             in_force.insert(name, section.values.into());
         }
-        let conditions: Vec<Option<Condition>> = (conditions.into_iter().zip(&used))
-            .map(|(condition, &used)| condition.or_else(|| default.clone()).filter(|_| used))
-            .collect();
+        let with_data = conditions.into_iter().zip(&used).enumerate();
+        let mut conditions = Vec::new();
+        for (boundary, (own, &is_used)) in with_data {
+            let (condition, expressions) = own.or_else(|| default.clone()).filter(|_| is_used).unzip();
+            data.extend(
+                expressions
+                    .into_iter()
+                    .flatten()
+                    .map(|analysis| Datum { support: Support::Boundary(boundary), analysis }),
+            );
+            conditions.push(condition);
+        }
         let bare: Vec<&String> = (mesh.boundary_names().iter().enumerate())
             .filter(|&(boundary, _)| used[boundary] && conditions[boundary].is_none())
             .map(|(_, name)| name)

@@ -1,8 +1,10 @@
 //! Turns a document into a problem, table by table, in the order in which they depend on each other.
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use slabflow_core::data::{Datum, Support};
 use slabflow_core::{Chosen, Problem, Quantity};
 use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup};
 use toml::{Table, Value};
@@ -30,6 +32,8 @@ pub(super) struct Built {
 struct Tables<'a> {
     root: Section,
     registry: &'a Registry,
+    /// The expressions that bear on the goals.
+    data: Vec<Datum>,
 }
 
 pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Result<Built> {
@@ -42,14 +46,15 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         if document.is_override(key) && !beside.exists() { PathBuf::from(path) } else { beside }
     };
     let registry = registry(&root, options, resolve)?;
-    let mut case = Tables { root, registry: &registry };
+    let mut case = Tables { root, registry: &registry, data: Vec::new() };
 
     let mut physics_table = case.root.child("physics")?;
     let physics_plugin = case.pick(Kind::PHYSICS, &mut physics_table)?;
     let fields = physics_plugin.fields();
     let constants = constants(&case.root.child("constants")?, fields)?;
     let no_mesh = |key: &str, _: &str| Err(Fault::new(key, "the mesh is not known yet"));
-    let reader = Reader { constants: &constants, dim: None, fields, boundaries: &no_mesh };
+    let expressions = &RefCell::default();
+    let reader = Reader { constants: &constants, dim: None, fields, boundaries: &no_mesh, expressions };
 
     // The cheap tables come first, so that a slip in them is reported before a large mesh is read.
     let time =
@@ -82,6 +87,8 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let reader = Reader { boundaries: &with_faces, ..reader };
 
     let initial = case.state("initial", reader, false)?;
+    // A steady problem's is only a first guess.
+    case.data.extend(reader.take_data(Support::Initial).into_iter().filter(|_| time.is_some()));
     let exact = case.state("exact", reader, true)?;
     let mut setup = Setup::new(draft.dim(), fields);
     setup = time.iter().fold(setup, |setup, time| setup.with_end(time.end));
@@ -100,7 +107,9 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
 
     let (physics, _) = create(physics_plugin, &mut physics_table, &[], reader, &setup)?;
     case.keep(physics_table);
-    let (conditions, values) = boundaries.conditions(&mesh.coarse, (physics_plugin, &physics), reader)?;
+    case.data.extend(reader.take_data(Support::Cells));
+    let (conditions, values) =
+        boundaries.conditions(&mesh.coarse, (physics_plugin, &physics), reader, &mut case.data)?;
     case.keep(Section { key: "boundary".to_owned(), values });
 
     let mut labels = vec!["t".to_owned()];
@@ -115,11 +124,13 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         refine,
         time,
         element,
+        other_degree: None,
         physics,
         fields: fields.to_vec(),
         boundaries: conditions,
         initial,
         exact,
+        data: std::mem::take(&mut case.data),
         goals,
         monitors: case.quantities("monitor", reader, &setup, &mut labels)?,
         weights: case.plugin(Kind::WEIGHTS, reader, &setup)?,
@@ -182,6 +193,7 @@ impl<'a> Tables<'a> {
                 None => (0..count).for_each(|_| builder.push_number(0.0)),
             }
         }
+        reader.expressions.borrow_mut().push(builder.analysis());
         Ok(Some(builder.finish(name)))
     }
 
@@ -221,6 +233,9 @@ impl<'a> Tables<'a> {
             let (plugin, own) =
                 create(plugin, &mut section, &tables::quantity(name == "goal"), reader, setup)?;
             *value = section.values.into();
+            self.data.extend(
+                reader.take_data(Support::Goal(quantities.len())).into_iter().filter(|_| name == "goal"),
+            );
 
             let wanted = own.text("label").unwrap_or(&plugin.name);
             if wanted.trim().is_empty() || wanted.contains(char::is_control) {

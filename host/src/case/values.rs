@@ -1,5 +1,9 @@
 //! Checks a table against declared parameters, and makes arguments of it.
 
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use slabflow_core::data::{Analysis, Datum, Support};
 use slabflow_plugin_api::{Arguments, Field, Parameter, Value as Argument, ValueKind};
 use toml::{Table, Value};
 
@@ -73,6 +77,8 @@ pub(super) struct Reader<'a> {
     pub dim: Option<usize>,
     pub fields: &'a [Field],
     pub boundaries: FindBoundaries<'a>,
+    /// The expressions that have been read and not yet [taken](Self::take_data).
+    pub expressions: &'a RefCell<Vec<Arc<dyn Analysis>>>,
 }
 
 impl Reader<'_> {
@@ -103,6 +109,11 @@ impl Reader<'_> {
             }
         }
         Ok(arguments)
+    }
+
+    /// The expressions since the last call, which are all evaluated in one place.
+    pub fn take_data(&self, support: Support) -> Vec<Datum> {
+        self.expressions.take().into_iter().map(|analysis| Datum { support, analysis }).collect()
     }
 
     fn read(&self, key: &str, value: &Value, parameter: &Parameter) -> Result<Argument> {
@@ -143,6 +154,7 @@ impl Reader<'_> {
                     value,
                     if kind == ValueKind::VECTOR_FORMULA { dim } else { 1 },
                 )?;
+                self.expressions.borrow_mut().push(builder.analysis());
                 builder.finish(key).into()
             }
             _ => return Err(Fault::new(key, format!("`{key}` has a type that needs a newer slabflow"))),

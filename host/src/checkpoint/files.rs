@@ -28,7 +28,10 @@ const HEAD: usize = 12;
 const TAIL: usize = 4;
 /// A killed process loses no record, but a machine that fails loses those that are not yet on its disk.
 const SYNC_INTERVAL: Duration = Duration::from_secs(60);
-const TOPICS: [(Topic, &str); 4] = [
+const TOPICS: [(Topic, &str); 7] = [
+    (Topic::PilotPrimal, "pilot-primal"),
+    (Topic::PilotAdjoint, "pilot-adjoint"),
+    (Topic::PilotResult, "pilot-result"),
     (Topic::Primal, "primal"),
     (Topic::Adjoint, "adjoint"),
     (Topic::Frames, "frames"),

@@ -23,9 +23,14 @@ impl Console {
 impl Display for Console {
     fn progress(&mut self, progress: Progress) {
         let sweep = if progress.phase == Phase::Primal { "primal " } else { "adjoint" };
+        let stage = if progress.is_pilot {
+            "pilot ".to_owned()
+        } else {
+            format!("loop {}", progress.adaptive_loop + 1)
+        };
         self.bar.set_length(progress.slabs as u64);
         self.bar.set_position(progress.slabs_done as u64);
-        self.bar.set_message(format!("loop {} {sweep}", progress.adaptive_loop + 1));
+        self.bar.set_message(format!("{stage} {sweep}"));
     }
 
     fn wants_to_stop(&self) -> bool {
@@ -42,7 +47,11 @@ impl Display for Console {
             cells.collect::<Vec<_>>().join(" ") + "\n"
         };
         let header = rows.iter().take(usize::from(summary.loops.len() == 1)).map(|row| line(row, true));
-        let text: String = header.chain(rows.iter().map(|row| line(row, false))).collect();
+        let mut text: String = header.collect();
+        for (row, goal) in rows.iter().zip(&pass.goals) {
+            text += &line(row, false);
+            text.extend(goal.reservation.iter().map(|cause| format!("     not met: {cause}\n")));
+        }
         // The files hold the same numbers, so a run goes on without its standard output.
         let _ = self.bar.suspend(|| crate::terminal::print(&text));
     }
@@ -66,6 +75,7 @@ fn row(number: usize, pass: &LoopSummary, goal: &GoalSummary) -> Vec<Cell> {
     }
     cells.extend([
         ("value", 16, digits(goal.value)),
+        ("±", 8, or_dash(goal.uncertainty.map(|uncertainty| format!("{uncertainty:.1e}")))),
         ("eta_time", 10, format!("{:.2e}", goal.eta_time)),
         ("eta_space", 10, format!("{:.2e}", goal.eta_space)),
         ("eta_rest", 10, format!("{:.2e}", goal.eta_rest)),
@@ -87,12 +97,12 @@ pub(super) fn answer(problem: &Problem, summary: &Summary) -> String {
     let Some(pass) = summary.loops.last() else { return String::new() };
     let mut text = String::from("\n");
     for (goal, quantity) in pass.goals.iter().zip(&problem.goals) {
-        let bound = goal.eta_time.abs() + goal.eta_space.abs() + goal.eta_rest.abs();
+        let bound = goal.uncertainty.unwrap_or(f64::NAN);
         text += &format!("{} = {} ± {bound:.1e}", goal.name, digits(goal.value));
         if let Some(tolerance) = quantity.tolerance {
             text += &format!(
                 "  (tolerance {tolerance:e} {})",
-                if bound <= tolerance { "met" } else { "not met" }
+                if bound < tolerance && goal.reservation.is_none() { "met" } else { "not met" }
             );
         }
         text += &format!("\n  estimated error {:.2e}, corrected value {}", goal.eta, digits(goal.corrected));

@@ -121,6 +121,10 @@ impl Graph {
         self.nodes[id]
     }
 
+    pub fn into_nodes(self) -> Vec<Node> {
+        self.nodes
+    }
+
     /// The value of a constant node.
     pub fn value(&self, id: Id) -> Option<f64> {
         if let Node::Constant(bits) = self.nodes[id] { Some(f64::from_bits(bits)) } else { None }

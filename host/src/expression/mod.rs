@@ -1,16 +1,21 @@
 //! Expressions: parsed into one shared graph, differentiated exactly, and run as a tape over slices.
 
 mod derive;
+mod features;
 mod graph;
+mod interval;
 mod parse;
 mod tape;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use slabflow_core::data::Analysis;
 use slabflow_plugin_api::{Derivative, Error, Expression, Field, Formula};
 
+use features::Features;
 use graph::{Graph, Id, Node};
 pub(crate) use parse::SyntaxError;
 #[cfg(test)]
@@ -100,6 +105,11 @@ impl<'a> Builder<'a> {
 
     pub fn push_number(&mut self, value: f64) {
         self.outputs.push(self.graph.constant(value));
+    }
+
+    /// What samples of the outputs would miss.
+    pub fn analysis(&self) -> Arc<dyn Analysis> {
+        Arc::new(Features::new(&self.graph, &self.outputs))
     }
 
     pub fn finish(self, origin: &str) -> Formula {

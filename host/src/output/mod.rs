@@ -134,7 +134,7 @@ fn storage(error: Error) -> slabflow_core::Error {
 
 impl Recorder<'_> {
     fn add(&mut self, report: &LoopReport) -> slabflow_core::Result<()> {
-        let goals = report.goals.iter().flat_map(|goal| [goal.value, goal.bound()]);
+        let goals = report.goals.iter().flat_map(|goal| [goal.value, goal.uncertainty]);
         if !goals.chain(report.monitors.iter().copied()).all(f64::is_finite) {
             let message = format!("loop {} gave a result that is not finite", self.summary.loops.len() + 1);
             return Err(slabflow_core::Error::Diverged(message));

@@ -49,8 +49,18 @@ struct Params {
 
 impl Marking for Params {
     fn mark(&self, indicators: &Indicators) -> Result<Marks> {
-        let demands = indicators.goals().iter().filter_map(|goal| self.demand(indicators, goal).transpose());
-        let demands = demands.collect::<Result<Vec<Demand>>>()?;
+        let singular: Vec<bool> =
+            indicators.goals().iter().flat_map(|goal| indicators.rough_cells(goal)).collect();
+        self.mark_knowing(indicators, &singular)
+    }
+
+    fn mark_knowing(&self, indicators: &Indicators, singular: &[bool]) -> Result<Marks> {
+        let mut demands = Vec::new();
+        for (goal, is_singular) in
+            indicators.goals().iter().zip(singular.chunks(indicators.cells().len().max(1)))
+        {
+            demands.extend(self.demand(indicators, goal, is_singular.to_vec())?);
+        }
         if demands.is_empty() {
             return Ok(Marks::none(indicators));
         }
@@ -72,8 +82,13 @@ impl Params {
     }
 
     /// What a goal asks of the next meshes; nothing if it has no error.
-    fn demand<'a>(&self, indicators: &Indicators, goal: &GoalIndicators<'a>) -> Result<Option<Demand<'a>>> {
-        let (whole, is_singular) = (Sums::of(goal)?, indicators.rough_cells(goal));
+    fn demand<'a>(
+        &self,
+        indicators: &Indicators,
+        goal: &GoalIndicators<'a>,
+        is_singular: Vec<bool>,
+    ) -> Result<Option<Demand<'a>>> {
+        let whole = Sums::of(goal)?;
         let part = |singular: bool| {
             Sums::new(
                 goal.space()

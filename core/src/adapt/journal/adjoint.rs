@@ -1,6 +1,7 @@
 //! A record for each slab of the adjoint sweep.
 
 use super::convert::{self, or_damaged};
+use super::evidence;
 use super::loops::Journal;
 use super::solver::SolverTrail;
 use super::spaces::Spaces;
@@ -42,14 +43,16 @@ impl<'a> AdjointLog<'a> {
     ) -> Result<Option<()>> {
         let Journal { problem, store, .. } = self.journal;
         let slab = or_damaged!(sweep.queue.next());
-        let Some(Record::Adjoint1(record)) = Record::read(&**store, self.log, sweep.done)? else {
-            return Ok(None);
+        let (record, margins, jump) = match Record::read(&**store, self.log, sweep.done)? {
+            Some(Record::Adjoint1(record)) => (record, Vec::new(), Default::default()),
+            Some(Record::Adjoint2(record, margins, jump)) => (record, margins, jump),
+            _ => return Ok(None),
         };
         or_damaged!(
             (record.frames == problem.frames as u64 && record.starts.len() == problem.goals.len())
                 .then_some(())
         );
-        let estimates = or_damaged!(convert::estimates(problem, &slab.mesh, record.estimates));
+        let estimates = or_damaged!(convert::estimates(problem, &slab.mesh, record.estimates, margins));
         let space = adjoint.on(&slab.mesh, problem.adjoint_degrees(slab.degrees)?.space)?;
         let mut starts = Vec::new();
         for start in record.starts {
@@ -67,6 +70,7 @@ impl<'a> AdjointLog<'a> {
         sweep.carried = Some(starts);
         sweep.done += 1;
         results.estimates.push(estimates);
+        results.jumps.push(evidence::jump(jump));
         let report = &mut results.report;
         report.slabs[sweep.queue.remaining()].dual_dofs = record.dofs;
         report.slabs[sweep.queue.remaining()].dual_iterations = record.iterations;
@@ -93,6 +97,11 @@ impl Listener<Adjoint<'_>, LoopResults> for AdjointLog<'_> {
             solver: self.solver.record(space, passed.inheritance()),
             seconds: convert::seconds_record(results.report.seconds),
         };
-        Record::Adjoint1(record).write(&*self.journal.store, self.log, index)
+        let margins = convert::margins_record(&space.mesh, &results.estimates[index]);
+        Record::Adjoint2(record, margins, evidence::jump_record(&results.jumps[index])).write(
+            &*self.journal.store,
+            self.log,
+            index,
+        )
     }
 }

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use crate::adapt::results::LoopPlan;
-use crate::estimate::SlabEstimate;
+use crate::estimate::{Margins, SlabEstimate};
 use crate::mesh::Mesh;
 use crate::slab::Slab;
 use crate::space::Interval;
 use crate::store::arrays::{Layout, from_record, to_record};
-use crate::store::records::{Estimate1, Goal1, Group1, Plan1, Report1, Sample1, Seconds1, Slab1};
+use crate::store::records::{Estimate1, Goal1, Group1, Margins1, Plan1, Report1, Sample1, Seconds1, Slab1};
 use crate::{GoalReport, LoopReport, Problem, Sample, Seconds, SlabReport};
 
 /// Unwraps a part of a record, or gives up on the record.
@@ -68,7 +68,7 @@ pub fn is_longest(problem: &Problem, longest: f64) -> bool {
 }
 
 pub fn estimates_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Estimate1<'a>> {
-    let record = |SlabEstimate { time, rest, cells }: &'a SlabEstimate| Estimate1 {
+    let record = |SlabEstimate { time, rest, cells, .. }: &'a SlabEstimate| Estimate1 {
         time: *time,
         rest: *rest,
         cells: to_record(Layout::Cells(mesh), cells),
@@ -76,16 +76,41 @@ pub fn estimates_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<E
     estimates.iter().map(record).collect()
 }
 
-pub fn estimates(problem: &Problem, mesh: &Mesh, records: Vec<Estimate1>) -> Option<Vec<SlabEstimate>> {
-    let estimate = |Estimate1 { time, rest, cells }| {
-        let is_finite = cells.iter().chain([&time, &rest]).all(|value| value.is_finite());
-        Some(SlabEstimate {
-            time,
-            rest,
-            cells: from_record(Layout::Cells(mesh), cells).filter(|_| is_finite)?,
-        })
+pub fn margins_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Margins1<'a>> {
+    let record = |SlabEstimate { margins, .. }: &'a SlabEstimate| Margins1 {
+        cells: to_record(Layout::Cells(mesh), &margins.cells),
+        singular_cells: margins.singular_cells[..].into(),
+        sums: [margins.singular, margins.fronts, margins.quadratic],
     };
-    (records.len() == problem.goals.len()).then(|| records.into_iter().map(estimate).collect())?
+    estimates.iter().map(record).collect()
+}
+
+/// The first version of the records has no margins.
+pub fn estimates(
+    problem: &Problem,
+    mesh: &Mesh,
+    records: Vec<Estimate1>,
+    margins: Vec<Margins1>,
+) -> Option<Vec<SlabEstimate>> {
+    let count = mesh.cells().len();
+    let of_cells = |cells| {
+        from_record::<f64>(Layout::Cells(mesh), cells).filter(|cells| cells.iter().all(|x| x.is_finite()))
+    };
+    let mut margins = margins.into_iter();
+    let mut estimates = Vec::new();
+    for Estimate1 { time, rest, cells } in records {
+        let margins = match margins.next() {
+            Some(Margins1 { cells, singular_cells, sums: [singular, fronts, quadratic] }) => {
+                let singular_cells = Some(singular_cells.into_owned())
+                    .filter(|list| list.iter().all(|&cell| (cell as usize) < count))?;
+                Margins { cells: of_cells(cells)?, singular_cells, singular, fronts, quadratic }
+            }
+            None => Margins::none(count),
+        };
+        (time + rest).is_finite().then_some(())?;
+        estimates.push(SlabEstimate { time, rest, cells: of_cells(cells)?, margins });
+    }
+    (estimates.len() == problem.goals.len()).then_some(estimates)
 }
 
 pub fn report_record(problem: &Problem, report: &LoopReport) -> Report1 {
@@ -111,7 +136,14 @@ pub fn report(problem: &Problem, record: Report1) -> Option<LoopReport> {
     }
     let goals = goals.into_iter().zip(&problem.goals).map(|(goal, quantity)| {
         let Goal1 { value, eta: [eta_time, eta_space, eta_rest], reference } = goal;
-        GoalReport { value, eta_time, eta_space, eta_rest, reference: quantity.reference.or(reference) }
+        GoalReport {
+            value,
+            eta_time,
+            eta_space,
+            eta_rest,
+            reference: quantity.reference.or(reference),
+            ..GoalReport::default()
+        }
     });
     Some(LoopReport {
         goals: goals.collect(),

@@ -4,7 +4,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::convert::{self, or_damaged};
+use super::evidence;
 use super::spaces::Spaces;
+use crate::adapt::evidence::Evidence;
 use crate::adapt::results::{FinishedLoop, LoopPlan};
 use crate::slab::Solution;
 use crate::store::arrays::{Layout, from_record, to_record};
@@ -18,6 +20,15 @@ pub struct Journal<'a> {
     pub store: Arc<Shared>,
     /// Of the finished loops.
     reports: Vec<Report1>,
+}
+
+/// The latest finished loop that is whole.
+pub struct Restored {
+    pub last: FinishedLoop,
+    /// Of it and of all before it.
+    pub reports: Vec<LoopReport>,
+    /// The first version of the records has none.
+    pub evidence: Option<Evidence>,
 }
 
 impl<'a> Journal<'a> {
@@ -39,8 +50,8 @@ impl<'a> Journal<'a> {
         let current = self.reports.len();
         for log in self.store.logs()?.into_iter().rev() {
             let ages = match log.topic {
-                Topic::Primal | Topic::Adjoint => 0..=0,
-                Topic::Frames => 0..=1,
+                Topic::Primal | Topic::Adjoint | Topic::PilotPrimal | Topic::PilotAdjoint => 0..=0,
+                Topic::Frames | Topic::PilotResult => 0..=1,
                 Topic::Result => 1..=2,
             };
             if !current.checked_sub(log.adaptive_loop).is_some_and(|age| ages.contains(&age)) {
@@ -50,37 +61,40 @@ impl<'a> Journal<'a> {
         Ok(())
     }
 
-    /// The latest finished loop that is whole. The observer is told of it and of all before it.
-    pub fn restore(&mut self, observer: &mut dyn Observer) -> Result<Option<FinishedLoop>> {
+    /// Goes on after the latest finished loop that is whole.
+    pub fn restore(&mut self) -> Result<Option<Restored>> {
         let mut logs = self.store.logs()?;
         logs.sort_unstable();
         let mut last = None;
         for log in logs.iter().rev().filter(|log| log.topic == Topic::Result) {
             let has_frames = logs.contains(&Topic::Frames.of(log.adaptive_loop));
-            let Some((finished, reports)) = self.finished(log.adaptive_loop, has_frames)? else {
+            let Some(restored) = self.finished(log.adaptive_loop, has_frames)? else {
                 tracing::warn!("the checkpoint of loop {} is not whole; going back", log.adaptive_loop + 1);
                 continue;
             };
             self.reports =
-                reports.iter().map(|report| convert::report_record(self.problem, report)).collect();
-            reports.into_iter().try_for_each(|report| observer.loop_restored(report))?;
-            last = Some(finished);
+                restored.reports.iter().map(|report| convert::report_record(self.problem, report)).collect();
+            last = Some(restored);
             break;
         }
         self.prune()?;
         Ok(last)
     }
 
-    fn finished(
-        &self,
-        adaptive_loop: usize,
-        has_frames: bool,
-    ) -> Result<Option<(FinishedLoop, Vec<LoopReport>)>> {
+    fn finished(&self, adaptive_loop: usize, has_frames: bool) -> Result<Option<Restored>> {
         let problem = self.problem;
         let mut records =
             (0..).map(|index| Record::read(&*self.store, Topic::Result.of(adaptive_loop), index));
         let mut next = || records.next().unwrap_or(Ok(None));
-        let Some(Record::Finished1(head)) = next()? else { return Ok(None) };
+        let (head, evidence, jumps) = match next()? {
+            Some(Record::Finished1(head)) => (head, None, Vec::new()),
+            Some(Record::Finished2(head, evidence, jumps)) => {
+                let evidence = evidence::restore(problem, evidence)
+                    .filter(|known| known.loops.len() == adaptive_loop + 1);
+                (head, Some(or_damaged!(evidence)), jumps)
+            }
+            _ => return Ok(None),
+        };
         let plan = or_damaged!(convert::plan(problem, head.plan));
         let are_longest = head.longest.iter().all(|&longest| convert::is_longest(problem, longest));
         or_damaged!((are_longest && head.longest.len() == plan.slabs.len()).then_some(()));
@@ -92,8 +106,12 @@ impl<'a> Journal<'a> {
         }
         let mut estimates = Vec::new();
         for slab in &plan.slabs {
-            let Some(Record::Estimates1(records)) = next()? else { return Ok(None) };
-            estimates.push(or_damaged!(convert::estimates(problem, &slab.mesh, records)));
+            let (records, margins) = match next()? {
+                Some(Record::Estimates1(records)) => (records, Vec::new()),
+                Some(Record::Estimates2(records, margins)) => (records, margins),
+                _ => return Ok(None),
+            };
+            estimates.push(or_damaged!(convert::estimates(problem, &slab.mesh, records, margins)));
         }
         let mut spaces = Spaces::new(problem);
         let mut steady = None;
@@ -111,8 +129,9 @@ impl<'a> Journal<'a> {
                 report.frames.push(frame);
             }
         }
-        let finished = FinishedLoop::new(plan, head.longest, estimates, steady, report);
-        Ok(Some((finished, reports)))
+        let jumps = jumps.into_iter().map(evidence::jump).collect();
+        let last = FinishedLoop { jumps, ..FinishedLoop::new(plan, head.longest, estimates, steady, report) };
+        Ok(Some(Restored { last, reports, evidence }))
     }
 
     /// The plan of the current loop, if that has begun.
@@ -132,6 +151,7 @@ impl<'a> Journal<'a> {
     pub fn end(
         &mut self,
         finished: &FinishedLoop,
+        known: &Evidence,
         report: LoopReport,
         observer: &mut dyn Observer,
     ) -> Result<()> {
@@ -154,12 +174,19 @@ impl<'a> Journal<'a> {
         };
         let reports = self.reports.iter().map(Report1::clone).map(Record::Report1);
         let estimates = finished.plan.slabs.iter().zip(&finished.estimates);
-        let estimates = estimates
-            .map(|(slab, estimates)| Record::Estimates1(convert::estimates_record(&slab.mesh, estimates)));
+        let estimates = estimates.map(|(slab, estimates)| {
+            Record::Estimates2(
+                convert::estimates_record(&slab.mesh, estimates),
+                convert::margins_record(&slab.mesh, estimates),
+            )
+        });
+        let head = Record::Finished2(
+            head,
+            evidence::record(known),
+            finished.jumps.iter().map(evidence::jump_record).collect(),
+        );
         let log = Topic::Result.of(adaptive_loop);
-        for (index, record) in
-            [Record::Finished1(head)].into_iter().chain(reports).chain(estimates).enumerate()
-        {
+        for (index, record) in [head].into_iter().chain(reports).chain(estimates).enumerate() {
             record.write(store, log, index)?;
         }
         let start = Instant::now();

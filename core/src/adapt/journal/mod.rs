@@ -5,11 +5,12 @@
 
 mod adjoint;
 mod convert;
+mod evidence;
 mod loops;
 mod primal;
 mod solver;
 mod spaces;
 
 pub use adjoint::AdjointLog;
-pub use loops::Journal;
+pub use loops::{Journal, Restored};
 pub use primal::{PrimalLog, StoredSolutions};

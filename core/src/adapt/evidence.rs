@@ -1,0 +1,133 @@
+//! What the run has measured of each goal on each discretisation so far. It is all that the stopping rule sees.
+
+use crate::GoalReport;
+use crate::estimate::SlabEstimate;
+use crate::mesh::Corners;
+use crate::slab::{Calm, Slab};
+
+#[derive(Clone, Debug, Default)]
+pub struct Evidence {
+    pub pilot: Option<Pilot>,
+    /// For each finished loop, and each goal.
+    pub loops: Vec<Vec<Measurement>>,
+}
+
+/// A solve at lower degrees, before the first loop.
+#[derive(Clone, Debug)]
+pub struct Pilot {
+    pub goals: Vec<Measurement>,
+    /// For each of its slabs.
+    pub jumps: Vec<Jump>,
+    pub time_degree: usize,
+}
+
+/// The largest jump of the solution at the start of a slab, and its largest value there.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Jump {
+    pub start: f64,
+    pub length: f64,
+    pub height: f64,
+    pub size: f64,
+}
+
+/// One goal on one discretisation.
+#[derive(Clone, Debug, Default)]
+pub struct Measurement {
+    pub value: f64,
+    pub eta: f64,
+    /// |η_time| + |η_space| + |η_rest|.
+    pub parts: f64,
+    /// The sum of the magnitudes of all slabs' and cells' indicators.
+    pub magnitudes: f64,
+    /// The sums of the [margins](crate::estimate::Margins).
+    pub singular: f64,
+    pub fronts: f64,
+    pub quadratic: f64,
+    /// For each corner of the domain.
+    pub corners: Vec<CornerShare>,
+    /// Whether all slabs were short enough for the estimate.
+    pub resolves_flow: bool,
+}
+
+/// The cells along one corner.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct CornerShare {
+    /// The magnitudes of their indicators, and of the singular ones among them.
+    pub magnitudes: f64,
+    pub singular: f64,
+    /// Their level, as a mean weighted by those, and their degree.
+    pub level: f64,
+    pub degree: f64,
+}
+
+impl Measurement {
+    /// Of a loop whose indicators are not known.
+    pub fn of_report(report: &GoalReport) -> Self {
+        let parts = report.parts();
+        Self {
+            value: report.value,
+            eta: report.eta(),
+            parts,
+            magnitudes: parts,
+            resolves_flow: true,
+            ..Self::default()
+        }
+    }
+
+    pub fn new<'a>(
+        report: &GoalReport,
+        slabs: impl Iterator<Item = (&'a Slab, &'a SlabEstimate)>,
+        corners: &Corners,
+        resolves_flow: bool,
+    ) -> Self {
+        let shares = vec![CornerShare::default(); corners.count()];
+        let mut sums = Self { magnitudes: 0.0, corners: shares, resolves_flow, ..Self::of_report(report) };
+        for (slab, SlabEstimate { time, rest, cells, margins }) in slabs {
+            sums.magnitudes += time.abs() + rest.abs();
+            sums.singular += margins.singular;
+            sums.fronts += margins.fronts;
+            sums.quadratic += margins.quadratic;
+            for (index, (&cell, indicator)) in slab.mesh.cells().iter().zip(cells).enumerate() {
+                let size = indicator.abs();
+                sums.magnitudes += size;
+                for corner in corners.of(cell) {
+                    let share = &mut sums.corners[corner];
+                    share.magnitudes += size;
+                    share.level += size * f64::from(cell.level);
+                    share.degree = slab.degrees.space as f64;
+                    if margins.singular_cells.binary_search(&(index as u32)).is_ok() {
+                        share.singular += size;
+                    }
+                }
+            }
+        }
+        for share in sums.corners.iter_mut().filter(|share| share.magnitudes > 0.0) {
+            share.level /= share.magnitudes;
+        }
+        sums
+    }
+}
+
+impl Evidence {
+    /// A goal's measurements up to a loop, with the pilot's first if there is one.
+    pub fn of_goal(&self, goal: usize, last_loop: usize) -> Vec<&Measurement> {
+        let pilot = self.pilot.iter().map(|pilot| &pilot.goals[goal]);
+        pilot.chain(self.loops[..=last_loop].iter().map(|goals| &goals[goal])).collect()
+    }
+}
+
+impl Pilot {
+    /// The slabs on which no jump from their start until the end would exceed a share of the flow's largest value.
+    pub fn calm(&self, share: f64) -> Vec<Calm> {
+        let allowed = share * self.jumps.iter().map(|jump| jump.size).fold(0.0, f64::max);
+        let mut length = f64::INFINITY;
+        let mut calm = Vec::new();
+        for jump in self.jumps.iter().rev() {
+            length =
+                length.min(jump.length * (allowed / jump.height).powf(1.0 / (self.time_degree + 1) as f64));
+            calm.push(Calm { from: jump.start, length });
+        }
+        calm.reverse();
+        calm
+    }
+}

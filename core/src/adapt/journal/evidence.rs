@@ -1,0 +1,70 @@
+//! Between the stopping rule's measurements and their records.
+
+use crate::Problem;
+use crate::adapt::evidence::{CornerShare, Evidence, Jump, Measurement, Pilot};
+use crate::store::records::{Evidence1, Jump1, Measurement1};
+
+pub fn record(evidence: &Evidence) -> Evidence1 {
+    let pilot = |pilot: &Pilot| {
+        (
+            measurements_record(&pilot.goals),
+            pilot.jumps.iter().map(jump_record).collect(),
+            pilot.time_degree as u8,
+        )
+    };
+    Evidence1 {
+        pilot: evidence.pilot.as_ref().map(pilot),
+        loops: evidence.loops.iter().map(|goals| measurements_record(goals)).collect(),
+    }
+}
+
+pub fn restore(problem: &Problem, record: Evidence1) -> Option<Evidence> {
+    let pilot = match record.pilot {
+        Some((goals, jumps, degree)) => Some(Pilot {
+            goals: measurements(problem, goals)?,
+            jumps: jumps.into_iter().map(jump).collect(),
+            time_degree: degree.into(),
+        }),
+        None => None,
+    };
+    Some(Evidence {
+        pilot,
+        loops: record.loops.into_iter().map(|goals| measurements(problem, goals)).collect::<Option<_>>()?,
+    })
+}
+
+pub fn jump_record(&Jump { start, length, height, size }: &Jump) -> Jump1 {
+    [start, length, height, size]
+}
+
+pub fn jump([start, length, height, size]: Jump1) -> Jump {
+    Jump { start, length, height, size }
+}
+
+fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
+    let record = |goal: &Measurement| Measurement1 {
+        sums: [goal.value, goal.eta, goal.parts, goal.magnitudes, goal.singular, goal.fronts, goal.quadratic],
+        corners: goal
+            .corners
+            .iter()
+            .map(|share| [share.magnitudes, share.singular, share.level, share.degree])
+            .collect(),
+        resolves_flow: goal.resolves_flow,
+    };
+    goals.iter().map(record).collect()
+}
+
+fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Measurement>> {
+    let measurement = |Measurement1 { sums, corners, resolves_flow }| {
+        let [value, eta, parts, magnitudes, singular, fronts, quadratic] = sums;
+        let share = |[magnitudes, singular, level, degree]: [f64; 4]| CornerShare {
+            magnitudes,
+            singular,
+            level,
+            degree,
+        };
+        let corners = Vec::into_iter(corners).map(share).collect();
+        Measurement { value, eta, parts, magnitudes, singular, fronts, quadratic, corners, resolves_flow }
+    };
+    (records.len() == problem.goals.len()).then(|| records.into_iter().map(measurement).collect())
+}

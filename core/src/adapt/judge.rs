@@ -1,0 +1,116 @@
+//! Gathers the evidence of a run, and puts it to the stopping rule.
+
+use super::evidence::{Evidence, Measurement, Pilot};
+use super::journal::Restored;
+use super::marking::Demands;
+use super::results::FinishedLoop;
+use super::stopping::{self, Assessment};
+use super::survey::Survey;
+use crate::mesh::Corners;
+use crate::slab::Calm;
+use crate::{GoalReport, Outcome, Problem, Reservation};
+
+/// Slabs may grow until they would jump by this share of the flow, and of the goals' relative tolerance.
+const CALM_JUMP: f64 = 2e-3;
+const CALM_JUMP_OF_TOLERANCE: f64 = 0.3;
+
+pub struct Judge<'a> {
+    problem: &'a Problem,
+    pub corners: Corners,
+    pub evidence: Evidence,
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(problem: &'a Problem) -> Self {
+        Self { problem, corners: Corners::new(&problem.mesh), evidence: Evidence::default() }
+    }
+
+    /// Slabs are unbounded if no goal has a tolerance, since no answer is then vouched for.
+    pub fn time_resolution(&self) -> f64 {
+        let problem = self.problem;
+        if problem.time.is_some() && problem.has_tolerance() { problem.adapt.time_resolution } else { 0.0 }
+    }
+
+    pub fn measure(&self, finished: &FinishedLoop) -> Vec<Measurement> {
+        let resolves_flow = finished.resolves(self.time_resolution());
+        let of_goal = |(index, report): (usize, &GoalReport)| {
+            let slabs = finished.plan.slabs.iter().zip(finished.estimates.iter().map(|goals| &goals[index]));
+            Measurement::new(report, slabs, &self.corners, resolves_flow)
+        };
+        finished.goals.iter().enumerate().map(of_goal).collect()
+    }
+
+    /// Adds a loop, and enters its uncertainties in its report.
+    pub fn add(&mut self, finished: &FinishedLoop, reports: &mut [GoalReport]) {
+        self.evidence.loops.push(self.measure(finished));
+        self.annotate(self.evidence.loops.len() - 1, reports);
+    }
+
+    /// The same for the loops of an earlier process, whose settings may have differed.
+    pub fn restore(&mut self, restored: &mut Restored) {
+        let of_reports = || Evidence {
+            pilot: None,
+            loops: restored
+                .reports
+                .iter()
+                .map(|report| report.goals.iter().map(Measurement::of_report).collect())
+                .collect(),
+        };
+        self.evidence = restored.evidence.take().unwrap_or_else(of_reports);
+        self.evidence.loops.pop();
+        self.evidence.loops.push(self.measure(&restored.last));
+        for (index, report) in restored.reports.iter_mut().enumerate() {
+            self.annotate(index, &mut report.goals);
+        }
+    }
+
+    fn annotate(&self, adaptive_loop: usize, reports: &mut [GoalReport]) {
+        for (report, assessment) in reports.iter_mut().zip(self.assess(adaptive_loop)) {
+            report.uncertainty = assessment.uncertainty;
+            report.reservation = assessment.reservation;
+        }
+    }
+
+    fn assess(&self, adaptive_loop: usize) -> Vec<Assessment> {
+        let place = |corner: usize| self.corners.place(corner.min(self.corners.count() - 1));
+        let goals = self.problem.goals.iter().enumerate();
+        goals
+            .map(|(index, goal)| {
+                stopping::assess(&self.evidence.of_goal(index, adaptive_loop), goal.tolerance, &place)
+            })
+            .collect()
+    }
+
+    /// How the run ends after the last loop, if it does.
+    pub fn outcome(&self) -> Option<Outcome> {
+        let loops = self.evidence.loops.len();
+        let labels: Vec<&str> = self.problem.goals.iter().map(|goal| goal.label.as_str()).collect();
+        stopping::outcome(&labels, &self.assess(loops - 1), loops, self.problem.adapt.max_loops)
+    }
+
+    pub fn demands<'s>(&self, survey: &'s Survey) -> Demands<'s> {
+        let loops: Vec<Vec<Assessment>> =
+            (0..self.evidence.loops.len()).map(|index| self.assess(index)).collect();
+        let last = &loops[loops.len() - 1];
+        let needs_finer_mesh = last.iter().any(|goal| goal.reservation == Some(Reservation::Unconfirmed));
+        Demands {
+            tolerances: last.iter().map(Assessment::tolerance_for_marking).collect(),
+            may_merge: stopping::has_gained(&loops) && !needs_finer_mesh,
+            fixed_times: &survey.fixed_times,
+        }
+    }
+
+    /// Where the pilot has shown that slabs may be longer than the shear allows.
+    pub fn calm(&self) -> Vec<Calm> {
+        let Some(pilot @ Pilot { goals, .. }) = &self.evidence.pilot else { return Vec::new() };
+        let tolerances = self
+            .problem
+            .goals
+            .iter()
+            .zip(goals)
+            .filter_map(|(goal, known)| Some(goal.tolerance? / known.value.abs()));
+        let share =
+            tolerances.fold(CALM_JUMP, |share, tolerance| share.min(CALM_JUMP_OF_TOLERANCE * tolerance));
+        if goals.iter().all(|goal| goal.resolves_flow) { pilot.calm(share) } else { Vec::new() }
+    }
+}

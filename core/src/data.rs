@@ -1,0 +1,50 @@
+//! What is known of a case's expressions beyond their values at points.
+
+use std::sync::Arc;
+
+/// One expression of the case, and where it is evaluated.
+#[derive(Clone)]
+pub struct Datum {
+    pub support: Support,
+    pub analysis: Arc<dyn Analysis>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Support {
+    /// In all cells, at all times.
+    Cells,
+    /// In all cells, at time zero.
+    Initial,
+    Boundary(usize),
+    /// Wherever the goal with this index has a term.
+    Goal(usize),
+}
+
+/// The least and the greatest x, y, z and t of a box.
+pub type Extent = [[f64; 2]; 4];
+
+/// Finds what samples would miss. An expression has a *front* where it jumps, has a kink or is singular.
+pub trait Analysis: Send + Sync {
+    /// The last instant before each front that depends on time alone, up to a final time.
+    fn switch_times(&self, end: f64) -> Vec<f64>;
+
+    /// How fast its smooth parts vary in a box. `whole` is the domain with all its time.
+    fn steepness(&self, extent: &Extent, whole: &Extent) -> Steepness;
+
+    /// Whether any box at all may have [a front](Self::has_front).
+    fn has_fronts(&self) -> bool;
+
+    /// Whether a front in space, or in the solution's values, may meet a box.
+    fn has_front(&self, extent: &Extent) -> bool;
+
+    /// Whether fronts enclose a part of a box that is far thinner than the box, such as a slot.
+    fn hides_detail(&self, extent: &Extent) -> bool;
+}
+
+/// The points along an axis of space, and in time, that quadrature needs in a box in order not to overlook a pulse or
+/// a wave. That is far fewer than would resolve it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Steepness {
+    pub space: f64,
+    pub time: f64,
+}

@@ -1,0 +1,116 @@
+//! What a slab's indicators do not see: the rest of the error at singularities, what quadrature leaves at fronts, and the
+//! terms that are quadratic in the error.
+
+use super::smoothness::decay;
+use crate::mesh::{Corners, Mesh};
+use crate::space::Space;
+
+/// The causes for which a cell's error may differ from its indicator, beyond the doubt that all cells share.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Margins {
+    /// The sum of the three for each cell of all ranks.
+    pub cells: Vec<f64>,
+    /// The cells whose error falls only like their width.
+    pub singular_cells: Vec<u32>,
+    /// Each cause, summed over the cells.
+    pub singular: f64,
+    pub fronts: f64,
+    pub quadratic: f64,
+}
+
+/// A cell in which one of a family has this share of the indicators may hold a singularity of an unknown origin.
+const DOMINANT: f64 = 0.9;
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
+/// A slab's cells, as one goal sees them.
+pub struct Cells<'a> {
+    pub mesh: &'a Mesh,
+    pub corners: &'a Corners,
+    pub indicators: &'a [f64],
+    /// For each cell, whether a front of the data meets it.
+    pub at_fronts: Option<&'a [bool]>,
+    pub primal_decay: &'a [f64],
+    pub degree: usize,
+}
+
+impl Margins {
+    pub fn none(cells: usize) -> Self {
+        Self { cells: vec![0.0; cells], ..Self::default() }
+    }
+
+    /// Finds the singular cells, given the adjoint's mean over the slab.
+    pub fn add_singular(&mut self, cells: &Cells, space: &Space, adjoint: &[f64]) {
+        let adjoint_decay = decay(space, adjoint);
+        let factor = unseen_share(cells.degree);
+        let (slow, total) = (knob("SLOW", 0.12), cells.indicators.iter().map(|x| x.abs()).sum::<f64>());
+        for (index, is_suspect) in cells.suspects().into_iter().enumerate() {
+            if cells.indicators[index].abs() > 0.05 * total {
+                tracing::debug!(
+                    place = cells.mesh.place_of(cells.mesh.cells()[index]),
+                    level = cells.mesh.cells()[index].level,
+                    is_suspect,
+                    eta = cells.indicators[index] as f32,
+                    u = cells.primal_decay[index] as f32,
+                    z = adjoint_decay[index] as f32,
+                    "CELL"
+                );
+            }
+            if is_suspect && cells.primal_decay[index] * adjoint_decay[index] > slow {
+                let margin = factor * cells.indicators[index].abs();
+                self.cells[index] += margin;
+                self.singular += margin;
+                self.singular_cells.push(index as u32);
+            }
+        }
+    }
+
+    /// A cell in which quadrature leaves much of the error converges as slowly as a singular one.
+    pub fn add_fronts(&mut self, margins: &[f64], indicators: &[f64]) {
+        for (index, margin) in margins.iter().enumerate() {
+            self.cells[index] += margin;
+            self.fronts += margin;
+            if *margin > 0.1 * indicators[index].abs() {
+                self.singular_cells.push(index as u32);
+            }
+        }
+        self.singular_cells.sort_unstable();
+        self.singular_cells.dedup();
+    }
+
+    pub fn add_quadratic(&mut self, margins: &[f64]) {
+        self.cells.iter_mut().zip(margins).for_each(|(sum, margin)| *sum += margin);
+        self.quadratic += margins.iter().sum::<f64>();
+    }
+}
+
+/// The error at a singularity beyond the indicator, as a multiple of that.
+fn unseen_share(degree: usize) -> f64 {
+    let kept = (degree as f64 / (degree + 1) as f64).powi(2);
+    knob("SING", 2.0) * kept / (1.0 - kept)
+}
+
+impl Cells<'_> {
+    /// For each cell, whether there is a reason for a singularity. A layer or a vortex that is too thin for its cell has
+    /// modes that decay as slowly, but is soon resolved.
+    fn suspects(&self) -> Vec<bool> {
+        let at_corner = self.mesh.cells().iter().map(|&cell| self.corners.of(cell).next().is_some());
+        let mut suspects: Vec<bool> = at_corner.collect();
+        for (is_suspect, at_front) in suspects.iter_mut().zip(self.at_fronts.unwrap_or_default()) {
+            *is_suspect |= at_front;
+        }
+        let size = 1 << self.mesh.dim();
+        for first in (0..suspects.len())
+            .filter(|&cell| self.mesh.starts_family(cell) && self.mesh.cells()[cell].level >= 2)
+        {
+            let family = &self.indicators[first..first + size];
+            let total: f64 = family.iter().map(|indicator| indicator.abs()).sum();
+            for (is_suspect, indicator) in suspects[first..].iter_mut().zip(family) {
+                *is_suspect |= indicator.abs() > DOMINANT * total;
+            }
+        }
+        suspects
+    }
+}

@@ -1,0 +1,105 @@
+//! The size of the terms that are quadratic in the error e, which the weighted residual leaves out:
+//!
+//! ```text
+//! J(u) − J(u_h) = ρ(z) + ½ J″(e, e) − ½ A″(e, e)(z) + …
+//! ```
+//!
+//! In each cell, e is taken to be the solution's part w of the highest degree, times the factor by which its modes decay.
+//! The second derivatives are second differences along w, so that they hold for any goal and physics.
+
+use std::sync::Arc;
+
+use slabflow_plugin_api::Basis;
+
+use super::goal::Goal;
+use crate::Result;
+use crate::operator::{Discretization, Equations};
+use crate::parallel::vector;
+use crate::space::{Rule, Space, TimeScheme, Transfer};
+
+/// The way to the part of the highest degree, on one mesh.
+pub struct Detail {
+    down: Transfer<f64>,
+    up: Transfer<f64>,
+}
+
+impl Detail {
+    pub fn new(space: &Arc<Space>) -> Self {
+        let lowered = |basis: Basis| {
+            basis.with_degree(basis.degree().saturating_sub(1).max(basis.is_continuous().into()))
+        };
+        let fields = space.fields.iter().map(|(field, basis)| (field.clone(), lowered(*basis)));
+        let lower = Arc::new(Space::new(&space.mesh, fields.collect()));
+        Self { down: Transfer::new(space, &lower), up: Transfer::new(&lower, space) }
+    }
+
+    /// A function less its interpolant of one degree lower.
+    pub fn of(&self, values: &[f64]) -> Vec<f64> {
+        vector::difference(values, &self.up.apply(&self.down.apply(values)))
+    }
+}
+
+/// The states u_h + w and u_h − w on a slab.
+pub struct Perturbed<'a> {
+    on: &'a Discretization,
+    equations: &'a Equations,
+    /// With the slab's middle as its only point, since only sizes are wanted.
+    scheme: TimeScheme,
+    states: [Vec<f64>; 3],
+    /// −½ A″(w, w).
+    of_equations: Vec<f64>,
+}
+
+/// The weights of the three states in half a second difference.
+const WEIGHTS: [f64; 3] = [0.5, -1.0, 0.5];
+
+impl<'a> Perturbed<'a> {
+    pub fn new(
+        on: &'a Discretization,
+        equations: &'a Equations,
+        scheme: &TimeScheme,
+        state: &[f64],
+        detail: &Detail,
+    ) -> Result<Self> {
+        let scheme = if scheme.is_instant() { scheme.clone() } else { scheme.with_rule(Rule::point(0.5)) };
+        let detail = detail.of(state);
+        let states = [1.0, 0.0, -1.0]
+            .map(|sign| vector::combine(state, &detail, |value, detail| value + sign * detail));
+        let mut of_equations = vector::zeros(state.len());
+        for (state, weight) in states.iter().zip(WEIGHTS) {
+            let zeros = vector::zeros(state.len());
+            vector::add(
+                &mut of_equations,
+                weight,
+                &on.less_fluxes_on(&on.geometry.regions[..1], equations, &scheme, state, zeros)?,
+            );
+        }
+        Ok(Self { on, equations, scheme, states, of_equations })
+    }
+
+    /// For each cell of all ranks, given the goal's adjoint in the primal space and the decay of the solution's modes.
+    pub fn margins(&self, goal: &Goal, adjoint: &[f64], decay: &[f64], is_last: bool) -> Result<Vec<f64>> {
+        let of_equations = self.on.space.dot_by_cell(&self.of_equations, adjoint);
+        let mut of_goal = vec![0.0; decay.len()];
+        // A norm's goal is linearised about the error itself, and so has no such term.
+        for (state, weight) in self.states.iter().zip(WEIGHTS).filter(|_| !goal.is_norm()) {
+            match goal.cell_shares(self.on, self.equations, &self.scheme, state, is_last) {
+                Ok(shares) => vector::add(&mut of_goal, weight, &shares),
+                // An integrand such as a root need not be defined away from the solution.
+                Err(_) => {
+                    of_goal.fill(0.0);
+                    break;
+                }
+            }
+        }
+        let (a, b) = (super::margins::knob("QG", 1.0), super::margins::knob("QA", 1.0));
+        tracing::debug!(
+            goal = of_goal.iter().zip(decay).map(|(x, d)| x.abs() * d * d).sum::<f64>(),
+            eq = of_equations.iter().zip(decay).map(|(x, d)| x.abs() * d * d).sum::<f64>(),
+            "QUAD"
+        );
+        let sizes =
+            vector::combine(&of_goal, &of_equations, |goal, equations| a * goal.abs() + b * equations.abs());
+        Ok(vector::combine(&sizes, decay, |size, decay| size * decay * decay))
+    }
+}
