@@ -3,6 +3,7 @@
 pub mod flows;
 mod grid;
 mod meshes;
+pub mod random;
 
 use std::path::{Path, PathBuf};
 

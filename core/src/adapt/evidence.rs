@@ -52,12 +52,13 @@ pub struct Measurement {
 /// The cells along one corner.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CornerShare {
-    /// The magnitudes of their indicators, and of the singular ones among them.
+    /// The magnitudes of their indicators, and of their sensitivities to the boundary penalty.
     pub magnitudes: f64,
+    pub penalty: f64,
+    /// The margins of the singular ones.
     pub singular: f64,
-    /// Their level, as a mean weighted by those, and their degree.
+    /// Their level, as a mean weighted by the indicators.
     pub level: f64,
-    pub degree: f64,
 }
 
 impl Measurement {
@@ -87,6 +88,10 @@ impl Measurement {
             sums.singular += margins.singular;
             sums.fronts += margins.fronts;
             sums.quadratic += margins.quadratic;
+            sums.corners
+                .iter_mut()
+                .zip(&margins.corner_penalties)
+                .for_each(|(share, penalty)| share.penalty += penalty);
             for (index, (&cell, indicator)) in slab.mesh.cells().iter().zip(cells).enumerate() {
                 let size = indicator.abs();
                 sums.magnitudes += size;
@@ -94,9 +99,8 @@ impl Measurement {
                     let share = &mut sums.corners[corner];
                     share.magnitudes += size;
                     share.level += size * f64::from(cell.level);
-                    share.degree = slab.degrees.space as f64;
                     if margins.singular_cells.binary_search(&(index as u32)).is_ok() {
-                        share.singular += size;
+                        share.singular += margins.cells[index];
                     }
                 }
             }

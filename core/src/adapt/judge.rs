@@ -7,6 +7,7 @@ use super::results::FinishedLoop;
 use super::stopping::{self, Assessment};
 use super::survey::Survey;
 use crate::mesh::Corners;
+use crate::operator::Equations;
 use crate::slab::Calm;
 use crate::{GoalReport, Outcome, Problem, Reservation};
 
@@ -21,8 +22,15 @@ pub struct Judge<'a> {
 }
 
 impl<'a> Judge<'a> {
-    pub fn new(problem: &'a Problem) -> Self {
-        Self { problem, corners: Corners::new(&problem.mesh), evidence: Evidence::default() }
+    pub fn new(problem: &'a Problem, equations: &Equations) -> Self {
+        let condition = |boundary: usize| {
+            (
+                problem.boundaries[boundary].as_ref().map(|condition| &condition.kind),
+                equations.data_origin(boundary),
+            )
+        };
+        let corners = Corners::new(&problem.mesh, &|first, second| condition(first) == condition(second));
+        Self { problem, corners, evidence: Evidence::default() }
     }
 
     /// Slabs are unbounded if no goal has a tolerance, since no answer is then vouched for.

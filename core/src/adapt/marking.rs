@@ -85,6 +85,11 @@ impl LoopIndicators {
         Ok(all)
     }
 
+    /// Whether a cell is singular for any goal.
+    pub fn is_singular(&self, cell: usize) -> bool {
+        self.goals.iter().any(|goal| goal.is_singular[cell])
+    }
+
     fn view<R>(&self, body: impl FnOnce(&Indicators) -> R) -> R {
         let goals = self.goals.iter().map(|goal| {
             GoalIndicators::new(goal.tolerance, [goal.time_order, goal.space_order], &goal.time, &goal.space)

@@ -66,10 +66,10 @@ impl<'a> Run<'a> {
         let survey = Arc::new(Survey::new(problem, &goals[..problem.goals.len()])?);
         Ok(Self {
             problem,
+            judge: Judge::new(problem, &equations),
             equations,
             goals,
             survey,
-            judge: Judge::new(problem),
             journal: Journal::new(problem, store),
             observer,
         })
@@ -131,7 +131,7 @@ impl<'a> Run<'a> {
             equations: Equations::new(&problem, 1.0)?,
             goals: self.goals().to_vec(),
             survey: self.survey.clone(),
-            judge: Judge::new(&problem),
+            judge: Judge::new(&problem, &self.equations),
             journal: Journal::new(&problem, Arc::new(PilotStore(self.journal.store.own.clone()))),
             observer: &mut PilotObserver(self.observer),
         };
@@ -264,7 +264,14 @@ impl<'a> Run<'a> {
     }
 
     pub fn refine(&self, last: FinishedLoop, marked: Marked) -> Result<BegunLoop> {
-        let slabs = slabs::next(self.problem, &self.survey, &last, &marked.indicators, &marked.marks)?;
+        let slabs = slabs::next(
+            self.problem,
+            &self.survey,
+            &self.judge.corners,
+            &last,
+            &marked.indicators,
+            &marked.marks,
+        )?;
         self.begin(slabs, Some(last), marked.started.elapsed().as_secs_f64())
     }
 

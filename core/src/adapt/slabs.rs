@@ -7,7 +7,7 @@ use slabflow_plugin_api::Marks;
 use super::marking::LoopIndicators;
 use super::results::FinishedLoop;
 use super::survey::Survey;
-use crate::mesh::Mesh;
+use crate::mesh::{Cell, Corners, Mesh};
 use crate::slab::Slab;
 use crate::space::Interval;
 use crate::{Degrees, Problem, Result, threads};
@@ -33,6 +33,7 @@ struct Group {
 pub fn next(
     problem: &Problem,
     survey: &Survey,
+    corners: &Corners,
     last: &FinishedLoop,
     indicators: &LoopIndicators,
     marks: &Marks,
@@ -40,7 +41,13 @@ pub fn next(
     let infos = &indicators.slabs;
     let meshes: Vec<Mesh> = threads::map(indicators.meshes.iter().zip(infos), |(mesh, slab)| {
         let coarsest = if slab.start == 0.0 { &survey.initial_mesh } else { &survey.mesh };
-        mesh.adapted(&marks.cells[slab.cells()]).union(coarsest)
+        graded(
+            mesh,
+            &marks.cells[slab.cells()],
+            &|cell| indicators.is_singular(slab.first_cell + cell),
+            corners,
+        )
+        .union(coarsest)
     });
     let change = |index: usize| marks.slabs[index].max(last.least_change(index));
 
@@ -70,6 +77,34 @@ pub fn next(
     }
     assert!(slabs.array_windows().all(|[before, after]| before.interval.end == after.interval.start));
     Ok(slabs)
+}
+
+/// Applies the marks. A singular cell at a corner is halved once, and after that only its parts along the corner are.
+fn graded(mesh: &Mesh, marks: &[i8], is_singular: &dyn Fn(usize) -> bool, corners: &Corners) -> Mesh {
+    let is_at_corner = |cell: Cell| corners.of(cell).next().is_some();
+    let mut first = marks.to_vec();
+    // Each such cell with the level to reach, in their order.
+    let mut wanted = Vec::new();
+    for (index, (&cell, mark)) in mesh.cells().iter().zip(&mut first).enumerate() {
+        if *mark > 1 && is_singular(index) && is_at_corner(cell) {
+            wanted.push((cell, (cell.level + *mark as u8).min(Cell::MAX_LEVEL)));
+            *mark = 1;
+        }
+    }
+    let is_too_large = |&cell: &Cell| {
+        let before = wanted[..wanted.partition_point(|&(ancestor, _)| ancestor <= cell)].last();
+        before.is_some_and(|&(ancestor, level)| {
+            ancestor.contains(cell) && cell.level < level && is_at_corner(cell)
+        })
+    };
+    let mut mesh = mesh.adapted(&first);
+    loop {
+        let marks: Vec<i8> = mesh.cells().iter().map(|cell| is_too_large(cell).into()).collect();
+        if !marks.contains(&1) {
+            return mesh;
+        }
+        mesh = mesh.adapted(&marks);
+    }
 }
 
 /// Gives runs of slabs their common refinement while that adds at most the fraction `excess` of cells,

@@ -14,21 +14,25 @@ use crate::{Outcome, Reservation};
 const SAFETY: f64 = 2.0;
 /// A discretisation is truly coarser if its doubt is this many times larger.
 const COARSER: f64 = 2.0;
-/// A corner must prove itself if its singular cells hold this share of the magnitudes.
+/// A corner must prove itself if its singular cells hold this share of the doubt, and this share of the tolerance.
 const NOTABLE: f64 = 0.1;
+const NEGLIGIBLE: f64 = 1e-3;
 /// The power of the cell's width with which its error must be seen to fall; that of a crack's is 1.
 const LEAST_ORDER: f64 = 0.3;
 /// Below this power over so many levels, the error is taken not to fall at all.
 const NO_ORDER: f64 = 0.05;
 const LEVELS_OF_PROOF: f64 = 3.0;
 
+/// The share of cancelling indicators that the default marking counts as error.
+const UNCANCELLED: f64 = 0.3;
+
 /// What a loop can say of one goal.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Assessment {
     pub tolerance: Option<f64>,
     pub uncertainty: f64,
-    /// The part of it that the indicators and their margins account for.
-    pub expected: f64,
+    /// The size of the indicators with their margins, as marking takes it.
+    pub indicated: f64,
     pub reservation: Option<Reservation>,
 }
 
@@ -40,15 +44,16 @@ impl Assessment {
     /// What the indicators and their margins must come to in the next loop.
     pub fn tolerance_for_marking(&self) -> Option<f64> {
         let scaled =
-            self.tolerance? * if self.uncertainty > 0.0 { self.expected / self.uncertainty } else { 1.0 };
+            self.tolerance? * if self.uncertainty > 0.0 { self.indicated / self.uncertainty } else { 1.0 };
         let needs_proof =
             matches!(self.reservation, Some(Reservation::Unconfirmed | Reservation::CornerUnproven(_)));
-        Some(if needs_proof { scaled.min(0.25 * self.expected) } else { scaled }.max(f64::MIN_POSITIVE))
+        Some(if needs_proof { scaled.min(0.25 * self.indicated) } else { scaled }.max(f64::MIN_POSITIVE))
     }
 }
 
 fn doubt(measurement: &Measurement) -> f64 {
-    knob("THETA", 0.1) * measurement.magnitudes
+    knob("NET", 0.15) * measurement.parts
+        + knob("THETA", 0.1) * measurement.magnitudes
         + measurement.singular
         + measurement.fronts
         + measurement.quadratic
@@ -75,23 +80,22 @@ pub fn assess(
         "ASSESS"
     );
 
-    let notable = || {
-        (0..last.corners.len()).filter(|&corner| last.corners[corner].singular > NOTABLE * last.magnitudes)
-    };
+    let notable =
+        || (0..last.corners.len()).filter(|&corner| last.corners[corner].singular > NOTABLE * expected);
     let history =
         |corner: usize| Vec::from_iter(measurements.iter().filter_map(|known| known.corners.get(corner)));
     for corner in notable() {
-        tracing::info!(place = %place(corner), h = ?history(corner).iter().map(|c| (c.magnitudes as f32, c.level as f32)).collect::<Vec<_>>(), order = ?latest_order(&history(corner), 1.0), "CORNER");
+        tracing::info!(place = %place(corner), h = ?history(corner).iter().map(|c| (c.magnitudes as f32, c.penalty as f32, c.level as f32)).collect::<Vec<_>>(), "CORNER");
     }
     let reservation = tolerance.and_then(|tolerance| {
-        if let Some(corner) = notable().find(|&corner| does_not_fall(&history(corner))) {
+        if let Some(corner) = notable().find(|&corner| stays(&history(corner))) {
             return Some(Reservation::Unbounded(place(corner)));
         }
         if last.eta.abs() >= tolerance {
             return None;
         }
         let is_unproven = |&corner: &usize| {
-            latest_order(&history(corner), 1.0).is_none_or(|(order, _)| order < LEAST_ORDER)
+            last.corners[corner].singular > NEGLIGIBLE * tolerance && !falls(&history(corner))
         };
         if !last.resolves_flow {
             Some(Reservation::SlabsTooLong)
@@ -103,7 +107,9 @@ pub fn assess(
             notable().find(is_unproven).map(|corner| Reservation::CornerUnproven(place(corner)))
         }
     });
-    Assessment { tolerance, uncertainty, expected: last.parts + expected, reservation }
+    let indicated =
+        last.parts.max(UNCANCELLED * (last.magnitudes + last.quadratic)) + last.singular + last.fronts;
+    Assessment { tolerance, uncertainty, indicated, reservation }
 }
 
 /// The error of the last estimate, if each estimate's is the same multiple of its doubt. The latest discretisation that is
@@ -129,22 +135,38 @@ fn largest_margin(last: &Measurement, measured: f64) -> Reservation {
     margins.into_iter().fold(margins[0], |most, next| if next.0 > most.0 { next } else { most }).1
 }
 
-/// The power α with which a corner's error falls, since the latest measurement that was coarser there by some levels, and
-/// the index of that one. The error goes like (h / k²)^α, and the indicator, as its change with k, like 1/k of that.
-fn latest_order(history: &[&CornerShare], levels: f64) -> Option<(f64, usize)> {
+/// The power of the cells' width with which a measure of a corner's error has fallen, since the latest measurement that was
+/// coarser there by some levels, and the index of that one.
+fn latest_order(
+    history: &[&CornerShare],
+    levels: f64,
+    measure: fn(&CornerShare) -> f64,
+) -> Option<(f64, usize)> {
     let (last, earlier) = history.split_last()?;
-    let gain = |known: &CornerShare| last.level - known.level + 2.0 * (last.degree / known.degree).log2();
-    let index = earlier.iter().rposition(|known| known.magnitudes > 0.0 && gain(known) >= 0.9 * levels)?;
-    let known = earlier[index];
-    Some(((known.magnitudes * known.degree / (last.magnitudes * last.degree)).log2() / gain(known), index))
+    let index =
+        earlier.iter().rposition(|known| measure(known) > 0.0 && last.level - known.level >= 0.9 * levels)?;
+    Some(((measure(earlier[index]) / measure(last)).log2() / (last.level - earlier[index].level), index))
+}
+
+fn whole(share: &CornerShare) -> f64 {
+    share.magnitudes + share.penalty
+}
+
+/// Whether a corner's error has been seen to fall. In a cell that is large for the Reynolds number, the indicator falls at
+/// first in any case, while the sensitivity to the penalty already shows how singular the corner is.
+fn falls(history: &[&CornerShare]) -> bool {
+    let has_order =
+        |measure| latest_order(history, 1.0, measure).is_some_and(|(order, _)| order >= LEAST_ORDER);
+    let has_penalty = history.last().is_some_and(|last| last.penalty > NOTABLE * last.magnitudes);
+    has_order(whole) && (!has_penalty || has_order(|share| share.penalty))
 }
 
 /// Whether a corner's error has stayed as it was over two spans of levels.
-fn does_not_fall(history: &[&CornerShare]) -> bool {
-    let stays = |history: &[&CornerShare]| {
-        latest_order(history, LEVELS_OF_PROOF).filter(|(order, _)| *order < NO_ORDER)
+fn stays(history: &[&CornerShare]) -> bool {
+    let span = |history: &[&CornerShare]| {
+        latest_order(history, LEVELS_OF_PROOF, whole).filter(|(order, _)| *order < NO_ORDER)
     };
-    stays(history).is_some_and(|(_, index)| stays(&history[..=index]).is_some())
+    span(history).is_some_and(|(_, index)| span(&history[..=index]).is_some())
 }
 
 /// How the run ends after so many loops, if it does.
@@ -185,7 +207,7 @@ pub fn has_gained(loops: &[Vec<Assessment>]) -> bool {
         let shares = goals
             .iter()
             .zip(&loops[0])
-            .map(|(goal, first)| goal.expected / goal.tolerance.unwrap_or(first.expected));
+            .map(|(goal, first)| goal.indicated / goal.tolerance.unwrap_or(first.indicated));
         shares.fold(0.0, f64::max)
     };
     loops

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::goal::Goal;
 use crate::data::{Datum, Extent, Support};
 use crate::mesh::{Cell, Mesh};
-use crate::operator::{Discretization, Equations, Geometry};
+use crate::operator::{Discretization, Equations, Geometry, Tested};
 use crate::parallel::vector;
 use crate::space::{Interval, Rule, TimeScheme};
 use crate::{Problem, Result};
@@ -148,16 +148,14 @@ impl DataTerms<'_> {
     /// J(u_h) + (f, z) + (m u_0, z⁺) − walls(u_h; z) on a part of the mesh.
     fn by_cell(&self, part: &Discretization, goal: &Goal, adjoint: &[f64]) -> Result<Vec<f64>> {
         let Self { problem, equations, scheme, state } = *self;
-        let mut load = part.source(equations, scheme)?;
-        if problem.time.is_some() && scheme.interval.start == 0.0 {
-            vector::add(
-                &mut load,
-                1.0,
-                &scheme.basis.test_at(&part.initial_load(problem.initial_value())?, 0.0),
-            );
+        let tested = Tested { on: part, equations, scheme, test: adjoint };
+        let mut cells = tested.boundary_fluxes(state)?;
+        vector::add(&mut cells, 1.0, &tested.source()?);
+        if let Some(initial) =
+            problem.initial_value().filter(|_| problem.time.is_some() && scheme.interval.start == 0.0)
+        {
+            vector::add(&mut cells, 1.0, &tested.incoming(initial)?);
         }
-        let load = part.less_fluxes_on(&part.geometry.regions[1..], equations, scheme, state, load)?;
-        let mut cells = part.space.dot_by_cell(&load, adjoint);
         vector::add(&mut cells, 1.0, &goal.cell_shares(part, equations, scheme, state, false)?);
         Ok(cells)
     }

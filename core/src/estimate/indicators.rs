@@ -67,7 +67,7 @@ impl<'a> Residuals<'a> {
         let mut exact = scheme.clone();
         if !primal.is_instant() {
             let rule = Rule::gauss((3 * degree + 2).div_ceil(2).max(degree + 3));
-            exact = TimeScheme { rule, source_rule: Rule::for_data(degree), data: None, ..exact };
+            exact = TimeScheme { rule, source_rule: Rule::for_data(degree + 2), data: None, ..exact };
         }
         let state = primal.basis.convert(&spaces.embedding.apply(&solution.values), &scheme.basis);
         let wide = &spaces.wide;

@@ -12,12 +12,18 @@ pub struct Margins {
     pub cells: Vec<f64>,
     /// The cells whose error falls only like their width.
     pub singular_cells: Vec<u32>,
+    /// For each corner of the domain, the magnitudes of its cells' sensitivities to the penalty.
+    pub corner_penalties: Vec<f64>,
     /// Each cause, summed over the cells.
     pub singular: f64,
     pub fronts: f64,
     pub quadratic: f64,
 }
 
+/// Modes that fall by less than this times the degree are slow. Those of a crack fall by about 0.3 at degree 3, and 0.5 at 5.
+const SLOW_DECAY: f64 = 0.06;
+/// At a crack, the error halves with the cell's size, and a doubled penalty does about as much as that.
+const OF_PENALTY: f64 = 2.0;
 /// A cell in which one of a family has this share of the indicators may hold a singularity of an unknown origin.
 const DOMINANT: f64 = 0.9;
 
@@ -30,6 +36,8 @@ pub struct Cells<'a> {
     pub mesh: &'a Mesh,
     pub corners: &'a Corners,
     pub indicators: &'a [f64],
+    /// What a [larger penalty](super::penalty) would change.
+    pub penalty: &'a [f64],
     /// For each cell, whether a front of the data meets it.
     pub at_fronts: Option<&'a [bool]>,
     pub primal_decay: &'a [f64],
@@ -44,26 +52,23 @@ impl Margins {
     /// Finds the singular cells, given the adjoint's mean over the slab.
     pub fn add_singular(&mut self, cells: &Cells, space: &Space, adjoint: &[f64]) {
         let adjoint_decay = decay(space, adjoint);
+        self.corner_penalties = vec![0.0; cells.corners.count()];
         let factor = unseen_share(cells.degree);
-        let (slow, total) = (knob("SLOW", 0.12), cells.indicators.iter().map(|x| x.abs()).sum::<f64>());
+        let slow = SLOW_DECAY * cells.degree as f64;
         for (index, is_suspect) in cells.suspects().into_iter().enumerate() {
-            if cells.indicators[index].abs() > 0.05 * total {
-                tracing::debug!(
-                    place = cells.mesh.place_of(cells.mesh.cells()[index]),
-                    level = cells.mesh.cells()[index].level,
-                    is_suspect,
-                    eta = cells.indicators[index] as f32,
-                    u = cells.primal_decay[index] as f32,
-                    z = adjoint_decay[index] as f32,
-                    "CELL"
-                );
+            for corner in cells.corners.of(cells.mesh.cells()[index]) {
+                self.corner_penalties[corner] += cells.penalty[index].abs();
             }
-            if is_suspect && cells.primal_decay[index] * adjoint_decay[index] > slow {
-                let margin = factor * cells.indicators[index].abs();
-                self.cells[index] += margin;
-                self.singular += margin;
-                self.singular_cells.push(index as u32);
+            if !is_suspect {
+                continue;
             }
+            // A smooth part of the adjoint can hide its singular one from the modes, but not from the penalty.
+            let (indicator, penalty) = (cells.indicators[index].abs(), cells.penalty[index].abs());
+            let is_singular = cells.primal_decay[index] > slow && (adjoint_decay[index] > slow || OF_PENALTY * penalty > indicator);
+            let margin = OF_PENALTY * penalty + if is_singular { factor * indicator } else { 0.0 };
+            self.cells[index] += margin;
+            self.singular += margin;
+            self.singular_cells.extend(is_singular.then_some(index as u32));
         }
     }
 
@@ -86,10 +91,11 @@ impl Margins {
     }
 }
 
-/// The error at a singularity beyond the indicator, as a multiple of that.
+/// The error at a singularity beyond the indicator, as a multiple of that. It falls like 1/k², so degree k + 1 keeps
+/// most of it.
 fn unseen_share(degree: usize) -> f64 {
     let kept = (degree as f64 / (degree + 1) as f64).powi(2);
-    knob("SING", 2.0) * kept / (1.0 - kept)
+    kept / (1.0 - kept)
 }
 
 impl Cells<'_> {

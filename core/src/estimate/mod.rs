@@ -4,6 +4,7 @@ mod fronts;
 mod goal;
 mod indicators;
 mod margins;
+mod penalty;
 mod quadratic;
 mod reconstruction;
 mod slab;

@@ -13,7 +13,7 @@ use slabflow_plugin_api::Basis;
 
 use super::goal::Goal;
 use crate::Result;
-use crate::operator::{Discretization, Equations};
+use crate::operator::{Discretization, Equations, Tested};
 use crate::parallel::vector;
 use crate::space::{Rule, Space, TimeScheme, Transfer};
 
@@ -46,8 +46,6 @@ pub struct Perturbed<'a> {
     /// With the slab's middle as its only point, since only sizes are wanted.
     scheme: TimeScheme,
     states: [Vec<f64>; 3],
-    /// −½ A″(w, w).
-    of_equations: Vec<f64>,
 }
 
 /// The weights of the three states in half a second difference.
@@ -60,26 +58,21 @@ impl<'a> Perturbed<'a> {
         scheme: &TimeScheme,
         state: &[f64],
         detail: &Detail,
-    ) -> Result<Self> {
+    ) -> Self {
         let scheme = if scheme.is_instant() { scheme.clone() } else { scheme.with_rule(Rule::point(0.5)) };
         let detail = detail.of(state);
         let states = [1.0, 0.0, -1.0]
             .map(|sign| vector::combine(state, &detail, |value, detail| value + sign * detail));
-        let mut of_equations = vector::zeros(state.len());
-        for (state, weight) in states.iter().zip(WEIGHTS) {
-            let zeros = vector::zeros(state.len());
-            vector::add(
-                &mut of_equations,
-                weight,
-                &on.less_fluxes_on(&on.geometry.regions[..1], equations, &scheme, state, zeros)?,
-            );
-        }
-        Ok(Self { on, equations, scheme, states, of_equations })
+        Self { on, equations, scheme, states }
     }
 
     /// For each cell of all ranks, given the goal's adjoint in the primal space and the decay of the solution's modes.
     pub fn margins(&self, goal: &Goal, adjoint: &[f64], decay: &[f64], is_last: bool) -> Result<Vec<f64>> {
-        let of_equations = self.on.space.dot_by_cell(&self.of_equations, adjoint);
+        let tested = Tested { on: self.on, equations: self.equations, scheme: &self.scheme, test: adjoint };
+        let mut of_equations = vec![0.0; decay.len()];
+        for (state, weight) in self.states.iter().zip(WEIGHTS) {
+            vector::add(&mut of_equations, weight, &tested.cell_fluxes(state)?);
+        }
         let mut of_goal = vec![0.0; decay.len()];
         // A norm's goal is linearised about the error itself, and so has no such term.
         for (state, weight) in self.states.iter().zip(WEIGHTS).filter(|_| !goal.is_norm()) {
@@ -92,7 +85,7 @@ impl<'a> Perturbed<'a> {
                 }
             }
         }
-        let (a, b) = (super::margins::knob("QG", 1.0), super::margins::knob("QA", 1.0));
+        let (a, b) = (super::margins::knob("QG", 1.0), super::margins::knob("QA", 0.25));
         tracing::debug!(
             goal = of_goal.iter().zip(decay).map(|(x, d)| x.abs() * d * d).sum::<f64>(),
             eq = of_equations.iter().zip(decay).map(|(x, d)| x.abs() * d * d).sum::<f64>(),

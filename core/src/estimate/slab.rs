@@ -6,6 +6,7 @@ use super::fronts::{DataTerms, Fronts};
 use super::goal::Goal;
 use super::indicators::{AdjointTerm, Residuals, Weighed};
 use super::margins::{Cells, Margins};
+use super::penalty::Walls;
 use super::quadratic::{Detail, Perturbed};
 use super::smoothness::decay;
 use super::weights::{Bases, Neighbour, WeightSpaces};
@@ -44,6 +45,7 @@ pub struct Estimator<'a> {
     corners: &'a Corners,
     primal: Discretization,
     detail: Detail,
+    walls: Walls,
     /// The fronts on the first slab, where the initial value has its say, and on the later ones.
     first_fronts: Option<Fronts>,
     later_fronts: Option<Fronts>,
@@ -66,6 +68,7 @@ impl<'a> Estimator<'a> {
             corners,
             primal: Discretization::new(spaces.primal.clone()),
             detail: Detail::new(&spaces.primal),
+            walls: Walls::new(&spaces.primal),
             first_fronts: None,
             later_fronts: problem
                 .time
@@ -107,7 +110,7 @@ impl<'a> Estimator<'a> {
             false => None,
         };
         let primal_decay = decay(&spaces.primal, &scheme.basis.evaluate(&solution.values, 0.5));
-        let perturbed = Perturbed::new(&self.primal, equations, &scheme, &solution.values, &self.detail)?;
+        let perturbed = Perturbed::new(&self.primal, equations, &scheme, &solution.values, &self.detail);
 
         let mut results = (Vec::new(), Vec::new());
         for (index, (goal, values)) in goals.iter().zip(adjoints).enumerate() {
@@ -129,10 +132,13 @@ impl<'a> Estimator<'a> {
 
             let mut margins = Margins::none(cells.len());
             let at_fronts = fronts.map(|fronts| &fronts.cells[..]);
+            let penalty =
+                self.walls.sensitivity(equations, &scheme, &solution.values, goal, &adjoint.coarse)?;
             let view = Cells {
                 mesh,
                 corners,
                 indicators: &cells,
+                penalty: &penalty,
                 at_fronts,
                 primal_decay: &primal_decay,
                 degree: degrees.space,

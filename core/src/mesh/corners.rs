@@ -1,13 +1,18 @@
-//! The places where a solution may be singular: the vertices in 2D, and the edges in 3D, at which the boundary bends or
-//! its condition changes.
+//! The places where a solution may be singular: the vertices in 2D, and the edges in 3D, at which the boundary's condition
+//! changes, or its angle is wide.
 
+use std::f64::consts::PI;
 use std::fmt;
+
+use nalgebra::Vector3;
 
 use super::topology::{Part, part_dim, parts};
 use super::{Cell, CoarseMesh, Face};
 
-/// Unit normals that are closer than this belong to one smooth wall.
+/// Walls that bend by less than this angle are smooth.
 const STRAIGHT: f64 = 1e-4;
+/// Up to this angle between two walls of one kind, even the pressure is bounded.
+const BENIGN: f64 = 2.1;
 
 /// A point, for a message.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +38,8 @@ pub struct Corners {
 }
 
 impl Corners {
-    pub fn new(mesh: &CoarseMesh) -> Self {
+    /// `are_alike` says whether two boundaries have one condition.
+    pub fn new(mesh: &CoarseMesh, are_alike: &dyn Fn(usize, usize) -> bool) -> Self {
         let dim = mesh.dim();
         let mut corners = Self { positions: Vec::new(), of_tree: vec![Vec::new(); mesh.trees().len()], dim };
         for tree in 0..mesh.trees().len() {
@@ -41,7 +47,7 @@ impl Corners {
                 let views = mesh.views(tree as u32, part).iter();
                 let views: Vec<(usize, Part)> =
                     views.map(|view| (view.tree as usize, view.symmetry.apply(part, 2))).collect();
-                if views[0] == (tree, part) && is_corner(mesh, &views) {
+                if views[0] == (tree, part) && is_corner(mesh, &views, are_alike) {
                     for (tree, part) in views {
                         corners.of_tree[tree].push((part, corners.positions.len()));
                     }
@@ -74,20 +80,18 @@ impl Corners {
     }
 }
 
-/// Whether the boundary faces that meet in a part, which these trees share, differ in their boundary or their normal.
-fn is_corner(mesh: &CoarseMesh, views: &[(usize, Part)]) -> bool {
-    let mut walls = Vec::new();
+/// Whether a part, which these trees share, is a corner.
+fn is_corner(mesh: &CoarseMesh, views: &[(usize, Part)], are_alike: &dyn Fn(usize, usize) -> bool) -> bool {
+    let (mut walls, mut angle) = (Vec::new(), 0.0);
     for &(tree, part) in views {
-        for number in faces(mesh.dim(), part) {
-            let Some(boundary) = mesh.boundary(Face { tree, number }) else { continue };
-            let across = mesh.trees()[tree].map.at(middle(part)).inverse()[number / 2];
-            let length = across.iter().map(|x| x * x).sum::<f64>().sqrt();
-            walls.push((boundary, across.map(|x| if number % 2 == 1 { x } else { -x } / length)));
-        }
+        let inverse = mesh.trees()[tree].map.at(middle(part)).inverse();
+        let outward = |face: usize| Vector3::from(inverse[face / 2]) * if face % 2 == 1 { 1.0 } else { -1.0 };
+        let normals: Vec<Vector3<f64>> = faces(mesh.dim(), part).map(outward).collect();
+        angle += PI - normals[0].angle(&normals[1]);
+        walls.extend(faces(mesh.dim(), part).filter_map(|number| mesh.boundary(Face { tree, number })));
     }
-    walls.array_windows().any(|[(first, a), (second, b)]| {
-        first != second || !a.iter().zip(b).all(|(a, b)| (a - b).abs() < STRAIGHT)
-    })
+    let is_benign = angle < BENIGN || (angle - PI).abs() < STRAIGHT;
+    walls.array_windows().any(|&[first, second]| !(is_benign && are_alike(first, second)))
 }
 
 /// The faces that hold a part.

@@ -100,6 +100,11 @@ impl Equations {
         self.boundaries[region.boundary?].data.as_ref()
     }
 
+    /// The key in the case of a boundary's data, if it has any.
+    pub(crate) fn data_origin(&self, boundary: usize) -> Option<String> {
+        self.boundaries[boundary].data.as_ref().map(Formula::origin)
+    }
+
     /// A boundary without a form, such as a plain outlet, has none.
     pub(crate) fn flux(&self, boundary: usize) -> Option<NumericalFlux<'_>> {
         let terms = &self.boundaries[boundary];

@@ -58,6 +58,14 @@ impl<T: Real> Geometry<T> {
         Self { rule, regions }
     }
 
+    /// The same points on faces that claim a multiple of their size.
+    pub fn with_face_sizes(mut self, factor: f64) -> Self {
+        for block in self.regions[1..].iter_mut().flat_map(|region| &mut region.blocks) {
+            block.channels[3].iter_mut().for_each(|size| *size *= factor);
+        }
+        self
+    }
+
     pub fn cells(&self) -> &Region<T> {
         &self.regions[0]
     }

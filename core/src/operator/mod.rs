@@ -16,6 +16,7 @@ mod point_program;
 mod residual;
 mod sampler;
 mod tensor;
+mod tested;
 mod upwind;
 
 pub use apply::Operator;
@@ -29,4 +30,5 @@ pub(crate) use equations::{NumericalFlux, check_shape};
 pub(crate) use geometry::{Geometry, Region};
 pub use linearization::{Linearization, Terms};
 pub(crate) use sampler::{Points, Sampler};
+pub(crate) use tested::Tested;
 pub(crate) use upwind::Upwinding;

@@ -2,7 +2,7 @@
 
 use slabflow_plugin_api::Formula;
 
-use super::{Discretization, Equations, Linearization, Operator, Region, Sampler};
+use super::{Discretization, Equations, Linearization, Operator, Points, Sampler};
 use crate::Result;
 use crate::parallel::vector;
 use crate::simd::Matrix;
@@ -26,17 +26,7 @@ impl Discretization {
     /// The mass term (m u, ψ) of a function with one output per component, at one time.
     pub fn load_of(&self, function: &Formula, time: f64) -> Result<Vec<f64>> {
         let mut load = vec![0.0; self.space.len];
-        let integrand = |at: &super::Points, rows: &mut [f64]| {
-            let values = at.batch(|batch| batch.formula(function))?;
-            rows.fill(0.0);
-            let components = rows
-                .chunks_mut(self.space.slot_layout().per_component() * at.count)
-                .zip(&self.space.components);
-            for ((rows, component), values) in components.zip(values.chunks(at.count)) {
-                rows.iter_mut().zip(values).for_each(|(row, value)| *row = component.mass * value);
-            }
-            Ok(())
-        };
+        let integrand = |at: &Points, rows: &mut [f64]| self.mass_terms(function, at, rows);
         self.space.summing(&mut load, |load| {
             Sampler::new(&self.space, self.geometry.cells(), &TimeScheme::instant(time, 0.0), None)
                 .integrate(1.0, &integrand, load)
@@ -45,7 +35,23 @@ impl Discretization {
         Ok(load)
     }
 
-    /// The same for an initial value, which is zero if there is none.
+    pub(super) fn mass_terms(
+        &self,
+        function: &Formula,
+        at: &Points,
+        rows: &mut [f64],
+    ) -> slabflow_plugin_api::Result<()> {
+        let values = at.batch(|batch| batch.formula(function))?;
+        rows.fill(0.0);
+        let components =
+            rows.chunks_mut(self.space.slot_layout().per_component() * at.count).zip(&self.space.components);
+        for ((rows, component), values) in components.zip(values.chunks(at.count)) {
+            rows.iter_mut().zip(values).for_each(|(row, value)| *row = component.mass * value);
+        }
+        Ok(())
+    }
+
+    /// The [load](Self::load_of) of an initial value, which is zero if there is none.
     pub fn initial_load(&self, initial: Option<&Formula>) -> Result<Vec<f64>> {
         match initial {
             Some(initial) => self.load_of(initial, 0.0),
@@ -79,22 +85,10 @@ impl Discretization {
         equations: &Equations,
         scheme: &TimeScheme,
         state: &[f64],
-        residual: Vec<f64>,
-    ) -> Result<Vec<f64>> {
-        self.less_fluxes_on(&self.geometry.regions, equations, scheme, state, residual)
-    }
-
-    /// The same for some of the regions.
-    pub(crate) fn less_fluxes_on(
-        &self,
-        regions: &[Region<f64>],
-        equations: &Equations,
-        scheme: &TimeScheme,
-        state: &[f64],
         mut residual: Vec<f64>,
     ) -> Result<Vec<f64>> {
         self.space.summing(&mut residual, |residual| {
-            for region in regions {
+            for region in &self.geometry.regions {
                 let Some(form) = equations.form(region) else { continue };
                 Sampler::new(&self.space, region, scheme, Some(state))
                     .with_data(equations.data(region))
@@ -109,7 +103,7 @@ impl Discretization {
     /// The integral of each function of the constraint field, and zero for the others.
     pub(crate) fn constraint_integrals(&self) -> Vec<f64> {
         let mut integrals = vec![0.0; self.space.len];
-        let ones = |at: &super::Points, rows: &mut [f64]| {
+        let ones = |at: &Points, rows: &mut [f64]| {
             rows.fill(0.0);
             let components = rows
                 .chunks_mut(self.space.slot_layout().per_component() * at.count)

@@ -40,6 +40,8 @@ pub struct Points<'a> {
 /// Fills rows of [`Points::count`] values.
 pub type Integrand<'a> = dyn Fn(&Points, &mut [f64]) -> Result<()> + Sync + 'a;
 
+type TimedIntegrand<'a> = dyn Fn(usize, &Points, &mut [f64]) -> Result<()> + 'a;
+
 impl<'a> Points<'a> {
     pub fn batch<R>(&self, body: impl FnOnce(&Batch) -> R) -> R {
         Batch::with(self.dim, self.count, self.time, &self.arrays, body)
@@ -187,26 +189,77 @@ impl<'a, T: Real> Sampler<'a, T> {
 
     /// For each cell of the region, the integrals of `outputs` rows, summed with the weights of the rule in time.
     pub fn cell_sums(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<(u32, Vec<f64>)>> {
+        self.by_cell(|block| self.block_sums(block, outputs, &|_, at, rows| integrand(at, rows)))
+    }
+
+    /// Adds to each own cell's sum `factor` times the integral of (f0, ψ) + (f1, ∇ψ) over it and the slab, for one test
+    /// function ψ.
+    pub fn test_by_cell(
+        &self,
+        factor: f64,
+        integrand: &Integrand,
+        test: &[T],
+        sums: &mut [f64],
+    ) -> Result<()> {
+        let of_test = Sampler::new(self.space, self.region, self.scheme, Some(test));
         let of_block = |block: &Block<T>| {
-            let weights = flat::<T>(&block.metric[self.space.dim().pow(2) * self.region.points()..]);
-            let mut rows = vec![0.0; outputs * weights.len()];
-            let mut sums: Vec<_> = block.cells().iter().map(|&cell| (cell, vec![0.0; outputs])).collect();
-            self.visit(block, &mut |q, at| {
-                integrand(at, &mut rows)?;
-                for (lane, (_, sums)) in sums.iter_mut().enumerate() {
-                    for (sum, row) in sums.iter_mut().zip(rows.chunks(weights.len())) {
-                        let terms = row.iter().zip(weights).skip(lane).step_by(T::LANES);
-                        let integral: f64 = terms.map(|(value, &weight)| value * weight.into()).sum();
-                        *sum += self.scheme.rule.weights[q] * integral;
-                    }
-                }
+            let mut tests = Vec::new();
+            of_test.visit(block, &mut |_, at| {
+                tests.push(at.state().to_vec());
                 Ok(())
             })?;
-            Ok(sums)
+            self.block_sums(block, 1, &|q, at, row| {
+                let mut fluxes = vec![0.0; tests[q].len()];
+                integrand(at, &mut fluxes)?;
+                row.fill(0.0);
+                for (fluxes, tests) in fluxes.chunks(at.count).zip(tests[q].chunks(at.count)) {
+                    row.iter_mut()
+                        .zip(fluxes.iter().zip(tests))
+                        .for_each(|(sum, (flux, test))| *sum += flux * test);
+                }
+                Ok(())
+            })
         };
-        let blocks: Result<Vec<Vec<_>>> =
-            threads::map(self.region.blocks.iter(), of_block).into_iter().collect();
-        Ok(blocks?.into_iter().flatten().collect())
+        for (cell, integrals) in self.by_cell(of_block)? {
+            sums[cell as usize] += factor * self.scheme.interval.measure() * integrals[0];
+        }
+        Ok(())
+    }
+
+    fn by_cell(
+        &self,
+        of_block: impl Fn(&Block<T>) -> Result<Vec<Vec<f64>>> + Sync,
+    ) -> Result<Vec<(u32, Vec<f64>)>> {
+        let mut cells = Vec::new();
+        for (block, sums) in self.region.blocks.iter().zip(threads::map(self.region.blocks.iter(), of_block))
+        {
+            cells.extend(block.cells().iter().copied().zip(sums?));
+        }
+        Ok(cells)
+    }
+
+    /// For each cell of a block. The integrand is told the index of the point in time.
+    fn block_sums(
+        &self,
+        block: &Block<T>,
+        outputs: usize,
+        integrand: &TimedIntegrand,
+    ) -> Result<Vec<Vec<f64>>> {
+        let weights = flat::<T>(&block.metric[self.space.dim().pow(2) * self.region.points()..]);
+        let mut rows = vec![0.0; outputs * weights.len()];
+        let mut sums = vec![vec![0.0; outputs]; block.cells().len()];
+        self.visit(block, &mut |q, at| {
+            integrand(q, at, &mut rows)?;
+            for (lane, sums) in sums.iter_mut().enumerate() {
+                for (sum, row) in sums.iter_mut().zip(rows.chunks(weights.len())) {
+                    let terms = row.iter().zip(weights).skip(lane).step_by(T::LANES);
+                    *sum += self.scheme.rule.weights[q]
+                        * terms.map(|(value, &weight)| value * weight.into()).sum::<f64>();
+                }
+            }
+            Ok(())
+        })?;
+        Ok(sums)
     }
 
     /// For each block and point in space, `outputs` packs at each point of the rule in turn, times that point's weight.

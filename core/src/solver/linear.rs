@@ -123,7 +123,9 @@ impl<'a> LinearSolver<'a> {
     pub fn diagnosis(&self, residual: &[f64]) -> String {
         let space = &self.discretization.space;
         let scaled = self.scaled(vector::copy(residual));
-        let by_cell = space.dot_by_cell(&scaled, &scaled);
+        let by_unknown: Vec<f64> =
+            scaled.chunks(scaled.len() / space.len).map(|run| vector::dot(run, run)).collect();
+        let by_cell = space.of_all_cells(space.distribute(&by_unknown));
         let worst =
             (0..by_cell.len()).max_by(|&a, &b| by_cell[a].abs().total_cmp(&by_cell[b].abs())).unwrap_or(0);
         let place = space.mesh.place_of(space.mesh.cells()[worst]);

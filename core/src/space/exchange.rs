@@ -119,12 +119,4 @@ impl Space {
     pub(crate) fn of_all_cells(&self, own: Vec<f64>) -> Vec<f64> {
         self.ranks().broadcast(self.ranks().gather(own))
     }
-
-    /// The product of two vectors of a slab, shared among all ranks' cells.
-    pub(crate) fn dot_by_cell(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
-        let times = a.len() / self.len.max(1);
-        let products = vector::combine(a, b, |a, b| a * b);
-        let by_unknown: Vec<f64> = products.chunks(times.max(1)).map(|run| run.iter().sum()).collect();
-        self.of_all_cells(self.distribute(&by_unknown))
-    }
 }

@@ -9,7 +9,7 @@ use super::interval::Range;
 
 const TIME: usize = 3;
 /// By how much the argument of each kind of function may change for each point of a rule.
-const PER_POINT_OF_PULSE: f64 = 6.0;
+const PER_POINT_OF_PULSE: f64 = 4.0;
 const PER_POINT_OF_WAVE: f64 = 2.0;
 const PER_POINT_OF_STEP: f64 = 3.0;
 /// A pulse has faded at this many e-folds below its peak.

@@ -47,7 +47,7 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
         corners: goal
             .corners
             .iter()
-            .map(|share| [share.magnitudes, share.singular, share.level, share.degree])
+            .map(|share| [share.magnitudes, share.penalty, share.singular, share.level])
             .collect(),
         resolves_flow: goal.resolves_flow,
     };
@@ -57,11 +57,11 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
 fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Measurement>> {
     let measurement = |Measurement1 { sums, corners, resolves_flow }| {
         let [value, eta, parts, magnitudes, singular, fronts, quadratic] = sums;
-        let share = |[magnitudes, singular, level, degree]: [f64; 4]| CornerShare {
+        let share = |[magnitudes, penalty, singular, level]: [f64; 4]| CornerShare {
             magnitudes,
+            penalty,
             singular,
             level,
-            degree,
         };
         let corners = Vec::into_iter(corners).map(share).collect();
         Measurement { value, eta, parts, magnitudes, singular, fronts, quadratic, corners, resolves_flow }

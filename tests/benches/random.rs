@@ -1,0 +1,84 @@
+//! Solves random problems with exact solutions, and counts how often the claims hold:
+//! `cargo bench --bench random -- [SEED [COUNT]]`. With `-- SEED INDEX --show`, it prints one's case file.
+
+use std::process::ExitCode;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Instant;
+
+use slabflow_tests::random::{Family, RandomProblem, Verdict};
+
+fn main() -> ExitCode {
+    let (flags, numbers): (Vec<String>, Vec<String>) =
+        std::env::args().skip(1).partition(|word| word.starts_with('-'));
+    // `cargo test --all-targets` starts this too, but without the flag.
+    if !flags.iter().any(|flag| flag == "--bench") {
+        return ExitCode::SUCCESS;
+    }
+    let Ok(numbers) = numbers.iter().map(|word| word.parse()).collect::<Result<Vec<u64>, _>>() else {
+        eprintln!("give a seed and a count, as whole numbers");
+        return ExitCode::from(2);
+    };
+    let (seed, count) = (numbers.first().copied().unwrap_or(0), numbers.get(1).copied().unwrap_or(1000));
+    if flags.iter().any(|flag| flag == "--show") {
+        print!("{}", RandomProblem::new(seed, count).case);
+        return ExitCode::SUCCESS;
+    }
+
+    let results = solve_all(seed, count);
+    println!(
+        "\n| family | problems | finished | false claims | error within ± | median ± / error | seconds |\n{}|",
+        "|---".repeat(7)
+    );
+    for family in Family::ALL {
+        print_row(&format!("{family:?}"), results.iter().filter(|result| result.family == family).collect());
+    }
+    print_row("All", results.iter().collect());
+    ExitCode::from(u8::from(results.iter().any(|result| result.verdict.is_false())))
+}
+
+struct Solved {
+    family: Family,
+    verdict: Verdict,
+    seconds: f64,
+}
+
+/// One problem on each core, on one thread each.
+fn solve_all(seed: u64, count: u64) -> Vec<Solved> {
+    let (next, results) = (AtomicU64::new(0), Mutex::new(Vec::new()));
+    let work = || {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        for index in std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&index| index < count)
+        {
+            let (problem, start) = (RandomProblem::new(seed, index), Instant::now());
+            let (family, verdict) = (problem.family, pool.install(|| problem.solve()));
+            let seconds = start.elapsed().as_secs_f64();
+            if verdict.failure.is_some() || verdict.is_understated() || seconds > 15.0 {
+                println!("{index} ({family:?}, {seconds:.1} s): {verdict}");
+            }
+            results.lock().unwrap().push(Solved { family, verdict, seconds });
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(work);
+        }
+    });
+    results.into_inner().unwrap()
+}
+
+fn print_row(name: &str, results: Vec<&Solved>) {
+    let finished: Vec<&Verdict> =
+        results.iter().map(|result| &result.verdict).filter(|verdict| verdict.failure.is_none()).collect();
+    let mut ratios: Vec<f64> = finished.iter().map(|verdict| verdict.uncertainty / verdict.error).collect();
+    ratios.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
+    println!(
+        "| {name} | {} | {} | {} | {} | {:.1} | {:.0} |",
+        results.len(),
+        finished.len(),
+        finished.iter().filter(|verdict| verdict.is_false()).count(),
+        finished.iter().filter(|verdict| !verdict.is_understated()).count(),
+        ratios.get(ratios.len() / 2).unwrap_or(&f64::NAN),
+        results.iter().map(|result| result.seconds).sum::<f64>()
+    );
+}
