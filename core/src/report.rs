@@ -197,7 +197,7 @@ pub struct Seconds {
     pub primal: f64,
     pub dual: f64,
     pub estimate: f64,
-    /// Marking and making this loop's meshes.
+    /// Marking and making this loop's meshes; in the first loop, the pilot.
     pub adapt: f64,
     /// The part of all four that went into meshes, projections and preconditioners.
     pub setup: f64,

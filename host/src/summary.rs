@@ -127,7 +127,7 @@ pub struct Seconds {
     pub dual: f64,
     /// The error indicators.
     pub estimate: f64,
-    /// Marking and making this loop's meshes.
+    /// Marking and making this loop's meshes; in the first loop, the pilot.
     pub adapt: f64,
     /// The part of all four that went into meshes, projections and preconditioners.
     #[serde(default)]

@@ -59,7 +59,7 @@ pub fn iterations_per_step(report: &LoopReport) -> f64 {
     report.slabs.iter().map(|slab| slab.primal_iterations).sum::<u64>() as f64 / steps as f64
 }
 
-/// By what share of its parts' magnitudes an estimate misses the true error. Without cancellation, that
+/// By what share of its parts' magnitudes an estimate differs from the true error. Without cancellation, that
 /// is the distance of the effectivity from one.
 pub fn estimate_error(goal: &GoalReport, error: f64) -> f64 {
     (goal.eta() - error).abs() / (goal.eta_time.abs() + goal.eta_space.abs() + goal.eta_rest.abs())

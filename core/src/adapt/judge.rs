@@ -11,9 +11,9 @@ use crate::operator::Equations;
 use crate::slab::Calm;
 use crate::{GoalReport, Outcome, Problem, Reservation};
 
-/// Slabs may grow until they would jump by this share of the flow, and of the goals' relative tolerance.
-const CALM_JUMP: f64 = 2e-3;
-const CALM_JUMP_OF_TOLERANCE: f64 = 0.3;
+/// Slabs may grow until they would jump by this share of the flow, or by a goal's relative tolerance if that is less. They
+/// then still carry any wave of twice that size.
+const CALM_JUMP: f64 = 5e-3;
 
 pub struct Judge<'a> {
     problem: &'a Problem,
@@ -100,12 +100,18 @@ impl<'a> Judge<'a> {
         let loops: Vec<Vec<Assessment>> =
             (0..self.evidence.loops.len()).map(|index| self.assess(index)).collect();
         let last = &loops[loops.len() - 1];
-        let needs_finer_mesh = last.iter().any(|goal| goal.reservation == Some(Reservation::Unconfirmed));
         Demands {
             tolerances: last.iter().map(Assessment::tolerance_for_marking).collect(),
-            may_merge: stopping::has_gained(&loops) && !needs_finer_mesh,
+            may_merge: stopping::has_gained(&loops) && !self.awaits_confirmation(),
             fixed_times: &survey.fixed_times,
         }
+    }
+
+    /// Whether there has been one discretisation only, so that the next must differ from it.
+    pub fn awaits_confirmation(&self) -> bool {
+        self.assess(self.evidence.loops.len() - 1)
+            .iter()
+            .any(|goal| goal.reservation == Some(Reservation::Unconfirmed))
     }
 
     /// Where the pilot has shown that slabs may be longer than the shear allows.
@@ -117,8 +123,7 @@ impl<'a> Judge<'a> {
             .iter()
             .zip(goals)
             .filter_map(|(goal, known)| Some(goal.tolerance? / known.value.abs()));
-        let share =
-            tolerances.fold(CALM_JUMP, |share, tolerance| share.min(CALM_JUMP_OF_TOLERANCE * tolerance));
+        let share = tolerances.fold(CALM_JUMP, f64::min);
         if goals.iter().all(|goal| goal.resolves_flow) { pilot.calm(share) } else { Vec::new() }
     }
 }

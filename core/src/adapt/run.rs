@@ -84,9 +84,11 @@ impl<'a> Run<'a> {
             return Ok(Break(outcome));
         }
         let is_first = last.is_none();
-        let first = self.go_on(last)?;
+        let mut first = self.go_on(last)?;
         if is_first {
+            let started = Instant::now();
             self.judge.evidence.pilot = self.pilot()?;
+            first.plan.adapt_seconds += started.elapsed().as_secs_f64();
         }
         Ok(Continue(first))
     }
@@ -166,7 +168,6 @@ impl<'a> Run<'a> {
             Ok(budget::admit(problem, &[slab], adjoint_iterations)?.allowance)
         };
         let calm = self.judge.calm();
-        tracing::debug!(?calm, jumps = ?self.judge.evidence.pilot.as_ref().map(|p| &p.jumps), "CALM");
         let mut pass = Primal {
             context,
             newton_tolerance: plan.newton_tolerance,
@@ -256,9 +257,13 @@ impl<'a> Run<'a> {
 
     pub fn mark(&self, last: &FinishedLoop) -> Result<Marked> {
         let started = Instant::now();
-        let indicators =
-            LoopIndicators::new(self.problem, self.goals(), last, &self.judge.demands(&self.survey))?;
-        let marks = indicators.marks(self.problem)?;
+        let demands = self.judge.demands(&self.survey);
+        let indicators = LoopIndicators::new(self.problem, self.goals(), last, &demands)?;
+        let mut marks = indicators.marks(self.problem)?;
+        // A strategy has nothing to go by where all indicators vanish.
+        if self.judge.awaits_confirmation() && marks.cells.iter().all(|&change| change <= 0) {
+            marks.cells.fill(1);
+        }
         budget::admit_marks(self.problem, &indicators.slabs, &marks)?;
         Ok(Marked { indicators, marks, started })
     }

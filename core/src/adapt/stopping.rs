@@ -6,10 +6,13 @@
 //! shows how large that error is against its doubt.
 
 use super::evidence::{CornerShare, Measurement};
-use crate::estimate::knob;
 use crate::mesh::Place;
 use crate::{Outcome, Reservation};
 
+/// The share of the estimate's parts, and of the indicators' magnitudes, by which it is expected to be off. In a wake the
+/// indicators cancel to a few percent, and the estimate's own error is then as large as what remains. Of the random problems
+/// one in a hundred exceeds half this share, and a larger one costs loops.
+const DOUBT: f64 = 0.2;
 /// What the measured error of an estimate is multiplied by, since it changes from mesh to mesh.
 const SAFETY: f64 = 2.0;
 /// A discretisation is truly coarser if its doubt is this many times larger.
@@ -52,8 +55,7 @@ impl Assessment {
 }
 
 fn doubt(measurement: &Measurement) -> f64 {
-    knob("NET", 0.15) * measurement.parts
-        + knob("THETA", 0.1) * measurement.magnitudes
+    DOUBT * (measurement.parts + measurement.magnitudes)
         + measurement.singular
         + measurement.fronts
         + measurement.quadratic
@@ -69,24 +71,12 @@ pub fn assess(
     let expected = doubt(last);
     let measured = measured_doubt(last, earlier);
     let uncertainty = last.parts + measured.unwrap_or(0.0).max(expected);
-    tracing::info!(
-        eta = last.eta as f32,
-        mag = last.magnitudes as f32,
-        sing = last.singular as f32,
-        fronts = last.fronts as f32,
-        quad = last.quadratic as f32,
-        doubt = expected as f32,
-        measured = measured.map(|x| x as f32),
-        "ASSESS"
-    );
+    tracing::info!(last.eta, last.magnitudes, last.singular, last.fronts, last.quadratic, measured, "doubt");
 
     let notable =
         || (0..last.corners.len()).filter(|&corner| last.corners[corner].singular > NOTABLE * expected);
     let history =
         |corner: usize| Vec::from_iter(measurements.iter().filter_map(|known| known.corners.get(corner)));
-    for corner in notable() {
-        tracing::info!(place = %place(corner), h = ?history(corner).iter().map(|c| (c.magnitudes as f32, c.penalty as f32, c.level as f32)).collect::<Vec<_>>(), "CORNER");
-    }
     let reservation = tolerance.and_then(|tolerance| {
         if let Some(corner) = notable().find(|&corner| stays(&history(corner))) {
             return Some(Reservation::Unbounded(place(corner)));
@@ -213,4 +203,92 @@ pub fn has_gained(loops: &[Vec<Assessment>]) -> bool {
     loops
         .split_last()
         .is_some_and(|(last, earlier)| earlier.iter().all(|goals| distance(last) < 0.8 * distance(goals)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PLACE: Place = Place { position: [1.0, 0.5, 0.0], dim: 2 };
+
+    /// A goal whose exact value is zero, and whose estimate is this share of its error.
+    fn smooth(error: f64, effectivity: f64) -> Measurement {
+        let eta = effectivity * error;
+        Measurement {
+            value: -error,
+            eta,
+            parts: eta.abs(),
+            magnitudes: eta.abs(),
+            resolves_flow: true,
+            ..Measurement::default()
+        }
+    }
+
+    /// The same with all of the error at a corner, on cells of a level.
+    fn singular(error: f64, level: f64) -> Measurement {
+        let share = CornerShare { magnitudes: 0.1 * error, penalty: 0.5 * error, singular: error, level };
+        Measurement { singular: error, corners: vec![share], ..smooth(error, 0.1) }
+    }
+
+    fn judged(measurements: &[Measurement], tolerance: f64) -> Assessment {
+        assess(&Vec::from_iter(measurements), Some(tolerance), &|_| PLACE)
+    }
+
+    #[test]
+    fn the_uncertainty_holds_the_error_however_poor_the_estimate_is() {
+        for effectivity in [1.0, 0.5, 0.1, 0.01, -0.3, 4.0] {
+            for fall in [2.5, 10.0, 1e3] {
+                let found = judged(&[smooth(fall, effectivity), smooth(1.0, effectivity)], 100.0);
+                assert!(
+                    found.is_met() && (1.0..3.0 * effectivity.max(1.0) + 0.1).contains(&found.uncertainty),
+                    "{found:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_small_estimate_is_not_enough() {
+        let good = || smooth(0.1, 1.0);
+        let after_pilot = |last: Measurement| vec![smooth(10.0, 1.0), last];
+        for (measurements, reservation) in [
+            (after_pilot(good()), None),
+            (vec![good()], Some(Reservation::Unconfirmed)),
+            (after_pilot(Measurement { resolves_flow: false, ..good() }), Some(Reservation::SlabsTooLong)),
+            (after_pilot(Measurement { magnitudes: 6.0, ..good() }), Some(Reservation::Cancellation)),
+            (after_pilot(Measurement { fronts: 1.0, ..good() }), Some(Reservation::Fronts)),
+            (after_pilot(Measurement { quadratic: 1.0, ..good() }), Some(Reservation::Quadratic)),
+            (vec![smooth(20.0, 0.01), smooth(2.0, 0.01)], Some(Reservation::PoorPrediction)),
+            (vec![singular(0.4, 0.0), singular(0.1, 0.0)], Some(Reservation::CornerUnproven(PLACE))),
+            (vec![singular(0.4, 0.0), singular(0.1, 2.0)], None),
+            (vec![singular(4.0, 0.0), singular(1.0, 2.0)], Some(Reservation::Singularity)),
+            (vec![singular(0.1, 0.0), singular(0.1, 3.0)], Some(Reservation::CornerUnproven(PLACE))),
+        ] {
+            let found = judged(&measurements, 1.0);
+            assert_eq!(found.reservation, reservation, "{measurements:?}");
+            assert_eq!(
+                outcome(&["drag"], &[found], 2, 3),
+                reservation.is_none().then_some(Outcome::Converged)
+            );
+            assert!(reservation.is_none_or(|cause| {
+                matches!(outcome(&["drag"], &[found], 3, 3), Some(Outcome::Budget(text)) if text.contains(&cause.to_string()))
+            }));
+        }
+    }
+
+    #[test]
+    fn a_corner_whose_error_stays_ends_the_run_at_once() {
+        let found = judged(&[0.0, 3.0, 6.0].map(|level| singular(0.1, level)), 1.0);
+        let Some(Outcome::Budget(text)) = outcome(&["drag"], &[found], 3, 10) else { panic!("{found:?}") };
+        assert!(text.contains("`drag` has no finite value") && text.contains("(1, 0.5)"), "{text}");
+    }
+
+    #[test]
+    fn a_mesh_that_is_no_better_than_an_earlier_one_is_not_coarsened() {
+        let loops = [8.0, 2.0, 8.0, 2.0, 1.2].map(|error| vec![judged(&[smooth(error, 1.0)], 1.0)]);
+        assert_eq!(
+            [1, 2, 3, 4, 5].map(|count| has_gained(&loops[..count])),
+            [true, true, false, false, true]
+        );
+    }
 }

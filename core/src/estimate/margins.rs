@@ -27,10 +27,6 @@ const OF_PENALTY: f64 = 2.0;
 /// A cell in which one of a family has this share of the indicators may hold a singularity of an unknown origin.
 const DOMINANT: f64 = 0.9;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
-
 /// A slab's cells, as one goal sees them.
 pub struct Cells<'a> {
     pub mesh: &'a Mesh,
@@ -64,7 +60,8 @@ impl Margins {
             }
             // A smooth part of the adjoint can hide its singular one from the modes, but not from the penalty.
             let (indicator, penalty) = (cells.indicators[index].abs(), cells.penalty[index].abs());
-            let is_singular = cells.primal_decay[index] > slow && (adjoint_decay[index] > slow || OF_PENALTY * penalty > indicator);
+            let is_singular = cells.primal_decay[index] > slow
+                && (adjoint_decay[index] > slow || OF_PENALTY * penalty > indicator);
             let margin = OF_PENALTY * penalty + if is_singular { factor * indicator } else { 0.0 };
             self.cells[index] += margin;
             self.singular += margin;

@@ -13,7 +13,7 @@ mod weights;
 
 pub(crate) use fronts::extents;
 pub use goal::Goal;
-pub use margins::{Margins, knob};
+pub use margins::Margins;
 pub(crate) use quadratic::Detail;
 pub use slab::{Estimator, SlabEstimate, SlabFunctions};
 pub use weights::WeightSpaces;

@@ -17,6 +17,11 @@ use crate::operator::{Discretization, Equations, Tested};
 use crate::parallel::vector;
 use crate::space::{Rule, Space, TimeScheme, Transfer};
 
+/// The goal's term tends to have one sign, and in a goal of gradients the modes beyond the next one add as much again.
+const OF_GOAL: f64 = 2.5;
+/// The equations' term changes its sign from cell to cell, as the indicators do.
+const OF_EQUATIONS: f64 = 0.25;
+
 /// The way to the part of the highest degree, on one mesh.
 pub struct Detail {
     down: Transfer<f64>,
@@ -85,14 +90,9 @@ impl<'a> Perturbed<'a> {
                 }
             }
         }
-        let (a, b) = (super::margins::knob("QG", 1.0), super::margins::knob("QA", 0.25));
-        tracing::debug!(
-            goal = of_goal.iter().zip(decay).map(|(x, d)| x.abs() * d * d).sum::<f64>(),
-            eq = of_equations.iter().zip(decay).map(|(x, d)| x.abs() * d * d).sum::<f64>(),
-            "QUAD"
-        );
-        let sizes =
-            vector::combine(&of_goal, &of_equations, |goal, equations| a * goal.abs() + b * equations.abs());
+        let sizes = vector::combine(&of_goal, &of_equations, |goal, equations| {
+            OF_GOAL * goal.abs() + OF_EQUATIONS * equations.abs()
+        });
         Ok(vector::combine(&sizes, decay, |size, decay| size * decay * decay))
     }
 }

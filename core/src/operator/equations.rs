@@ -1,6 +1,6 @@
 //! The physics' forms, gathered for one value of the continuation parameter.
 
-use slabflow_plugin_api::{Derivative, Form, Formula, SlotLayout, Source};
+use slabflow_plugin_api::{Channel, Derivative, Form, Formula, SlotLayout, Source};
 
 use super::{Points, Region};
 use crate::mesh::Enclosures;
@@ -159,6 +159,7 @@ impl Equations {
             .copied()
             .collect();
         let (sized, zeros) = (at.with_state(&state).values(&self.cell)?, vec![0.0; count]);
+        let sizes = at.channel(Channel::Size);
         let at = at.with_state(&state).with_sizes(&zeros);
         let plain = at.values(&self.cell)?;
         for (component, fluxes) in plain.chunks(slots.per_component() * count).enumerate() {
@@ -179,11 +180,51 @@ impl Equations {
                     .map(|(slope, change)| -slope * change),
             );
         })?;
+        // The part of div f1 that comes from x itself, as with a viscosity ν(x).
+        for (axis, slopes) in self.slopes_in_place(&at, sizes, &plain)?.iter().enumerate() {
+            for component in 0..self.masses.len() {
+                add(
+                    component,
+                    &mut slopes[slots.gradient(component, axis) * count..].iter().map(|slope| -slope),
+                );
+            }
+        }
         // Terms that depend on the cell's size jump between cells, so they stay in their weak form.
         for ((sum, sized), plain) in rows.iter_mut().zip(sized).zip(plain) {
             *sum += sized - plain;
         }
         Ok(())
+    }
+
+    /// For each axis, the derivative of the cell form's outputs by that coordinate at a fixed state; none if the outputs,
+    /// which are `plain`, do not depend on the place. A table has no such entries, so they are differences of fourth order.
+    fn slopes_in_place(
+        &self,
+        at: &Points,
+        sizes: &[f64],
+        plain: &[f64],
+    ) -> slabflow_plugin_api::Result<Vec<Vec<f64>>> {
+        const STEP: f64 = 1e-4;
+        let moved = |steps: [f64; 3]| {
+            let mut positions = at.channel(Channel::Position).to_vec();
+            for (row, steps) in positions.chunks_mut(at.count).zip(steps) {
+                row.iter_mut().zip(sizes).for_each(|(x, size)| *x += steps * STEP * size);
+            }
+            at.with_positions(&positions).values(&self.cell)
+        };
+        if moved([1.0, 0.618, 0.271])? == plain {
+            return Ok(Vec::new());
+        }
+        let mut slopes = vec![vec![0.0; plain.len()]; self.dim];
+        for (axis, slopes) in slopes.iter_mut().enumerate() {
+            for (steps, weight) in [(-2.0, 1.0), (-1.0, -8.0), (1.0, 8.0), (2.0, -1.0)] {
+                let values = moved(std::array::from_fn(|other| if other == axis { steps } else { 0.0 }))?;
+                for (slope, (value, size)) in slopes.iter_mut().zip(values.iter().zip(sizes.iter().cycle())) {
+                    *slope += weight * value / (12.0 * STEP * size);
+                }
+            }
+        }
+        Ok(slopes)
     }
 }
 

@@ -56,6 +56,15 @@ impl<'a> Points<'a> {
         self
     }
 
+    pub fn channel(&self, channel: Channel) -> &'a [f64] {
+        self.arrays[channel as usize]
+    }
+
+    pub fn with_positions(mut self, positions: &'a [f64]) -> Self {
+        self.arrays[Channel::Position as usize] = positions;
+        self
+    }
+
     pub fn with_sizes(mut self, sizes: &'a [f64]) -> Self {
         self.arrays[Channel::Size as usize] = sizes;
         self

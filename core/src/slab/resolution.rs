@@ -20,7 +20,7 @@ use crate::space::{Rule, TimeScheme};
 
 /// No slab is made shorter than this share of the whole time for the sake of a rate.
 const SHORTEST: f64 = 1.0 / 8192.0;
-/// The share of a wave's energy that the scheme may damp at the default resolution. The estimate is linear in it.
+/// The share of a wave's energy that the scheme may damp. The estimate is linear in it.
 const MOST_DAMPING: f64 = 0.2;
 /// A mode below this share of the flow may be no more than what Newton's method left.
 const FAINTEST: f64 = 1e-4;
@@ -57,14 +57,9 @@ impl Resolution<'_> {
         }
         let nodes = problem.scheme.basis.count() as f64;
         let by_shear = nodes / (self.nodes_per_scale * reaction_rate(problem, state)?);
-        let by_shear = self.lifted(by_shear, problem.scheme.interval.start);
-        Ok(by_shear.min(self.longest_for_waves(problem, state)?).max(SHORTEST * self.final_time))
-    }
-
-    /// A bound by the shear, or a longer one for a slab that starts in calm flow. A small gain is not worth the risk.
-    pub fn lifted(self, by_shear: f64, start: f64) -> f64 {
-        let known = self.calm.iter().take_while(|calm| calm.from <= start).last();
-        known.map(|calm| calm.length).filter(|&length| length >= 2.0 * by_shear).unwrap_or(by_shear)
+        let known = self.calm.iter().take_while(|calm| calm.from <= problem.scheme.interval.start).last();
+        let by_growth = known.map_or(by_shear, |calm| calm.length.max(by_shear));
+        Ok(by_growth.min(self.longest_for_waves(problem, state)?).max(SHORTEST * self.final_time))
     }
 
     /// A slab of length τ takes the share (ωτ)^(2r+2) (r! / (2r+1)!)² of the energy of a wave with the frequency ω. Below
@@ -151,4 +146,38 @@ pub fn reaction_rate(problem: &SlabProblem, state: &[f64]) -> Result<f64> {
     let mut sums = space.ranks().agree(sums.map_err(|error| equations.blame(error)))?.remove(0);
     space.ranks().sum(&mut sums);
     Ok(if sums[0] > 0.0 { sums[1] / sums[0] } else { 0.0 })
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::Complex;
+
+    use super::*;
+
+    #[test]
+    fn the_modes_of_a_wave_tell_its_frequency() {
+        let rule = Rule::gauss(20);
+        for (degree, angle) in [2, 3, 4].into_iter().flat_map(|degree| [(degree, 0.3), (degree, 2.0)]) {
+            let size = |mode: usize| {
+                let terms = rule.points.iter().zip(&rule.weights);
+                let term = |(&x, weight): (&f64, &f64)| {
+                    Complex::new((angle * x).cos(), (angle * x).sin()) * weight * legendre(degree, x).0[mode]
+                };
+                terms.map(term).sum::<Complex<f64>>().norm_sqr().sqrt()
+            };
+            let found = phase(&Vec::from_iter((0..=degree).map(size)));
+            assert!((found / angle - 1.0).abs() < 0.1, "degree {degree}: {found} for {angle}");
+        }
+    }
+
+    /// dG(2) multiplies a wave by the Padé approximant R(z) = (1 + 2z/5 + z²/20) / (1 − 3z/5 + 3z²/20 − z³/60).
+    #[test]
+    fn the_longest_slabs_damp_the_allowed_share() {
+        let (frequency, lifetime) = (7.0, 300.0);
+        let length = longest_for_wave(2, frequency, lifetime);
+        let z = Complex::new(0.0, frequency * length);
+        let factor = (1.0 + z * 0.4 + z * z / 20.0) / (1.0 - z * 0.6 + z * z * 0.15 - z * z * z / 60.0);
+        let damped = (1.0 - factor.norm_sqr()) * lifetime / length;
+        assert!((damped / MOST_DAMPING - 1.0).abs() < 0.1, "{damped}");
+    }
 }

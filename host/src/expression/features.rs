@@ -14,19 +14,23 @@ const PER_POINT_OF_WAVE: f64 = 2.0;
 const PER_POINT_OF_STEP: f64 = 3.0;
 /// A pulse has faded at this many e-folds below its peak.
 const FADED: f64 = 9.0;
-/// The most ranges that are computed in the search for the switches in time, and for detail in one box.
-const MOST_FOR_TIMES: usize = 500_000;
+/// The most steps in the search for the switches in time, and for detail in one box.
+const MOST_FOR_TIMES: usize = 5_000_000;
 const MOST_FOR_DETAIL: usize = 200;
 /// The samples along each axis that tell what a box shows at a glance.
 const GLANCE: usize = 7;
 
+#[derive(Default)]
 pub(super) struct Features {
     /// Operands are indices of earlier nodes.
     nodes: Vec<Node>,
+    /// Those that depend on more than time.
     switches: Vec<Switch>,
+    /// Each of the others as a graph of its own, whose last node is its branch.
+    switches_in_time: Vec<Vec<Node>>,
     shapes: Vec<Shape>,
     /// Arguments at whose zeros a function is singular.
-    poles: Vec<Argument>,
+    poles: Vec<Id>,
 }
 
 /// A node with its derivatives by x, y, z and t.
@@ -34,8 +38,6 @@ pub(super) struct Features {
 struct Argument {
     value: Id,
     slopes: [Id; 4],
-    /// Whether it depends on more than time.
-    is_spatial: bool,
 }
 
 /// An operation that takes one of several branches.
@@ -64,14 +66,16 @@ enum Kind {
 
 impl Features {
     pub fn new(graph: &Graph, outputs: &[Id]) -> Self {
-        let mut found =
-            Finder { graph: graph.clone(), switches: Vec::new(), shapes: Vec::new(), poles: Vec::new() };
+        let mut finder = Finder {
+            graph: graph.clone(),
+            found: Self::default(),
+            variables: Vec::new(),
+            branches: Vec::new(),
+        };
         for id in graph.needed_by(outputs) {
-            found.visit(id);
+            finder.visit(id);
         }
-        let Finder { graph, switches, shapes, poles } = found;
-        let is_plain = switches.is_empty() && shapes.is_empty() && poles.is_empty();
-        Self { nodes: if is_plain { Vec::new() } else { graph.into_nodes() }, switches, shapes, poles }
+        Self { nodes: finder.graph.into_nodes(), ..finder.found }
     }
 
     fn ranges(&self, extent: &Extent) -> Vec<Range> {
@@ -86,17 +90,13 @@ impl Features {
     /// The branch of each switch in space at a point.
     fn branches(&self, point: [f64; 4]) -> Vec<u64> {
         let ranges = self.ranges(&point.map(|x| [x; 2]));
-        self.spatial_switches().map(|switch| ranges[switch.branch].lower.to_bits()).collect()
-    }
-
-    fn spatial_switches(&self) -> impl Iterator<Item = &Switch> {
-        self.switches.iter().filter(|switch| switch.argument.is_spatial)
+        self.switches.iter().map(|switch| ranges[switch.branch].lower.to_bits()).collect()
     }
 
     /// Whether a box may have branches that none of its corners has: two fronts meet it, or one that turns back.
     fn may_enclose(&self, extent: &Extent) -> bool {
         let ranges = self.ranges(extent);
-        let mut open = self.spatial_switches().filter(|switch| {
+        let mut open = self.switches.iter().filter(|switch| {
             ranges[switch.branch].width() > 0.0 && ranges[switch.argument.value] != Range::ALL
         });
         let turns = |switch: &Switch| {
@@ -132,26 +132,29 @@ impl Features {
 
 impl Analysis for Features {
     fn switch_times(&self, end: f64) -> Vec<f64> {
-        let in_time: Vec<&Switch> =
-            self.switches.iter().filter(|switch| !switch.argument.is_spatial).collect();
-        let ranges = |during: [f64; 2]| self.ranges(&[[0.0; 2], [0.0; 2], [0.0; 2], during]);
-        let (mut times, mut waiting) = (Vec::new(), vec![[0.0, end]]);
-        for _ in 0..if in_time.is_empty() { 0 } else { MOST_FOR_TIMES } {
-            let Some([lower, upper]) = waiting.pop() else { break };
-            let during = ranges([lower, upper]);
-            if in_time.iter().all(|switch| during[switch.branch].width() == 0.0) {
-                continue;
-            }
-            let middle = 0.5 * (lower + upper);
-            if lower < middle && middle < upper && upper > f64::EPSILON * end {
-                waiting.extend([[middle, upper], [lower, middle]]);
-                continue;
-            }
-            let [before, after] = [lower, upper].map(|time| ranges([time; 2]));
-            if in_time.iter().any(|switch| before[switch.branch] != after[switch.branch]) {
-                times.push(lower);
+        let mut times = Vec::new();
+        for switch in &self.switches_in_time {
+            let mut ranges = vec![Range::ALL; switch.len()];
+            let mut branch = |during: [f64; 2]| {
+                for (index, &node) in switch.iter().enumerate() {
+                    ranges[index] = Range::of(node, &ranges, &[Range::around(during); 4]);
+                }
+                ranges[switch.len() - 1]
+            };
+            let mut waiting = vec![[0.0, end]];
+            for _ in 0..MOST_FOR_TIMES / switch.len().max(self.switches_in_time.len()) {
+                let Some([lower, upper]) = waiting.pop() else { break };
+                let middle = 0.5 * (lower + upper);
+                if branch([lower, upper]).width() == 0.0 {
+                    continue;
+                } else if lower < middle && middle < upper && upper > f64::EPSILON * end {
+                    waiting.extend([[middle, upper], [lower, middle]]);
+                } else if branch([lower; 2]) != branch([upper; 2]) {
+                    times.push(lower);
+                }
             }
         }
+        times.sort_by(f64::total_cmp);
         times
     }
 
@@ -187,7 +190,7 @@ impl Analysis for Features {
     }
 
     fn has_fronts(&self) -> bool {
-        self.spatial_switches().next().is_some() || !self.poles.is_empty()
+        !self.switches.is_empty() || !self.poles.is_empty()
     }
 
     fn has_front(&self, extent: &Extent) -> bool {
@@ -198,14 +201,14 @@ impl Analysis for Features {
         let ranges = self.ranges(
             &extent.map(|[lower, upper]| [lower - 1e-9 * (upper - lower), upper + 1e-9 * (upper - lower)]),
         );
-        self.spatial_switches().any(|switch| ranges[switch.branch].width() > 0.0)
-            || self.poles.iter().any(|pole| ranges[pole.value].meets(0.0, 0.0))
+        self.switches.iter().any(|switch| ranges[switch.branch].width() > 0.0)
+            || self.poles.iter().any(|pole| ranges[*pole].meets(0.0, 0.0))
     }
 
     fn hides_detail(&self, extent: &Extent) -> bool {
         let mut extent = *extent;
         extent[TIME] = [0.5 * (extent[TIME][0] + extent[TIME][1]); 2];
-        if self.spatial_switches().next().is_none() || !self.may_enclose(&extent) {
+        if self.switches.is_empty() || !self.may_enclose(&extent) {
             return false;
         }
         // One grid may hit a slot by luck.
@@ -236,9 +239,18 @@ impl Analysis for Features {
 /// Goes through a graph, and adds to it the nodes that the search needs.
 struct Finder {
     graph: Graph,
-    switches: Vec<Switch>,
-    shapes: Vec<Shape>,
-    poles: Vec<Argument>,
+    found: Features,
+    /// For each node so far.
+    variables: Vec<Variables>,
+    branches: Vec<Id>,
+}
+
+/// What a node depends on.
+#[derive(Clone, Copy, Default)]
+struct Variables {
+    space: bool,
+    time: bool,
+    solution: bool,
 }
 
 impl Finder {
@@ -291,42 +303,146 @@ impl Finder {
     fn switch(&mut self, [a, b]: [Id; 2], branch: Option<Id>) {
         let difference = self.graph.binary(Binary::Sub, a, b);
         let branch = branch.unwrap_or_else(|| self.graph.binary(Binary::LessOrEqual, a, b));
-        if self.switches.iter().all(|known| known.branch != branch) {
+        if self.branches.contains(&branch) {
+            return;
+        }
+        self.branches.push(branch);
+        let variables = self.variables(difference);
+        if variables.space || variables.solution {
             let argument = self.argument(difference);
-            self.switches.push(Switch { argument, branch });
+            self.found.switches.push(Switch { argument, branch });
+        } else {
+            self.found.switches_in_time.push(self.graph.extract(&[branch]).0);
         }
     }
 
     /// What the solution does is the estimate's business.
     fn shape(&mut self, id: Id, kind: Kind) {
-        if self.variables(id).last().is_some_and(|&last| last <= TIME) {
+        let Variables { space, time, solution } = self.variables(id);
+        if (space || time) && !solution {
             let argument = self.argument(id);
-            self.shapes.push(Shape { argument, kind });
+            self.found.shapes.push(Shape { argument, kind });
         }
     }
 
     fn pole(&mut self, id: Id) {
         let variables = self.variables(id);
-        if variables.first().is_some_and(|&first| first < TIME)
-            && variables.iter().all(|&variable| variable <= TIME)
-        {
-            let argument = self.argument(id);
-            self.poles.push(argument);
+        if variables.space && !variables.solution {
+            self.found.poles.push(id);
         }
     }
 
     fn argument(&mut self, value: Id) -> Argument {
-        let is_spatial = self.variables(value).iter().any(|&variable| variable != TIME);
-        Argument { value, slopes: std::array::from_fn(|axis| self.graph.derivative(value, axis)), is_spatial }
+        Argument { value, slopes: std::array::from_fn(|axis| self.graph.derivative(value, axis)) }
     }
 
-    /// In their order.
-    fn variables(&self, id: Id) -> Vec<usize> {
-        let nodes = self.graph.needed_by(&[id]).into_iter().map(|id| self.graph.node(id));
-        let mut variables: Vec<usize> = nodes
-            .filter_map(|node| if let Node::Variable(index) = node { Some(index) } else { None })
-            .collect();
-        variables.sort_unstable();
-        variables
+    fn variables(&mut self, id: Id) -> Variables {
+        for next in self.variables.len()..=id {
+            let node = self.graph.node(next);
+            let own = match node {
+                Node::Variable(index) => {
+                    Variables { space: index < TIME, time: index == TIME, solution: index > TIME }
+                }
+                _ => Variables::default(),
+            };
+            let all = node.operands().map(|operand| self.variables[operand]).fold(own, |a, b| Variables {
+                space: a.space || b.space,
+                time: a.time || b.time,
+                solution: a.solution || b.solution,
+            });
+            self.variables.push(all);
+        }
+        self.variables[id]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Scope, parse};
+    use super::*;
+
+    const UNIT: Extent = [[0.0, 1.0], [0.0, 1.0], [0.0, 0.0], [0.0, 1.0]];
+
+    fn features(source: &str) -> (Features, Id) {
+        let mut graph = Graph::default();
+        let id = parse::parse(source, &Scope::default().with_coordinates(), &mut graph).unwrap();
+        (Features::new(&graph, &[id]), id)
+    }
+
+    #[test]
+    fn ranges_hold_all_values() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for source in [
+            "sin(7*x)*cos(5*y - t) + tan(x + y)",
+            "(x - y)^2 - (x - 0.5)^3/(y + 2) + (x - y)^-2 + (x - y)^20 + (x - y)^-17",
+            "sqrt(abs(x*y)) + log(x^2 + 0.1) + abs(x)^y + cosh(x - y) + acos(sin(x))",
+            "if(x < y, floor(3*t), min(x, y)) + atan2(y, x) + sign(x)*(t >= y)",
+        ] {
+            let (features, id) = features(source);
+            for _ in 0..2000 {
+                let extent: Extent = [(); 4].map(|()| {
+                    let lower = 4.0 * random.f64() - 2.0;
+                    [lower, lower + random.f64().powi(3)]
+                });
+                let point = extent.map(|[lower, upper]| [lower + random.f64() * (upper - lower); 2]);
+                let (range, value) = (features.ranges(&extent)[id], features.ranges(&point)[id]);
+                assert!(
+                    value.width() == 0.0 && range.meets(value.lower, value.upper),
+                    "{source}: {extent:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_slab_that_ends_on_a_switch_sees_only_the_branch_before_it() {
+        for (source, expected) in [
+            ("x*(t > 3.3)", &[3.3][..]),
+            ("if(t >= 3.3, 1, 0)", &[3.3f64.next_down()]),
+            ("min(t/0.5, 1) + abs(t - 2)", &[0.5, 2.0]),
+            ("floor(t/4)", &[4f64.next_down(), 8f64.next_down()]),
+            ("(t > x) + sin(t)", &[]),
+        ] {
+            assert_eq!(features(source).0.switch_times(10.0), expected, "{source}");
+        }
+        assert_eq!(features("sin(20*t) > 0.999").0.switch_times(10.0).len(), 64);
+    }
+
+    #[test]
+    fn thin_parts_are_found_and_plain_fronts_are_not_taken_for_them() {
+        for (source, hides_detail) in [
+            ("(y > 0.27)*(y < 0.2703)", true),
+            ("max(0, 1 - ((y - 0.27)/1e-3)^2)", true),
+            ("(x - 0.3)^2 + (y - 0.7)^2 < 1e-6", true),
+            ("y > 0.999", false),
+            ("(x > 0.3)*(y > 0.6) + (x <= 0.3)", false),
+            ("abs(x - y)", false),
+        ] {
+            let features = features(source).0;
+            assert!(features.has_front(&UNIT), "{source}");
+            assert_eq!(features.hides_detail(&UNIT), hides_detail, "{source}");
+        }
+    }
+
+    #[test]
+    fn a_pulse_is_steep_where_it_is_whatever_its_size() {
+        for shape in ["exp(-(D/1e-3)^2)", "1/cosh(D/1e-3)", "1/(1e-6 + D^2)", "cos(D)^1e6"] {
+            for (axis, name) in [(0, "x"), (TIME, "t")] {
+                let features =
+                    features(&format!("sin(y) + 1e-9*{}", shape.replace('D', &format!("({name} - 0.3)")))).0;
+                let steepness = |range: [f64; 2]| {
+                    let mut extent = UNIT;
+                    extent[axis] = range;
+                    let Steepness { space, time } = features.steepness(&extent, &UNIT);
+                    if axis == TIME { time } else { space }
+                };
+                assert!(
+                    steepness([0.25, 0.5]) > 20.0
+                        && steepness([0.5, 0.6]) < 1.0
+                        && steepness([0.2995, 0.3005]) < 1.0,
+                    "{shape}"
+                );
+            }
+        }
     }
 }

@@ -142,6 +142,19 @@ impl Graph {
         (0..needed.len()).filter(|&id| needed[id]).collect()
     }
 
+    /// The same nodes as a list of their own, with the places of the roots in it.
+    pub fn extract(&self, roots: &[Id]) -> (Vec<Node>, Vec<Id>) {
+        let needed = self.needed_by(roots);
+        let place = |id: Id| needed.partition_point(|&other| other < id);
+        let renumber = |&id: &Id| match self.nodes[id] {
+            Node::Unary(operation, a) => Node::Unary(operation, place(a)),
+            Node::Binary(operation, a, b) => Node::Binary(operation, place(a), place(b)),
+            Node::Select(c, a, b) => Node::Select(place(c), place(a), place(b)),
+            leaf => leaf,
+        };
+        (needed.iter().map(renumber).collect(), roots.iter().map(|&root| place(root)).collect())
+    }
+
     pub fn insert(&mut self, node: Node) -> Id {
         *self.known.entry(node).or_insert_with(|| {
             self.nodes.push(node);

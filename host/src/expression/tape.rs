@@ -44,16 +44,7 @@ impl Operand<'_> {
 
 impl Tape {
     pub fn new(graph: &Graph, roots: &[Id]) -> Self {
-        let needed = graph.needed_by(roots);
-        let step_of = |id: Id| needed.partition_point(|&other| other < id);
-        let renumber = |&id: &Id| match graph.node(id) {
-            Node::Unary(operation, a) => Node::Unary(operation, step_of(a)),
-            Node::Binary(operation, a, b) => Node::Binary(operation, step_of(a), step_of(b)),
-            Node::Select(c, a, b) => Node::Select(step_of(c), step_of(a), step_of(b)),
-            leaf => leaf,
-        };
-        let steps: Vec<Node> = needed.iter().map(renumber).collect();
-        let outputs: Vec<usize> = roots.iter().map(|&root| step_of(root)).collect();
+        let (steps, outputs) = graph.extract(roots);
 
         // A register is free again after the last step that reads it.
         let mut last_reader = vec![None; steps.len()];

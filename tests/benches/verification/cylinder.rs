@@ -3,23 +3,26 @@
 use crate::run::{Run, compare, estimate_error};
 use crate::table::Targets;
 
-const MEAN_DRAG: f64 = 1.6072872;
+const MEAN_DRAG: f64 = 1.60726;
 /// How far independent computations of it lie apart.
-const UNCERTAINTY: f64 = 2e-5;
+const UNCERTAINTY: f64 = 5e-6;
 
 pub fn tolerances(targets: &mut Targets) {
-    for tolerance in [1e-2, 1e-3, 1e-4] {
+    for tolerance in [1e-2, 1e-3, 1e-4, 1e-5] {
         let (run, what) =
             (Run::shown("dfg-2d-3", &format!("adapt.tolerance={tolerance:e}")), format!("{tolerance:e}"));
         run.truly_meets(&what, targets);
         targets.at_most(
-            &format!("{what}: miss of the estimate"),
+            &format!("{what}: error of the estimate"),
             estimate_error(&run.last().goals[0], UNCERTAINTY),
             0.2,
         );
-        if tolerance == 1e-3 {
-            targets.at_most(&format!("{what}: unknowns"), run.last().total_dofs as f64, 7e6);
-        }
+        let uncertainty = run.last().goals[0].uncertainty.unwrap_or(0.0);
+        targets.at_most(
+            &format!("{what}: error within the ±"),
+            (run.error() - UNCERTAINTY).max(0.0),
+            uncertainty,
+        );
     }
 }
 

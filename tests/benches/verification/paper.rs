@@ -48,7 +48,7 @@ pub fn vortex(targets: &mut Targets) {
         targets.at_most(&format!("{name}: unknowns"), run.last().total_dofs as f64, (vortex.dofs / 2) as f64);
         targets.at_most(&format!("{name}: loops"), loops.len() as f64, 6.0);
         let worst = loops.iter().map(|pass| estimate_error(&pass.goals[0], 0.0)).fold(0.0, f64::max);
-        targets.at_most(&format!("{name}: worst miss of the estimate"), worst, 0.1);
+        targets.at_most(&format!("{name}: worst error of the estimate"), worst, 0.1);
     }
     let convective = Run::shown("vortex-convective", "");
     convective.truly_meets("ν = 1e-3", targets);

@@ -55,11 +55,12 @@ impl Run {
         let rows = self.summary.loops.iter().zip(1..).flat_map(|(pass, number)| {
             pass.goals.iter().map(move |goal| {
                 format!(
-                    "{number} | {} | {} | {} | {:.9} | {:.2e} | {:.2e} | {:.0e} | {} | {} | {:.1} | {:.1}",
+                    "{number} | {} | {} | {} | {:.9} | {:.1e} | {:.2e} | {:.2e} | {:.0e} | {} | {} | {:.1} | {:.1}",
                     pass.slabs,
                     count(pass.total_dofs),
                     goal.name,
                     goal.value,
+                    goal.uncertainty.unwrap_or(f64::NAN),
                     goal.eta_time,
                     goal.eta_space,
                     goal.eta_rest,
@@ -71,7 +72,7 @@ impl Run {
             })
         });
         table(
-            "loop | slabs | unknowns | goal | value | η_time | η_space | η_rest | error | effectivity | Newton | FGMRES",
+            "loop | slabs | unknowns | goal | value | ± | η_time | η_space | η_rest | error | effectivity | Newton | FGMRES",
             rows,
         );
     }
@@ -155,7 +156,7 @@ pub fn compare(adaptive: &Run, uniform: &Run, reference: f64) {
     );
 }
 
-/// By what share of its parts' magnitudes an estimate misses the error, beyond the reference's uncertainty.
+/// By what share of its parts' magnitudes an estimate differs from the error, beyond the reference's uncertainty.
 pub fn estimate_error(goal: &GoalSummary, uncertainty: f64) -> f64 {
     let magnitudes = goal.eta_time.abs() + goal.eta_space.abs() + goal.eta_rest.abs();
     ((goal.eta - goal.error.unwrap()).abs() - uncertainty).max(0.0) / magnitudes

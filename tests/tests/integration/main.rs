@@ -10,7 +10,9 @@ mod ranks;
 mod renumbering;
 mod solvers;
 mod tangent;
+mod trust;
 mod units;
+mod varying_viscosity;
 
 use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};

@@ -68,6 +68,7 @@ fn check_same(found: &[LoopReport], alone: &[LoopReport], what: &str) {
     {
         assert_close(found.value, alone.value, 1e-8, what);
         assert_close(found.eta(), alone.eta(), 1e-4, what);
+        assert_close(found.uncertainty, alone.uncertainty, 1e-3, what);
     }
 }
 
@@ -172,4 +173,11 @@ fn one_rank_stops_all_and_other_ranks_resume() {
     let resumed = on_ranks(2, &problem, resume);
     check_same(&resumed[0].2, &run(&problem).1, "resumed");
     assert_eq!([&resumed[0].0[..], &resumed[1].0].concat(), resumed[0].1);
+}
+
+#[test]
+fn a_pilot_with_fronts_and_corners() {
+    let settings = "element.degree=3; mesh.cells=[8, 8]; boundary.ymax.value=['x > 0.3', 0]; \
+                    physics.force=['(x - 0.6)^2 + (y - 0.7)^2 < 0.01', 0]; adapt={tolerance=1e-9, max_loops=2}";
+    check(CAVITY, settings, &[3]);
 }

@@ -5,7 +5,8 @@ const PHASES = { primal: "primal", dual: "adjoint", estimate: "estimate", adapt:
 const phases = (pass) => Object.keys(PHASES).map((phase) => pass.seconds[phase]);
 const allPhases = (loops) => Object.keys(PHASES).map((phase) => sum(loops.map((pass) => pass.seconds[phase])));
 const work = (pass) => pass.work_primal + pass.work_dual;
-const bound = (goal) => Math.abs(goal.eta_time) + Math.abs(goal.eta_space) + Math.abs(goal.eta_rest);
+// The first release wrote no uncertainty.
+const bound = (goal) => goal.uncertainty ?? Math.abs(goal.eta_time) + Math.abs(goal.eta_space) + Math.abs(goal.eta_rest);
 const magnitude = (value) => (value === null ? NaN : Math.abs(value));
 const newtonPerSlab = (pass) => pass.newton_iterations / pass.slabs;
 const linearPerNewton = (pass) => pass.primal_iterations / pass.newton_iterations;
@@ -31,6 +32,7 @@ function loopTable(caption, loops, goal) {
     ["largest slab", (pass) => count(pass.max_slab_dofs)],
     ["unknowns", (pass) => count(pass.total_dofs)],
     ["value", of(number, "value", 9)],
+    ["±", (pass) => exponential(bound(pass.goals[goal]), 2)],
     ["error", of(exponential, "error")],
     ["η space", of(exponential, "eta_space")],
     ["η time", of(exponential, "eta_time")],
@@ -41,5 +43,6 @@ function loopTable(caption, loops, goal) {
     ["FGMRES per step", (pass) => fixed(linearPerNewton(pass), 1)],
     ["work", (pass) => exponential(work(pass), 2)],
     ["seconds", (pass) => fixed(sum(phases(pass)))],
+    ...(loops.some((pass) => pass.goals[goal].reservation) ? [["not met, since", (pass) => pass.goals[goal].reservation ?? "–"]] : []),
   ]);
 }

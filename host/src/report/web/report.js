@@ -27,7 +27,8 @@ function answers() {
     return html("div", { class: "card goal" }, html("p", {}, goal.name),
       html("div", { class: "value" }, number(goal.value, digits), html("span", {}, ` ± ${exponential(bound(goal), 2)}`)),
       list([
-        ["tolerance", tolerance ? `${exponential(tolerance, 2)}, ${bound(goal) < tolerance ? "met" : "not met"}` : "–"],
+        ["tolerance", tolerance ? `${exponential(tolerance, 2)}, ${bound(goal) < tolerance && !goal.reservation ? "met" : "not met"}` : "–"],
+        ["since", goal.reservation ?? "–"],
         ["estimated error η", exponential(goal.eta)],
         ["corrected value", number(goal.corrected, digits + 1)],
         ["error against the reference", exponential(goal.error)],
@@ -124,7 +125,7 @@ fill(main, {}, [
   heading(),
   last && [
     answers(),
-    section("Convergence", "η estimates the exact value minus the computed one. The ± above is |η time| + |η space| + |η rest|: an estimate, not a proven bound.",
+    section("Convergence", "η estimates the exact value minus the computed one. The ± adds margins for what η may miss, and for how far it was off on a coarser mesh. It is no proven bound.",
       last.goals.map(convergence)),
     !facts.steady && curves.length > 0 && unsteady(),
     section("Solver", null, solver()),

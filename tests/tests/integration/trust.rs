@@ -1,0 +1,138 @@
+//! A tolerance that is claimed is met, on default settings and on flows that mislead a plain estimate.
+
+use slabflow_core::{LoopReport, Outcome, Reservation};
+use slabflow_tests::random::RandomProblem;
+use slabflow_tests::{problem, run};
+
+const CHANNEL: &str = r#"
+    mesh = { generator = "box", upper = [2, 1], cells = [4, 2] }
+    physics.viscosity = 0.05
+    boundary.xmin = { type = "velocity", value = [1, 0] }
+    boundary.xmax.type = "do-nothing"
+    boundary.default.type = "no-slip"
+    goal = { name = "integral", integrand = "vx", boundary = "xmax" }
+"#;
+
+const PERIODIC: &str = r#"
+    mesh.generator = "box"
+    physics.viscosity = 1e-4
+    boundary.xmin = { type = "periodic", partner = "xmax" }
+    boundary.ymin = { type = "periodic", partner = "ymax" }
+    goal = { name = "integral", integrand = "vx" }
+"#;
+
+const CAVITY: &str = r#"
+    mesh.generator = "box"
+    physics.viscosity = 0.01
+    boundary.ymax = { type = "velocity", value = [1, 0] }
+    boundary.default.type = "no-slip"
+    goal = { name = "mean-drag", boundary = "ymax" }
+"#;
+
+#[track_caller]
+fn check(case: &str, settings: &str, tolerance: f64, exact: f64) -> Vec<LoopReport> {
+    let (outcome, loops) =
+        run(&problem(case, &format!("{settings}; adapt.tolerance={tolerance:e}; output.frames=0")));
+    let goal = loops[loops.len() - 1].goals[0];
+    assert_eq!(outcome, Outcome::Converged, "{settings}");
+    assert!(
+        (goal.value - exact).abs() <= goal.uncertainty + 1e-13 && goal.uncertainty < tolerance,
+        "{settings}: {goal:?}"
+    );
+    loops
+}
+
+/// What flows in flows out.
+#[test]
+fn slots_and_jumps_in_an_inflow_are_found() {
+    for (inflow, rate) in [("max(0, 1 - ((y - 0.27)/0.01)^2)", 0.04 / 3.0), ("(y > 0.3)*(y < 0.6)", 0.3)] {
+        check(CHANNEL, &format!("boundary.xmin.value=['{inflow}', 0]"), 1e-4, rate);
+    }
+}
+
+#[test]
+fn slabs_end_where_data_switch() {
+    for (factor, mean, switch) in [("(t > 3.3)*(t < 3.4)", 0.01, 3.4), ("min(t/0.7, 1)", 0.965, 0.7)] {
+        let loops = check(
+            CHANNEL,
+            &format!("time.end=10; boundary.xmin.value=['6*y*(1 - y)*{factor}', 0]"),
+            1e-6,
+            mean,
+        );
+        assert!(loops.iter().all(|report| report.slabs.iter().any(|slab| (slab.end - switch).abs() < 1e-12)));
+    }
+}
+
+#[test]
+fn a_kick_between_the_quadrature_points_is_felt() {
+    check(PERIODIC, "time.end=10; physics.force=['exp(-((t - 3.4)/0.02)^2)/(0.02*sqrt(pi))', 0]", 1e-5, 0.66);
+}
+
+#[test]
+fn an_integrand_may_pick_a_region() {
+    let settings = "boundary.xmin.value=['6*y*(1 - y)', 0]; goal={name='integral', integrand='vx*(x > 0.71)*(x < 0.72)'}";
+    check(CHANNEL, settings, 1e-4, 0.01);
+}
+
+/// The wave's energy decays like exp(−8π²νt).
+#[test]
+fn a_carried_wave_is_not_damped_away() {
+    let settings = "time.end=20; initial.velocity=[1, '0.01*sin(2*pi*x)']; goal={name='integral', integrand='vy^2', window=[15, 20]}";
+    check(PERIODIC, settings, 1e-6, 4.355_016_457_859_183e-5);
+}
+
+/// The shear would ask for over a hundred slabs, but the flow only decays.
+#[test]
+fn a_calm_flow_gets_long_slabs() {
+    let settings =
+        "time.end=40; physics.viscosity=5e-4; initial.velocity=['sin(2*pi*y)', 0]; goal.integrand='vx^2'";
+    let exponent = 8.0 * std::f64::consts::PI.powi(2) * 5e-4 * 40.0;
+    let loops = check(PERIODIC, settings, 1e-3, 0.5 * (1.0 - (-exponent).exp()) / exponent);
+    assert!(loops.iter().all(|report| report.slabs.len() <= 10));
+}
+
+/// Both grow like log(1/h).
+#[test]
+fn a_goal_with_no_finite_value_is_named_with_its_place() {
+    for (case, settings, places) in [
+        (CAVITY, "physics.viscosity=1e-3; adapt.tolerance=0.1", ["(0, 1)", "(1, 1)"]),
+        (
+            CHANNEL,
+            "goal={name='integral', integrand='p', boundary='xmin'}; adapt.tolerance=1e-2",
+            ["(0, 0)", "(0, 1)"],
+        ),
+    ] {
+        let (outcome, _) = run(&problem(case, settings));
+        let Outcome::Budget(reason) = outcome else { panic!("{settings}: {outcome:?}") };
+        assert!(
+            reason.contains("no finite value") && places.iter().any(|place| reason.contains(place)),
+            "{reason}"
+        );
+    }
+}
+
+/// NGSolve gives this pressure within 1e-8, with Taylor–Hood elements of order 6 on 512 triangles.
+#[test]
+fn a_first_value_that_is_right_by_accident_is_not_believed() {
+    let settings = "boundary.ymax.value=['16*x^2*(1 - x)^2', 0]; goal={name='point-value', integrand='p', point=[0.5, 0.5]}";
+    check(CAVITY, settings, 1e-5, -0.014_199_368);
+}
+
+#[test]
+fn an_estimate_waits_for_a_second_mesh_where_there_can_be_no_pilot() {
+    let settings = "mesh.cells=[3, 3]; element.degree=2; boundary.xmin.value=['6*y*(1 - y)', 0]";
+    let loops = check(CHANNEL, settings, 1e-3, 1.0);
+    assert_eq!(
+        Vec::from_iter(loops.iter().map(|report| report.goals[0].reservation)),
+        [Some(Reservation::Unconfirmed), None]
+    );
+    assert!(loops[1].slabs[0].cells > 9);
+}
+
+#[test]
+fn random_problems() {
+    for problem in (0..32).map(|index| RandomProblem::new(1, index)) {
+        let verdict = problem.solve();
+        assert!(verdict.failure.is_none() && !verdict.is_understated(), "{verdict}\n{}", problem.case);
+    }
+}
