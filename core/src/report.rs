@@ -157,7 +157,9 @@ impl fmt::Display for Reservation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Unbounded(place) => write!(f, "it grows without bound as the cells at {place} shrink"),
-            Self::SlabsTooLong => f.write_str("some slabs are too long for the estimate to be trusted"),
+            Self::SlabsTooLong => f.write_str(
+                "some slabs are too long for the estimate to be trusted (`adapt.time_resolution`)",
+            ),
             Self::Unconfirmed => f.write_str("no second mesh has confirmed the estimate"),
             Self::CornerUnproven(place) => write!(f, "the error at {place} has not yet been seen to fall"),
             Self::Cancellation => f.write_str("the estimate is a small sum of large indicators"),

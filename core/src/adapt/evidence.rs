@@ -33,6 +33,7 @@ pub struct Jump {
 /// One goal on one discretisation.
 #[derive(Clone, Debug, Default)]
 pub struct Measurement {
+    /// A norm is another functional on each mesh, so its value is given less the exact one.
     pub value: f64,
     pub eta: f64,
     /// |η_time| + |η_space| + |η_rest|.
@@ -47,6 +48,8 @@ pub struct Measurement {
     pub corners: Vec<CornerShare>,
     /// Whether all slabs were short enough for the estimate.
     pub resolves_flow: bool,
+    /// The tolerance at the time.
+    pub tolerance: Option<f64>,
 }
 
 /// The cells along one corner.

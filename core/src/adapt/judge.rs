@@ -6,6 +6,7 @@ use super::marking::Demands;
 use super::results::FinishedLoop;
 use super::stopping::{self, Assessment};
 use super::survey::Survey;
+use crate::estimate::Goal;
 use crate::mesh::Corners;
 use crate::operator::Equations;
 use crate::slab::Calm;
@@ -17,12 +18,14 @@ const CALM_JUMP: f64 = 5e-3;
 
 pub struct Judge<'a> {
     problem: &'a Problem,
+    /// For each goal.
+    is_norm: Vec<bool>,
     pub corners: Corners,
     pub evidence: Evidence,
 }
 
 impl<'a> Judge<'a> {
-    pub fn new(problem: &'a Problem, equations: &Equations) -> Self {
+    pub fn new(problem: &'a Problem, equations: &Equations, goals: &[Goal]) -> Self {
         let condition = |boundary: usize| {
             (
                 problem.boundaries[boundary].as_ref().map(|condition| &condition.kind),
@@ -30,7 +33,12 @@ impl<'a> Judge<'a> {
             )
         };
         let corners = Corners::new(&problem.mesh, &|first, second| condition(first) == condition(second));
-        Self { problem, corners, evidence: Evidence::default() }
+        Self {
+            problem,
+            is_norm: goals.iter().map(Goal::is_norm).collect(),
+            corners,
+            evidence: Evidence::default(),
+        }
     }
 
     /// Slabs are unbounded if no goal has a tolerance, since no answer is then vouched for.
@@ -43,50 +51,82 @@ impl<'a> Judge<'a> {
         let resolves_flow = finished.resolves(self.time_resolution());
         let of_goal = |(index, report): (usize, &GoalReport)| {
             let slabs = finished.plan.slabs.iter().zip(finished.estimates.iter().map(|goals| &goals[index]));
-            Measurement::new(report, slabs, &self.corners, resolves_flow)
+            let measurement = Measurement::new(report, slabs, &self.corners, resolves_flow);
+            Measurement {
+                value: self.comparable_value(index, report),
+                tolerance: self.problem.goals[index].tolerance,
+                ..measurement
+            }
         };
         finished.goals.iter().enumerate().map(of_goal).collect()
     }
 
-    /// Adds a loop, and enters its uncertainties in its report.
-    pub fn add(&mut self, finished: &FinishedLoop, reports: &mut [GoalReport]) {
-        self.evidence.loops.push(self.measure(finished));
-        self.annotate(self.evidence.loops.len() - 1, reports);
+    fn comparable_value(&self, goal: usize, report: &GoalReport) -> f64 {
+        if self.is_norm[goal] { -report.error().unwrap_or(report.eta()) } else { report.value }
     }
 
-    /// The same for the loops of an earlier process, whose settings may have differed.
+    /// Adds a loop, and enters its uncertainties in its report.
+    pub fn add(&mut self, finished: &FinishedLoop, reports: &mut [GoalReport]) {
+        let measurements = self.measure(finished);
+        for (goal, &Measurement { magnitudes, singular, fronts, quadratic, .. }) in
+            measurements.iter().enumerate()
+        {
+            tracing::info!(goal, magnitudes, singular, fronts, quadratic, "margins");
+        }
+        self.evidence.loops.push(measurements);
+        annotate(reports, self.assess(self.evidence.loops.len() - 1));
+    }
+
+    /// The same for the loops of an earlier process. They keep the verdicts of their own tolerances, unless the run ends on
+    /// the last of them.
     pub fn restore(&mut self, restored: &mut Restored) {
+        let of_report = |(index, report): (usize, &GoalReport)| Measurement {
+            value: self.comparable_value(index, report),
+            ..Measurement::of_report(report)
+        };
         let of_reports = || Evidence {
             pilot: None,
             loops: restored
                 .reports
                 .iter()
-                .map(|report| report.goals.iter().map(Measurement::of_report).collect())
+                .map(|report| report.goals.iter().enumerate().map(of_report).collect())
                 .collect(),
         };
         self.evidence = restored.evidence.take().unwrap_or_else(of_reports);
-        self.evidence.loops.pop();
-        self.evidence.loops.push(self.measure(&restored.last));
-        for (index, report) in restored.reports.iter_mut().enumerate() {
-            self.annotate(index, &mut report.goals);
+        // A record is not trusted to know the domain.
+        let pilot = self.evidence.pilot.iter_mut().map(|pilot| &mut pilot.goals);
+        for known in pilot.chain(&mut self.evidence.loops).flatten() {
+            known.corners.truncate(self.corners.count());
         }
-    }
-
-    fn annotate(&self, adaptive_loop: usize, reports: &mut [GoalReport]) {
-        for (report, assessment) in reports.iter_mut().zip(self.assess(adaptive_loop)) {
-            report.uncertainty = assessment.uncertainty;
-            report.reservation = assessment.reservation;
+        let last = self.evidence.loops.len() - 1;
+        for (index, anew) in self.measure(&restored.last).into_iter().enumerate() {
+            let known = &mut self.evidence.loops[last][index];
+            *known = Measurement { tolerance: known.tolerance, ..anew };
+        }
+        for (index, report) in restored.reports.iter_mut().enumerate() {
+            let tolerances = self.evidence.loops[index].iter().map(|known| known.tolerance);
+            annotate(&mut report.goals, self.assess_with(index, tolerances));
+        }
+        if self.outcome().is_some() {
+            annotate(&mut restored.reports[last].goals, self.assess(last));
         }
     }
 
     fn assess(&self, adaptive_loop: usize) -> Vec<Assessment> {
-        let place = |corner: usize| self.corners.place(corner.min(self.corners.count() - 1));
-        let goals = self.problem.goals.iter().enumerate();
-        goals
-            .map(|(index, goal)| {
-                stopping::assess(&self.evidence.of_goal(index, adaptive_loop), goal.tolerance, &place)
+        self.assess_with(adaptive_loop, self.problem.goals.iter().map(|goal| goal.tolerance))
+    }
+
+    fn assess_with(
+        &self,
+        adaptive_loop: usize,
+        tolerances: impl Iterator<Item = Option<f64>>,
+    ) -> Vec<Assessment> {
+        let of_goal = |(goal, tolerance)| {
+            stopping::assess(&self.evidence.of_goal(goal, adaptive_loop), tolerance, &|corner| {
+                self.corners.place(corner)
             })
-            .collect()
+        };
+        tolerances.enumerate().map(of_goal).collect()
     }
 
     /// How the run ends after the last loop, if it does.
@@ -125,5 +165,12 @@ impl<'a> Judge<'a> {
             .filter_map(|(goal, known)| Some(goal.tolerance? / known.value.abs()));
         let share = tolerances.fold(CALM_JUMP, f64::min);
         if goals.iter().all(|goal| goal.resolves_flow) { pilot.calm(share) } else { Vec::new() }
+    }
+}
+
+fn annotate(reports: &mut [GoalReport], assessments: Vec<Assessment>) {
+    for (report, assessment) in reports.iter_mut().zip(assessments) {
+        report.uncertainty = assessment.uncertainty;
+        report.reservation = assessment.reservation;
     }
 }

@@ -11,7 +11,8 @@ use crate::{LoopReport, Observer, Problem, Progress, Result};
 /// The pilot's jumps must not be those that Newton's method leaves.
 const NEWTON_TOLERANCE: f64 = 1e-6;
 
-/// The problem at lower degrees, or else on a coarser mesh. There is none without a tolerance, or if neither can be had.
+/// The problem at lower degrees, or else on a coarser mesh. Where neither can be had, a second loop is cheaper than a pilot
+/// of a higher degree, if the case allows one. There is no pilot without a tolerance.
 pub fn problem(original: &Problem) -> Result<Option<Problem>> {
     let mut pilot = Problem { monitors: Vec::new(), frames: 0, ..original.clone() };
     let degree = original.degree()?;
@@ -19,6 +20,8 @@ pub fn problem(original: &Problem) -> Result<Option<Problem>> {
         pilot.other_degree = Some((degree - 2).max(2));
     } else if original.refine > u8::from(original.needs_patches()?) {
         pilot.refine -= 1;
+    } else if original.adapt.max_loops == 1 {
+        pilot.other_degree = Some(degree + 1);
     } else {
         return Ok(None);
     }

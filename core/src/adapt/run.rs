@@ -66,7 +66,7 @@ impl<'a> Run<'a> {
         let survey = Arc::new(Survey::new(problem, &goals[..problem.goals.len()])?);
         Ok(Self {
             problem,
-            judge: Judge::new(problem, &equations),
+            judge: Judge::new(problem, &equations, &goals),
             equations,
             goals,
             survey,
@@ -133,7 +133,7 @@ impl<'a> Run<'a> {
             equations: Equations::new(&problem, 1.0)?,
             goals: self.goals().to_vec(),
             survey: self.survey.clone(),
-            judge: Judge::new(&problem, &self.equations),
+            judge: Judge::new(&problem, &self.equations, self.goals()),
             journal: Journal::new(&problem, Arc::new(PilotStore(self.journal.store.own.clone()))),
             observer: &mut PilotObserver(self.observer),
         };

@@ -71,7 +71,6 @@ pub fn assess(
     let expected = doubt(last);
     let measured = measured_doubt(last, earlier);
     let uncertainty = last.parts + measured.unwrap_or(0.0).max(expected);
-    tracing::info!(last.eta, last.magnitudes, last.singular, last.fronts, last.quadratic, measured, "doubt");
 
     let notable =
         || (0..last.corners.len()).filter(|&corner| last.corners[corner].singular > NOTABLE * expected);

@@ -91,10 +91,7 @@ impl<'a> Estimator<'a> {
         let fronts = if interval.start == 0.0 { &self.first_fronts } else { &self.later_fronts }.as_ref();
         let scheme = solution.slab.time_scheme(problem);
         let earlier = |target: &Discretization| state_before(problem, spaces, functions, target);
-        let incoming = match earlier(&spaces.wide)? {
-            Some(earlier) => Some(earlier.load(&spaces.wide)?),
-            None => None,
-        };
+        let incoming = earlier(&spaces.wide)?.map(|earlier| earlier.load(&spaces.wide)).transpose()?;
         let residuals = Residuals::new(spaces, equations, &scheme, solution, incoming)?;
         let data_terms = DataTerms { problem, equations, scheme: &residuals.scheme, state: &residuals.state };
         let adjoint_scheme = spaces.adjoint_scheme(&scheme);
@@ -131,15 +128,18 @@ impl<'a> Estimator<'a> {
                 residuals.weigh(goal, shares[index], &adjoint, dual, errors.as_ref())?;
 
             let mut margins = Margins::none(cells.len());
-            let at_fronts = fronts.map(|fronts| &fronts.cells[..]);
-            let penalty =
-                self.walls.sensitivity(equations, &scheme, &solution.values, goal, &adjoint.coarse)?;
             let view = Cells {
                 mesh,
                 corners,
                 indicators: &cells,
-                penalty: &penalty,
-                at_fronts,
+                penalty: &self.walls.sensitivity(
+                    equations,
+                    &scheme,
+                    &solution.values,
+                    goal,
+                    &adjoint.coarse,
+                )?,
+                at_fronts: fronts.map(|fronts| &fronts.cells[..]),
                 primal_decay: &primal_decay,
                 degree: degrees.space,
             };

@@ -142,6 +142,7 @@ pub struct Measurement1 {
     /// The magnitudes of the indicators, the sensitivity to the penalty, the margins of singular cells, and the level.
     pub corners: Vec<[f64; 4]>,
     pub resolves_flow: bool,
+    pub tolerance: Option<f64>,
 }
 
 /// A snapshot, all in the primal space.

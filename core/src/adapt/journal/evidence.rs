@@ -50,12 +50,13 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
             .map(|share| [share.magnitudes, share.penalty, share.singular, share.level])
             .collect(),
         resolves_flow: goal.resolves_flow,
+        tolerance: goal.tolerance,
     };
     goals.iter().map(record).collect()
 }
 
 fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Measurement>> {
-    let measurement = |Measurement1 { sums, corners, resolves_flow }| {
+    let measurement = |Measurement1 { sums, corners, resolves_flow, tolerance }| {
         let [value, eta, parts, magnitudes, singular, fronts, quadratic] = sums;
         let share = |[magnitudes, penalty, singular, level]: [f64; 4]| CornerShare {
             magnitudes,
@@ -64,7 +65,18 @@ fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Mea
             level,
         };
         let corners = Vec::into_iter(corners).map(share).collect();
-        Measurement { value, eta, parts, magnitudes, singular, fronts, quadratic, corners, resolves_flow }
+        Measurement {
+            value,
+            eta,
+            parts,
+            magnitudes,
+            singular,
+            fronts,
+            quadratic,
+            corners,
+            resolves_flow,
+            tolerance,
+        }
     };
     (records.len() == problem.goals.len()).then(|| records.into_iter().map(measurement).collect())
 }
