@@ -19,7 +19,7 @@ const SAFETY: f64 = 2.0;
 const COARSER: f64 = 2.0;
 /// A corner must prove itself if its singular cells hold this share of the doubt, and this share of the tolerance.
 const NOTABLE: f64 = 0.1;
-const NEGLIGIBLE: f64 = 1e-3;
+const NEGLIGIBLE: f64 = 1e-2;
 /// The power of the cell's width with which its error must be seen to fall; that of a crack's is 1.
 const LEAST_ORDER: f64 = 0.3;
 /// Below this power over so many levels, the error is taken not to fall at all.

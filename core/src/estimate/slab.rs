@@ -46,9 +46,8 @@ pub struct Estimator<'a> {
     primal: Discretization,
     detail: Detail,
     walls: Walls,
-    /// The fronts on the first slab, where the initial value has its say, and on the later ones.
-    first_fronts: Option<Fronts>,
-    later_fronts: Option<Fronts>,
+    /// Those of any time. The sweep comes to the first slab last, and then finds them anew with the initial value's.
+    fronts: Option<Fronts>,
 }
 
 impl<'a> Estimator<'a> {
@@ -69,8 +68,7 @@ impl<'a> Estimator<'a> {
             primal: Discretization::new(spaces.primal.clone()),
             detail: Detail::new(&spaces.primal),
             walls: Walls::new(&spaces.primal),
-            first_fronts: None,
-            later_fronts: problem
+            fronts: problem
                 .time
                 .and_then(|_| Fronts::new(problem, goals, &spaces.wide, slab.degrees.space, later)),
         }
@@ -86,9 +84,9 @@ impl<'a> Estimator<'a> {
         let SlabFunctions { solution, shares, adjoints, later, .. } = *functions;
         let Slab { interval, degrees, mesh } = &solution.slab;
         if interval.start == 0.0 {
-            self.first_fronts = Fronts::new(problem, goals, &spaces.wide, degrees.space, *interval);
+            self.fronts = Fronts::new(problem, goals, &spaces.wide, degrees.space, *interval);
         }
-        let fronts = if interval.start == 0.0 { &self.first_fronts } else { &self.later_fronts }.as_ref();
+        let fronts = self.fronts.as_ref();
         let scheme = solution.slab.time_scheme(problem);
         let earlier = |target: &Discretization| state_before(problem, spaces, functions, target);
         let incoming = earlier(&spaces.wide)?.map(|earlier| earlier.load(&spaces.wide)).transpose()?;
@@ -120,10 +118,8 @@ impl<'a> Estimator<'a> {
                 }
                 None => None,
             };
-            let errors = match fronts {
-                Some(fronts) => Some(fronts.errors(&data_terms, goal, &adjoint.embedded)?),
-                None => None,
-            };
+            let errors =
+                fronts.map(|fronts| fronts.errors(&data_terms, goal, &adjoint.embedded)).transpose()?;
             let Weighed { time, rest, cells } =
                 residuals.weigh(goal, shares[index], &adjoint, dual, errors.as_ref())?;
 

@@ -167,11 +167,17 @@ impl Analysis for Features {
         for Shape { argument, kind } in &self.shapes {
             let range = ranges[argument.value];
             let peak = everywhere[argument.value].upper.min(0.0);
+            let least = everywhere[argument.value].abs().lower;
             let per_point = match kind {
                 Kind::Pulse if range.meets(peak - FADED, peak) => PER_POINT_OF_PULSE,
                 Kind::Wave => PER_POINT_OF_WAVE,
                 Kind::Step if range.meets(-0.5 * FADED, 0.5 * FADED) => PER_POINT_OF_STEP,
-                Kind::Peak if !range.meets(0.0, 0.0) => PER_POINT_OF_PULSE * range.abs().lower,
+                Kind::Peak
+                    if !range.meets(0.0, 0.0)
+                        && (least == 0.0 || range.abs().lower < FADED.exp() * least) =>
+                {
+                    PER_POINT_OF_PULSE * range.abs().lower
+                }
                 _ => continue,
             };
             // An argument that is unbounded here belongs to a pole, which no halving resolves.

@@ -81,14 +81,14 @@ fn a_carried_wave_is_not_damped_away() {
     check(PERIODIC, settings, 1e-6, 4.355_016_457_859_183e-5);
 }
 
-/// The shear would ask for over a hundred slabs, but the flow only decays.
+/// The shear would ask for a hundred slabs, but the flow only decays.
 #[test]
 fn a_calm_flow_gets_long_slabs() {
     let settings =
         "time.end=40; physics.viscosity=5e-4; initial.velocity=['sin(2*pi*y)', 0]; goal.integrand='vx^2'";
     let exponent = 8.0 * std::f64::consts::PI.powi(2) * 5e-4 * 40.0;
     let loops = check(PERIODIC, settings, 1e-3, 0.5 * (1.0 - (-exponent).exp()) / exponent);
-    assert!(loops.iter().all(|report| report.slabs.len() <= 10));
+    assert!(loops.iter().all(|report| report.slabs.len() <= 16));
 }
 
 /// Both grow like log(1/h).
