@@ -1,8 +1,8 @@
 //! What the run has measured of each goal on each discretisation so far. It is all that the stopping rule sees.
 
 use crate::GoalReport;
-use crate::estimate::SlabEstimate;
-use crate::mesh::Corners;
+use crate::estimate::{SlabEstimate, sites};
+use crate::mesh::{Corners, Place};
 use crate::slab::{Calm, Slab};
 
 #[derive(Clone, Debug, Default)]
@@ -44,7 +44,7 @@ pub struct Measurement {
     pub singular: f64,
     pub fronts: f64,
     pub quadratic: f64,
-    /// For each corner of the domain.
+    /// For each [site](sites).
     pub corners: Vec<CornerShare>,
     /// Whether all slabs were short enough for the estimate.
     pub resolves_flow: bool,
@@ -52,7 +52,7 @@ pub struct Measurement {
     pub tolerance: Option<f64>,
 }
 
-/// The cells along one corner.
+/// The cells of one site.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CornerShare {
     /// The magnitudes of their indicators, and of their sensitivities to the boundary penalty.
@@ -62,6 +62,7 @@ pub struct CornerShare {
     pub singular: f64,
     /// Their level, as a mean weighted by the indicators.
     pub level: f64,
+    pub place: Place,
 }
 
 impl Measurement {
@@ -84,7 +85,10 @@ impl Measurement {
         corners: &Corners,
         resolves_flow: bool,
     ) -> Self {
-        let shares = vec![CornerShare::default(); corners.count()];
+        let shares = (0..corners.count())
+            .map(|corner| CornerShare { place: corners.place(corner), ..CornerShare::default() });
+        let shares = shares.chain([CornerShare::default()]).collect();
+        let mut largest_elsewhere = 0.0;
         let mut sums = Self { magnitudes: 0.0, corners: shares, resolves_flow, ..Self::of_report(report) };
         for (slab, SlabEstimate { time, rest, cells, margins }) in slabs {
             sums.magnitudes += time.abs() + rest.abs();
@@ -93,16 +97,22 @@ impl Measurement {
             sums.quadratic += margins.quadratic;
             sums.corners
                 .iter_mut()
-                .zip(&margins.corner_penalties)
+                .zip(&margins.site_penalties)
                 .for_each(|(share, penalty)| share.penalty += penalty);
             for (index, (&cell, indicator)) in slab.mesh.cells().iter().zip(cells).enumerate() {
                 let size = indicator.abs();
                 sums.magnitudes += size;
-                for corner in corners.of(cell) {
-                    let share = &mut sums.corners[corner];
+                let is_singular = margins.singular_cells.binary_search(&(index as u32)).is_ok();
+                for site in sites(&slab.mesh, corners, index, is_singular) {
+                    let share = &mut sums.corners[site];
+                    if site == corners.count() && margins.cells[index] > largest_elsewhere {
+                        largest_elsewhere = margins.cells[index];
+                        share.place =
+                            Place { position: slab.mesh.centre(cell).position, dim: slab.mesh.dim() };
+                    }
                     share.magnitudes += size;
                     share.level += size * f64::from(cell.level);
-                    if margins.singular_cells.binary_search(&(index as u32)).is_ok() {
+                    if is_singular {
                         share.singular += margins.cells[index];
                     }
                 }

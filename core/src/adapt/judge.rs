@@ -93,11 +93,6 @@ impl<'a> Judge<'a> {
                 .collect(),
         };
         self.evidence = restored.evidence.take().unwrap_or_else(of_reports);
-        // A record is not trusted to know the domain.
-        let pilot = self.evidence.pilot.iter_mut().map(|pilot| &mut pilot.goals);
-        for known in pilot.chain(&mut self.evidence.loops).flatten() {
-            known.corners.truncate(self.corners.count());
-        }
         let last = self.evidence.loops.len() - 1;
         for (index, anew) in self.measure(&restored.last).into_iter().enumerate() {
             let known = &mut self.evidence.loops[last][index];
@@ -121,11 +116,8 @@ impl<'a> Judge<'a> {
         adaptive_loop: usize,
         tolerances: impl Iterator<Item = Option<f64>>,
     ) -> Vec<Assessment> {
-        let of_goal = |(goal, tolerance)| {
-            stopping::assess(&self.evidence.of_goal(goal, adaptive_loop), tolerance, &|corner| {
-                self.corners.place(corner)
-            })
-        };
+        let of_goal =
+            |(goal, tolerance)| stopping::assess(&self.evidence.of_goal(goal, adaptive_loop), tolerance);
         tolerances.enumerate().map(of_goal).collect()
     }
 

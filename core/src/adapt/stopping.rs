@@ -6,7 +6,6 @@
 //! shows how large that error is against its doubt.
 
 use super::evidence::{CornerShare, Measurement};
-use crate::mesh::Place;
 use crate::{Outcome, Reservation};
 
 /// The share of the estimate's parts, and of the indicators' magnitudes, by which it is expected to be off. In a wake the
@@ -61,12 +60,8 @@ fn doubt(measurement: &Measurement) -> f64 {
         + measurement.quadratic
 }
 
-/// Judges the last of a goal's measurements. `place` gives that of a corner.
-pub fn assess(
-    measurements: &[&Measurement],
-    tolerance: Option<f64>,
-    place: &dyn Fn(usize) -> Place,
-) -> Assessment {
+/// Judges the last of a goal's measurements.
+pub fn assess(measurements: &[&Measurement], tolerance: Option<f64>) -> Assessment {
     let (&last, earlier) = measurements.split_last().expect("a loop has been done");
     let expected = doubt(last);
     let measured = measured_doubt(last, earlier);
@@ -78,7 +73,7 @@ pub fn assess(
         |corner: usize| Vec::from_iter(measurements.iter().filter_map(|known| known.corners.get(corner)));
     let reservation = tolerance.and_then(|tolerance| {
         if let Some(corner) = notable().find(|&corner| stays(&history(corner))) {
-            return Some(Reservation::Unbounded(place(corner)));
+            return Some(Reservation::Unbounded(last.corners[corner].place));
         }
         if last.eta.abs() >= tolerance {
             return None;
@@ -93,7 +88,7 @@ pub fn assess(
         } else if measured.is_none() {
             Some(Reservation::Unconfirmed)
         } else {
-            notable().find(is_unproven).map(|corner| Reservation::CornerUnproven(place(corner)))
+            notable().find(is_unproven).map(|corner| Reservation::CornerUnproven(last.corners[corner].place))
         }
     });
     let indicated =
@@ -207,6 +202,7 @@ pub fn has_gained(loops: &[Vec<Assessment>]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::mesh::Place;
 
     const PLACE: Place = Place { position: [1.0, 0.5, 0.0], dim: 2 };
 
@@ -225,12 +221,18 @@ mod tests {
 
     /// The same with all of the error at a corner, on cells of a level.
     fn singular(error: f64, level: f64) -> Measurement {
-        let share = CornerShare { magnitudes: 0.1 * error, penalty: 0.5 * error, singular: error, level };
+        let share = CornerShare {
+            magnitudes: 0.1 * error,
+            penalty: 0.5 * error,
+            singular: error,
+            level,
+            place: PLACE,
+        };
         Measurement { singular: error, corners: vec![share], ..smooth(error, 0.1) }
     }
 
     fn judged(measurements: &[Measurement], tolerance: f64) -> Assessment {
-        assess(&Vec::from_iter(measurements), Some(tolerance), &|_| PLACE)
+        assess(&Vec::from_iter(measurements), Some(tolerance))
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 use slabflow_plugin_api::{Form, Functional, SlotLayout};
 
+use crate::data::Support;
 use crate::mesh::{Location, SLACK};
 use crate::operator::{Discretization, Equations, NumericalFlux, Points, Region, Sampler, check_shape};
 use crate::parallel::vector;
@@ -16,6 +17,8 @@ pub struct Goal {
     functional: Functional,
     /// The interval of the time mean, unless the problem is steady.
     pub window: Option<[f64; 2]>,
+    /// Whether its integrand has a switch, which a moving flow may throw within a slab.
+    pub has_fronts: bool,
     /// For each point term, the trees that hold the point.
     located: Vec<Vec<Location>>,
     /// The preliminary integrals, once [`finish`](Self::finish) has taken them.
@@ -83,6 +86,7 @@ impl Goal {
                 .iter()
                 .map(|term| locate(term.position))
                 .collect::<Result<_>>()?,
+            has_fronts: false,
             functional,
             integrals: Vec::new(),
         })
@@ -90,7 +94,15 @@ impl Goal {
 
     /// A problem's goals, and then its monitors.
     pub fn all_of(problem: &Problem) -> Result<Vec<Self>> {
-        problem.goals.iter().chain(&problem.monitors).map(|quantity| Self::new(problem, quantity)).collect()
+        let quantities = problem.goals.iter().chain(&problem.monitors);
+        let mut goals: Vec<Self> =
+            quantities.map(|quantity| Self::new(problem, quantity)).collect::<Result<_>>()?;
+        for datum in &problem.data {
+            if let Support::Goal(index) = datum.support {
+                goals[index].has_fronts |= datum.analysis.has_fronts();
+            }
+        }
+        Ok(goals)
     }
 
     /// Whether the error is a norm of the solution's.

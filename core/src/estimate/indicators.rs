@@ -122,7 +122,15 @@ impl<'a> Residuals<'a> {
         let space = &wide.space;
         let theta = self.spaces.recipe.primal_share;
         let goal_scheme = goal.share(wide, self.equations, &self.scheme, &self.state)?;
-        let goal_exact = goal.share(wide, self.equations, &self.exact, &self.state)?;
+        let goal_exact = match goal.has_fronts && !self.exact.is_instant() {
+            true => goal.share(
+                wide,
+                self.equations,
+                &self.exact.with_rule(Rule::gauss(4).composite(7)),
+                &self.state,
+            )?,
+            false => goal.share(wide, self.equations, &self.exact, &self.state)?,
+        };
 
         let defect = vector::difference(&self.of_exact, &self.of_scheme);
         let mut time = goal_exact - goal_scheme

@@ -12,8 +12,8 @@ pub struct Margins {
     pub cells: Vec<f64>,
     /// The cells whose error falls only like their width.
     pub singular_cells: Vec<u32>,
-    /// For each corner of the domain, the magnitudes of its cells' sensitivities to the penalty.
-    pub corner_penalties: Vec<f64>,
+    /// For each [site](sites), the magnitudes of its cells' sensitivities to the penalty.
+    pub site_penalties: Vec<f64>,
     /// Each cause, summed over the cells.
     pub singular: f64,
     pub fronts: f64,
@@ -48,20 +48,21 @@ impl Margins {
     /// Finds the singular cells, given the adjoint's mean over the slab.
     pub fn add_singular(&mut self, cells: &Cells, space: &Space, adjoint: &[f64]) {
         let adjoint_decay = decay(space, adjoint);
-        self.corner_penalties = vec![0.0; cells.corners.count()];
+        self.site_penalties = vec![0.0; cells.corners.count() + 1];
         let factor = unseen_share(cells.degree);
         let slow = SLOW_DECAY * cells.degree as f64;
         for (index, is_suspect) in cells.suspects().into_iter().enumerate() {
-            for corner in cells.corners.of(cells.mesh.cells()[index]) {
-                self.corner_penalties[corner] += cells.penalty[index].abs();
+            // A smooth part of the adjoint can hide its singular one from the modes, but not from the penalty.
+            let (indicator, penalty) = (cells.indicators[index].abs(), cells.penalty[index].abs());
+            let is_singular = is_suspect
+                && cells.primal_decay[index] > slow
+                && (adjoint_decay[index] > slow || OF_PENALTY * penalty > indicator);
+            for site in sites(cells.mesh, cells.corners, index, is_singular) {
+                self.site_penalties[site] += penalty;
             }
             if !is_suspect {
                 continue;
             }
-            // A smooth part of the adjoint can hide its singular one from the modes, but not from the penalty.
-            let (indicator, penalty) = (cells.indicators[index].abs(), cells.penalty[index].abs());
-            let is_singular = cells.primal_decay[index] > slow
-                && (adjoint_decay[index] > slow || OF_PENALTY * penalty > indicator);
             let margin = OF_PENALTY * penalty + if is_singular { factor * indicator } else { 0.0 };
             self.cells[index] += margin;
             self.singular += margin;
@@ -86,6 +87,16 @@ impl Margins {
         self.cells.iter_mut().zip(margins).for_each(|(sum, margin)| *sum += margin);
         self.quadratic += margins.iter().sum::<f64>();
     }
+}
+
+/// The places whose errors are followed from loop to loop, and that a cell belongs to: its corners by their numbers. All
+/// other singular cells on the boundary, as at a jump of the data, are one more site.
+pub fn sites(mesh: &Mesh, corners: &Corners, index: usize, is_singular: bool) -> impl Iterator<Item = usize> {
+    let cell = mesh.cells()[index];
+    let is_elsewhere = is_singular
+        && corners.of(cell).next().is_none()
+        && (0..2 * mesh.dim()).any(|face| mesh.boundary(cell, face).is_some());
+    corners.of(cell).chain(is_elsewhere.then_some(corners.count()))
 }
 
 /// The error at a singularity beyond the indicator, as a multiple of that. It falls like 1/k², so degree k + 1 keeps

@@ -14,6 +14,7 @@ mod weights;
 pub(crate) use fronts::extents;
 pub use goal::Goal;
 pub use margins::Margins;
+pub(crate) use margins::sites;
 pub(crate) use quadratic::Detail;
 pub use slab::{Estimator, SlabEstimate, SlabFunctions};
 pub use weights::WeightSpaces;

@@ -15,7 +15,7 @@ const STRAIGHT: f64 = 1e-4;
 const BENIGN: f64 = 2.1;
 
 /// A point, for a message.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Place {
     pub position: [f64; 3],
     pub dim: usize,

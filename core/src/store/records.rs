@@ -120,7 +120,7 @@ pub struct Estimate1<'a> {
 pub struct Margins1<'a> {
     pub cells: Cow<'a, [f64]>,
     pub singular_cells: Cow<'a, [u32]>,
-    pub corner_penalties: Cow<'a, [f64]>,
+    pub site_penalties: Cow<'a, [f64]>,
     /// For singularities, fronts and quadratic terms.
     pub sums: [f64; 3],
 }
@@ -139,8 +139,9 @@ pub struct Evidence1 {
 pub struct Measurement1 {
     /// The value, the estimate, its parts' and its indicators' magnitudes, and the three margins.
     pub sums: [f64; 7],
-    /// The magnitudes of the indicators, the sensitivity to the penalty, the margins of singular cells, and the level.
-    pub corners: Vec<[f64; 4]>,
+    /// The magnitudes of the indicators, the sensitivity to the penalty, the margins of singular cells, and the level; with the
+    /// place.
+    pub corners: Vec<([f64; 4], [f64; 3])>,
     pub resolves_flow: bool,
     pub tolerance: Option<f64>,
 }

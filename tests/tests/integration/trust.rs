@@ -74,6 +74,13 @@ fn an_integrand_may_pick_a_region() {
     check(CHANNEL, settings, 1e-4, 0.01);
 }
 
+/// The velocity is sin(3t) / 3 everywhere.
+#[test]
+fn an_integrand_may_have_kinks_in_time() {
+    let settings = "time.end=5; physics.force=['cos(3*t)', 0]; goal={name='point-value', point=[0.3, 0.3], integrand='abs(vx)'}";
+    check(PERIODIC, settings, 1e-5, (9.0 - 15f64.cos()) / 45.0);
+}
+
 /// The wave's energy decays like exp(−8π²νt).
 #[test]
 fn a_carried_wave_is_not_damped_away() {
@@ -91,11 +98,16 @@ fn a_calm_flow_gets_long_slabs() {
     assert!(loops.iter().all(|report| report.slabs.len() <= 16));
 }
 
-/// Both grow like log(1/h).
+/// All grow like log(1/h).
 #[test]
 fn a_goal_with_no_finite_value_is_named_with_its_place() {
     for (case, settings, places) in [
         (CAVITY, "physics.viscosity=1e-3; adapt.tolerance=0.1", ["(0, 1)", "(1, 1)"]),
+        (
+            CAVITY,
+            "boundary.ymax.value=['16*x*(1 - x)*(x > 0.3)', 0]; goal={name='integral', integrand='vx_y^2'}; adapt.tolerance=1",
+            ["(0.29", "(0.30"],
+        ),
         (
             CHANNEL,
             "goal={name='integral', integrand='p', boundary='xmin'}; adapt.tolerance=1e-2",

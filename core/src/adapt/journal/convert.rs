@@ -80,7 +80,7 @@ pub fn margins_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Mar
     let record = |SlabEstimate { margins, .. }: &'a SlabEstimate| Margins1 {
         cells: to_record(Layout::Cells(mesh), &margins.cells),
         singular_cells: margins.singular_cells[..].into(),
-        corner_penalties: margins.corner_penalties[..].into(),
+        site_penalties: margins.site_penalties[..].into(),
         sums: [margins.singular, margins.fronts, margins.quadratic],
     };
     estimates.iter().map(record).collect()
@@ -101,18 +101,13 @@ pub fn estimates(
     let mut estimates = Vec::new();
     for Estimate1 { time, rest, cells } in records {
         let margins = match margins.next() {
-            Some(Margins1 {
-                cells,
-                singular_cells,
-                corner_penalties,
-                sums: [singular, fronts, quadratic],
-            }) => {
+            Some(Margins1 { cells, singular_cells, site_penalties, sums: [singular, fronts, quadratic] }) => {
                 let singular_cells = Some(singular_cells.into_owned())
                     .filter(|list| list.iter().all(|&cell| (cell as usize) < count))?;
                 Margins {
                     cells: of_cells(cells)?,
                     singular_cells,
-                    corner_penalties: corner_penalties.into_owned(),
+                    site_penalties: site_penalties.into_owned(),
                     singular,
                     fronts,
                     quadratic,

@@ -2,6 +2,7 @@
 
 use crate::Problem;
 use crate::adapt::evidence::{CornerShare, Evidence, Jump, Measurement, Pilot};
+use crate::mesh::Place;
 use crate::store::records::{Evidence1, Jump1, Measurement1};
 
 pub fn record(evidence: &Evidence) -> Evidence1 {
@@ -47,7 +48,9 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
         corners: goal
             .corners
             .iter()
-            .map(|share| [share.magnitudes, share.penalty, share.singular, share.level])
+            .map(|share| {
+                ([share.magnitudes, share.penalty, share.singular, share.level], share.place.position)
+            })
             .collect(),
         resolves_flow: goal.resolves_flow,
         tolerance: goal.tolerance,
@@ -58,7 +61,8 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
 fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Measurement>> {
     let measurement = |Measurement1 { sums, corners, resolves_flow, tolerance }| {
         let [value, eta, parts, magnitudes, singular, fronts, quadratic] = sums;
-        let share = |[magnitudes, penalty, singular, level]: [f64; 4]| CornerShare {
+        let share = |([magnitudes, penalty, singular, level], position): ([f64; 4], _)| CornerShare {
+            place: Place { position, dim: problem.mesh.dim() },
             magnitudes,
             penalty,
             singular,
