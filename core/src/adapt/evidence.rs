@@ -45,7 +45,7 @@ pub struct Measurement {
     pub fronts: f64,
     pub quadratic: f64,
     /// For each [site](sites).
-    pub corners: Vec<CornerShare>,
+    pub sites: Vec<Site>,
     /// Whether all slabs were short enough for the estimate.
     pub resolves_flow: bool,
     /// The tolerance at the time.
@@ -54,7 +54,7 @@ pub struct Measurement {
 
 /// The cells of one site.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct CornerShare {
+pub struct Site {
     /// The magnitudes of their indicators, and of their sensitivities to the boundary penalty.
     pub magnitudes: f64,
     pub penalty: f64,
@@ -85,17 +85,17 @@ impl Measurement {
         corners: &Corners,
         resolves_flow: bool,
     ) -> Self {
-        let shares = (0..corners.count())
-            .map(|corner| CornerShare { place: corners.place(corner), ..CornerShare::default() });
-        let shares = shares.chain([CornerShare::default()]).collect();
+        let shares =
+            (0..corners.count()).map(|corner| Site { place: corners.place(corner), ..Site::default() });
+        let shares = shares.chain([Site::default()]).collect();
         let mut largest_elsewhere = 0.0;
-        let mut sums = Self { magnitudes: 0.0, corners: shares, resolves_flow, ..Self::of_report(report) };
+        let mut sums = Self { magnitudes: 0.0, sites: shares, resolves_flow, ..Self::of_report(report) };
         for (slab, SlabEstimate { time, rest, cells, margins }) in slabs {
             sums.magnitudes += time.abs() + rest.abs();
             sums.singular += margins.singular;
             sums.fronts += margins.fronts;
             sums.quadratic += margins.quadratic;
-            sums.corners
+            sums.sites
                 .iter_mut()
                 .zip(&margins.site_penalties)
                 .for_each(|(share, penalty)| share.penalty += penalty);
@@ -104,7 +104,7 @@ impl Measurement {
                 sums.magnitudes += size;
                 let is_singular = margins.singular_cells.binary_search(&(index as u32)).is_ok();
                 for site in sites(&slab.mesh, corners, index, is_singular) {
-                    let share = &mut sums.corners[site];
+                    let share = &mut sums.sites[site];
                     if site == corners.count() && margins.cells[index] > largest_elsewhere {
                         largest_elsewhere = margins.cells[index];
                         share.place =
@@ -118,7 +118,7 @@ impl Measurement {
                 }
             }
         }
-        for share in sums.corners.iter_mut().filter(|share| share.magnitudes > 0.0) {
+        for share in sums.sites.iter_mut().filter(|share| share.magnitudes > 0.0) {
             share.level /= share.magnitudes;
         }
         sums

@@ -5,7 +5,7 @@
 //! measured. Two corrected values J + η differ by the difference of the two estimates' errors, so a coarser discretisation
 //! shows how large that error is against its doubt.
 
-use super::evidence::{CornerShare, Measurement};
+use super::evidence::{Measurement, Site};
 use crate::{Outcome, Reservation};
 
 /// The share of the estimate's parts, and of the indicators' magnitudes, by which it is expected to be off. In a wake the
@@ -67,20 +67,17 @@ pub fn assess(measurements: &[&Measurement], tolerance: Option<f64>) -> Assessme
     let measured = measured_doubt(last, earlier);
     let uncertainty = last.parts + measured.unwrap_or(0.0).max(expected);
 
-    let notable =
-        || (0..last.corners.len()).filter(|&corner| last.corners[corner].singular > NOTABLE * expected);
-    let history =
-        |corner: usize| Vec::from_iter(measurements.iter().filter_map(|known| known.corners.get(corner)));
+    let notable = || (0..last.sites.len()).filter(|&site| last.sites[site].singular > NOTABLE * expected);
+    let history = |site: usize| Vec::from_iter(measurements.iter().filter_map(|known| known.sites.get(site)));
     let reservation = tolerance.and_then(|tolerance| {
-        if let Some(corner) = notable().find(|&corner| stays(&history(corner))) {
-            return Some(Reservation::Unbounded(last.corners[corner].place));
+        if let Some(site) = notable().find(|&site| stays(&history(site))) {
+            return Some(Reservation::Unbounded(last.sites[site].place));
         }
         if last.eta.abs() >= tolerance {
             return None;
         }
-        let is_unproven = |&corner: &usize| {
-            last.corners[corner].singular > NEGLIGIBLE * tolerance && !falls(&history(corner))
-        };
+        let is_unproven =
+            |&site: &usize| last.sites[site].singular > NEGLIGIBLE * tolerance && !falls(&history(site));
         if !last.resolves_flow {
             Some(Reservation::SlabsTooLong)
         } else if uncertainty >= tolerance {
@@ -88,7 +85,7 @@ pub fn assess(measurements: &[&Measurement], tolerance: Option<f64>) -> Assessme
         } else if measured.is_none() {
             Some(Reservation::Unconfirmed)
         } else {
-            notable().find(is_unproven).map(|corner| Reservation::CornerUnproven(last.corners[corner].place))
+            notable().find(is_unproven).map(|site| Reservation::CornerUnproven(last.sites[site].place))
         }
     });
     let indicated =
@@ -121,24 +118,20 @@ fn largest_margin(last: &Measurement, measured: f64) -> Reservation {
 
 /// The power of the cells' width with which a measure of a corner's error has fallen, since the latest measurement that was
 /// coarser there by some levels, and the index of that one.
-fn latest_order(
-    history: &[&CornerShare],
-    levels: f64,
-    measure: fn(&CornerShare) -> f64,
-) -> Option<(f64, usize)> {
+fn latest_order(history: &[&Site], levels: f64, measure: fn(&Site) -> f64) -> Option<(f64, usize)> {
     let (last, earlier) = history.split_last()?;
     let index =
         earlier.iter().rposition(|known| measure(known) > 0.0 && last.level - known.level >= 0.9 * levels)?;
     Some(((measure(earlier[index]) / measure(last)).log2() / (last.level - earlier[index].level), index))
 }
 
-fn whole(share: &CornerShare) -> f64 {
+fn whole(share: &Site) -> f64 {
     share.magnitudes + share.penalty
 }
 
 /// Whether a corner's error has been seen to fall. In a cell that is large for the Reynolds number, the indicator falls at
 /// first in any case, while the sensitivity to the penalty already shows how singular the corner is.
-fn falls(history: &[&CornerShare]) -> bool {
+fn falls(history: &[&Site]) -> bool {
     let has_order =
         |measure| latest_order(history, 1.0, measure).is_some_and(|(order, _)| order >= LEAST_ORDER);
     let has_penalty = history.last().is_some_and(|last| last.penalty > NOTABLE * last.magnitudes);
@@ -146,8 +139,8 @@ fn falls(history: &[&CornerShare]) -> bool {
 }
 
 /// Whether a corner's error has stayed as it was over two spans of levels.
-fn stays(history: &[&CornerShare]) -> bool {
-    let span = |history: &[&CornerShare]| {
+fn stays(history: &[&Site]) -> bool {
+    let span = |history: &[&Site]| {
         latest_order(history, LEVELS_OF_PROOF, whole).filter(|(order, _)| *order < NO_ORDER)
     };
     span(history).is_some_and(|(_, index)| span(&history[..=index]).is_some())
@@ -221,14 +214,9 @@ mod tests {
 
     /// The same with all of the error at a corner, on cells of a level.
     fn singular(error: f64, level: f64) -> Measurement {
-        let share = CornerShare {
-            magnitudes: 0.1 * error,
-            penalty: 0.5 * error,
-            singular: error,
-            level,
-            place: PLACE,
-        };
-        Measurement { singular: error, corners: vec![share], ..smooth(error, 0.1) }
+        let share =
+            Site { magnitudes: 0.1 * error, penalty: 0.5 * error, singular: error, level, place: PLACE };
+        Measurement { singular: error, sites: vec![share], ..smooth(error, 0.1) }
     }
 
     fn judged(measurements: &[Measurement], tolerance: f64) -> Assessment {

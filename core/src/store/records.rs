@@ -141,7 +141,7 @@ pub struct Measurement1 {
     pub sums: [f64; 7],
     /// The magnitudes of the indicators, the sensitivity to the penalty, the margins of singular cells, and the level; with the
     /// place.
-    pub corners: Vec<([f64; 4], [f64; 3])>,
+    pub sites: Vec<([f64; 4], [f64; 3])>,
     pub resolves_flow: bool,
     pub tolerance: Option<f64>,
 }

@@ -123,7 +123,7 @@ pub(super) fn time_settings(arguments: &Arguments) -> Result<TimeSettings> {
 
 pub(super) fn adapt() -> Vec<Parameter> {
     let default = AdaptSettings::default();
-    let tolerance = "Met when a goal's `eta_time`, `eta_space` and `eta_rest` add up to less in magnitude.";
+    let tolerance = "Met when a goal's `uncertainty`, its estimate with all margins, is less.";
     vec![
         Parameter::real("tolerance", tolerance).positive().optional(),
         whole("max_loops", 1, MAX_LOOPS, "The most loops; without a tolerance, exactly this many.")
@@ -146,7 +146,7 @@ pub(super) fn adapt() -> Vec<Parameter> {
         .default(default.mesh_sharing),
         Parameter::real(
             "time_resolution",
-            "With a tolerance, the least number of time nodes per time scale of the flow; 0 for no bound.",
+            "With a tolerance, the least number of time nodes per time scale of the shear, unless the flow proves calm; 0 for no bound on slabs.",
         )
         .within(0.0, f64::INFINITY)
         .default(default.time_resolution),

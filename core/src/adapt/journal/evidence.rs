@@ -1,7 +1,7 @@
 //! Between the stopping rule's measurements and their records.
 
 use crate::Problem;
-use crate::adapt::evidence::{CornerShare, Evidence, Jump, Measurement, Pilot};
+use crate::adapt::evidence::{Evidence, Jump, Measurement, Pilot, Site};
 use crate::mesh::Place;
 use crate::store::records::{Evidence1, Jump1, Measurement1};
 
@@ -45,8 +45,8 @@ pub fn jump([start, length, height, size]: Jump1) -> Jump {
 fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
     let record = |goal: &Measurement| Measurement1 {
         sums: [goal.value, goal.eta, goal.parts, goal.magnitudes, goal.singular, goal.fronts, goal.quadratic],
-        corners: goal
-            .corners
+        sites: goal
+            .sites
             .iter()
             .map(|share| {
                 ([share.magnitudes, share.penalty, share.singular, share.level], share.place.position)
@@ -59,16 +59,16 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
 }
 
 fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Measurement>> {
-    let measurement = |Measurement1 { sums, corners, resolves_flow, tolerance }| {
+    let measurement = |Measurement1 { sums, sites, resolves_flow, tolerance }| {
         let [value, eta, parts, magnitudes, singular, fronts, quadratic] = sums;
-        let share = |([magnitudes, penalty, singular, level], position): ([f64; 4], _)| CornerShare {
+        let share = |([magnitudes, penalty, singular, level], position): ([f64; 4], _)| Site {
             place: Place { position, dim: problem.mesh.dim() },
             magnitudes,
             penalty,
             singular,
             level,
         };
-        let corners = Vec::into_iter(corners).map(share).collect();
+        let sites = Vec::into_iter(sites).map(share).collect();
         Measurement {
             value,
             eta,
@@ -77,7 +77,7 @@ fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Mea
             singular,
             fronts,
             quadratic,
-            corners,
+            sites,
             resolves_flow,
             tolerance,
         }
