@@ -165,7 +165,7 @@ impl fmt::Display for Reservation {
             Self::Cancellation => f.write_str("the estimate is a small sum of large indicators"),
             Self::Singularity => f.write_str("at a singularity the estimate sees only a part of the error"),
             Self::Fronts => f.write_str("data jump or have a kink within cells"),
-            Self::Quadratic => f.write_str("terms quadratic in the error are not yet small"),
+            Self::Quadratic => f.write_str("terms of higher order in the error are not yet small"),
             Self::PoorPrediction => f.write_str("the estimate on a coarser mesh was far off"),
         }
     }

@@ -116,7 +116,7 @@ pub struct CellInfo {
     pub starts_family: bool,
 }
 
-/// One goal's signed indicators, which sum to η_time and η_space. If the goal has a tolerance, a cell's is enlarged by
+/// One goal's signed indicators, which sum to η_time and η_space. If the goal has a tolerance, each is enlarged by
 /// the margin for what the estimate cannot see there.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, StableAbi)]

@@ -75,11 +75,11 @@ impl LoopIndicators {
                 tolerance,
                 time_order: (2 * degrees.time + 1) as f64,
                 space_order: if goal.is_norm() { degrees.space + 1 } else { 2 * degrees.space } as f64,
-                time: estimates.clone().map(|estimate| estimate.time).collect(),
+                time: Vec::new(),
                 space: Vec::new(),
                 is_singular: Vec::new(),
             };
-            estimates.for_each(|estimate| of_goal.add_cells(estimate, family));
+            estimates.for_each(|estimate| of_goal.add_slab(estimate, family));
             all.goals.push(of_goal);
         }
         Ok(all)
@@ -117,10 +117,11 @@ impl LoopIndicators {
 }
 
 impl OfGoal {
-    /// Adds a slab's cells, or its patches of `family` cells. With a tolerance, an indicator grows by its margin, so that
+    /// Adds a slab with its cells, or its patches of `family` cells. With a tolerance, an indicator grows by its margin, so that
     /// any strategy refines where the uncertainty lies. A strategy knows that a singular cell has a multiple of its own.
-    fn add_cells(&mut self, estimate: &SlabEstimate, family: usize) {
-        let SlabEstimate { cells, margins, .. } = estimate;
+    fn add_slab(&mut self, estimate: &SlabEstimate, family: usize) {
+        let SlabEstimate { time, cells, margins, .. } = estimate;
+        self.time.push(time + if self.tolerance.is_some() { margins.time.copysign(*time) } else { 0.0 });
         let first = self.space.len();
         self.is_singular.resize(first + cells.len() / family, false);
         for &cell in &margins.singular_cells {

@@ -110,6 +110,10 @@ impl Goal {
         self.functional.is_norm()
     }
 
+    pub(super) fn has_point_terms(&self) -> bool {
+        !self.located.is_empty()
+    }
+
     /// Whether it has terms that are averaged over time.
     pub fn has_history(&self) -> bool {
         self.functional.cell_term().is_some()

@@ -1,6 +1,7 @@
 //! What a slab's indicators do not see: the rest of the error at singularities, what quadrature leaves at fronts, and the
 //! terms that are quadratic in the error.
 
+use super::quadratic::HigherOrder;
 use super::smoothness::decay;
 use crate::mesh::{Corners, Mesh};
 use crate::space::Space;
@@ -10,11 +11,13 @@ use crate::space::Space;
 pub struct Margins {
     /// The sum of the three for each cell of all ranks.
     pub cells: Vec<f64>,
+    /// That of the slab's length.
+    pub time: f64,
     /// The cells whose error falls only like their width.
     pub singular_cells: Vec<u32>,
     /// For each [site](sites), the magnitudes of its cells' sensitivities to the penalty.
     pub site_penalties: Vec<f64>,
-    /// Each cause, summed over the cells.
+    /// The sum for each cause.
     pub singular: f64,
     pub fronts: f64,
     pub quadratic: f64,
@@ -83,9 +86,10 @@ impl Margins {
         self.singular_cells.dedup();
     }
 
-    pub fn add_quadratic(&mut self, margins: &[f64]) {
-        self.cells.iter_mut().zip(margins).for_each(|(sum, margin)| *sum += margin);
-        self.quadratic += margins.iter().sum::<f64>();
+    pub fn add_quadratic(&mut self, margins: &HigherOrder) {
+        self.cells.iter_mut().zip(&margins.cells).for_each(|(sum, margin)| *sum += margin);
+        self.time += margins.time;
+        self.quadratic += margins.cells.iter().sum::<f64>() + margins.time;
     }
 }
 

@@ -6,6 +6,9 @@
 //!
 //! In each cell, e is taken to be the solution's part w of the highest degree, times the factor by which its modes decay.
 //! The second derivatives are second differences along w, so that they hold for any goal and physics.
+//!
+//! A value at a point also sees each mode by itself, and the one that the weights add may vanish just there. The mode after it
+//! is as large as w times the square of the decay, and so is counted here too.
 
 use std::sync::Arc;
 
@@ -15,10 +18,10 @@ use super::goal::Goal;
 use crate::Result;
 use crate::operator::{Discretization, Equations, Tested};
 use crate::parallel::vector;
-use crate::space::{Rule, Space, TimeScheme, Transfer};
+use crate::space::{Rule, Space, TimeBasis, TimeScheme, Transfer};
 
-/// The goal's term tends to have one sign, and in a goal of gradients the modes beyond the next one add as much again.
-const OF_GOAL: f64 = 2.5;
+/// The goal's term tends to have one sign, and in a goal of gradients the modes beyond the next one add several times as much.
+const OF_GOAL: f64 = 4.0;
 /// The equations' term changes its sign from cell to cell, as the indicators do.
 const OF_EQUATIONS: f64 = 0.25;
 
@@ -44,55 +47,104 @@ impl Detail {
     }
 }
 
-/// The states u_h + w and u_h − w on a slab.
+/// The states u_h ± w on a slab, for the part w of the highest degree in space, and for that in time.
 pub struct Perturbed<'a> {
     on: &'a Discretization,
     equations: &'a Equations,
-    /// With the slab's middle as its only point, since only sizes are wanted.
-    scheme: TimeScheme,
-    states: [Vec<f64>; 3],
+    scheme: &'a TimeScheme,
+    /// The slab's middle is enough for sizes in space.
+    middle: TimeScheme,
+    state: &'a [f64],
+    in_space: Vec<f64>,
+    /// Already times the decay of the modes in time.
+    in_time: Vec<f64>,
 }
 
-/// The weights of the three states in half a second difference.
-const WEIGHTS: [f64; 3] = [0.5, -1.0, 0.5];
+/// What a goal's estimate may lack on a slab.
+pub struct HigherOrder {
+    /// For each cell of all ranks.
+    pub cells: Vec<f64>,
+    pub time: f64,
+}
+
+/// For each cell, half the first and the second difference of a function along a perturbation.
+struct Differences {
+    first: Vec<f64>,
+    second: Vec<f64>,
+}
 
 impl<'a> Perturbed<'a> {
     pub fn new(
         on: &'a Discretization,
         equations: &'a Equations,
-        scheme: &TimeScheme,
-        state: &[f64],
+        scheme: &'a TimeScheme,
+        state: &'a [f64],
         detail: &Detail,
     ) -> Self {
-        let scheme = if scheme.is_instant() { scheme.clone() } else { scheme.with_rule(Rule::point(0.5)) };
-        let detail = detail.of(state);
-        let states = [1.0, 0.0, -1.0]
-            .map(|sign| vector::combine(state, &detail, |value, detail| value + sign * detail));
-        Self { on, equations, scheme, states }
+        let middle = if scheme.is_instant() { scheme.clone() } else { scheme.with_rule(Rule::point(0.5)) };
+        Self {
+            on,
+            equations,
+            scheme,
+            middle,
+            state,
+            in_space: detail.of(state),
+            in_time: next_mode(&on.space, &scheme.basis, state),
+        }
     }
 
-    /// For each cell of all ranks, given the goal's adjoint in the primal space and the decay of the solution's modes.
-    pub fn margins(&self, goal: &Goal, adjoint: &[f64], decay: &[f64], is_last: bool) -> Result<Vec<f64>> {
-        let tested = Tested { on: self.on, equations: self.equations, scheme: &self.scheme, test: adjoint };
-        let mut of_equations = vec![0.0; decay.len()];
-        for (state, weight) in self.states.iter().zip(WEIGHTS) {
-            vector::add(&mut of_equations, weight, &tested.cell_fluxes(state)?);
-        }
-        let mut of_goal = vec![0.0; decay.len()];
-        // A norm's goal is linearised about the error itself, and so has no such term.
-        for (state, weight) in self.states.iter().zip(WEIGHTS).filter(|_| !goal.is_norm()) {
-            match goal.cell_shares(self.on, self.equations, &self.scheme, state, is_last) {
-                Ok(shares) => vector::add(&mut of_goal, weight, &shares),
-                // An integrand such as a root need not be defined away from the solution.
-                Err(_) => {
-                    of_goal.fill(0.0);
-                    break;
-                }
+    /// Given the goal's adjoint in the primal space, and the decay of the solution's modes in each cell.
+    pub fn margins(&self, goal: &Goal, adjoint: &[f64], decay: &[f64], is_last: bool) -> Result<HigherOrder> {
+        let tested = Tested { on: self.on, equations: self.equations, scheme: &self.middle, test: adjoint };
+        let of_equations = self.differences(&self.in_space, &|state| tested.cell_fluxes(state))?;
+        let mut sizes = vector::map(&of_equations.second, |second| OF_EQUATIONS * second.abs());
+        let mut time = 0.0;
+
+        // A norm's goal is linearised about the error itself, and so has no such term. An integrand such as a root need not
+        // be defined away from the solution.
+        let of_goal = |scheme: &TimeScheme, detail: &[f64]| {
+            self.differences(detail, &|state| {
+                goal.cell_shares(self.on, self.equations, scheme, state, is_last)
+            })
+            .ok()
+        };
+        if !goal.is_norm()
+            && let Some(Differences { first, second }) = of_goal(&self.middle, &self.in_space)
+        {
+            vector::zip(&mut sizes, &second, |size, second| *size += OF_GOAL * second.abs());
+            if goal.has_point_terms() {
+                vector::zip(&mut sizes, &first, |size, first| *size += first.abs());
+            }
+            if self.scheme.basis.degree() > 0
+                && let Some(in_time) = of_goal(self.scheme, &self.in_time)
+            {
+                time = OF_GOAL * in_time.second.iter().map(|second| second.abs()).sum::<f64>();
             }
         }
-        let sizes = vector::combine(&of_goal, &of_equations, |goal, equations| {
-            OF_GOAL * goal.abs() + OF_EQUATIONS * equations.abs()
-        });
-        Ok(vector::combine(&sizes, decay, |size, decay| size * decay * decay))
+        Ok(HigherOrder { cells: vector::combine(&sizes, decay, |size, decay| size * decay * decay), time })
     }
+
+    fn differences(
+        &self,
+        detail: &[f64],
+        by_cell: &dyn Fn(&[f64]) -> Result<Vec<f64>>,
+    ) -> Result<Differences> {
+        let moved =
+            |sign: f64| by_cell(&vector::combine(self.state, detail, |value, detail| value + sign * detail));
+        let (above, own, below) = (moved(1.0)?, by_cell(self.state)?, moved(-1.0)?);
+        let second = vector::difference(&vector::combine(&above, &below, |a, b| 0.5 * (a + b)), &own);
+        Ok(Differences { first: vector::combine(&above, &below, |a, b| 0.5 * (a - b)), second })
+    }
+}
+
+/// The part of a slab's vector of the highest degree in time, times its ratio to the part before it.
+fn next_mode(space: &Space, basis: &TimeBasis, state: &[f64]) -> Vec<f64> {
+    let Some(lower) = basis.degree().checked_sub(1).map(TimeBasis::new) else { return Vec::new() };
+    let sizes = space.unconstrained_norms(&vector::map_runs(&basis.to_modes(), state));
+    let mut highest = vector::difference(state, &lower.convert(&basis.convert(state, &lower), basis));
+    // The mean says nothing of the decay.
+    let ratio =
+        if basis.degree() == 1 { 0.5 } else { (sizes[basis.degree()] / sizes[lower.degree()]).min(1.0) };
+    vector::scale(&mut highest, ratio);
+    highest
 }

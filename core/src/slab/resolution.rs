@@ -8,8 +8,6 @@
 //! - A wave that is carried along or forced shows its frequency in the slab's highest modes. The scheme may take only a
 //!   small share of it in the time that the flow would keep it.
 
-use slabflow_plugin_api::polynomial::legendre;
-
 use super::problem::SlabProblem;
 use crate::Result;
 use crate::operator::{Points, Sampler, carry};
@@ -66,14 +64,12 @@ impl Resolution<'_> {
     /// degree 2 it has too few modes to tell ω.
     fn longest_for_waves(self, problem: &SlabProblem, state: &[f64]) -> Result<f64> {
         let SlabProblem { discretization: on, scheme, .. } = *problem;
-        let (degree, nodes, length) = (scheme.basis.degree(), &scheme.basis.nodes, scheme.interval.length());
+        let (degree, length) = (scheme.basis.degree(), scheme.interval.length());
         if degree < 2 {
             return Ok(f64::INFINITY);
         }
-        let to_mode =
-            |mode: usize, node: usize| nodes.weights[node] * legendre(degree, nodes.points[node]).0[mode];
-        let sizes =
-            on.space.unconstrained_norms(&map_runs(&Matrix::from_fn(degree + 1, degree + 1, to_mode), state));
+        let to_modes = scheme.basis.to_modes();
+        let sizes = on.space.unconstrained_norms(&map_runs(&to_modes, state));
         if sizes[degree] <= FAINTEST * sizes[0] {
             return Ok(f64::INFINITY);
         }
@@ -83,7 +79,7 @@ impl Resolution<'_> {
         if at_least >= 2.0 * length {
             return Ok(at_least);
         }
-        let highest = map_runs(&Matrix::from_fn(1, degree + 1, |_, node| to_mode(degree, node)), state);
+        let highest = map_runs(&Matrix::from_fn(1, degree + 1, |_, node| to_modes.row(degree)[node]), state);
         let decay = decay_rate(problem, state, highest)?.max(0.0);
         let frequency = (rate * rate - decay * decay).max(0.0).sqrt();
         tracing::debug!(scheme.interval.end, length, frequency, decay, "a wave");
@@ -151,6 +147,7 @@ pub fn reaction_rate(problem: &SlabProblem, state: &[f64]) -> Result<f64> {
 #[cfg(test)]
 mod tests {
     use nalgebra::Complex;
+    use slabflow_plugin_api::polynomial::legendre;
 
     use super::*;
 

@@ -132,6 +132,14 @@ impl TimeBasis {
         map_runs(&self.values(&[point]).transposed(), load)
     }
 
+    /// From the values at the nodes to the coefficients of the orthonormal Legendre polynomials.
+    pub fn to_modes(&self) -> Matrix<f64> {
+        let Rule { points, weights } = &self.nodes;
+        Matrix::from_fn(self.count(), self.count(), |mode, node| {
+            weights[node] * legendre(self.degree(), points[node]).0[mode]
+        })
+    }
+
     /// The mean over the slab.
     pub fn mean(&self, x: &[f64]) -> Vec<f64> {
         map_runs(&Matrix::from_rows(std::slice::from_ref(&self.nodes.weights)), x)

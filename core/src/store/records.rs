@@ -119,6 +119,7 @@ pub struct Estimate1<'a> {
 #[derive(Serialize, Deserialize)]
 pub struct Margins1<'a> {
     pub cells: Cow<'a, [f64]>,
+    pub time: f64,
     pub singular_cells: Cow<'a, [u32]>,
     pub site_penalties: Cow<'a, [f64]>,
     /// For singularities, fronts and quadratic terms.

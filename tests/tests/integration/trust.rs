@@ -143,7 +143,9 @@ fn an_estimate_waits_for_a_second_mesh_where_there_can_be_no_pilot() {
 
 #[test]
 fn random_problems() {
-    for problem in (0..32).map(|index| RandomProblem::new(1, index)) {
+    // Short pulses with a quadratic goal, and with a goal at a point.
+    let hard = [319, 763].map(|index| RandomProblem::new(2026, index));
+    for problem in (0..24).map(|index| RandomProblem::new(1, index)).chain(hard) {
         let verdict = problem.solve();
         assert!(verdict.failure.is_none() && !verdict.is_understated(), "{verdict}\n{}", problem.case);
     }

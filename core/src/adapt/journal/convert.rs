@@ -79,6 +79,7 @@ pub fn estimates_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<E
 pub fn margins_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Margins1<'a>> {
     let record = |SlabEstimate { margins, .. }: &'a SlabEstimate| Margins1 {
         cells: to_record(Layout::Cells(mesh), &margins.cells),
+        time: margins.time,
         singular_cells: margins.singular_cells[..].into(),
         site_penalties: margins.site_penalties[..].into(),
         sums: [margins.singular, margins.fronts, margins.quadratic],
@@ -101,11 +102,18 @@ pub fn estimates(
     let mut estimates = Vec::new();
     for Estimate1 { time, rest, cells } in records {
         let margins = match margins.next() {
-            Some(Margins1 { cells, singular_cells, site_penalties, sums: [singular, fronts, quadratic] }) => {
+            Some(Margins1 {
+                cells,
+                time,
+                singular_cells,
+                site_penalties,
+                sums: [singular, fronts, quadratic],
+            }) => {
                 let singular_cells = Some(singular_cells.into_owned())
                     .filter(|list| list.iter().all(|&cell| (cell as usize) < count))?;
                 Margins {
                     cells: of_cells(cells)?,
+                    time: Some(time).filter(|time| time.is_finite())?,
                     singular_cells,
                     site_penalties: site_penalties.into_owned(),
                     singular,
