@@ -9,11 +9,11 @@ use super::evidence::{Measurement, Site};
 use crate::{Outcome, Reservation};
 
 /// The share of the estimate's parts, and of the indicators' magnitudes, by which it is expected to be off. In a wake the
-/// indicators cancel to a few percent, and the estimate's own error is then as large as what remains. Of the random problems
-/// one in a hundred exceeds half this share, and a larger one costs loops.
-const DOUBT: f64 = 0.2;
+/// indicators cancel to a few percent, and the estimate's own error is then as large as what remains. It was chosen on random
+/// problems with exact solutions. A larger share costs loops.
+const DOUBT: f64 = 0.25;
 /// What the measured error of an estimate is multiplied by, since it changes from mesh to mesh.
-const SAFETY: f64 = 2.0;
+const SAFETY: f64 = 3.0;
 /// A discretisation is truly coarser if its doubt is this many times larger.
 const COARSER: f64 = 2.0;
 /// A corner must prove itself if its singular cells hold this share of the doubt, and this share of the tolerance.
@@ -229,7 +229,7 @@ mod tests {
             for fall in [2.5, 10.0, 1e3] {
                 let found = judged(&[smooth(fall, effectivity), smooth(1.0, effectivity)], 100.0);
                 assert!(
-                    found.is_met() && (1.0..3.0 * effectivity.max(1.0) + 0.1).contains(&found.uncertainty),
+                    found.is_met() && (1.0..4.0 * effectivity.max(1.0) + 0.1).contains(&found.uncertainty),
                     "{found:?}"
                 );
             }

@@ -18,6 +18,8 @@ use super::goal::Goal;
 use crate::Result;
 use crate::operator::{Discretization, Equations, Tested};
 use crate::parallel::vector;
+use crate::simd::Matrix;
+use crate::slab::Trace;
 use crate::space::{Rule, Space, TimeBasis, TimeScheme, Transfer};
 
 /// The goal's term tends to have one sign, and in a goal of gradients the modes beyond the next one add several times as much.
@@ -56,8 +58,9 @@ pub struct Perturbed<'a> {
     middle: TimeScheme,
     state: &'a [f64],
     in_space: Vec<f64>,
-    /// Already times the decay of the modes in time.
-    in_time: Vec<f64>,
+    /// Two guesses at the error in time. The highest mode vanishes for a pulse in the middle of the slab, and the jump at its
+    /// start is not always known.
+    in_time: Vec<Vec<f64>>,
 }
 
 /// What a goal's estimate may lack on a slab.
@@ -74,11 +77,13 @@ struct Differences {
 }
 
 impl<'a> Perturbed<'a> {
+    /// `before` is the state that the slab before it left.
     pub fn new(
         on: &'a Discretization,
         equations: &'a Equations,
         scheme: &'a TimeScheme,
         state: &'a [f64],
+        before: Option<&Trace>,
         detail: &Detail,
     ) -> Self {
         let middle = if scheme.is_instant() { scheme.clone() } else { scheme.with_rule(Rule::point(0.5)) };
@@ -89,7 +94,10 @@ impl<'a> Perturbed<'a> {
             middle,
             state,
             in_space: detail.of(state),
-            in_time: next_mode(&on.space, &scheme.basis, state),
+            in_time: next_mode(&on.space, &scheme.basis, state)
+                .into_iter()
+                .chain(before.map(|before| mean_jump(&on.space, &scheme.basis, state, before)))
+                .collect(),
         }
     }
 
@@ -115,10 +123,9 @@ impl<'a> Perturbed<'a> {
             if goal.has_point_terms() {
                 vector::zip(&mut sizes, &first, |size, first| *size += first.abs());
             }
-            if self.scheme.basis.degree() > 0
-                && let Some(in_time) = of_goal(self.scheme, &self.in_time)
-            {
-                time = OF_GOAL * in_time.second.iter().map(|second| second.abs()).sum::<f64>();
+            for in_time in self.in_time.iter().filter_map(|detail| of_goal(self.scheme, detail)) {
+                time =
+                    f64::max(time, OF_GOAL * in_time.second.iter().map(|second| second.abs()).sum::<f64>());
             }
         }
         Ok(HigherOrder { cells: vector::combine(&sizes, decay, |size, decay| size * decay * decay), time })
@@ -138,13 +145,25 @@ impl<'a> Perturbed<'a> {
 }
 
 /// The part of a slab's vector of the highest degree in time, times its ratio to the part before it.
-fn next_mode(space: &Space, basis: &TimeBasis, state: &[f64]) -> Vec<f64> {
-    let Some(lower) = basis.degree().checked_sub(1).map(TimeBasis::new) else { return Vec::new() };
+fn next_mode(space: &Space, basis: &TimeBasis, state: &[f64]) -> Option<Vec<f64>> {
+    let lower = TimeBasis::new(basis.degree().checked_sub(1)?);
     let sizes = space.unconstrained_norms(&vector::map_runs(&basis.to_modes(), state));
     let mut highest = vector::difference(state, &lower.convert(&basis.convert(state, &lower), basis));
     // The mean says nothing of the decay.
     let ratio =
         if basis.degree() == 1 { 0.5 } else { (sizes[basis.degree()] / sizes[lower.degree()]).min(1.0) };
     vector::scale(&mut highest, ratio);
-    highest
+    Some(highest)
+}
+
+/// The error is about the jump times the Radau polynomial of degree r + 1, whose mean square is (r + 1) / ((2r + 1)(2r + 3)).
+/// This is a constant of that size.
+fn mean_jump(space: &Arc<Space>, basis: &TimeBasis, state: &[f64], before: &Trace) -> Vec<f64> {
+    let jump = vector::difference(
+        &Transfer::new(&before.space, space).apply(&before.values),
+        &basis.evaluate(state, 0.0),
+    );
+    let r = basis.degree() as f64;
+    let size = ((r + 1.0) / ((2.0 * r + 1.0) * (2.0 * r + 3.0))).sqrt();
+    vector::map_runs(&Matrix::from_fn(basis.count(), 1, |_, _| size), &jump)
 }

@@ -9,7 +9,7 @@ use super::margins::{Cells, Margins};
 use super::penalty::Walls;
 use super::quadratic::{Detail, Perturbed};
 use super::smoothness::decay;
-use super::weights::{Bases, Neighbour, WeightSpaces};
+use super::weights::{Bases, Neighbour, Split, WeightSpaces};
 use crate::mesh::Corners;
 use crate::operator::{Discretization, Equations};
 use crate::slab::{Direction, Slab, Solution, Trace};
@@ -88,24 +88,18 @@ impl<'a> Estimator<'a> {
         }
         let fronts = self.fronts.as_ref();
         let scheme = solution.slab.time_scheme(problem);
-        let earlier = |target: &Discretization| state_before(problem, spaces, functions, target);
-        let incoming = earlier(&spaces.wide)?.map(|earlier| earlier.load(&spaces.wide)).transpose()?;
+        let before = state_before(problem, spaces, functions, &spaces.wide)?;
+        let incoming = before.as_ref().map(|before| before.load(&spaces.wide)).transpose()?;
         let residuals = Residuals::new(spaces, equations, &scheme, solution, incoming)?;
         let data_terms = DataTerms { problem, equations, scheme: &residuals.scheme, state: &residuals.state };
         let adjoint_scheme = spaces.adjoint_scheme(&scheme);
         let bases =
             Bases { own: &adjoint_scheme.basis, primal: &scheme.basis, wide: &residuals.scheme.basis };
-        let primal = match spaces.recipe.primal_share < 1.0 {
-            true => Some(spaces.split(
-                &solution.values,
-                bases,
-                earlier(&spaces.adjoint)?.as_ref(),
-                Direction::Forward,
-            )?),
-            false => None,
-        };
+        let primal = self.primal_weights(spaces, functions, bases)?;
         let primal_decay = decay(&spaces.primal, &scheme.basis.evaluate(&solution.values, 0.5));
-        let perturbed = Perturbed::new(&self.primal, equations, &scheme, &solution.values, &self.detail);
+        let before = before.as_ref().and_then(Neighbour::trace);
+        let perturbed =
+            Perturbed::new(&self.primal, equations, &scheme, &solution.values, before, &self.detail);
 
         let mut results = (Vec::new(), Vec::new());
         for (index, (goal, values)) in goals.iter().zip(adjoints).enumerate() {
@@ -153,6 +147,20 @@ impl<'a> Estimator<'a> {
             results.1.push(adjoint.coarse);
         }
         Ok(results)
+    }
+
+    /// The weights of the adjoint residual, if the recipe takes that.
+    fn primal_weights(
+        &self,
+        spaces: &WeightSpaces,
+        functions: &SlabFunctions,
+        bases: Bases,
+    ) -> Result<Option<Split>> {
+        if spaces.recipe.primal_share == 1.0 {
+            return Ok(None);
+        }
+        let before = state_before(self.problem, spaces, functions, &spaces.adjoint)?;
+        spaces.split(&functions.solution.values, bases, before.as_ref(), Direction::Forward).map(Some)
     }
 }
 

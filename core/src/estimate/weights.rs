@@ -61,6 +61,13 @@ pub enum Neighbour {
 }
 
 impl Neighbour {
+    pub fn trace(&self) -> Option<&Trace> {
+        match self {
+            Self::Values(trace) => Some(trace),
+            Self::Load(_) => None,
+        }
+    }
+
     /// Its mass term, for these test functions.
     pub fn load(&self, target: &Discretization) -> Result<Vec<f64>> {
         match self {
