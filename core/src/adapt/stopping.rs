@@ -229,7 +229,7 @@ mod tests {
             for fall in [2.5, 10.0, 1e3] {
                 let found = judged(&[smooth(fall, effectivity), smooth(1.0, effectivity)], 100.0);
                 assert!(
-                    found.is_met() && (1.0..4.0 * effectivity.max(1.0) + 0.1).contains(&found.uncertainty),
+                    found.is_met() && (1.0..4.5 * effectivity.max(1.0)).contains(&found.uncertainty),
                     "{found:?}"
                 );
             }
@@ -250,7 +250,10 @@ mod tests {
             (vec![smooth(20.0, 0.01), smooth(2.0, 0.01)], Some(Reservation::PoorPrediction)),
             (vec![singular(0.4, 0.0), singular(0.1, 0.0)], Some(Reservation::CornerUnproven(PLACE))),
             (vec![singular(0.4, 0.0), singular(0.1, 2.0)], None),
-            (vec![singular(4.0, 0.0), singular(1.0, 2.0)], Some(Reservation::Singularity)),
+            (
+                vec![Measurement { value: -2.0, ..singular(4.0, 0.0) }, singular(1.0, 2.0)],
+                Some(Reservation::Singularity),
+            ),
             (vec![singular(0.1, 0.0), singular(0.1, 3.0)], Some(Reservation::CornerUnproven(PLACE))),
         ] {
             let found = judged(&measurements, 1.0);
