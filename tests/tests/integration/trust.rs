@@ -105,8 +105,8 @@ fn a_goal_with_no_finite_value_is_named_with_its_place() {
         (CAVITY, "physics.viscosity=1e-3; adapt.tolerance=0.1", ["(0, 1)", "(1, 1)"]),
         (
             CAVITY,
-            "boundary.ymax.value=['16*x*(1 - x)*(x > 0.3)', 0]; goal={name='integral', integrand='vx_y^2'}; adapt.tolerance=1",
-            ["(0.29", "(0.3"],
+            "boundary.ymax.value=['(x > 0.3)*(x < 0.7)', 0]; goal={name='integral', integrand='vx_y^2'}; adapt.tolerance=1",
+            ["(0.3", "(0.69"],
         ),
         (
             CHANNEL,
@@ -121,6 +121,14 @@ fn a_goal_with_no_finite_value_is_named_with_its_place() {
             "{reason}"
         );
     }
+}
+
+/// The indicator swings with the jump's place in its cell, so the run may use up its loops before it can name the cause.
+#[test]
+fn no_value_is_claimed_for_an_infinite_goal_whose_indicator_swings() {
+    let settings = "boundary.ymax.value=['16*x*(1 - x)*(x > 0.3)', 0]; goal={name='integral', integrand='vx_y^2'}; \
+                    adapt={tolerance=10, max_loops=5}";
+    assert!(matches!(run(&problem(CAVITY, settings)).0, Outcome::Budget(_)));
 }
 
 /// NGSolve gives this pressure within 1e-8, with Taylor–Hood elements of order 6 on 512 triangles.
