@@ -106,7 +106,7 @@ fn a_goal_with_no_finite_value_is_named_with_its_place() {
         (
             CAVITY,
             "boundary.ymax.value=['(x > 0.3)*(x < 0.7)', 0]; goal={name='integral', integrand='vx_y^2'}; adapt.tolerance=1",
-            ["(0.3", "(0.69"],
+            ["(0.3", "(0.7"],
         ),
         (
             CHANNEL,
