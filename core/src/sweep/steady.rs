@@ -53,6 +53,11 @@ pub fn solve(
     let mut ends = Vec::new();
     let mut obstacle = None;
     while !search.continue_to_problem()? {
+        if let Some(message) = search.missed_tolerance()? {
+            return Err(Error::Diverged(message));
+        } else if search.info.failure.is_none() {
+            break;
+        }
         ends.extend(search.reached);
         if search.reached.is_none() || is_fold(&ends) || ends.len() > MOST_REFINEMENTS {
             break;
@@ -117,6 +122,27 @@ impl Search<'_, '_> {
         }
         self.info.failure.get_or_insert("continuation did not arrive");
         Ok(false)
+    }
+
+    /// Continuation may end just short of the problem only because that is solved more accurately than those on the way.
+    /// Then there is a steady state, and no mesh would help. If its tolerance cannot be reached, this says so.
+    fn missed_tolerance(&mut self) -> Result<Option<String>> {
+        if self.reached.is_none_or(|reached| LEAST_GAIN * reached < 1.0) {
+            return Ok(None);
+        }
+        let (equations, scheme) = (self.context.equations, TimeScheme::instant(0.0, 0.0));
+        let load = self.solver.discretization.source(equations, &scheme)?;
+        if !self.attempt(equations, &scheme, &load, false)? {
+            return Ok(None);
+        }
+        self.attempt(equations, &scheme, &load, true)?;
+        Ok(self.info.failure.map(|cause| {
+            format!(
+                "{cause}: {}. There is a steady state, but its residual does not fall to {:.0e}. Check `[solver]`",
+                self.solver.diagnosis(&self.info.residual),
+                self.tolerance
+            )
+        }))
     }
 
     /// Whether implicit Euler steps that grow while they succeed end in a steady state.
