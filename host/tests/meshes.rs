@@ -8,6 +8,8 @@ mod mesh;
 mod generators;
 #[path = "meshes/gmsh.rs"]
 mod gmsh;
+#[path = "meshes/order.rs"]
+mod order;
 #[path = "meshes/refusals.rs"]
 mod refusals;
 #[path = "meshes/shapes.rs"]
@@ -46,9 +48,10 @@ fn load(bytes: impl AsRef<[u8]>) -> Result<Draft, Fault> {
 }
 
 /// A file of format 2.2. Nodes and elements are numbered from 1, and an element is `type group nodes...`.
-fn msh(nodes: &[&str], elements: &[&str]) -> String {
-    let node = |(i, node): (usize, &&str)| format!("{} {node}\n", i + 1);
-    let element = |(i, element): (usize, &&str)| format!("{} {}\n", i + 1, element.replacen(' ', " 1 ", 1));
+fn msh<T: AsRef<str>>(nodes: &[T], elements: &[T]) -> String {
+    let node = |(i, node): (usize, &T)| format!("{} {}\n", i + 1, node.as_ref());
+    let element =
+        |(i, element): (usize, &T)| format!("{} {}\n", i + 1, element.as_ref().replacen(' ', " 1 ", 1));
     format!(
         "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}\n{}$EndNodes\n$Elements\n{}\n{}$EndElements\n",
         nodes.len(),

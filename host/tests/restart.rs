@@ -271,6 +271,26 @@ fn a_released_run_resumes_with_the_defaults_that_it_began_with() {
     assert!((value(&summary(&sandbox.path("fresh")), 0) / value(&expected, 0) - 1.0).abs() > 1e-5);
 }
 
+/// The first release took a file's elements as they came, and its vectors are in that order.
+#[test]
+fn a_released_run_on_a_gmsh_mesh_keeps_the_order_of_the_file() {
+    let sandbox = Sandbox::new("");
+    copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1-gmsh"), &sandbox.path(""));
+    let value = |results: &str| summary(&sandbox.path(results)).loops[0].goals[0].value;
+    let line = "run flow.toml --out stopped --resume";
+    sandbox.check(&format!("{line} --set mesh.order=curve"), 2, &["`mesh.order` was \"file\""]);
+    // The second time, the checkpoint is this version's.
+    for slabs in [1..8, 0..1] {
+        let log = finish(start(&sandbox.path(""), "", &format!("{line} -vv")), 0);
+        assert!(!log.contains("WARN") && slabs.contains(&log.matches("primal slab").count()), "{log}");
+    }
+    assert!((value("stopped") / value("finished") - 1.0).abs() < 1e-6);
+
+    sandbox.check("run flow.toml --out fresh --set physics.stabilization=none", 0, &[]);
+    assert!((value("fresh") / value("finished") - 1.0).abs() < 1e-6);
+    sandbox.check("run flow.toml --out fresh --resume --set mesh.order=file", 2, &["was \"curve\""]);
+}
+
 /// The fixture stopped in the adjoint sweep of its second loop, and so holds every kind of record.
 #[test]
 fn format_1_still_opens() {

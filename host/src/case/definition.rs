@@ -22,6 +22,7 @@ const CELLS: &str = "mesh";
 const MAX_NAMED: usize = 5;
 
 const STABILIZATION: &str = "physics.stabilization";
+const ORDER: &str = "mesh.order";
 
 /// Checkpoints hold it, so nothing in it may change its spelling.
 #[derive(Clone, Serialize, Deserialize)]
@@ -60,7 +61,7 @@ impl Definition {
     pub(super) fn defaults_to_keep(&self, earlier: &Self, document: &Document) -> Vec<(String, String)> {
         let written = defining(&document.values);
         let was_default = |key: &String, value: &String| match &earlier.defaults {
-            Some(defaults) => defaults.contains(key),
+            Some(defaults) => defaults.contains(key) || !earlier.values.contains_key(key),
             None => self.is_default(key) || key.ends_with(".inflow") && value == "false",
         };
         // A default of a table that is gone, or of another plugin, says nothing of this case.
@@ -102,6 +103,9 @@ impl Definition {
         let physics = self.values.get("physics.name").map_or("", |name| name.trim_matches('"'));
         if ["navier-stokes", "stokes"].contains(&physics) && later.values.contains_key(STABILIZATION) {
             values.entry(STABILIZATION.to_owned()).or_insert("\"none\"".to_owned());
+        }
+        if self.values.contains_key(FILE) && later.values.contains_key(ORDER) {
+            values.entry(ORDER.to_owned()).or_insert("\"file\"".to_owned());
         }
         values
     }

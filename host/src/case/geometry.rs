@@ -10,6 +10,9 @@ use super::values::{Reader, Section, show};
 use crate::mesh::{Draft, Mesh, Shape, Source};
 use crate::suggest;
 
+const FILE_KEYS: [&str; 2] = ["scale", "order"];
+const BOX_KEYS: [&str; 3] = ["lower", "upper", "cells"];
+
 /// Loads or generates the mesh, and returns it with the case's `refine`. `resolve` takes the key and
 /// the text of a path.
 pub(super) fn draft(
@@ -31,29 +34,32 @@ pub(super) fn draft(
                 let path = resolve("mesh.file", file);
                 let absolute = std::path::absolute(&path).unwrap_or_else(|_| path.clone());
                 section.values.insert("file".to_owned(), absolute.to_string_lossy().as_ref().into());
-                (Source::File { path, scale: arguments.real("scale").unwrap_or(1.0) }, &["scale"])
+                section.values.entry("order").or_insert("curve".into());
+                (Source::File { path, scale: arguments.real("scale").unwrap_or(1.0) }, &FILE_KEYS)
             }
-            (Some("box"), None) => (box_source(&arguments)?, &["lower", "upper", "cells"]),
+            (Some("box"), None) => (box_source(&arguments)?, &BOX_KEYS),
             (Some("dfg-2d"), None) => (Source::Dfg2d, &[]),
             (Some("dfg-3d"), None) => (Source::Dfg3d, &[]),
             (Some(_), None) => (Source::Step, &[]),
         };
-    for name in ["scale", "lower", "upper", "cells"] {
+    for name in FILE_KEYS.into_iter().chain(BOX_KEYS) {
         if section.has(name) && !own_keys.contains(&name) {
-            let owner = if name == "scale" { "a mesh `file`" } else { "the `box` generator" };
+            let owner = if FILE_KEYS.contains(&name) { "a mesh `file`" } else { "the `box` generator" };
             return Err(Fault::new(&section.key_of(name), format!("`{name}` is only for {owner}")).at_key());
         }
     }
     let key = if section.has("file") { "mesh.file" } else { "mesh.cells" };
-    let draft = Draft::load(&source).map_err(|fault| Fault::new(key, fault))?;
+    let mut draft = Draft::load(&source).map_err(|fault| Fault::new(key, fault))?;
+    if section.text("order")? == Some("curve") {
+        draft.order_along_curve();
+    }
     Ok((draft, arguments.index("refine").unwrap_or(0) as u8))
 }
 
 fn box_source(arguments: &Arguments) -> Result<Source> {
     let given = |name: &str| arguments.get(name).map(Value::numbers);
-    let (leader, dim) = (["lower", "upper", "cells"].into_iter())
-        .find_map(|name| Some((name, given(name)?.len())))
-        .unwrap_or(("", 2));
+    let (leader, dim) =
+        (BOX_KEYS.into_iter()).find_map(|name| Some((name, given(name)?.len()))).unwrap_or(("", 2));
     let axes = |name: &str, default: f64| match given(name) {
         Some(numbers) if numbers.len() != dim => {
             let message =

@@ -70,6 +70,9 @@ pub(super) fn mesh() -> Vec<Parameter> {
         Parameter::real("scale", "For `file`: the factor on its coordinates, 1 if left out.")
             .positive()
             .optional(),
+        text("order", "For `file`: its elements are taken along a space-filling `curve` if left out, or as in the `file`.")
+            .one_of(&["curve", "file"])
+            .optional(),
         vector("lower", "For `box`: its lowest corner, the origin if left out.").optional(),
         vector("upper", "For `box`: its highest corner, 1 on each axis if left out.").optional(),
         vector("cells", "For `box`: the cells along each axis, 4 if left out.")

@@ -7,6 +7,7 @@ pub(crate) mod describe;
 mod generators;
 mod geometry;
 mod gmsh;
+mod order;
 mod periodic;
 mod shape;
 mod surface;
