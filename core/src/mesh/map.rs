@@ -1,6 +1,7 @@
 //! The map from the reference cell to one tree.
 
-use std::f64::consts::PI;
+use super::series::{Point, Series, Tensor};
+use super::topology::{Part, part_side};
 
 /// A tree's geometry, as a tensor product of Chebyshev series on [0, 1]^dim.
 ///
@@ -9,9 +10,7 @@ use std::f64::consts::PI;
 #[derive(Clone, Debug)]
 pub struct TreeMap {
     dim: usize,
-    /// The number of terms along each axis.
-    terms: [usize; 3],
-    coefficients: Vec<[f64; 3]>,
+    series: Series,
 }
 
 /// A point of a tree with its Jacobian: `jacobian[i][a]` is ∂x_i/∂ξ_a, and 1 on an unused diagonal.
@@ -24,7 +23,7 @@ pub struct Mapped {
 impl TreeMap {
     /// The map through 2^dim corners, where bit a of a corner's number is its side along axis a.
     pub fn multilinear(dim: usize, corners: &[[f64; 3]]) -> Self {
-        Self::interpolate(dim, 2, &|xi| {
+        Self::interpolate(dim, 2, |xi| {
             let weight = |corner: usize| -> f64 {
                 (0..dim).map(|a| if corner >> a & 1 == 1 { xi[a] } else { 1.0 - xi[a] }).product()
             };
@@ -34,66 +33,81 @@ impl TreeMap {
 
     /// Matches a smooth map to round-off, or as closely as 33 terms per axis allow.
     pub fn from_fn(dim: usize, map: impl Fn([f64; 3]) -> [f64; 3]) -> Self {
-        let resolved = [5, 9, 17, 25].into_iter().map(|count| (count, Self::interpolate(dim, count, &map)));
-        let mut resolved = resolved.filter(|(count, fit)| fit.terms.iter().all(|terms| terms + 2 <= *count));
-        resolved.next().map_or_else(|| Self::interpolate(dim, 33, &map), |(_, fit)| fit)
+        Self::interpolate(dim, 5, map)
     }
 
-    /// Interpolates at `count` Chebyshev–Lobatto points per axis and drops round-off.
-    fn interpolate(dim: usize, count: usize, map: &dyn Fn([f64; 3]) -> [f64; 3]) -> Self {
-        let mut terms: [usize; 3] = std::array::from_fn(|axis| if axis < dim { count } else { 1 });
-        let angle = PI / (count - 1) as f64;
-        let node = |i: usize| 0.5 - 0.5 * (angle * i as f64).cos();
-        let mut values: Vec<[f64; 3]> = lattice(terms).map(|index| map(index.map(node))).collect();
-        let halved = |i: usize| if i == 0 || i == count - 1 { 0.5 } else { 1.0 };
-        let transform: Vec<f64> = (0..count * count)
-            .map(|entry| {
-                let (term, i) = (entry / count, entry % count);
-                let cosine = (angle * (term * (count - 1 - i) % (2 * count - 2)) as f64).cos();
-                2.0 / (count - 1) as f64 * halved(term) * halved(i) * cosine
-            })
-            .collect();
-        let noise = 8.0 * f64::EPSILON * values.iter().flatten().fold(0.0, |most: f64, x| most.max(x.abs()));
-        for axis in 0..dim {
-            values = along(&values, terms, axis, &transform);
+    /// Interpolates at `count` points per axis, or at more if that is over 2 and they are too few.
+    fn interpolate(dim: usize, count: usize, map: impl Fn(Point) -> Point) -> Self {
+        let (tensor, noise) =
+            Tensor::fit(std::array::from_fn(|axis| if axis < dim { count } else { 1 }), |grid| {
+                let values: Vec<Point> = points(grid).map(&map).collect();
+                let noise = noise(values.iter().copied());
+                (values, noise)
+            });
+        Self { dim, series: Series::new(tensor, noise) }
+    }
+
+    /// The map with each corner moved, and the moves blended multilinearly.
+    pub fn with_corners_moved(&self, moves: &[[f64; 3]]) -> Self {
+        let shape = std::array::from_fn(|axis| if axis < self.dim { 2 } else { 1 });
+        let (tensor, _) = Tensor::fit(shape, |_| (moves.to_vec(), 0.0));
+        Self { dim: self.dim, series: self.series.plus(&tensor, noise(self.bounds())) }
+    }
+
+    /// The map with the inside of an edge or a face moved to `target`, which takes a reference point and its position.
+    ///
+    /// The move is less the blend of what `target` asks of the part's rim, so the rim stays, and it fades linearly across
+    /// the tree. It depends on the part alone: all trees that share the part agree on it, whatever their orientation.
+    pub fn with_part_moved(&self, part: Part, target: impl Fn([f64; 3], [f64; 3]) -> [f64; 3]) -> Self {
+        let (terms, noise) = (self.series.terms(), noise(self.bounds()));
+        let sides = [0, 1, 2].map(|axis| part_side(part, axis).map(|side| [f64::from(side)]));
+        // A face needs about as many terms as its edges have, and an arc seldom under 10.
+        let least =
+            std::array::from_fn(|axis| if sides[axis].is_some() { 1 } else { terms[axis].max(10) + 2 });
+        let (mut gaps, _) = Tensor::fit(least, |grid| {
+            let grid = std::array::from_fn(|axis| sides[axis].as_ref().map_or(grid[axis], |side| &side[..]));
+            let gap = |(xi, here): (Point, Mapped)| {
+                let there = target(xi, here.position);
+                std::array::from_fn(|i| there[i] - here.position[i])
+            };
+            (points(grid).zip(self.on_grid(grid)).map(gap).collect(), noise)
+        });
+        gaps.drop_up_to(noise);
+        for axis in 0..self.dim {
+            match part_side(part, axis) {
+                Some(side) => gaps.fade(axis, side),
+                None => gaps.pin_ends(axis),
+            }
         }
-        let full = terms;
-        let significant = || lattice(full).zip(&values).filter(|(_, c)| c.iter().any(|x| x.abs() > noise));
-        for axis in 0..dim {
-            terms[axis] = significant().map(|(index, _)| index[axis] + 1).max().unwrap_or(0).max(2);
-        }
-        // Without round-off, an affine map has the very same Jacobian everywhere.
-        let cleaned = |value: [f64; 3]| value.map(|x| if x.abs() > noise { x } else { 0.0 });
-        let coefficients =
-            lattice(terms).map(|[i, j, k]| cleaned(values[i + full[0] * (j + full[1] * k)])).collect();
-        Self { dim, terms, coefficients }
+        Self { dim: self.dim, series: self.series.plus(&gaps, noise) }
+    }
+
+    /// The number of coefficients that it stores, each a point.
+    pub fn terms(&self) -> usize {
+        self.series.coefficients().len()
     }
 
     /// The image of one reference point.
     pub fn at(&self, xi: [f64; 3]) -> Mapped {
-        self.on_grid([&xi[..1], &xi[1..2], &xi[2..]])[0]
+        let mut image = [Mapped::NOWHERE];
+        self.fill([&xi[..1], &xi[1..2], &xi[2..]], &mut image);
+        image[0]
     }
 
     /// The images of a tensor grid of reference points, with the first axis fastest.
-    pub fn on_grid(&self, grid: [&[f64]; 3]) -> Vec<Mapped> {
-        // Entry 0 is the position and entry 1 + a its derivative along axis a, contracted axis by axis.
-        let mut arrays = vec![self.coefficients.clone()];
-        let mut shape = self.terms;
-        for axis in 0..self.dim {
-            let (values, slopes) = chebyshev(self.terms[axis], grid[axis]);
-            let derivative = along(&arrays[0], shape, axis, &slopes);
-            arrays.iter_mut().for_each(|array| *array = along(array, shape, axis, &values));
-            arrays.push(derivative);
-            shape[axis] = grid[axis].len();
-        }
-        let entry = |point: usize, i: usize, a: usize| {
-            if i < self.dim && a < self.dim { arrays[1 + a][point][i] } else { f64::from(i == a) }
-        };
-        let mapped = |point: usize| Mapped {
-            position: arrays[0][point],
-            jacobian: std::array::from_fn(|i| std::array::from_fn(|a| entry(point, i, a))),
-        };
-        (0..arrays[0].len()).map(mapped).collect()
+    pub fn on_grid(&self, mut grid: [&[f64]; 3]) -> Vec<Mapped> {
+        grid[self.dim..].fill(&[0.0]);
+        let mut images = vec![Mapped::NOWHERE; grid.iter().map(|line| line.len()).product()];
+        self.fill(grid, &mut images);
+        images
+    }
+
+    fn fill(&self, grid: [&[f64]; 3], images: &mut [Mapped]) {
+        let flat = self.dim == 2;
+        self.series.sum(grid, |point, position, [a, b, c]| {
+            let last = if flat { [0.0, 0.0, 1.0] } else { [a[2], b[2], c[2]] };
+            images[point] = Mapped { position, jacobian: [[a[0], b[0], c[0]], [a[1], b[1], c[1]], last] };
+        });
     }
 
     /// The reference point of a position, if that lies in the tree or within `slack` of it, in
@@ -115,20 +129,20 @@ impl TreeMap {
 
     /// The corners of a box that holds the tree.
     pub(crate) fn bounds(&self) -> [[f64; 3]; 2] {
-        let reach = |i: usize| self.coefficients[1..].iter().map(|c| c[i].abs()).sum::<f64>();
-        [-1.0, 1.0].map(|side| std::array::from_fn(|i| self.coefficients[0][i] + side * reach(i)))
+        let coefficients = self.series.coefficients();
+        let reach = |i: usize| coefficients[1..].iter().map(|c| c[i].abs()).sum::<f64>();
+        [-1.0, 1.0].map(|side| std::array::from_fn(|i| coefficients[0][i] + side * reach(i)))
     }
 
     /// Newton's method for the reference point of a position, which may lie a little outside.
     fn invert(&self, position: [f64; 3]) -> Option<[f64; 3]> {
         let [lower, upper] = self.bounds();
-        let offset: [f64; 3] = std::array::from_fn(|i| position[i] - self.coefficients[0][i]);
+        let offset: [f64; 3] = std::array::from_fn(|i| position[i] - self.series.coefficients()[0][i]);
         if (0..self.dim).any(|i| offset[i].abs() > 0.55 * (upper[i] - lower[i])) {
             return None;
         }
         // About its own centre, the map keeps its digits wherever the origin is.
-        let mut centred = self.clone();
-        centred.coefficients[0] = [0.0; 3];
+        let centred = Self { dim: self.dim, series: self.series.centred() };
         let mut xi: [f64; 3] = std::array::from_fn(|axis| if axis < self.dim { 0.5 } else { 0.0 });
         for _ in 0..50 {
             let mapped = centred.at(xi);
@@ -153,6 +167,8 @@ pub(super) fn largest(point: [f64; 3]) -> f64 {
 }
 
 impl Mapped {
+    const NOWHERE: Self = Self { position: [0.0; 3], jacobian: [[0.0; 3]; 3] };
+
     pub fn determinant(&self) -> f64 {
         (0..3).map(|a| self.jacobian[0][a] * self.cofactor(0, a)).sum()
     }
@@ -180,39 +196,20 @@ pub(crate) fn lattice(shape: [usize; 3]) -> impl Iterator<Item = [usize; 3]> + C
         .map(move |i: usize| [i % shape[0], i / shape[0] % shape[1], i / (shape[0] * shape[1])])
 }
 
-/// Applies a matrix, stored row after row, along one axis of a tensor of points.
-fn along(tensor: &[[f64; 3]], shape: [usize; 3], axis: usize, matrix: &[f64]) -> Vec<[f64; 3]> {
-    let (inner, columns): (usize, usize) = (shape[..axis].iter().product(), shape[axis]);
-    let mut out = Vec::with_capacity(tensor.len() / columns * matrix.len() / columns);
-    for block in tensor.chunks(inner * columns) {
-        for row in matrix.chunks(columns) {
-            out.extend((0..inner).map(|first| {
-                let line = block[first..].iter().step_by(inner).zip(row);
-                line.fold([0.0; 3], |sum, (point, weight)| {
-                    std::array::from_fn(|i| sum[i] + weight * point[i])
-                })
-            }));
-        }
-    }
-    out
+/// The points of a tensor grid, with the first axis fastest.
+fn points([first, second, third]: [&[f64]; 3]) -> impl Iterator<Item = Point> {
+    third.iter().flat_map(move |&z| second.iter().flat_map(move |&y| first.iter().map(move |&x| [x, y, z])))
 }
 
-/// Values and derivatives of the first `terms` ≥ 2 Chebyshev polynomials on [0, 1], a row per point.
-fn chebyshev(terms: usize, points: &[f64]) -> (Vec<f64>, Vec<f64>) {
-    let (mut values, mut slopes) = (vec![0.0; terms * points.len()], vec![0.0; terms * points.len()]);
-    for ((value, slope), x) in values.chunks_mut(terms).zip(slopes.chunks_mut(terms)).zip(points) {
-        let s = 2.0 * x - 1.0;
-        (value[0], value[1], slope[1]) = (1.0, s, 2.0);
-        for n in 2..terms {
-            value[n] = 2.0 * s * value[n - 1] - value[n - 2];
-            slope[n] = 4.0 * value[n - 1] + 2.0 * s * slope[n - 1] - slope[n - 2];
-        }
-    }
-    (values, slopes)
+/// The round-off in the coefficients of a map through these points.
+fn noise(points: impl IntoIterator<Item = Point>) -> f64 {
+    8.0 * f64::EPSILON * points.into_iter().map(largest).fold(0.0, f64::max)
 }
 
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::PI;
+
     use super::*;
 
     #[test]
@@ -226,5 +223,36 @@ mod tests {
         assert!((mapped.determinant() + 1.77 * PI / 2.0).abs() < 1e-12);
         assert!((map.locate(mapped.position, 0.0).unwrap()[0] - 0.31).abs() < 1e-13);
         assert_eq!(map.locate([0.5, 0.5, 0.0], 1e-9), None);
+    }
+
+    #[test]
+    fn every_order_of_the_axes_gives_the_values_and_slopes() {
+        for symmetry in crate::mesh::topology::Symmetry::all(3).step_by(8) {
+            let rates = symmetry.apply([2.0, 0.1, 0.7], 0.0);
+            let phase = |xi: Point| (0..3).map(|a| rates[a] * xi[a]).sum::<f64>();
+            let map = TreeMap::from_fn(3, |xi| [phase(xi).sin(), xi[1], xi[0] * xi[2]]);
+            let grid: [&[f64]; 3] = [&[0.1, 0.9], &[0.0, 0.4, 1.0], &[0.2, 0.3, 0.6, 0.8]];
+            for (xi, found) in points(grid).zip(map.on_grid(grid)) {
+                let slopes = [rates.map(|rate| rate * phase(xi).cos()), [0.0, 1.0, 0.0], [xi[2], 0.0, xi[0]]];
+                assert!((found.position[0] - phase(xi).sin()).abs() < 1e-13);
+                let mut pairs = found.jacobian.as_flattened().iter().zip(slopes.as_flattened());
+                assert!(pairs.all(|(found, exact)| (found - exact).abs() < 1e-11));
+                assert_eq!(map.at(xi).jacobian, found.jacobian);
+            }
+        }
+    }
+
+    #[test]
+    fn moved_edges_keep_their_ends_and_cost_few_terms() {
+        let corners: Vec<Point> = points([&[0.0, 1.0]; 3]).collect();
+        let mut map = TreeMap::multilinear(3, &corners);
+        let bulge = |s: f64| 0.1 * (s.exp() - 1.0 - s * (1f64.exp() - 1.0));
+        for (axis, part) in [[1, 0, 2], [2, 1, 0], [0, 2, 1]].into_iter().enumerate() {
+            map = map.with_part_moved(part, |xi, here| here.map(|x| x + 0.1 * xi[axis].exp()));
+        }
+        let [x, y, z] = [0.3, 0.6, 0.8];
+        let moved = bulge(x) * (1.0 - y) * z + x * bulge(y) * (1.0 - z) + (1.0 - x) * y * bulge(z);
+        assert!((map.at([x, y, z]).position[0] - x - moved).abs() < 1e-14);
+        assert!(map.terms() < map.series.terms().iter().product::<usize>() / 8, "{}", map.terms());
     }
 }

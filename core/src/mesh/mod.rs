@@ -9,6 +9,7 @@ mod forest;
 mod location;
 mod map;
 mod partition;
+mod series;
 #[cfg(test)]
 pub(crate) mod tests;
 pub mod topology;

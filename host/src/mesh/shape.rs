@@ -5,17 +5,15 @@
 //! part's rim, and fades linearly across the tree. It depends on the part alone, so all trees that share
 //! the part agree on it, whatever their orientation.
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
-use slabflow_core::mesh::topology::{self, Part, contains, face_part, part_corners, part_dim, part_side};
+use slabflow_core::mesh::topology::{Part, contains, face_part, part_corners, part_dim, part_side, parts};
 use slabflow_core::mesh::{Tree, TreeMap};
 
 use super::geometry::{
-    OBLIQUE, Point, corners, distance, dot, face_points, is_straight, is_usable, minus, multilinear, plus,
-    rounded, show, sorted,
+    OBLIQUE, Point, distance, dot, face_points, is_straight, is_usable, minus, plus, rounded, show, sorted,
 };
 use super::surface::{Surface, keep_transversal, project};
 use super::{Draft, Fault, Shape};
@@ -50,18 +48,16 @@ pub(super) fn bend(draft: &Draft, shapes: &[(usize, Shape)]) -> Result<Vec<Tree>
         };
         let moved = |vertex| moves.get(vertex).map_or([0.0; 3], |&(_, by)| by);
         let target = |part: Part| Some((part, targets.get(&key(tree, part))?));
-        let bent = Bent {
-            dim: draft.dim,
-            map: &tree.map,
-            corners: straight.then(|| corners(draft.dim, &tree.map)),
-            moves: tree.vertices.iter().map(moved).collect(),
-            parts: parts(draft.dim).filter(|part| part_dim(*part) > 0).filter_map(target).collect(),
-            terms: RefCell::default(),
-        };
-        let map = TreeMap::from_fn(draft.dim, |xi| bent.position(xi, draft.dim));
+        let mut parts: Vec<_> =
+            parts(draft.dim).filter(|part| part_dim(*part) > 0).filter_map(target).collect();
+        parts.sort_by_key(|(part, _)| part_dim(*part));
+        let mut map = tree.map.with_corners_moved(&Vec::from_iter(tree.vertices.iter().map(moved)));
+        for &(part, target) in &parts {
+            map = with_part_on(&map, part, &target.surfaces, straight);
+        }
         let orientation = |map: &TreeMap| map.at([0.5; 3]).determinant() > 0.0;
         if !is_usable(draft.dim, &map) || orientation(&map) != orientation(&tree.map) {
-            let boundary = bent.parts.first().map_or(boundary, |(_, target)| target.boundary);
+            let boundary = parts.first().map_or(boundary, |(_, target)| target.boundary);
             let cause = format!(
                 "its shape folds or flattens {}. Use more cells along the boundary, or thicker ones, and give \
                  no cell two faces on it",
@@ -159,62 +155,16 @@ fn vertex_moves(draft: &Draft, targets: &Targets) -> FxHashMap<usize, (usize, Po
     moves
 }
 
-/// One tree while it is being bent.
-struct Bent<'a> {
-    dim: usize,
-    map: &'a TreeMap,
-    /// The map's corners, if the whole mesh is straight-sided.
-    corners: Option<Vec<Point>>,
-    /// The displacement of each corner.
-    moves: Vec<Point>,
-    /// The edges and faces on a shape.
-    parts: Vec<(Part, &'a Target)>,
-    /// The terms met so far, by part and point. A tensor grid meets each many times.
-    terms: RefCell<FxHashMap<(Part, [u64; 3]), Point>>,
-}
-
-impl Bent<'_> {
-    /// The position once the vertices, and all parts of a dimension below `below`, have moved.
-    fn position(&self, xi: Point, below: usize) -> Point {
-        let start = self.corners.as_ref().map_or_else(|| self.map.at(xi).position, |c| multilinear(c, xi));
-        let parts = self.parts.iter().filter(|(part, _)| part_dim(*part) < below && weight(*part, xi) != 0.0);
-        parts.fold(plus(start, 1.0, multilinear(&self.moves, xi)), |sum, &(part, target)| {
-            plus(sum, weight(part, xi), self.term(part, target, onto(part, xi)))
-        })
-    }
-
-    /// The gap between a part and its target, less the blend of whatever gap remains on the part's rim.
-    fn term(&self, part: Part, target: &Target, xi: Point) -> Point {
-        let key = (part, xi.map(f64::to_bits));
-        if let Some(&known) = self.terms.borrow().get(&key) {
-            return known;
-        }
-        let within = parts(self.dim).filter(|&inner| contains(part, inner));
-        let term = within.fold([0.0; 3], |sum, inner| {
-            let sign = if (part_dim(part) - part_dim(inner)).is_multiple_of(2) { 1.0 } else { -1.0 };
-            plus(sum, sign * weight(inner, xi), self.gap(part, target, onto(inner, xi)))
-        });
-        self.terms.borrow_mut().insert(key, term);
-        term
-    }
-
-    fn gap(&self, part: Part, target: &Target, xi: Point) -> Point {
-        let here = self.position(xi, part_dim(part));
+/// Moves an edge or a face onto some surfaces. `straight` tells that the whole mesh is straight-sided.
+fn with_part_on(map: &TreeMap, part: Part, surfaces: &[Surface], straight: bool) -> TreeMap {
+    match (0..3).find(|&axis| part_side(part, axis).is_none()) {
         // A straight edge becomes an arc at constant speed, which needs far fewer terms than a projected chord.
-        let guess = match (0..3).find(|&axis| part_side(part, axis).is_none()) {
-            Some(axis) if part_dim(part) == 1 && self.corners.is_some() => {
-                let ends = [0.0, 1.0].map(|side| self.position(onto(part, [side; 3]), 0));
-                target.surfaces[0].between(ends, xi[axis])
-            }
-            _ => here,
-        };
-        minus(project(&target.surfaces, guess), here)
+        Some(axis) if part_dim(part) == 1 && straight => {
+            let ends = [0.0, 1.0].map(|side| map.at(onto(part, [side; 3])).position);
+            map.with_part_moved(part, |xi, _| project(surfaces, surfaces[0].between(ends, xi[axis])))
+        }
+        _ => map.with_part_moved(part, |_, here| project(surfaces, here)),
     }
-}
-
-/// All parts, with those that span an axis after those at its ends. Displacements are added up in this order.
-fn parts(dim: usize) -> impl Iterator<Item = Part> {
-    topology::parts(dim).map(|part| part.map(|digit| [0, 2, 1][usize::from(digit)]))
 }
 
 fn parts_of_face(dim: usize, number: usize) -> impl Iterator<Item = Part> {
@@ -229,13 +179,4 @@ fn key(tree: &Tree, part: Part) -> Vec<usize> {
 /// The nearest reference point on a part.
 fn onto(part: Part, xi: Point) -> Point {
     std::array::from_fn(|axis| part_side(part, axis).map_or(xi[axis], f64::from))
-}
-
-/// 1 on a part, falling linearly to 0 on the opposite faces.
-fn weight(part: Part, xi: Point) -> f64 {
-    (0..3)
-        .filter_map(|axis| {
-            part_side(part, axis).map(|side| if side == 1 { xi[axis] } else { 1.0 - xi[axis] })
-        })
-        .product()
 }
