@@ -8,6 +8,8 @@ mod mesh;
 mod generators;
 #[path = "meshes/gmsh.rs"]
 mod gmsh;
+#[path = "meshes/mending.rs"]
+mod mending;
 #[path = "meshes/order.rs"]
 mod order;
 #[path = "meshes/refusals.rs"]

@@ -38,20 +38,19 @@ impl TreeMap {
 
     /// Interpolates at `count` points per axis, or at more if that is over 2 and they are too few.
     fn interpolate(dim: usize, count: usize, map: impl Fn(Point) -> Point) -> Self {
-        let (tensor, noise) =
-            Tensor::fit(std::array::from_fn(|axis| if axis < dim { count } else { 1 }), |grid| {
-                let values: Vec<Point> = points(grid).map(&map).collect();
-                let noise = noise(values.iter().copied());
-                (values, noise)
-            });
-        Self { dim, series: Series::new(tensor, noise) }
+        let tensor = Tensor::fit(std::array::from_fn(|axis| if axis < dim { count } else { 1 }), |grid| {
+            let values: Vec<Point> = points(grid).map(&map).collect();
+            let noise = noise(values.iter().copied());
+            (values, noise)
+        });
+        Self { dim, series: Series::new(&tensor) }
     }
 
     /// The map with each corner moved, and the moves blended multilinearly.
     pub fn with_corners_moved(&self, moves: &[[f64; 3]]) -> Self {
         let shape = std::array::from_fn(|axis| if axis < self.dim { 2 } else { 1 });
-        let (tensor, _) = Tensor::fit(shape, |_| (moves.to_vec(), 0.0));
-        Self { dim: self.dim, series: self.series.plus(&tensor, noise(self.bounds())) }
+        let tensor = Tensor::fit(shape, |_| (moves.to_vec(), noise(self.bounds())));
+        Self { dim: self.dim, series: self.series.plus(&tensor) }
     }
 
     /// The map with the inside of an edge or a face moved to `target`, which takes a reference point and its position.
@@ -64,7 +63,7 @@ impl TreeMap {
         // A face needs about as many terms as its edges have, and an arc seldom under 10.
         let least =
             std::array::from_fn(|axis| if sides[axis].is_some() { 1 } else { terms[axis].max(10) + 2 });
-        let (mut gaps, _) = Tensor::fit(least, |grid| {
+        let mut gaps = Tensor::fit(least, |grid| {
             let grid = std::array::from_fn(|axis| sides[axis].as_ref().map_or(grid[axis], |side| &side[..]));
             let gap = |(xi, here): (Point, Mapped)| {
                 let there = target(xi, here.position);
@@ -72,14 +71,18 @@ impl TreeMap {
             };
             (points(grid).zip(self.on_grid(grid)).map(gap).collect(), noise)
         });
-        gaps.drop_up_to(noise);
         for axis in 0..self.dim {
             match part_side(part, axis) {
                 Some(side) => gaps.fade(axis, side),
                 None => gaps.pin_ends(axis),
             }
         }
-        Self { dim: self.dim, series: self.series.plus(&gaps, noise) }
+        Self { dim: self.dim, series: self.series.plus(&gaps) }
+    }
+
+    /// Along any axis.
+    pub fn highest_degree(&self) -> usize {
+        self.series.terms().into_iter().fold(1, usize::max) - 1
     }
 
     /// The number of coefficients that it stores, each a point.

@@ -11,6 +11,9 @@ pub(super) type Point = [f64; 3];
 /// The numbers of Chebyshev–Lobatto points that a fit may have along an axis. The first is for a linear one.
 const COUNTS: [usize; 8] = [2, 5, 9, 13, 17, 21, 25, 33];
 
+/// A fit of up to this many points drops all that is within the round-off of its values. A larger one drops less.
+const FEW_TERMS: f64 = 500.0;
+
 /// A full tensor of values or of coefficients, with the first axis fastest.
 pub(super) struct Tensor {
     pub shape: [usize; 3],
@@ -51,9 +54,8 @@ thread_local! {
 }
 
 impl Series {
-    /// Drops every component up to `noise`. Without round-off, an affine map has the very same Jacobian everywhere.
-    pub fn new(mut tensor: Tensor, noise: f64) -> Self {
-        tensor.drop_up_to(noise);
+    /// Keeps the coefficients that are not zero.
+    pub fn new(tensor: &Tensor) -> Self {
         let (mut terms, mut curvature) = ([1; 3], [0; 3]);
         tensor.for_each_above(0.0, |index| {
             for axis in 0..3 {
@@ -102,8 +104,8 @@ impl Series {
         centred
     }
 
-    /// The sum with other coefficients, less what is up to `noise`.
-    pub fn plus(&self, other: &Tensor, noise: f64) -> Self {
+    /// The sum with other coefficients.
+    pub fn plus(&self, other: &Tensor) -> Self {
         let mut shape = self.terms();
         other.for_each_above(0.0, |index| shape = std::array::from_fn(|a| shape[a].max(index[a] + 1)));
         let (mut entries, strides) = (vec![[0.0; 3]; shape.iter().product()], strides(shape));
@@ -121,7 +123,7 @@ impl Series {
             let sum = &mut entries[i + j * strides[1] + k * strides[2]];
             *sum = std::array::from_fn(|c| sum[c] + addend[c]);
         });
-        Self::new(Tensor { shape, entries }, noise)
+        Self::new(&Tensor { shape, entries })
     }
 
     /// The lengths of the rows of each plane.
@@ -268,11 +270,12 @@ impl Rule {
 }
 
 impl Tensor {
-    /// The coefficients of a function, and the noise in them, which `sample` gives with its values on a grid.
+    /// The coefficients of a function whose values on a grid, and their round-off, `sample` gives. Round-off is dropped,
+    /// so that an affine map has the very same Jacobian everywhere.
     ///
     /// `least` is the number of points to start from along each axis: 1 where the function is constant and is sampled at
     /// 0, and 2 where it is linear. Any other axis gets more points until its last two terms are noise, or it has 33.
-    pub fn fit(mut least: [usize; 3], sample: impl Fn([&[f64]; 3]) -> (Vec<Point>, f64)) -> (Self, f64) {
+    pub fn fit(mut least: [usize; 3], sample: impl Fn([&[f64]; 3]) -> (Vec<Point>, f64)) -> Self {
         loop {
             let rules = least.map(|count| (count > 1).then(|| Rule::with(count)));
             let grid = rules.map(|rule| rule.map_or(&[0.0][..], |rule| &rule.points));
@@ -292,13 +295,15 @@ impl Tensor {
                 }
             });
             if resolved {
-                return (tensor, noise);
+                // Many small terms add up, while the round-off in each falls with their number.
+                tensor.drop_up_to(noise * (FEW_TERMS / tensor.entries.len() as f64).sqrt().min(1.0));
+                return tensor;
             }
         }
     }
 
     /// Sets every component up to `noise` to zero. What is not a number stays, so that a failed fit shows.
-    pub fn drop_up_to(&mut self, noise: f64) {
+    fn drop_up_to(&mut self, noise: f64) {
         self.entries.as_flattened_mut().iter_mut().for_each(|x| *x = if x.abs() <= noise { 0.0 } else { *x });
     }
 

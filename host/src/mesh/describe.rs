@@ -24,16 +24,20 @@ pub(crate) struct BoundaryInfo {
     pub size: f64,
 }
 
+/// The terms of a map that reaches round-off within this degree fall fast enough for the usual rule.
+const SMOOTH: usize = 28;
+
 pub(crate) fn describe(mesh: &CoarseMesh) -> Description {
     let dim = mesh.dim();
-    let (rough, fine) = (gauss(2), gauss(12));
+    let [rough, usual, finest] = [2, 12, 48].map(gauss);
     let lattice: Vec<f64> = (0..=16).map(|i| f64::from(i) / 16.0).collect();
     let (mut volume, mut worst_quality) = (0.0, 1.0_f64);
     let mut extent = Vec::new();
     let mut boundaries = vec![BoundaryInfo::default(); mesh.boundary_names().len()];
     for (index, tree) in mesh.trees().iter().enumerate() {
         let straight = is_straight(dim, &tree.map);
-        let (points, weights) = if straight { &rough } else { &fine };
+        let fine = if tree.map.highest_degree() > SMOOTH { &finest } else { &usual };
+        let (points, weights) = if straight { &rough } else { fine };
         volume += integrate(&sample(dim, &tree.map, points), weights, dim, |at| at.determinant().abs());
         worst_quality = worst_quality.min(quality(dim, &tree.map));
         let outline = sample(dim, &tree.map, if straight { &[0.0, 1.0] } else { &lattice });

@@ -123,6 +123,12 @@ pub(super) fn is_usable(dim: usize, map: &TreeMap) -> bool {
     quality(dim, map) > 1e-8
 }
 
+/// Whether a cell is usable, and has the orientation that it had before it was bent.
+pub(super) fn is_sound(dim: usize, map: &TreeMap, before: &TreeMap) -> bool {
+    let orientation = |map: &TreeMap| map.at([0.5; 3]).determinant() > 0.0;
+    is_usable(dim, map) && orientation(map) == orientation(before)
+}
+
 /// Finds points near a given one, by their order along [`OBLIQUE`].
 pub(super) struct PointIndex(Vec<(f64, Point, usize)>);
 

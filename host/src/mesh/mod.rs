@@ -49,7 +49,7 @@ pub(crate) struct Draft {
 }
 
 /// How the trees came from the elements of a file. Empty for a generator.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Provenance {
     /// The number of each tree's element.
     elements: Vec<u64>,
@@ -114,18 +114,43 @@ impl Draft {
     /// Bends boundaries to their shapes and glues periodic pairs. Boundaries keep their indices, and
     /// periodic ones are left without faces.
     pub fn finish(&self, shapes: &[(usize, Shape)], periodic: &[(usize, usize)]) -> Result<Mesh, Fault> {
-        let trees = shape::bend(self, shapes)?;
-        let pairs = periodic::match_faces(self, &trees, periodic)?;
-        let faces = self.faces.iter().enumerate();
-        let outer: HashMap<Face, usize> =
-            faces.flat_map(|(boundary, faces)| faces.iter().map(move |&face| (face, boundary))).collect();
+        let glued: Vec<usize> = periodic.iter().flat_map(|&(first, second)| [first, second]).collect();
+        let mut bent = shape::bend(self, shapes, &glued)?;
+        let pairs = periodic::match_faces(&bent, periodic)?;
+        let outer: HashMap<Face, usize> = bent.boundary_faces().collect();
+        let centres: Vec<_> = bent.trees.iter().map(|tree| tree.map.at([0.5; 3]).position).collect();
+        let trees = std::mem::take(&mut bent.trees);
         match CoarseMesh::new(self.dim, trees, self.names.clone(), &pairs, |face| outer[&face]) {
             Ok(coarse) => Ok(Mesh { coarse, refine: self.refine }),
             Err(error @ (MeshError::SharedTooOften(face) | MeshError::Twisted(face))) => Err(Fault::new(
                 &self.origin,
-                format!("{}: {error}. Mesh that region again", self.cell(face.tree)),
+                format!("{}: {error}. Mesh that region again", bent.cell_at(face.tree, centres[face.tree])),
             )),
         }
+    }
+
+    /// The same with other trees.
+    fn with_trees(&self, trees: Vec<Tree>) -> Self {
+        Self {
+            origin: self.origin.clone(),
+            trees,
+            names: self.names.clone(),
+            faces: self.faces.clone(),
+            aliases: self.aliases.clone(),
+            provenance: self.provenance.clone(),
+            ..*self
+        }
+    }
+
+    /// Each outer face with its boundary.
+    fn boundary_faces(&self) -> impl Iterator<Item = (Face, usize)> {
+        let faces = self.faces.iter().enumerate();
+        faces.flat_map(|(boundary, faces)| faces.iter().map(move |&face| (face, boundary)))
+    }
+
+    /// One more than the highest number of a vertex.
+    fn vertex_count(&self) -> usize {
+        self.trees.iter().flat_map(|tree| &tree.vertices).max().map_or(0, |last| last + 1)
     }
 
     fn blame(&self, boundary: usize, cause: impl std::fmt::Display) -> Fault {
@@ -135,11 +160,22 @@ impl Draft {
 
     /// Names a tree for a message.
     fn cell(&self, tree: usize) -> String {
-        let place = geometry::show(self.dim, self.trees[tree].map.at([0.5; 3]).position);
+        self.cell_at(tree, self.trees[tree].map.at([0.5; 3]).position)
+    }
+
+    fn cell_at(&self, tree: usize, centre: geometry::Point) -> String {
+        let place = geometry::show(self.dim, centre);
         match self.provenance.elements.get(tree) {
             Some(tag) => format!("element {tag} at {place}"),
             None => format!("the cell at {place}"),
         }
+    }
+}
+
+impl Provenance {
+    /// Whether a vertex was there before any cell was cut.
+    fn is_node(&self, vertex: usize) -> bool {
+        self.first_centre.is_none_or(|first| vertex < first)
     }
 }
 

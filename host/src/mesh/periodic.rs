@@ -12,11 +12,7 @@ const REMEDY: &str = "The two meshes must be translates of each other: in Gmsh, 
                       `Periodic Surface` with `Translate`";
 
 /// Pairs the faces of boundaries that are translates of each other. A pair may be given in both directions.
-pub(super) fn match_faces(
-    draft: &Draft,
-    trees: &[Tree],
-    periodic: &[(usize, usize)],
-) -> Result<Vec<PeriodicPair>, Fault> {
+pub(super) fn match_faces(draft: &Draft, periodic: &[(usize, usize)]) -> Result<Vec<PeriodicPair>, Fault> {
     let mut partners = vec![None; draft.names.len()];
     let mut pairs = Vec::new();
     for &(first, second) in periodic {
@@ -33,17 +29,13 @@ pub(super) fn match_faces(
                 return Err(draft.blame(boundary, cause));
             }
         }
-        pairs.extend(match_pair(draft, trees, first, second)?);
+        pairs.extend(match_pair(draft, first, second)?);
     }
     Ok(pairs)
 }
 
-fn match_pair(
-    draft: &Draft,
-    trees: &[Tree],
-    first: usize,
-    second: usize,
-) -> Result<Vec<PeriodicPair>, Fault> {
+fn match_pair(draft: &Draft, first: usize, second: usize) -> Result<Vec<PeriodicPair>, Fault> {
+    let trees = &draft.trees;
     let outlines = |boundary: usize| -> Vec<Outline> {
         draft.faces[boundary].iter().map(|&face| Outline::new(draft.dim, trees, face)).collect()
     };

@@ -3,6 +3,9 @@
 use super::Shape;
 use super::geometry::{Point, cross, distance, dot, minus, norm, plus};
 
+/// The sine of the least angle at which surfaces cross, rather than touch.
+pub(super) const TRANSVERSAL: f64 = 0.1;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Surface {
     /// The points at a distance from a line, or from the centre if the axis is zero.
@@ -91,14 +94,14 @@ pub(super) fn keep_transversal(surfaces: &mut Vec<Surface>, near: Point) {
     let near = project(&surfaces[..1], near);
     surfaces.retain(|surface| {
         let free = remainder(surface.offset(near).1, &taken);
-        let keep = taken.is_empty() || norm(free) > 0.1;
+        let keep = taken.is_empty() || norm(free) > TRANSVERSAL;
         taken.extend(keep.then(|| unit(free)));
         keep
     });
 }
 
 /// The part of a vector at right angles to some orthonormal ones.
-fn remainder(vector: Point, directions: &[Point]) -> Point {
+pub(super) fn remainder(vector: Point, directions: &[Point]) -> Point {
     directions.iter().fold(vector, |rest, &direction| plus(rest, -dot(rest, direction), direction))
 }
 
@@ -106,7 +109,7 @@ fn spoke(centre: Point, axis: Point, to: Point) -> Point {
     remainder(minus(to, centre), &[axis])
 }
 
-fn unit(vector: Point) -> Point {
+pub(super) fn unit(vector: Point) -> Point {
     let length = norm(vector);
     vector.map(|x| x / length)
 }
