@@ -22,6 +22,8 @@ pub struct Problem {
     /// A degree in place of the element's own.
     pub other_degree: Option<usize>,
     pub physics: Chosen,
+    /// The physics for each further degree to which the loop may rise.
+    pub higher_physics: Vec<Chosen>,
     /// The physics' fields.
     pub fields: Vec<Field>,
     /// The condition on each boundary of the mesh; `None` on a periodic one.
@@ -56,6 +58,24 @@ impl Problem {
             return Ok(degree);
         }
         self.element.instance.degree().map_err(|error| Error::from_plugin(&self.element.name, error))
+    }
+
+    /// The highest degree that a loop may have.
+    pub fn max_degree(&self) -> Result<usize> {
+        Ok(self.degree()? + self.higher_physics.len())
+    }
+
+    /// The problem of a loop whose degree may have risen.
+    pub(crate) fn at_degree(&self, degree: usize) -> Result<Self> {
+        let mut problem = self.clone();
+        if let Some(physics) = problem
+            .higher_physics
+            .drain(..degree.saturating_sub(self.degree()?).min(self.higher_physics.len()))
+            .next_back()
+        {
+            (problem.physics, problem.other_degree) = (physics, Some(degree));
+        }
+        Ok(problem)
     }
 
     /// The element's pair of a degree.

@@ -97,6 +97,8 @@ pub struct LoopReport {
     pub goals: Vec<GoalReport>,
     /// The value of each monitor.
     pub monitors: Vec<f64>,
+    /// In space.
+    pub degree: usize,
     pub slabs: Vec<SlabReport>,
     pub seconds: Seconds,
     /// The busiest rank's share of cells over the mean share, summed over slabs.

@@ -86,9 +86,10 @@ impl Default for AdaptSettings {
 pub struct SolverSettings {
     pub preconditioner: Preconditioner,
     pub smoother: Smoother,
+    pub coarse_solver: CoarseSolver,
     pub projection: Projection,
-    /// Smoothing steps before and after each coarse correction.
-    pub smoothing_steps: usize,
+    /// Smoothing steps before and after each coarse correction. `None` suits them to the smoother and the system.
+    pub smoothing_steps: Option<usize>,
     /// The smoother's damping factor.
     pub damping: f64,
     /// Coarsen to the lowest degree and at most this many cells. `None` takes the levels that are forecast
@@ -111,9 +112,10 @@ impl Default for SolverSettings {
     fn default() -> Self {
         Self {
             preconditioner: Preconditioner::Multigrid,
-            smoother: Smoother::Vanka,
+            smoother: Smoother::Auto,
+            coarse_solver: CoarseSolver::Auto,
             projection: Projection::Helmholtz,
-            smoothing_steps: 3,
+            smoothing_steps: None,
             damping: 0.8,
             coarse_cells: None,
             reuse_threshold: 0.5,
@@ -135,10 +137,24 @@ pub enum Preconditioner {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Smoother {
-    /// Overlapping corrections are averaged.
+    /// The split smoother in 3D until it proves too weak, and else the dense one.
+    Auto,
+    /// One scalar inverse for all components of a field, with a Schur complement for the constraint.
+    SplitVanka,
+    /// A dense inverse for each patch. Overlapping corrections are averaged.
     Vanka,
     /// Each unknown takes the correction of one patch.
     RestrictedVanka,
+}
+
+/// What lies below the lowest degree on the coarsest mesh.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CoarseSolver {
+    /// Whichever is forecast to be faster, and fits.
+    Auto,
+    Elimination,
+    /// Algebraic levels, from the mesh's vertices down.
+    Aggregation,
 }
 
 /// What becomes of the incoming state where the mesh changes.

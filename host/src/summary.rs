@@ -53,6 +53,9 @@ pub struct LoopSummary {
     /// The unknowns of the largest adjoint system.
     #[serde(default)]
     pub max_dual_dofs: u64,
+    /// The degree in space; 0 in a summary that does not tell.
+    #[serde(default)]
+    pub degree: usize,
     /// The goals, in the order of the case file.
     pub goals: Vec<GoalSummary>,
     /// The monitors, in the order of the case file.
@@ -199,6 +202,7 @@ impl LoopSummary {
         let slabflow_core::Seconds { primal, dual, estimate, adapt, setup, .. } = report.seconds;
         Self {
             slabs: report.slabs.len(),
+            degree: report.degree,
             max_slab_dofs: max(|slab| slab.dofs),
             total_dofs: sum(|slab| slab.dofs),
             max_dual_dofs: max(|slab| slab.dual_dofs),

@@ -82,7 +82,8 @@ mod launched {
     fn any_number_of_ranks_gives_the_same_results() {
         let in_3d = "--set mesh.cells=[4,4,4] --set time={end=1,slabs=2,degree=0} --set marking.name=fixed-fraction \
                      --set boundary.ymax.value=['99*t*x^2*(1-x)*z*(1-z)^2',0,0]";
-        for settings in ["--threads 2", in_3d] {
+        let aggregated = format!("{in_3d} --set solver.coarse_solver=aggregation");
+        for settings in ["--threads 2", in_3d, &aggregated] {
             let folder = tempfile::tempdir().unwrap();
             for ranks in 1..=4 {
                 let text = mpirun(folder.path(), ranks, &format!("--out {ranks} {settings}"), 0);

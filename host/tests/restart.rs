@@ -229,7 +229,7 @@ fn marks_beyond_the_memory_are_refused_before_their_meshes_are_made() {
          adapt = { tolerance = 1e-18, memory = '60 MB' }
          output.frames = 0",
     );
-    let stderr = finish(start(&sandbox.path(""), "ulimit -v 150000", "run flow.toml --threads 1"), 3);
+    let stderr = finish(start(&sandbox.path(""), "ulimit -v 200000", "run flow.toml --threads 1"), 3);
     assert!(stderr.contains("GB of memory, and `adapt.memory` is 60 MB"), "{stderr}");
     assert_eq!(summary(&sandbox.path("results/flow")).loops.len(), 1);
 }

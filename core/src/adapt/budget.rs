@@ -5,14 +5,19 @@
 use slabflow_plugin_api::{Marks, SlabInfo};
 
 use super::history;
+use crate::estimate::enriched_points;
 use crate::slab::Slab;
-use crate::solver::{SpaceSize, preconditioner_bytes, restart};
+use crate::solver::{Depth, Escalation, SpaceSize};
 use crate::{Bytes, Degrees, Error, Problem, Result, threads};
 
 /// The program, its threads and its buffers.
 const BASE: f64 = 24e6;
 /// Room for what the allocator holds back.
 const MARGIN: f64 = 1.15;
+/// The vectors that an adjoint solve holds beside those of the goals and of the linear solver.
+const VECTORS: f64 = 5.0;
+/// The linear solves that Newton's method is worth.
+const PRIMAL_SOLVES: f64 = 2.0;
 
 /// What the budgets leave to a loop.
 pub struct Admission {
@@ -21,9 +26,9 @@ pub struct Admission {
     pub allowance: f64,
 }
 
-/// Checks slabs against the budgets. `iterations` is the most that an adjoint solve took in the loop before.
-pub fn admit(problem: &Problem, slabs: &[Slab], iterations: Option<u64>) -> Result<Admission> {
-    let Forecast { need, allowance } = forecast(problem, slabs, iterations)?;
+/// Checks slabs against the budgets.
+pub fn admit(problem: &Problem, slabs: &[Slab]) -> Result<Admission> {
+    let Forecast { need, allowance } = forecast(problem, slabs)?;
     let room = Room::beside(problem, need)?;
     if let Some(most) = problem.adapt.max_dofs {
         let dofs = total_dofs(problem, slabs)?;
@@ -71,21 +76,18 @@ impl Room {
 pub struct Forecast {
     /// Each rank's peak.
     pub need: Bytes,
-    /// The bytes that the budget leaves for a preconditioner, on all ranks together.
+    /// The bytes that the budget leaves for a preconditioner and its Krylov vectors, on all ranks together.
     pub allowance: f64,
 }
 
-/// `iterations` is the most that an adjoint solve took in the loop before.
-pub fn forecast(problem: &Problem, slabs: &[Slab], iterations: Option<u64>) -> Result<Forecast> {
+pub fn forecast(problem: &Problem, slabs: &[Slab]) -> Result<Forecast> {
     let cells = slabs.iter().map(|slab| slab.mesh.cells().len() as f64);
-    let cycle = restart(problem.solver.preconditioner) as u64;
-    let steps = iterations.map_or(cycle / 2, |most| most.saturating_mul(2).clamp(10, cycle));
     let lists = lists(problem, slabs.len() as f64, cells.clone().sum())?;
     let degrees = Degrees {
         space: slabs.iter().map(|slab| slab.degrees.space).max().unwrap_or(0),
         time: slabs.iter().map(|slab| slab.degrees.time).max().unwrap_or(0),
     };
-    with_slab(problem, cells.fold(0.0, f64::max), degrees, steps as f64, lists)
+    with_slab(problem, cells.fold(0.0, f64::max), degrees, lists)
 }
 
 /// Refuses marks whose lists alone are beyond the budget, since making their meshes could already exceed it.
@@ -102,7 +104,7 @@ pub fn admit_marks(problem: &Problem, slabs: &[SlabInfo], marks: &Marks) -> Resu
     if problem.adapt.memory.is_none_or(|budget| lists <= budget.0 as f64) {
         return Ok(());
     }
-    Room::beside(problem, with_slab(problem, cells / count, problem.degrees()?, 10.0, lists)?.need).map(drop)
+    Room::beside(problem, with_slab(problem, cells / count, problem.degrees()?, lists)?.need).map(drop)
 }
 
 /// What grows with the number of slabs: the indicators, the meshes that marking makes, and the history.
@@ -114,26 +116,60 @@ fn lists(problem: &Problem, slabs: f64, cells: f64) -> Result<f64> {
 }
 
 /// The adjoint solve and the estimate on the largest slab, which outweigh its primal solve, beside `lists` bytes.
-fn with_slab(problem: &Problem, cells: f64, degrees: Degrees, steps: f64, lists: f64) -> Result<Forecast> {
+fn with_slab(problem: &Problem, cells: f64, degrees: Degrees, lists: f64) -> Result<Forecast> {
     let (recipe, dim) = (problem.recipe()?, problem.mesh.dim() as f64);
     let adjoint_degrees = problem.adjoint_degrees(degrees)?;
     let nodes = adjoint_degrees.time_nodes();
+    let primal = SpaceSize::new(problem, degrees.space, cells)?;
     let adjoint = SpaceSize::new(problem, adjoint_degrees.space, cells)?;
-    let goals = problem.goals.len() as f64;
+    let vectors = 8.0 * adjoint.unknowns * nodes as f64 * (VECTORS + 2.0 * problem.goals.len() as f64);
 
-    let vectors = 8.0 * adjoint.unknowns * nodes as f64 * (2.0 * steps + 14.0 + 2.0 * goals);
+    let cubic = (3 * degrees.space + 1).div_ceil(2);
+    let [own, wide] = match recipe.enrich_space {
+        true => enriched_points(dim as usize, degrees.space, adjoint_degrees.space),
+        false => [cubic, 2 * degrees.space + 1],
+    };
+    let geometry = |per_axis: usize| 8.0 * (dim * dim + dim + 2.0) * adjoint.points(per_axis);
+    let form = problem
+        .physics
+        .instance
+        .cell(1.0)
+        .map_err(|error| Error::from_plugin(&problem.physics.name, error))?;
+    let times = nodes + usize::from(!recipe.enrich_time && problem.time.is_some());
+    let operator = geometry(own) + 8.0 * (form.stored() * times) as f64 * adjoint.points(own);
+
     let wide_vector = 8.0 * adjoint.unknowns * (degrees.time_nodes() + 1) as f64;
-    let estimate = if recipe.enrich_space { 0.0 } else { 16.0 * dim.exp2() * wide_vector };
-    // At each quadrature point: the geometry, and the derivative's coefficients at each time.
-    let operator =
-        8.0 * adjoint.points * (2.0 * (dim * dim + dim + 2.0) + (dim + 1.0).powi(2) * (nodes + 1) as f64);
-    let shared = vectors + estimate + operator;
+    let estimate = match recipe.enrich_space {
+        false => 16.0 * dim.exp2() * wide_vector + geometry(cubic),
+        // A steady problem's solver is gone by then.
+        true if problem.time.is_none() => 0.0,
+        true => geometry(cubic) + if wide > own { geometry(wide) } else { 0.0 },
+    };
+    let shared = vectors + estimate + operator + primal.numbering_bytes() + adjoint.numbering_bytes();
 
-    let ranks = problem.ranks.size() as f64;
+    let (ranks, lists) = (problem.ranks.size() as f64, lists + problem.mesh.bytes() as f64);
     let budget = problem.adapt.memory.map_or(f64::INFINITY, |budget| budget.0 as f64);
     let allowance = ((budget - BASE) / MARGIN - lists) * ranks - shared;
-    let solver = shared + preconditioner_bytes(problem, adjoint, nodes, allowance)?;
+    let solver = shared
+        + Depth::choose(problem, adjoint, nodes, allowance, Escalation::default())?.expected_bytes(allowance);
     Ok(Forecast { need: Bytes((BASE + MARGIN * (solver / ranks + lists)) as u64), allowance })
+}
+
+/// The time that a loop is forecast to take, in a unit that only serves to compare two.
+pub fn time(problem: &Problem, slabs: &[Slab]) -> Result<f64> {
+    let mut total = 0.0;
+    for group in slabs.chunk_by(Slab::shares_spaces_with) {
+        let Slab { mesh, degrees, .. } = &group[0];
+        for (degrees, solves) in
+            [(*degrees, PRIMAL_SOLVES), (problem.adjoint_degrees(*degrees)?, problem.goals.len() as f64)]
+        {
+            let size = SpaceSize::new(problem, degrees.space, mesh.cells().len() as f64)?;
+            let depth =
+                Depth::choose(problem, size, degrees.time_nodes(), f64::INFINITY, Escalation::default())?;
+            total += solves * (group.len() * degrees.time_nodes()) as f64 * depth.time();
+        }
+    }
+    Ok(total)
 }
 
 /// The primal unknowns of a slab, within a few percent on any but a small mesh.

@@ -23,7 +23,7 @@ pub fn check(problem: &Problem) -> Result<FirstMesh> {
     let slabs =
         slabs::first(problem, &Survey::new(problem, &Goal::all_of(problem)?[..problem.goals.len()])?)?;
     let cells = slabs[0].mesh.cells().len();
-    let memory = budget::forecast(problem, &slabs, None)?.need;
+    let memory = budget::forecast(problem, &slabs)?.need;
     let slab_dofs = match Room::beside(problem, memory) {
         Ok(_) => budget::total_dofs(problem, &slabs[..1])?,
         Err(_) => budget::approximate_dofs(problem, &slabs[0])?,

@@ -46,6 +46,8 @@ pub struct Measurement {
     pub quadratic: f64,
     /// For each [site](sites).
     pub sites: Vec<Site>,
+    /// In space.
+    pub degree: usize,
     /// Whether all slabs were short enough for the estimate.
     pub resolves_flow: bool,
     /// The tolerance at the time.
@@ -91,6 +93,7 @@ impl Measurement {
         let mut largest_elsewhere = 0.0;
         let mut sums = Self { magnitudes: 0.0, sites: shares, resolves_flow, ..Self::of_report(report) };
         for (slab, SlabEstimate { time, rest, cells, margins }) in slabs {
+            sums.degree = slab.degrees.space;
             sums.magnitudes += time.abs() + rest.abs();
             sums.singular += margins.singular;
             sums.fronts += margins.fronts;

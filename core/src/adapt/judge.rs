@@ -62,7 +62,9 @@ impl<'a> Judge<'a> {
     }
 
     fn comparable_value(&self, goal: usize, report: &GoalReport) -> f64 {
-        if self.is_norm[goal] { -report.error().unwrap_or(report.eta()) } else { report.value }
+        // A reference from the case may be wrong, and must not bear on the verdict.
+        let error = report.error().filter(|_| self.problem.goals[goal].reference.is_none());
+        if self.is_norm[goal] { -error.unwrap_or(report.eta()) } else { report.value }
     }
 
     /// Adds a loop, and enters its uncertainties in its report.
@@ -80,8 +82,10 @@ impl<'a> Judge<'a> {
     /// The same for the loops of an earlier process. They keep the verdicts of their own tolerances, unless the run ends on
     /// the last of them.
     pub fn restore(&mut self, restored: &mut Restored) {
+        let degree = restored.last.plan.degree();
         let of_report = |(index, report): (usize, &GoalReport)| Measurement {
             value: self.comparable_value(index, report),
+            degree,
             ..Measurement::of_report(report)
         };
         let of_reports = || Evidence {
@@ -99,6 +103,7 @@ impl<'a> Judge<'a> {
             *known = Measurement { tolerance: known.tolerance, ..anew };
         }
         for (index, report) in restored.reports.iter_mut().enumerate() {
+            report.degree = self.evidence.loops[index][0].degree;
             let tolerances = self.evidence.loops[index].iter().map(|known| known.tolerance);
             annotate(&mut report.goals, self.assess_with(index, tolerances));
         }
@@ -136,7 +141,27 @@ impl<'a> Judge<'a> {
             tolerances: last.iter().map(Assessment::tolerance_for_marking).collect(),
             may_merge: stopping::has_gained(&loops) && !self.awaits_confirmation(),
             fixed_times: &survey.fixed_times,
+            raises_degree: false,
         }
+    }
+
+    /// Those for one more degree, which is proof enough of an estimate. There are none while a corner has yet to show how its
+    /// error falls with the cells' width.
+    pub fn demands_if_raised<'s>(&self, survey: &'s Survey) -> Option<Demands<'s>> {
+        let last = self.assess(self.evidence.loops.len() - 1);
+        (self.problem.has_tolerance() && last.iter().all(|goal| !goal.has_open_corner)).then(|| Demands {
+            tolerances: last.iter().map(Assessment::scaled_tolerance).collect(),
+            may_merge: false,
+            fixed_times: &survey.fixed_times,
+            raises_degree: true,
+        })
+    }
+
+    /// Whether nothing but a confirmation is lacking.
+    pub fn only_awaits_confirmation(&self) -> bool {
+        let last = self.assess(self.evidence.loops.len() - 1);
+        self.awaits_confirmation()
+            && last.iter().all(|goal| goal.is_met() || goal.reservation == Some(Reservation::Unconfirmed))
     }
 
     /// Whether there has been one discretisation only, so that the next must differ from it.

@@ -5,17 +5,23 @@ use std::sync::Arc;
 use slabflow_plugin_api::{CellInfo, GoalIndicators, Indicators, Marks, SlabInfo};
 
 use super::results::FinishedLoop;
+use super::stopping::UNCANCELLED;
 use crate::estimate::{Goal, SlabEstimate};
 use crate::mesh::Mesh;
 use crate::space::Interval;
-use crate::{Error, Problem, Result};
+use crate::{Degrees, Error, Problem, Result};
 
 /// The most levels by which one loop refines a slab or a cell.
 const MAX_CHANGE: i8 = 6;
 
+/// One more degree is never expected to leave less than this share of an error.
+const LEAST_DECAY: f64 = 0.02;
+
 /// The arrays behind [`Indicators`].
 pub struct LoopIndicators {
     dim: usize,
+    /// Those of the next loop.
+    pub degrees: Degrees,
     pub slabs: Vec<SlabInfo>,
     /// For each slab, the mesh that its cells belong to: that of the patches, if the weights need any.
     pub meshes: Vec<Arc<Mesh>>,
@@ -39,14 +45,24 @@ pub struct Demands<'a> {
     pub may_merge: bool,
     /// The times at which a slab must end, in their order.
     pub fixed_times: &'a [f64],
+    /// Whether the indicators are to be those that one more degree would leave.
+    pub raises_degree: bool,
 }
 
 impl LoopIndicators {
     pub fn new(problem: &Problem, goals: &[Goal], last: &FinishedLoop, demands: &Demands) -> Result<Self> {
         let dim = problem.mesh.dim();
         let in_patches = problem.needs_patches()?;
-        let mut all =
-            Self { dim, slabs: Vec::new(), meshes: Vec::new(), cells: Vec::new(), goals: Vec::new() };
+        let solved = last.plan.slabs[0].degrees;
+        let degrees = Degrees { space: solved.space + usize::from(demands.raises_degree), ..solved };
+        let mut all = Self {
+            dim,
+            degrees,
+            slabs: Vec::new(),
+            meshes: Vec::new(),
+            cells: Vec::new(),
+            goals: Vec::new(),
+        };
 
         // A norm's adjoint is driven by the present error, so it is blind to the error that a merge would
         // bring, and the loops would swing between two meshes. No merge is offered then.
@@ -68,7 +84,6 @@ impl LoopIndicators {
         }
 
         let family = if in_patches { 1 << dim } else { 1 };
-        let degrees = problem.degrees()?;
         for (index, (&tolerance, goal)) in demands.tolerances.iter().zip(goals).enumerate() {
             let estimates = last.estimates.iter().map(|slab| &slab[index]);
             let mut of_goal = OfGoal {
@@ -79,7 +94,16 @@ impl LoopIndicators {
                 space: Vec::new(),
                 is_singular: Vec::new(),
             };
-            estimates.for_each(|estimate| of_goal.add_slab(estimate, family));
+            for estimate in estimates {
+                // A norm's indicators are its own error, with no adjoint's as a factor.
+                let decay =
+                    if goal.is_norm() { estimate.margins.decay.sqrt() } else { estimate.margins.decay };
+                of_goal.add_slab(
+                    estimate,
+                    family,
+                    if demands.raises_degree { decay.max(LEAST_DECAY) } else { 1.0 },
+                );
+            }
             all.goals.push(of_goal);
         }
         Ok(all)
@@ -88,6 +112,29 @@ impl LoopIndicators {
     /// Whether a cell is singular for any goal.
     pub fn is_singular(&self, cell: usize) -> bool {
         self.goals.iter().any(|goal| goal.is_singular[cell])
+    }
+
+    /// A cell's largest share of a goal's tolerance.
+    pub fn urgency(&self, cell: usize) -> f64 {
+        self.goals
+            .iter()
+            .filter_map(|goal| Some(goal.space[cell].abs() / goal.tolerance?))
+            .fold(0.0, f64::max)
+    }
+
+    /// By what factor the cells would still have to grow after these marks, for the smooth ones to meet every tolerance.
+    pub fn growth_left(&self, marks: &Marks) -> f64 {
+        let of_goal = |goal: &OfGoal| {
+            let (mut net, mut whole, mut left) = (0.0, 0.0, 0.0);
+            for cell in (0..goal.space.len()).filter(|&cell| !goal.is_singular[cell]) {
+                net += goal.space[cell];
+                whole += goal.space[cell].abs();
+                left += goal.space[cell].abs() * (-goal.space_order * f64::from(marks.cells[cell])).exp2();
+            }
+            let error = f64::abs(net).max(UNCANCELLED * whole) * left / whole;
+            Some((error / goal.tolerance?).powf(self.dim as f64 / goal.space_order))
+        };
+        self.goals.iter().filter_map(of_goal).fold(1.0, f64::max)
     }
 
     fn view<R>(&self, body: impl FnOnce(&Indicators) -> R) -> R {
@@ -119,7 +166,8 @@ impl LoopIndicators {
 impl OfGoal {
     /// Adds a slab with its cells, or its patches of `family` cells. With a tolerance, an indicator grows by its margin, so that
     /// any strategy refines where the uncertainty lies. A strategy knows that a singular cell has a multiple of its own.
-    fn add_slab(&mut self, estimate: &SlabEstimate, family: usize) {
+    /// The others are multiplied by `decay`.
+    fn add_slab(&mut self, estimate: &SlabEstimate, family: usize, decay: f64) {
         let SlabEstimate { time, cells, margins, .. } = estimate;
         self.time.push(time + if self.tolerance.is_some() { margins.time.copysign(*time) } else { 0.0 });
         let first = self.space.len();
@@ -130,8 +178,11 @@ impl OfGoal {
         for (cells, margins) in cells.chunks(family).zip(margins.cells.chunks(family)) {
             let indicator: f64 = cells.iter().sum();
             let margin: f64 = if self.tolerance.is_some() { margins.iter().sum() } else { 0.0 };
-            let factor = if self.is_singular[self.space.len()] { Indicators::ROUGH_FACTOR } else { 1.0 };
-            self.space.push(((indicator.abs() + margin) / factor).max(indicator.abs()).copysign(indicator));
+            let size = match self.is_singular[self.space.len()] {
+                true => ((indicator.abs() + margin) / Indicators::ROUGH_FACTOR).max(indicator.abs()),
+                false => decay * (indicator.abs() + margin),
+            };
+            self.space.push(size.copysign(indicator));
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The adaptive loop.
 
+mod alternatives;
 mod budget;
 mod check;
 mod evidence;

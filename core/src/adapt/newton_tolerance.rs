@@ -6,14 +6,20 @@ use crate::{GoalReport, Problem};
 const TIGHT: f64 = 1e-11;
 /// Where tolerances do, it starts from this: they have the goals' units, and say nothing until the goals have values.
 const LOOSE: f64 = 1e-5;
+/// A steady solve's smooth errors hide in a small residual. In 2D the last digits are cheap, since it is mostly eliminated.
+const STEADY_IN_3D: f64 = 1e-6;
 /// Below this, round-off decides.
 const LEAST: f64 = 1e-14;
 
 /// That of the first loop.
 pub fn first(problem: &Problem) -> f64 {
-    // A steady solve is cheap beside its adjoint, and its smooth errors hide in a small residual.
-    let is_loose = problem.time.is_some() && problem.goals.iter().all(|goal| goal.tolerance.is_some());
-    problem.solver.newton_tolerance.unwrap_or(if is_loose { LOOSE } else { TIGHT })
+    let own = match problem.time {
+        _ if problem.goals.iter().any(|goal| goal.tolerance.is_none()) => TIGHT,
+        Some(_) => LOOSE,
+        None if problem.mesh.dim() == 3 => STEADY_IN_3D,
+        None => TIGHT,
+    };
+    problem.solver.newton_tolerance.unwrap_or(own)
 }
 
 /// No less exact than `wanted` and than a stored loop's, unless the case says how exact.

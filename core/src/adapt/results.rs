@@ -16,6 +16,13 @@ pub struct LoopPlan {
     pub adapt_seconds: f64,
 }
 
+impl LoopPlan {
+    /// In space. All slabs of a loop have the same.
+    pub fn degree(&self) -> usize {
+        self.slabs[0].degrees.space
+    }
+}
+
 /// What the listeners of a loop's sweeps have gathered so far.
 #[derive(Default)]
 pub struct LoopResults {
@@ -51,8 +58,6 @@ pub struct FinishedLoop {
     /// The solution of a steady problem.
     pub steady: Option<Arc<Solution>>,
     pub goals: Vec<GoalReport>,
-    /// The most that one adjoint solve took.
-    pub adjoint_iterations: u64,
 }
 
 impl FinishedLoop {
@@ -64,17 +69,7 @@ impl FinishedLoop {
         report: &LoopReport,
     ) -> Self {
         assert!(longest.len() == plan.slabs.len() && estimates.len() == plan.slabs.len());
-        let most = report.slabs.iter().map(|slab| slab.dual_iterations).max().unwrap_or(0);
-        let adjoint_iterations = most / report.goals.len() as u64;
-        Self {
-            plan,
-            longest,
-            estimates,
-            jumps: Vec::new(),
-            steady,
-            goals: report.goals.clone(),
-            adjoint_iterations,
-        }
+        Self { plan, longest, estimates, jumps: Vec::new(), steady, goals: report.goals.clone() }
     }
 
     /// The change of level in time that the flow's time scale needs at least on a slab.

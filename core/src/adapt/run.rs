@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use slabflow_plugin_api::Marks;
 
+use super::alternatives::Alternatives;
 use super::budget::{self, Admission};
 use super::evidence::Pilot;
 use super::journal::{AdjointLog, Journal, PrimalLog, StoredSolutions};
@@ -26,7 +27,6 @@ use crate::{Error, GoalReport, LoopReport, Observer, Outcome, Phase, Problem, Re
 
 pub struct Run<'a> {
     problem: &'a Problem,
-    equations: Equations,
     /// The goals, then the monitors.
     goals: Vec<Goal>,
     survey: Arc<Survey>,
@@ -39,9 +39,8 @@ pub struct Run<'a> {
 pub struct BegunLoop {
     plan: LoopPlan,
     admission: Admission,
-    /// From the loop before: a steady problem's solution, and the most iterations of an adjoint solve.
+    /// A steady problem's solution in the loop before.
     guess: Option<Arc<Solution>>,
-    adjoint_iterations: Option<u64>,
 }
 
 /// A loop between its two sweeps.
@@ -67,7 +66,6 @@ impl<'a> Run<'a> {
         Ok(Self {
             problem,
             judge: Judge::new(problem, &equations, &goals),
-            equations,
             goals,
             survey,
             journal: Journal::new(problem, store),
@@ -130,10 +128,9 @@ impl<'a> Run<'a> {
         let Some(problem) = pilot::problem(self.problem)? else { return Ok(None) };
         let mut run = Run {
             problem: &problem,
-            equations: Equations::new(&problem, 1.0)?,
             goals: self.goals().to_vec(),
             survey: self.survey.clone(),
-            judge: Judge::new(&problem, &self.equations, self.goals()),
+            judge: Judge::new(&problem, &Equations::new(&problem, 1.0)?, self.goals()),
             journal: Journal::new(&problem, Arc::new(PilotStore(self.journal.store.own.clone()))),
             observer: &mut PilotObserver(self.observer),
         };
@@ -159,13 +156,14 @@ impl<'a> Run<'a> {
 
     /// The primal sweep, from the first slab that is not in the store.
     pub fn solve(&mut self, begun: BegunLoop) -> Result<SolvedLoop> {
-        let BegunLoop { plan, admission, guess, adjoint_iterations } = begun;
-        let problem = self.problem;
+        let BegunLoop { plan, admission, guess } = begun;
+        let problem = &self.problem.at_degree(plan.degree())?;
+        let equations = &Equations::new(problem, 1.0)?;
         let adaptive_loop = self.journal.loops();
-        let context = Context { problem, equations: &self.equations, allowance: admission.allowance };
+        let context = Context { problem, equations, allowance: admission.allowance };
         let admit = |mesh: &Arc<Mesh>| {
             let slab = Slab { mesh: mesh.clone(), ..plan.slabs[0].clone() };
-            Ok(budget::admit(problem, &[slab], adjoint_iterations)?.allowance)
+            Ok(budget::admit(problem, &[slab])?.allowance)
         };
         let calm = self.judge.calm();
         let mut pass = Primal {
@@ -184,6 +182,7 @@ impl<'a> Run<'a> {
 
         let mut results = LoopResults::default();
         results.report.seconds.adapt = plan.adapt_seconds;
+        results.report.degree = plan.degree();
         let mut sweep = Sweep::new(&plan.slabs);
         let mut log = PrimalLog::new(&self.journal, &plan);
         log.restore(&mut sweep, &mut results)?;
@@ -212,9 +211,10 @@ impl<'a> Run<'a> {
     /// The adjoint sweep, from the last slab that is not in the store. It estimates as it goes, so that no adjoint is kept.
     pub fn estimate(&mut self, solved: SolvedLoop) -> Result<FinishedLoop> {
         let SolvedLoop { plan, allowance, mut results } = solved;
-        let problem = self.problem;
+        let problem = &self.problem.at_degree(plan.degree())?;
+        let equations = &Equations::new(problem, 1.0)?;
         let adaptive_loop = self.journal.loops();
-        let context = Context { problem, equations: &self.equations, allowance };
+        let context = Context { problem, equations, allowance };
         let goals = &self.goals[..problem.goals.len()];
         let steady = results.solutions[0].clone().filter(|_| problem.time.is_none());
         let mut trajectory =
@@ -269,14 +269,9 @@ impl<'a> Run<'a> {
     }
 
     pub fn refine(&self, last: FinishedLoop, marked: Marked) -> Result<BegunLoop> {
-        let slabs = slabs::next(
-            self.problem,
-            &self.survey,
-            &self.judge.corners,
-            &last,
-            &marked.indicators,
-            &marked.marks,
-        )?;
+        let Self { problem, survey, judge, .. } = self;
+        let alternatives = Alternatives { problem, goals: self.goals(), survey, judge, last: &last };
+        let slabs = alternatives.best(&marked.indicators, &marked.marks)?;
         self.begin(slabs, Some(last), marked.started.elapsed().as_secs_f64())
     }
 
@@ -300,9 +295,8 @@ impl<'a> Run<'a> {
     }
 
     fn admit(&self, plan: LoopPlan, last: Option<FinishedLoop>) -> Result<BegunLoop> {
-        let adjoint_iterations = last.as_ref().map(|last| last.adjoint_iterations);
-        let admission = budget::admit(self.problem, &plan.slabs, adjoint_iterations)?;
-        Ok(BegunLoop { plan, admission, guess: last.and_then(|last| last.steady), adjoint_iterations })
+        let admission = budget::admit(self.problem, &plan.slabs)?;
+        Ok(BegunLoop { plan, admission, guess: last.and_then(|last| last.steady) })
     }
 
     /// Without the monitors.

@@ -54,7 +54,7 @@ pub fn next(
     let mut wanted = Vec::new();
     let mut meshes = meshes.into_iter().enumerate().peekable();
     while let Some((index, mesh)) = meshes.next() {
-        let Slab { interval, degrees, .. } = last.plan.slabs[index];
+        let (interval, degrees) = (last.plan.slabs[index].interval, indicators.degrees);
         let merges = |next: usize| infos[index].merges_with_next && change(index) < 0 && change(next) < 0;
         wanted.push(match meshes.next_if(|&(next, _)| merges(next)) {
             Some((next, other)) => Group {

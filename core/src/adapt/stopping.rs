@@ -16,6 +16,8 @@ const DOUBT: f64 = 0.25;
 const SAFETY: f64 = 3.0;
 /// A discretisation is truly coarser if its doubt is this many times larger.
 const COARSER: f64 = 2.0;
+/// The most times that the error left may be taken to exceed the change between two meshes.
+const MOST_SHARE: f64 = 20.0;
 /// A corner must prove itself if its singular cells hold this share of the doubt, and this share of the tolerance.
 const NOTABLE: f64 = 0.1;
 const NEGLIGIBLE: f64 = 1e-2;
@@ -26,7 +28,7 @@ const NO_ORDER: f64 = 0.05;
 const LEVELS_OF_PROOF: f64 = 3.0;
 
 /// The share of cancelling indicators that the default marking counts as error.
-const UNCANCELLED: f64 = 0.3;
+pub const UNCANCELLED: f64 = 0.3;
 
 /// What a loop can say of one goal.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,17 +38,24 @@ pub struct Assessment {
     /// The size of the indicators with their margins, as marking takes it.
     pub indicated: f64,
     pub reservation: Option<Reservation>,
+    /// Whether a corner that matters has not yet been seen to converge.
+    pub has_open_corner: bool,
 }
 
 impl Assessment {
-    fn is_met(&self) -> bool {
+    pub fn is_met(&self) -> bool {
         self.tolerance.is_none_or(|tolerance| self.uncertainty < tolerance && self.reservation.is_none())
     }
 
-    /// What the indicators and their margins must come to in the next loop.
+    /// What the indicators and their margins must come to for the tolerance to be met.
+    pub fn scaled_tolerance(&self) -> Option<f64> {
+        let share = if self.uncertainty > 0.0 { self.indicated / self.uncertainty } else { 1.0 };
+        Some((self.tolerance? * share).max(f64::MIN_POSITIVE))
+    }
+
+    /// The same, or less where the next loop has something to prove.
     pub fn tolerance_for_marking(&self) -> Option<f64> {
-        let scaled =
-            self.tolerance? * if self.uncertainty > 0.0 { self.indicated / self.uncertainty } else { 1.0 };
+        let scaled = self.scaled_tolerance()?;
         let needs_proof =
             matches!(self.reservation, Some(Reservation::Unconfirmed | Reservation::CornerUnproven(_)));
         Some(if needs_proof { scaled.min(0.25 * self.indicated) } else { scaled }.max(f64::MIN_POSITIVE))
@@ -68,16 +77,24 @@ pub fn assess(measurements: &[&Measurement], tolerance: Option<f64>) -> Assessme
     let uncertainty = last.parts + measured.unwrap_or(0.0).max(expected);
 
     let notable = || (0..last.sites.len()).filter(|&site| last.sites[site].singular > NOTABLE * expected);
-    let history = |site: usize| Vec::from_iter(measurements.iter().filter_map(|known| known.sites.get(site)));
+    // A corner's error falls with the degree too, so only meshes of one degree show how it falls with the cells' width.
+    let histories = |site: usize| {
+        let runs = measurements.chunk_by(|a, b| a.degree == b.degree).rev();
+        runs.map(move |run| Vec::from_iter(run.iter().filter_map(|known| known.sites.get(site))))
+    };
+    let open_corner = notable().find(|&site| {
+        tolerance.is_some_and(|tolerance| last.sites[site].singular > NEGLIGIBLE * tolerance)
+            && !histories(site)
+                .find(|history| latest_order(history, 1.0, whole).is_some())
+                .is_some_and(|history| falls(&history))
+    });
     let reservation = tolerance.and_then(|tolerance| {
-        if let Some(site) = notable().find(|&site| stays(&history(site))) {
+        if let Some(site) = notable().find(|&site| histories(site).take(1).any(|history| stays(&history))) {
             return Some(Reservation::Unbounded(last.sites[site].place));
         }
         if last.eta.abs() >= tolerance {
             return None;
         }
-        let is_unproven =
-            |&site: &usize| last.sites[site].singular > NEGLIGIBLE * tolerance && !falls(&history(site));
         if !last.resolves_flow {
             Some(Reservation::SlabsTooLong)
         } else if uncertainty >= tolerance {
@@ -85,22 +102,27 @@ pub fn assess(measurements: &[&Measurement], tolerance: Option<f64>) -> Assessme
         } else if measured.is_none() {
             Some(Reservation::Unconfirmed)
         } else {
-            notable().find(is_unproven).map(|site| Reservation::CornerUnproven(last.sites[site].place))
+            open_corner.map(|site| Reservation::CornerUnproven(last.sites[site].place))
         }
     });
     let indicated =
         last.parts.max(UNCANCELLED * (last.magnitudes + last.quadratic)) + last.singular + last.fronts;
-    Assessment { tolerance, uncertainty, indicated, reservation }
+    Assessment { tolerance, uncertainty, indicated, reservation, has_open_corner: open_corner.is_some() }
 }
 
 /// The error of the last estimate, if each estimate's is the same multiple of its doubt. The latest discretisation that is
-/// truly coarser tells that multiple. If none is, the first one at least differs from the last everywhere.
+/// truly coarser tells that multiple. If none is, the first one does: at another degree it differs from the last everywhere, and
+/// at the same degree the change is taken to come from the part of the doubt that is gone.
 fn measured_doubt(last: &Measurement, earlier: &[&Measurement]) -> Option<f64> {
     let coarser = earlier.iter().rev().find(|known| doubt(known) > COARSER * doubt(last));
     let other = coarser.or(earlier.first())?;
     let change = (last.value + last.eta - other.value - other.eta).abs();
-    let share =
-        if coarser.is_some() { doubt(last) / (doubt(other) - doubt(last)) } else { 1.0 / (COARSER - 1.0) };
+    let share = doubt(last) / (doubt(other) - doubt(last));
+    let share = match coarser {
+        Some(_) => share,
+        None if other.degree == last.degree && share > 0.0 => share.min(MOST_SHARE),
+        None => 1.0 / (COARSER - 1.0),
+    };
     Some(SAFETY * share * change)
 }
 

@@ -70,7 +70,7 @@ impl<'a> Residuals<'a> {
             exact = TimeScheme { rule, source_rule: Rule::for_data(degree + 2), data: None, ..exact };
         }
         let state = primal.basis.convert(&spaces.embedding.apply(&solution.values), &scheme.basis);
-        let wide = &spaces.wide;
+        let wide = spaces.wide();
         let source = wide.source(equations, &scheme)?;
         let mut common = wide.less_mass(&scheme, &state, &source);
         if let Some(incoming) = incoming {
@@ -98,7 +98,7 @@ impl<'a> Residuals<'a> {
 
     /// ρ*(φ) = J′(u_h)(φ) + (m z⁺, φ⁻) − A′(u_h)(φ, z_h), given the adjoint z⁺ after the slab.
     pub fn of_adjoint(&self, goal: &Goal, adjoint: &Split, later: Option<&Trace>) -> Result<Vec<f64>> {
-        let wide = &self.spaces.wide;
+        let wide = self.spaces.wide();
         let mut residual =
             goal.derivative(wide, self.equations, &self.exact, &self.state, later.is_none())?;
         if let Some(later) = later {
@@ -118,7 +118,7 @@ impl<'a> Residuals<'a> {
         dual: Option<AdjointTerm>,
         at_fronts: Option<&QuadratureErrors>,
     ) -> Result<Weighed> {
-        let wide = &self.spaces.wide;
+        let wide = self.spaces.wide();
         let space = &wide.space;
         let theta = self.spaces.recipe.primal_share;
         let goal_scheme = goal.share(wide, self.equations, &self.scheme, &self.state)?;

@@ -17,6 +17,9 @@ pub struct Margins {
     pub singular_cells: Vec<u32>,
     /// For each [site](sites), the magnitudes of its cells' sensitivities to the penalty.
     pub site_penalties: Vec<f64>,
+    /// The share of the other cells' indicators that one more degree is expected to leave. Each is a product of a primal and an
+    /// adjoint error, which fall as their modes do.
+    pub decay: f64,
     /// The sum for each cause.
     pub singular: f64,
     pub fronts: f64,
@@ -45,7 +48,7 @@ pub struct Cells<'a> {
 
 impl Margins {
     pub fn none(cells: usize) -> Self {
-        Self { cells: vec![0.0; cells], ..Self::default() }
+        Self { cells: vec![0.0; cells], decay: 1.0, ..Self::default() }
     }
 
     /// Finds the singular cells, given the adjoint's mean over the slab.
@@ -54,6 +57,7 @@ impl Margins {
         self.site_penalties = vec![0.0; cells.corners.count() + 1];
         let factor = unseen_share(cells.degree);
         let slow = SLOW_DECAY * cells.degree as f64;
+        let (mut smooth, mut left) = (0.0, 0.0);
         for (index, is_suspect) in cells.suspects().into_iter().enumerate() {
             // A smooth part of the adjoint can hide its singular one from the modes, but not from the penalty.
             let (indicator, penalty) = (cells.indicators[index].abs(), cells.penalty[index].abs());
@@ -63,6 +67,10 @@ impl Margins {
             for site in sites(cells.mesh, cells.corners, index, is_singular) {
                 self.site_penalties[site] += penalty;
             }
+            if !is_singular {
+                smooth += indicator;
+                left += indicator * cells.primal_decay[index] * adjoint_decay[index];
+            }
             if !is_suspect {
                 continue;
             }
@@ -71,6 +79,8 @@ impl Margins {
             self.singular += margin;
             self.singular_cells.extend(is_singular.then_some(index as u32));
         }
+        self.decay = if smooth > 0.0 { left / smooth } else { 1.0 };
+        tracing::trace!(self.decay, "of the indicators with one more degree");
     }
 
     /// A cell in which quadrature leaves much of the error converges as slowly as a singular one.

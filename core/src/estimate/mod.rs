@@ -17,4 +17,4 @@ pub use margins::Margins;
 pub(crate) use margins::sites;
 pub(crate) use quadratic::Detail;
 pub use slab::{Estimator, SlabEstimate, SlabFunctions};
-pub use weights::WeightSpaces;
+pub use weights::{WeightSpaces, enriched_points};

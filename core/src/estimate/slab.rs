@@ -70,7 +70,7 @@ impl<'a> Estimator<'a> {
             walls: Walls::new(&spaces.primal),
             fronts: problem
                 .time
-                .and_then(|_| Fronts::new(problem, goals, &spaces.wide, slab.degrees.space, later)),
+                .and_then(|_| Fronts::new(problem, goals, spaces.wide(), slab.degrees.space, later)),
         }
     }
 
@@ -84,12 +84,12 @@ impl<'a> Estimator<'a> {
         let SlabFunctions { solution, shares, adjoints, later, .. } = *functions;
         let Slab { interval, degrees, mesh } = &solution.slab;
         if interval.start == 0.0 {
-            self.fronts = Fronts::new(problem, goals, &spaces.wide, degrees.space, *interval);
+            self.fronts = Fronts::new(problem, goals, spaces.wide(), degrees.space, *interval);
         }
         let fronts = self.fronts.as_ref();
         let scheme = solution.slab.time_scheme(problem);
-        let before = state_before(problem, spaces, functions, &spaces.wide)?;
-        let incoming = before.as_ref().map(|before| before.load(&spaces.wide)).transpose()?;
+        let before = state_before(problem, spaces, functions, spaces.wide())?;
+        let incoming = before.as_ref().map(|before| before.load(spaces.wide())).transpose()?;
         let residuals = Residuals::new(spaces, equations, &scheme, solution, incoming)?;
         let data_terms = DataTerms { problem, equations, scheme: &residuals.scheme, state: &residuals.state };
         let adjoint_scheme = spaces.adjoint_scheme(&scheme);

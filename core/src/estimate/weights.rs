@@ -1,6 +1,6 @@
 //! The weights u − u_h and z − z_h, split into a part in time and a part in space.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use slabflow_plugin_api::Recipe;
 
@@ -23,7 +23,10 @@ pub struct WeightSpaces<'a> {
     pub recipe: Recipe,
     pub primal: Arc<Space>,
     pub adjoint: Discretization,
-    pub wide: Discretization,
+    wide_space: Arc<Space>,
+    wide_rule: Rule,
+    /// It is made when the first estimate asks, by when a steady problem's solver has given its memory back.
+    wide: OnceLock<Discretization>,
     pub embedding: Transfer<f64>,
     in_space: InSpace,
 }
@@ -77,33 +80,55 @@ impl Neighbour {
     }
 }
 
+/// The Gauss points along an axis for an enriched adjoint, and for the residuals that it weighs.
+///
+/// A quadratic flux multiplies two functions of the adjoint's space by one of the primal space. In 3D that rule has twice the
+/// points that the adjoint needs to keep its order.
+pub fn enriched_points(dim: usize, primal: usize, adjoint: usize) -> [usize; 2] {
+    let exact = (2 * adjoint + primal + 1).div_ceil(2);
+    [if dim == 3 { adjoint + 1 } else { exact }, exact]
+}
+
 impl<'a> WeightSpaces<'a> {
     pub fn new(problem: &'a Problem, slab: &Slab) -> Result<Self> {
         let recipe = problem.recipe()?;
         let primal = slab.space(problem)?;
-        let (adjoint, wide, in_space) = if recipe.enrich_space {
+        let (adjoint, wide_space, wide_rule, in_space) = if recipe.enrich_space {
             let higher = problem.space(&slab.mesh, problem.adjoint_degrees(slab.degrees)?.space)?;
-            // A quadratic flux multiplies two functions of this space by one of the primal space.
-            let rule = Rule::gauss((2 * higher.degree() + primal.degree() + 1).div_ceil(2));
-            let higher = Discretization::with_rule(higher, rule);
-            let interpolation = Transfer::new(&higher.space, &primal);
-            (higher.clone(), higher, InSpace::Interpolate(interpolation))
+            let [own, wide] =
+                enriched_points(slab.mesh.dim(), primal.degree(), higher.degree()).map(Rule::gauss);
+            let interpolation = Transfer::new(&higher, &primal);
+            (
+                Discretization::with_rule(higher.clone(), own),
+                higher,
+                wide,
+                InSpace::Interpolate(interpolation),
+            )
         } else {
             let reconstructor = Reconstructor::new(problem, &primal)?;
             let wide = reconstructor.wide.clone();
             let rule = Rule::gauss((wide.degree() + 1).max(Rule::cubic(primal.degree()).points.len() + 1));
-            let in_space = InSpace::Reconstruct(reconstructor);
-            (Discretization::new(primal.clone()), Discretization::with_rule(wide, rule), in_space)
+            (Discretization::new(primal.clone()), wide, rule, InSpace::Reconstruct(reconstructor))
         };
+        let embedding = Transfer::new(&primal, &wide_space);
         Ok(Self {
             problem,
             recipe,
-            embedding: Transfer::new(&primal, &wide.space),
+            embedding,
             primal,
             adjoint,
-            wide,
+            wide_space,
+            wide_rule,
+            wide: OnceLock::new(),
             in_space,
         })
+    }
+
+    pub fn wide(&self) -> &Discretization {
+        if self.recipe.enrich_space && self.adjoint.geometry.rule.points == self.wide_rule.points {
+            return &self.adjoint;
+        }
+        self.wide.get_or_init(|| Discretization::with_rule(self.wide_space.clone(), self.wide_rule.clone()))
     }
 
     /// A vector of the primal space, as one of the adjoint's.

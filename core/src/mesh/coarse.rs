@@ -124,6 +124,13 @@ impl CoarseMesh {
         self.dim
     }
 
+    /// About the memory that it takes.
+    pub fn bytes(&self) -> usize {
+        let of_trees: usize =
+            self.trees.iter().map(|tree| 400 + tree.map.terms() * size_of::<[f64; 3]>()).sum();
+        of_trees + self.views.iter().map(|views| 24 + size_of_val(&views[..])).sum::<usize>()
+    }
+
     pub fn trees(&self) -> &[Tree] {
         &self.trees
     }
@@ -172,19 +179,22 @@ fn regions_of(glue: &[[Option<View>; 6]]) -> Vec<usize> {
 fn views_of(dim: usize, glue: &[[Option<View>; 6]], tree: usize, part: Part) -> Vec<View> {
     let name = |view: &View| (view.tree, view.symmetry.apply(part, 2));
     let mut views = vec![View { tree: tree as u32, symmetry: Symmetry::IDENTITY }];
+    let mut names = vec![name(&views[0])];
     let mut next = 0;
     while let Some(&view) = views.get(next) {
-        let (_, here) = name(&view);
+        let (_, here) = names[next];
         for axis in (0..dim).filter(|&axis| here[axis] != 1) {
             if let Some(across) = glue[view.tree as usize][2 * axis + usize::from(here[axis] / 2)] {
                 let found = View { tree: across.tree, symmetry: view.symmetry.then(across.symmetry) };
-                if views.iter().all(|known| name(known) != name(&found)) {
+                if !names.contains(&name(&found)) {
+                    names.push(name(&found));
                     views.push(found);
                 }
             }
         }
         next += 1;
     }
-    views.sort_by_key(name);
+    views.sort_by_cached_key(name);
+    views.shrink_to_fit();
     views
 }

@@ -5,11 +5,10 @@ use std::convert::Infallible;
 
 use pulp::Arch;
 
-use slabflow_plugin_api::{Coefficient, Coupling};
+use slabflow_plugin_api::Coefficient;
 
 use super::linearization::{Linearization, Table};
-use super::pairing::Pairing;
-use super::tensor::factors;
+use super::pairing::{Pairing, Placement, Term, for_batches};
 use crate::parallel::{Portion, vector};
 use crate::simd::{Dense, Factor, Real};
 use crate::space::{Component, Space};
@@ -27,6 +26,16 @@ pub struct CellMatrices<'a, T> {
 impl<'a, T: Real> CellMatrices<'a, T> {
     /// S is `constant` times the constant coefficients plus the stored ones of time point `stored`.
     pub fn new(linearization: &'a Linearization<T>, constant: f64, stored: Option<usize>) -> Self {
+        Self::of_cells(linearization, constant, stored, &|_| true)
+    }
+
+    /// The same for some own cells. The others have no entries.
+    pub fn of_cells(
+        linearization: &'a Linearization<T>,
+        constant: f64,
+        stored: Option<usize>,
+        is_wanted: &(dyn Fn(usize) -> bool + Sync),
+    ) -> Self {
         let space = &*linearization.discretization.space;
         let mut starts = vec![space.per_cell.pow(2)];
         for component in first_components(space).map(|index| &space.components[index]) {
@@ -36,29 +45,20 @@ impl<'a, T: Real> CellMatrices<'a, T> {
         let len = starts[space.fields.len()];
         let mut entries = vec![Vec::new(); space.cell_count()];
 
-        for table in &linearization.tables {
+        let is_needed = (0..space.cell_count()).any(is_wanted);
+        for table in linearization.tables.iter().filter(|_| is_needed) {
             let region = &linearization.discretization.geometry.regions[table.region];
             let pairings = pairings(linearization, table, constant, stored, &starts);
-
-            // The cells of a region are sorted and distinct, so its blocks split the entries among them.
-            let mut cells = entries.iter_mut().enumerate();
-            let mut take =
-                |&cell: &u32| cells.find(|(index, _)| *index == cell as usize).map(|(_, entries)| entries);
-            let targets: Vec<Vec<&mut Vec<T>>> = region
-                .blocks
-                .iter()
-                .map(|block| block.cells().iter().filter_map(&mut take).collect())
-                .collect();
-            threads::for_each(targets.into_iter().enumerate(), |(index, mut targets)| {
-                targets.iter_mut().for_each(|entries| entries.resize(len, T::ZERO));
-                let stored = table.coefficients.get(index).map_or(&[][..], Vec::as_slice);
-                pairings
-                    .iter()
-                    .for_each(|pairing| pairing.add(space, &region.blocks[index], stored, &mut targets));
+            for_batches(region, table, &mut entries, is_wanted, |block, stored, targets| {
+                targets.iter_mut().flatten().for_each(|entries| entries.resize(len, T::ZERO));
+                pairings.iter().for_each(|pairing| pairing.add(space, block, stored, targets));
             });
         }
 
-        let hanging = entries.iter_mut().enumerate().filter(|&(cell, _)| space.has_hanging_nodes(cell));
+        let hanging = entries
+            .iter_mut()
+            .enumerate()
+            .filter(|&(cell, _)| space.has_hanging_nodes(cell) && is_wanted(cell));
         threads::for_each(hanging, |(cell, entries)| condense(space, cell, &starts, entries));
         Self { space, entries, starts }
     }
@@ -66,7 +66,7 @@ impl<'a, T: Real> CellMatrices<'a, T> {
     /// Adds the matrices of the ghost cells.
     pub fn with_ghosts(mut self) -> Self {
         let ghosts = self.space.of_ghost_cells(&self.entries);
-        self.entries.extend(ghosts.chunks(self.starts[self.space.fields.len()]).map(<[T]>::to_vec));
+        self.entries.extend(ghosts);
         self
     }
 
@@ -119,38 +119,44 @@ impl<'a, T: Real> CellMatrices<'a, T> {
     pub fn row_sizes(&self, shift: f64) -> Vec<f64> {
         let space = self.space;
         let of_cell = |cell: usize, squares: &mut [f64]| {
-            squares.fill(0.0);
             let trials = space
                 .components
                 .iter()
                 .filter(|component| !component.is_constraint)
                 .flat_map(Component::local_dofs);
             self.columns(cell, trials, |_, stiffness, component, mass| {
-                for (start, column, factor) in [(0, stiffness, 1.0), (component.first, mass, shift)] {
-                    let sums = squares[start..].iter_mut().zip(column);
-                    Arch::new().dispatch(
-                        #[inline(always)]
-                        || sums.for_each(|(sum, &entry)| *sum += f64::powi(factor * entry.into(), 2)),
-                    );
-                }
+                add_squares(squares, 1.0, stiffness);
+                add_squares(&mut squares[component.first..], shift, mass);
             });
         };
-        let mut sizes = vector::zeros(space.len);
-        let Ok(()) = space.chunks.sum::<f64, Infallible>(Portion::All, 1, &mut sizes, &|cells, sizes, _| {
-            let mut squares = vec![0.0; space.per_cell];
-            for cell in cells {
-                of_cell(cell, &mut squares);
-                let places = &space.chunks.places()[cell * space.per_cell..];
-                places
-                    .iter()
-                    .zip(&squares)
-                    .for_each(|(&place, square)| sizes[place as usize] += square.sqrt());
-            }
-            Ok(())
-        });
-        space.sum_shared(&mut sizes, &mut |_| ());
-        sizes
+        sizes_from_squares(space, &of_cell)
     }
+}
+
+/// Sums over the cells the roots of the squares that `of_cell` gives for each local unknown.
+pub(super) fn sizes_from_squares(space: &Space, of_cell: &(dyn Fn(usize, &mut [f64]) + Sync)) -> Vec<f64> {
+    let mut sizes = vector::zeros(space.len);
+    let Ok(()) = space.chunks.sum::<f64, Infallible>(Portion::All, 1, &mut sizes, &|cells, sizes, _| {
+        let mut squares = vec![0.0; space.per_cell];
+        for cell in cells {
+            squares.fill(0.0);
+            of_cell(cell, &mut squares);
+            let places = &space.chunks.places()[cell * space.per_cell..];
+            places.iter().zip(&squares).for_each(|(&place, square)| sizes[place as usize] += square.sqrt());
+        }
+        Ok(())
+    });
+    space.sum_shared(&mut sizes, &mut |_| ());
+    sizes
+}
+
+/// Adds the square of a multiple of each entry of a column.
+pub(super) fn add_squares<T: Real>(squares: &mut [f64], factor: f64, column: &[T]) {
+    let sums = squares.iter_mut().zip(column);
+    Arch::new().dispatch(
+        #[inline(always)]
+        || sums.for_each(|(sum, &entry)| *sum += f64::powi(factor * entry.into(), 2)),
+    );
 }
 
 /// The first component of each field.
@@ -168,40 +174,29 @@ fn pairings<T: Real>(
 ) -> Vec<Pairing<T>> {
     let space = &*linearization.discretization.space;
     let region = &linearization.discretization.geometry.regions[table.region];
-    let of_basis =
-        |basis| region.grid[..space.dim()].iter().map(|rule| factors(basis, &rule.points)).collect();
-    let factors: Vec<Vec<_>> = space.fields.iter().map(|&(_, basis)| of_basis(basis)).collect();
-    let mut grouped: BTreeMap<[usize; 2], Vec<(Coupling, Factor)>> = BTreeMap::new();
-    for &coupling in &table.couplings {
+    let mut grouped: BTreeMap<[usize; 2], Vec<Term>> = BTreeMap::new();
+    for coupling in &table.couplings {
         let factor = match (coupling.coefficient, stored) {
             (Coefficient::Constant(value), _) if constant != 0.0 => Factor::Constant(constant * value),
             (Coefficient::Stored(row), Some(time)) => Factor::Stored(time * table.stored + row),
             _ => continue,
         };
         let components = [coupling.output, coupling.input].map(|slot| space.slot_layout().component(slot));
-        grouped.entry(components).or_default().push((coupling, factor));
+        grouped.entry(components).or_default().push(Term { factor, ..Term::of(coupling) });
     }
 
-    let sizes = [region.points(), table.per_point];
     let mut pairings = Vec::new();
-    for (&[test, trial], terms) in &grouped {
+    for (&components, terms) in &grouped {
+        let [test, trial] = components;
         let start = space.components[trial].first * space.per_cell + space.components[test].first;
-        pairings.push(Pairing::new(space, &factors, sizes, [test, trial], terms, start, space.per_cell));
+        let placement = Placement { components, start, stride: space.per_cell };
+        pairings.push(Pairing::new(space, region, table, terms, placement));
     }
     for index in first_components(space) {
         let Component { mass, field, ref places, .. } = space.components[index];
         if region.is_whole && mass != 0.0 {
-            let values = Coupling { output: 0, input: 0, coefficient: Coefficient::Constant(mass) };
-            let terms = [(values, Factor::Constant(mass))];
-            pairings.push(Pairing::new(
-                space,
-                &factors,
-                sizes,
-                [index; 2],
-                &terms,
-                starts[field],
-                places.len(),
-            ));
+            let placement = Placement { components: [index; 2], start: starts[field], stride: places.len() };
+            pairings.push(Pairing::new(space, region, table, &[Term::mass(mass)], placement));
         }
     }
     pairings
@@ -209,18 +204,34 @@ fn pairings<T: Real>(
 
 /// Turns each matrix A of a cell into Cᵀ A C, where C interpolates its hanging nodes.
 fn condense<T: Real>(space: &Space, cell: usize, starts: &[usize], entries: &mut [T]) {
-    let mut both_sides = |component: &Component, start: usize, first: usize, size: usize| {
-        let columns = (first..size * size).step_by(size);
-        space.constrain(cell, component, &mut entries[start..], (columns, 1), true);
-        let rows = (first * size..(first + 1) * size).step_by(1);
-        space.constrain(cell, component, &mut entries[start..], (rows, size), true);
-    };
     for component in &space.components {
-        both_sides(component, 0, component.first, space.per_cell);
+        condense_block(space, cell, component, entries, component.first, space.per_cell);
     }
     for component in first_components(space).map(|index| &space.components[index]) {
         if component.mass != 0.0 {
-            both_sides(component, starts[component.field], 0, component.places.len());
+            condense_block(
+                space,
+                cell,
+                component,
+                &mut entries[starts[component.field]..],
+                0,
+                component.places.len(),
+            );
         }
     }
+}
+
+/// The same for the rows and columns of one component, which start at `first` in a square matrix of this size.
+pub(super) fn condense_block<T: Real>(
+    space: &Space,
+    cell: usize,
+    component: &Component,
+    entries: &mut [T],
+    first: usize,
+    size: usize,
+) {
+    let columns = (first..size * size).step_by(size);
+    space.constrain(cell, component, entries, (columns, 1), true);
+    let rows = (first * size..(first + 1) * size).step_by(1);
+    space.constrain(cell, component, entries, (rows, size), true);
 }

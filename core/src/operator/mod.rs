@@ -15,6 +15,7 @@ mod pairing;
 mod point_program;
 mod residual;
 mod sampler;
+mod scalar_matrices;
 mod tensor;
 mod tested;
 mod upwind;
@@ -30,5 +31,8 @@ pub(crate) use equations::{NumericalFlux, check_shape};
 pub(crate) use geometry::{Geometry, Region};
 pub use linearization::{Linearization, Terms};
 pub(crate) use sampler::{Points, Sampler};
+pub(crate) use scalar_matrices::{
+    ScalarMatrices, TENSOR_ENTRIES, WallFace, borders, constraint_of, constraint_squares,
+};
 pub(crate) use tested::Tested;
 pub(crate) use upwind::Upwinding;

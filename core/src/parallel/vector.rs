@@ -15,18 +15,18 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// The products of several vectors with one, which is read once.
-pub fn dots(others: &[&[f64]], x: &[f64]) -> Vec<f64> {
+pub fn dots<T: Real>(others: &[&[T]], x: &[f64]) -> Vec<f64> {
     let piece = |(index, x): (usize, &[f64])| -> Vec<f64> {
-        let product = |other: &&[f64]| Arch::new().dispatch(Product(&other[index * PIECE..][..x.len()], x));
+        let product = |other: &&[T]| Arch::new().dispatch(Product(&other[index * PIECE..][..x.len()], x));
         others.iter().map(product).collect()
     };
     let pieces: Vec<Vec<f64>> = threads::map(x.chunks(PIECE).enumerate(), piece);
     (0..others.len()).map(|other| pieces.iter().map(|sums| sums[other]).sum()).collect()
 }
 
-struct Product<'a>(&'a [f64], &'a [f64]);
+struct Product<'a, T>(&'a [T], &'a [f64]);
 
-impl WithSimd for Product<'_> {
+impl<T: Real> WithSimd for Product<'_, T> {
     type Output = f64;
 
     #[inline(always)]
@@ -35,21 +35,21 @@ impl WithSimd for Product<'_> {
         let mut sums = [0.0; 32];
         for (a, b) in a.iter().zip(b) {
             for lane in 0..32 {
-                sums[lane] += a[lane] * b[lane];
+                sums[lane] += a[lane].into() * b[lane];
             }
         }
-        sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+        sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, b)| a.into() * b).sum::<f64>()
     }
 }
 
 /// y += Σ factor · x, in one pass over y.
-pub fn add_all(y: &mut [f64], factors: &[f64], terms: &[impl AsRef<[f64]> + Sync]) {
+pub fn add_all<T: Real>(y: &mut [f64], factors: &[f64], terms: &[impl AsRef<[T]> + Sync]) {
     threads::for_each(y.chunks_mut(PIECE).enumerate(), |(index, y)| {
         for (factor, x) in factors.iter().zip(terms) {
             let x = &x.as_ref()[index * PIECE..];
             Arch::new().dispatch(
                 #[inline(always)]
-                || y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x),
+                || y.iter_mut().zip(x).for_each(|(y, &x)| *y += factor * x.into()),
             );
         }
     });

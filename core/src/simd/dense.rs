@@ -9,8 +9,9 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::{Real, flat, flat_mut};
 
-/// A square matrix to eliminate in.
+/// A matrix to eliminate in.
 pub struct Dense<T: Real> {
+    /// The columns. There are as many rows, unless it was made with another number.
     pub(super) size: usize,
     /// 1 if real, 2 if complex.
     pub(super) planes: usize,
@@ -29,16 +30,21 @@ impl<T: Real> Default for Stock<T> {
 
 impl<T: Real> Stock<T> {
     pub fn zeros(&mut self, size: usize, planes: usize) -> Dense<T> {
-        let (len, mut packs) = self.take(size, planes);
+        self.rectangle(size, size, planes)
+    }
+
+    pub fn rectangle(&mut self, rows: usize, columns: usize, planes: usize) -> Dense<T> {
+        let (len, mut packs) = self.take(rows, columns, planes);
         packs.resize(len, Zeroable::zeroed());
-        Dense { size, planes, packs }
+        Dense { size: columns, planes, packs }
     }
 
     /// From a complex matrix S + iM, the matrix S + `shift`·M.
     pub fn pencil(&mut self, parts: &Dense<T>, shift: Complex<f64>, planes: usize) -> Dense<T> {
+        let rows = parts.groups().len() / parts.size.max(1) * T::LANES / 2;
         let mut matrix = match planes {
-            2 => Dense { size: parts.size, planes, packs: self.take(parts.size, 2).1 },
-            _ => self.zeros(parts.size, 1),
+            2 => Dense { size: parts.size, planes, packs: self.take(rows, parts.size, 2).1 },
+            _ => self.rectangle(rows, parts.size, 1),
         };
         Arch::new().dispatch(Pencil { parts, shift, matrix: &mut matrix });
         matrix
@@ -53,8 +59,8 @@ impl<T: Real> Stock<T> {
     }
 
     /// The packs of a matrix, and an empty list with room for them.
-    fn take(&mut self, size: usize, planes: usize) -> (usize, Vec<T::Pack>) {
-        let len = (size * planes).div_ceil(T::LANES) * size + 2;
+    fn take(&mut self, rows: usize, columns: usize, planes: usize) -> (usize, Vec<T::Pack>) {
+        let len = (rows * planes).div_ceil(T::LANES) * columns + 2;
         let fitting = self.0.iter().rposition(|packs| (len..=2 * len).contains(&packs.capacity()));
         let mut packs = fitting.map_or_else(|| Vec::with_capacity(len), |index| self.0.remove(index));
         packs.clear();
@@ -99,6 +105,38 @@ impl<T: Real> Dense<T> {
         flat_mut::<T>(&mut self.groups_mut()[column..])
     }
 
+    /// Adds real numbers to one plane of a column, from its top.
+    pub fn add_to_column(&mut self, column: usize, plane: usize, factor: T, entries: &[T]) {
+        let (planes, stride) = (self.planes, self.size * T::LANES);
+        for (pack, entries) in self.column(column).chunks_mut(stride).zip(entries.chunks(T::LANES / planes)) {
+            match planes {
+                1 => pack.iter_mut().zip(entries).for_each(|(sum, &entry)| *sum += factor * entry),
+                _ => pack
+                    .as_chunks_mut::<2>()
+                    .0
+                    .iter_mut()
+                    .zip(entries)
+                    .for_each(|(sum, &entry)| sum[plane] += factor * entry),
+            }
+        }
+    }
+
+    pub fn scale_rows(&mut self, factors: &[f64]) {
+        let (size, planes) = (self.size, self.planes);
+        for (group, factors) in self.groups_mut().chunks_mut(size).zip(factors.chunks(T::LANES / planes)) {
+            let lanes: [T; 16] =
+                std::array::from_fn(|lane| T::of(factors.get(lane / planes).copied().unwrap_or(0.0)));
+            for pack in flat_mut::<T>(group).chunks_exact_mut(T::LANES) {
+                pack.iter_mut().zip(lanes).for_each(|(entry, factor)| *entry *= factor);
+            }
+        }
+    }
+
+    /// Adds `left` times the columns of `right` from `first` on.
+    pub fn add_product(&mut self, left: &Self, right: &Self, first: usize) {
+        Arch::new().dispatch(Product { matrix: self, left, right, first });
+    }
+
     /// Adds the trailing block of another matrix, whose index `first + i` is `places[i]` here.
     pub fn add_trailing(&mut self, other: &Self, first: usize, places: &[u32]) {
         Arch::new().dispatch(Extension { matrix: self, other, first, places });
@@ -111,6 +149,52 @@ pub(super) fn pairs<T: Real>(pair: [f64; 2]) -> T::Pack {
     let mut pack = [T::Pack::zeroed()];
     flat_mut::<T>(&mut pack).as_chunks_mut().0.fill(pair.map(T::of));
     pack[0]
+}
+
+struct Product<'a, T: Real> {
+    matrix: &'a mut Dense<T>,
+    left: &'a Dense<T>,
+    right: &'a Dense<T>,
+    first: usize,
+}
+
+impl<T: Real> WithSimd for Product<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        const WIDTH: usize = 4;
+        let Self { matrix, left, right, first } = self;
+        let (size, factors) = (matrix.size, flat::<T>(right.groups()));
+        for (targets, terms) in matrix.groups_mut().chunks_mut(size).zip(left.groups().chunks(left.size)) {
+            for (index, targets) in targets.chunks_mut(WIDTH).enumerate() {
+                let columns: [usize; WIDTH] =
+                    std::array::from_fn(|c| (first + (index * WIDTH + c).min(size - 1)) * T::LANES);
+                let mut sums = [T::Pack::zeroed(); WIDTH];
+                for (row, &term) in terms.iter().enumerate() {
+                    let start = right.row_start(row);
+                    for c in 0..WIDTH {
+                        sums[c] = T::fma(simd, term, T::splat(factors[start + columns[c]]), sums[c]);
+                    }
+                    if right.planes == 2 {
+                        let turned = times_i::<T, S>(simd, term);
+                        for c in 0..WIDTH {
+                            sums[c] =
+                                T::fma(simd, turned, T::splat(factors[start + columns[c] + 1]), sums[c]);
+                        }
+                    }
+                }
+                for (target, sum) in targets.iter_mut().zip(sums) {
+                    *target = T::fma(simd, T::splat(T::of(1.0)), sum, *target);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+pub(super) fn times_i<T: Real, S: Simd>(simd: S, pack: T::Pack) -> T::Pack {
+    T::multiply(simd, T::swap_pairs(simd, pack), pairs::<T>([-1.0, 1.0]))
 }
 
 struct Pencil<'a, T: Real> {

@@ -9,7 +9,7 @@ use bytemuck::Zeroable;
 use nalgebra::Complex;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::dense::pairs;
+use super::dense::times_i;
 use super::{Dense, Real, Scratch, flat, flat_mut};
 use crate::threads;
 
@@ -132,6 +132,17 @@ impl<T: Real, const P: usize> Elimination<'_, T, P> {
         let magnitude =
             |row: usize| -> f64 { values[start(row)..][..P].iter().map(|&part| f64::abs(part.into())).sum() };
         let enough = 8.0 * magnitude(column);
+        // Whole packs show far sooner that there is no rival, as is usual.
+        let groups = column * P / T::LANES..(self.pivots.end * P).div_ceil(T::LANES);
+        let mut may_have_rival = false;
+        for group in groups {
+            for &part in &values[group * size * T::LANES..][..T::LANES] {
+                may_have_rival |= P as f64 * f64::abs(part.into()) > enough;
+            }
+        }
+        if !may_have_rival {
+            return None;
+        }
         let rivals = (column + 1..self.pivots.end).filter(|&row| magnitude(row) > enough);
         let best = rivals.max_by(|&a, &b| magnitude(a).total_cmp(&magnitude(b)))?;
         let values = self.matrix.column(0);
@@ -201,9 +212,4 @@ impl<T: Real, const P: usize, const K: usize> Update<'_, T, P, K> {
         }
         targets.len() / C * C
     }
-}
-
-#[inline(always)]
-pub(super) fn times_i<T: Real, S: Simd>(simd: S, pack: T::Pack) -> T::Pack {
-    T::multiply(simd, T::swap_pairs(simd, pack), pairs::<T>([-1.0, 1.0]))
 }

@@ -12,7 +12,7 @@ use std::ops::Range;
 use bytemuck::{Zeroable, cast, cast_slice, cast_slice_mut, pod_read_unaligned};
 use pulp::Simd;
 
-use super::elimination::times_i;
+use super::dense::times_i;
 use super::sixteen_bit::{Block, Scales};
 use super::{Dense, Real, flat, flat_mut, prefetch};
 
@@ -89,9 +89,27 @@ impl<T: Real> Panels<T> {
         columns: Range<usize>,
         alike: Option<&[bool]>,
     ) {
+        self.push_for(matrix, rows, columns.clone(), alike.map(|alike| weights(&alike[columns])));
+    }
+
+    /// The same, in 16 bits if the `sizes` of the numbers that each column will multiply are given.
+    pub fn push_for(
+        &mut self,
+        matrix: &Dense<T>,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        sizes: Option<Vec<f32>>,
+    ) {
         let block = || Block::new(matrix, rows.clone(), columns.clone());
-        let scales = alike.and_then(|alike| block().scales(weights(&alike[columns.clone()])));
+        let scales = sizes.filter(|_| T::LANES == 16).and_then(|sizes| block().scales(sizes));
         self.append(matrix, rows, columns, scales.as_ref());
+    }
+
+    /// The load that an error of one in the first `count` unknowns leaves in each of their rows, in single precision.
+    pub fn loads(matrix: &Dense<T>, count: usize) -> Option<Vec<f32>> {
+        let sizes =
+            (T::LANES == 16).then(|| Block::new(matrix, 0..count, 0..count).row_sizes(vec![1.0; count]))?;
+        Some(sizes.rows().take(count).collect())
     }
 
     fn append(

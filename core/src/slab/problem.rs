@@ -111,11 +111,14 @@ impl<'a> LinearProblem<'a> {
             values = constant(scheme, &Transfer::new(&incoming.space, &on.space).apply(&incoming.values));
         }
         // The incoming value is the first guess, unless zero is a better one.
-        let mut defect = vector::difference(&load, &self.apply(&values));
-        let size = solver.norm(&load);
-        if solver.norm(&defect) > size {
-            values.fill(0.0);
-            defect = load;
+        let (size, mut defect) = (solver.norm(&load), load);
+        if incoming.is_some() {
+            let rest = vector::difference(&defect, &self.apply(&values));
+            if solver.norm(&rest) > size {
+                values.fill(0.0);
+            } else {
+                defect = rest;
+            }
         }
         let accuracy = Accuracy { reduction: 0.0, absolute: tolerance * size };
         let step = solver.solve(&self.system, &self.operator, &defect, accuracy)?;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
-use super::system::Precondition;
+use super::system::{Precondition, Smoothing};
 use crate::space::Space;
 
 /// L and U in the matrix's own pattern. A constraint unknown is eliminated after all that it couples to,
@@ -70,7 +70,7 @@ fn reordered(matrix: CsrMatrix<f64>) -> (Vec<usize>, CsrMatrix<f64>) {
 }
 
 impl Precondition for Ilu {
-    fn apply(&self, residual: &[f64], _damping: f64) -> Vec<f64> {
+    fn apply(&self, residual: &[f64], _: Smoothing) -> Vec<f64> {
         let (offsets, columns, values) = self.factors.csr_data();
         let product = |entries: std::ops::Range<usize>, x: &[f64]| -> f64 {
             values[entries.clone()]

@@ -1,6 +1,7 @@
 //! One cycle of flexible GMRES (Saad, 1993), which allows the preconditioner to change from step to step.
 
 use crate::parallel::vector;
+use crate::simd::Real;
 use crate::space::Space;
 
 /// The reduction of the residual from which a step orthogonalises twice.
@@ -26,16 +27,17 @@ pub struct Cycle {
 }
 
 /// Reduces a residual in the norm of `space`. The preconditioner gets a unit vector and the norms so far, and may give up.
-pub fn fgmres(
+///
+/// Its vectors are stored as `T`. A direction is rounded before the operator sees it, which only changes the preconditioner.
+pub fn fgmres<T: Real>(
     space: &Space,
     mut residual: Vec<f64>,
     limits: Limits,
     operator: impl Fn(&[f64]) -> Vec<f64>,
     mut preconditioner: impl FnMut(&[f64], &[f64]) -> Option<Vec<f64>>,
 ) -> Cycle {
-    let mut correction = vector::zeros(residual.len());
-    let mut basis: Vec<Vec<f64>> = Vec::new();
-    let mut directions: Vec<Vec<f64>> = Vec::new();
+    let mut basis: Vec<Vec<T>> = Vec::new();
+    let mut directions: Vec<Vec<T>> = Vec::new();
     let mut norms = Vec::new();
     let first = space.norm(&residual);
     let mut length = first;
@@ -43,16 +45,18 @@ pub fn fgmres(
     while directions.len() < limits.iterations && least_squares.residual() > limits.target {
         vector::scale(&mut residual, length.recip());
         norms.push(least_squares.residual());
-        let Some(direction) = preconditioner(&residual, &norms) else { break };
-        basis.push(std::mem::replace(&mut residual, operator(&direction)));
-        directions.push(direction);
+        let Some(mut direction) = preconditioner(&residual, &norms) else { break };
+        basis.push(vector::map(&residual, T::of));
+        directions.push(vector::map(&direction, T::of));
+        vector::zip(&mut direction, &directions[basis.len() - 1], |value, rounded| *value = rounded.into());
+        residual = operator(&direction);
 
         // Classical Gram–Schmidt reads the least and sums over the ranks once. Its loss of orthogonality grows with
         // the square of the reduction so far, so late steps repeat it.
         let mut column = vec![0.0; basis.len()];
         let passes = if least_squares.residual() < REPEAT_BELOW * first { 2 } else { 1 };
         for _ in 0..passes {
-            let owned: Vec<&[f64]> = basis.iter().map(|unit| space.owned(unit)).collect();
+            let owned: Vec<&[T]> = basis.iter().map(|unit| space.owned(unit)).collect();
             let mut shares = vector::dots(&owned, space.owned(&residual));
             space.ranks().sum(&mut shares);
             vector::add(&mut column, 1.0, &shares);
@@ -63,6 +67,8 @@ pub fn fgmres(
         least_squares.push(column, length);
     }
     let last = least_squares.residual();
+    let mut correction = residual;
+    correction.fill(0.0);
     vector::add_all(&mut correction, &least_squares.solve(), &directions);
     Cycle { correction, iterations: directions.len(), first, last, norms }
 }

@@ -1,8 +1,8 @@
 //! Linear solves on one mesh: cycles of FGMRES, with the preconditioner that the policy supplies.
 
-use super::krylov::{Limits, fgmres};
+use super::krylov::{Cycle, Limits, fgmres};
 use super::null_space::NullSpace;
-use super::policy::{Policy, PreconditionerState, restart};
+use super::policy::{Policy, PreconditionerState};
 use super::system::{SmootherCost, System};
 use crate::operator::{Discretization, Equations, Operator};
 use crate::parallel::vector;
@@ -90,19 +90,9 @@ impl<'a> LinearSolver<'a> {
         let mut info = SolveInfo { solution: vector::zeros(load.len()), iterations: 0, converged: false };
         let mut residual = vector::copy(load);
         loop {
-            let iterations =
-                restart(settings.preconditioner).min(settings.max_linear_iterations - info.iterations);
-            let cycle = fgmres(
-                &self.discretization.space,
-                self.scaled(residual),
-                Limits { target, iterations },
-                |direction| self.scaled(operator.apply(direction)),
-                |unit, norms| {
-                    let mut direction = self.policy.precondition(unit, norms)?;
-                    self.remove_means(&mut direction);
-                    Some(direction)
-                },
-            );
+            let scaled = self.scaled(residual);
+            let limits = Limits { target, iterations: settings.max_linear_iterations - info.iterations };
+            let cycle = self.cycle(operator, scaled, limits);
             self.policy.record(&cycle, target);
             info.iterations += cycle.iterations;
             if cycle.last.is_finite() {
@@ -113,9 +103,27 @@ impl<'a> LinearSolver<'a> {
                 || info.iterations >= settings.max_linear_iterations
                 || !cycle.first.is_finite();
             if is_over || !self.policy.recover(&self.discretization, system, &cycle, target)? {
+                // Directions in single precision have lost the last digits of their means.
+                self.remove_means(&mut info.solution);
                 return Ok(info);
             }
             residual = vector::difference(load, &operator.apply(&info.solution));
+        }
+    }
+
+    /// One cycle of FGMRES, within the memory that the policy has for it.
+    fn cycle(&self, operator: &Operator<f64>, scaled: Vec<f64>, limits: Limits) -> Cycle {
+        let (space, restart) = (&self.discretization.space, self.policy.restart());
+        let apply = |direction: &[f64]| self.scaled(operator.apply(direction));
+        let precondition = |unit: &[f64], norms: &[f64]| {
+            let mut direction = self.policy.precondition(unit, norms)?;
+            self.remove_means(&mut direction);
+            Some(direction)
+        };
+        let limits = Limits { iterations: limits.iterations.min(restart), ..limits };
+        match self.policy.needs_double(limits.target / space.norm(&scaled)) {
+            true => fgmres::<f64>(space, scaled, limits, apply, precondition),
+            false => fgmres::<f32>(space, scaled, limits, apply, precondition),
         }
     }
 

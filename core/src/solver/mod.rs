@@ -1,5 +1,6 @@
 //! Solvers for one slab: Newton's method, FGMRES, its preconditioners, and the policy that picks among them.
 
+mod aggregation;
 mod diagonalization;
 mod direct;
 mod ilu;
@@ -15,6 +16,6 @@ mod system;
 pub use linear::{Accuracy, LinearSolver, SolveInfo};
 pub use newton::{NewtonInfo, newton};
 pub use policy::PreconditionerState;
-pub(crate) use policy::{Escalation, SpaceSize, preconditioner_bytes, restart};
+pub(crate) use policy::{Depth, Escalation, SpaceSize};
 pub(crate) use projection::{function_of, incoming_load};
 pub use system::{SmootherCost, System};

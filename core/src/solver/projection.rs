@@ -89,5 +89,5 @@ pub fn function_of(discretization: &Discretization, load: &[f64]) -> Vec<f64> {
     let load = scaled(load.to_vec());
     let space = &discretization.space;
     let limits = Limits { target: 1e-10 * space.norm(&load), iterations: 60 };
-    fgmres(space, load, limits, |x| scaled(mass.apply(x)), |unit, _| Some(unit.to_vec())).correction
+    fgmres::<f64>(space, load, limits, |x| scaled(mass.apply(x)), |unit, _| Some(unit.to_vec())).correction
 }

@@ -56,10 +56,17 @@ impl<'a> System<'a> {
     }
 }
 
+/// How a smoother is used, if there is one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Smoothing {
+    pub damping: f64,
+    /// Before the coarse correction, and again after it: on the finest level, and on the others.
+    pub steps: [usize; 2],
+}
+
 /// An approximate inverse.
 pub trait Precondition: Send + Sync {
-    /// `damping` is the factor of a smoother, if there is one.
-    fn apply(&self, residual: &[f64], damping: f64) -> Vec<f64>;
+    fn apply(&self, residual: &[f64], smoothing: Smoothing) -> Vec<f64>;
 
     /// About how many iterations take as long as building it.
     fn cost_in_iterations(&self) -> f64;

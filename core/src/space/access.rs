@@ -39,12 +39,11 @@ impl Space {
                     Zeroable::zeroed();
             }
         }
-        let local = flat_mut::<T>(local);
         with_time_nodes!(times, N => {
             let access = Read::<T, N>(x.as_chunks().0);
-            Arch::new().dispatch(Visit { space: self, table: &self.dofs, cells, local: &mut *local, access });
+            Arch::new().dispatch(Visit { space: self, table: &self.dofs, cells, local: flat_mut::<T>(local), access });
         });
-        self.treat_hanging(cells, times, hanging, local, false);
+        self.treat_hanging::<T>(cells, times, hanging, local, false);
     }
 
     /// Asks the cache for what says where the values of some cells lie.
@@ -98,8 +97,8 @@ impl Space {
         hanging: Hanging,
         y: &mut [T],
     ) {
+        self.treat_hanging::<T>(cells, times, hanging, local, true);
         let local = flat_mut::<T>(local);
-        self.treat_hanging(cells, times, hanging, local, true);
         with_time_nodes!(times, N => {
             let access = Add::<T, N>(y.as_chunks_mut().0);
             Arch::new().dispatch(Visit { space: self, table: places, cells, local, access });
@@ -111,31 +110,22 @@ impl Space {
         cells: &[u32],
         times: usize,
         hanging: Hanging,
-        local: &mut [T],
+        local: &mut [T::Pack],
         transposed: bool,
     ) {
-        for (lane, cell) in cells.iter().map(|&cell| cell as usize).enumerate() {
-            if !self.has_hanging_nodes(cell) {
-                continue;
-            }
-            let hanging_parts = self.hanging[cell];
+        if hanging == Hanging::Constrain {
+            return self.constrain_batch::<T>(cells, times, local, transposed);
+        }
+        let local = flat_mut::<T>(local);
+        for (lane, &cell) in
+            cells.iter().enumerate().filter(|&(_, &cell)| self.has_hanging_nodes(cell as usize))
+        {
             for component in self.components.iter().filter(|component| component.basis.is_continuous()) {
-                let (start, len) =
-                    (component.tensor_start * times * T::LANES + lane, component.tensor_len * T::LANES);
-                let starts = (start..start + times * len).step_by(len);
-                match hanging {
-                    Hanging::Constrain => {
-                        self.constrain(cell, component, local, (starts, T::LANES), transposed)
-                    }
-                    Hanging::Skip => {
-                        let nodes = component
-                            .parts
-                            .iter()
-                            .enumerate()
-                            .filter(|&(_, part)| hanging_parts >> part & 1 == 1);
-                        for (node, _) in nodes {
-                            starts.clone().for_each(|start| local[start + node * T::LANES] = T::ZERO);
-                        }
+                let hangs = |&node: &usize| self.hanging[cell as usize] >> component.parts[node] & 1 == 1;
+                for node in (0..component.parts.len()).filter(hangs) {
+                    for time in 0..times {
+                        let place = component.tensor_start * times + time * component.tensor_len + node;
+                        local[place * T::LANES + lane] = T::ZERO;
                     }
                 }
             }

@@ -101,11 +101,16 @@ impl Space {
         }
     }
 
-    /// From some values for each own cell, those of the ghost cells in turn.
-    pub(crate) fn of_ghost_cells<T: Pod>(&self, values: &[Vec<T>]) -> Vec<T> {
-        let pack = |cells: &[u32]| -> Vec<T> {
-            cells.iter().flat_map(|&cell| &values[cell as usize]).copied().collect()
-        };
+    /// From a list for each own cell, those of the ghost cells.
+    pub(crate) fn of_ghost_cells<T: Pod>(&self, lists: &[Vec<T>]) -> Vec<Vec<T>> {
+        let lens = self.sent_to_ghost_cells(|cell| std::iter::once(lists[cell].len() as u32));
+        let mut values = self.sent_to_ghost_cells(|cell| lists[cell].iter().copied()).into_iter();
+        lens.into_iter().map(|len| values.by_ref().take(len as usize).collect()).collect()
+    }
+
+    fn sent_to_ghost_cells<T: Pod, I: Iterator<Item = T>>(&self, of_cell: impl Fn(usize) -> I) -> Vec<T> {
+        let pack =
+            |cells: &[u32]| -> Vec<T> { cells.iter().flat_map(|&cell| of_cell(cell as usize)).collect() };
         let sends: Vec<_> =
             self.share.neighbours.iter().map(|other| (other.rank, pack(&other.cells))).collect();
         self.ranks().exchange(&sends, &self.neighbour_ranks(), &mut || ()).concat()

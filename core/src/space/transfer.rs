@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use bytemuck::Zeroable;
 use slabflow_plugin_api::Basis;
-use slabflow_plugin_api::polynomial::{lagrange, legendre, lobatto};
+use slabflow_plugin_api::polynomial::{legendre, lobatto};
 
 use super::{Hanging, Rule, Space};
 use crate::parallel::{Portion, vector};
@@ -168,23 +168,19 @@ fn batches<T: Real>(pairs: Range<usize>) -> impl Iterator<Item = Range<usize>> {
 fn interpolation<T: Real>(source: Basis, target: Basis, lower: f64, width: f64) -> Matrix<T> {
     let (start, end) = (lower.max(0.0), (lower + width).min(1.0));
     let rows: Vec<Vec<f64>> = if target.is_continuous() {
-        let nodes = lobatto(source.degree() + 1);
         let row = |x: f64| {
             // A node between two source cells takes half from each.
             let on_seam = x > 0.0 && x < 1.0 && ((x - start).abs() < 1e-13 || (x - end).abs() < 1e-13);
             let share = if on_seam { 0.5 } else { f64::from((start..=end).contains(&x)) };
-            lagrange(&nodes, ((x - lower) / width).clamp(0.0, 1.0))
-                .0
-                .iter()
-                .map(|value| share * value)
-                .collect()
+            let values = source.factors_at(((x - lower) / width).clamp(0.0, 1.0)).0;
+            values.iter().map(|value| share * value).collect()
         };
         lobatto(target.degree() + 1).into_iter().map(row).collect()
     } else {
         let rule = Rule::gauss(source.degree().max(target.degree()) + 1).within(start, end);
         let mut rows = vec![vec![0.0; source.degree() + 1]; target.degree() + 1];
         for (x, weight) in rule.points.iter().zip(&rule.weights) {
-            let from = legendre(source.degree(), (x - lower) / width).0;
+            let from = source.factors_at((x - lower) / width).0;
             for (row, to) in rows.iter_mut().zip(legendre(target.degree(), *x).0) {
                 row.iter_mut().zip(&from).for_each(|(entry, from)| *entry += weight * to * from);
             }

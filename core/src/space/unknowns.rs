@@ -52,6 +52,11 @@ impl Space {
         Self::numbered(mesh, self.fields.clone(), self.with_layer)
     }
 
+    /// All fields multilinear, so that each vertex has a run of unknowns. A rank holds all that its own are coupled to.
+    pub(crate) fn on_vertices(mesh: &Arc<Mesh>, fields: &[Field]) -> Self {
+        Self::numbered(mesh, fields.iter().map(|field| (field.clone(), Basis::continuous(1))).collect(), true)
+    }
+
     pub fn new(mesh: &Arc<Mesh>, fields: Vec<(Field, Basis)>) -> Self {
         Self::numbered(mesh, fields, false)
     }

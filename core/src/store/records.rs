@@ -27,6 +27,8 @@ pub enum Record<'a> {
     /// With all measurements so far, and the jump at each slab's start.
     Finished2(Finished1<'a>, Evidence1, Vec<Jump1>),
     Estimates2(Vec<Estimate1<'a>>, Vec<Margins1<'a>>),
+    /// With the degree in space.
+    Plan2(Plan1, u8),
 }
 
 impl Record<'_> {
@@ -105,7 +107,7 @@ pub struct Solver1<'a> {
     pub fresh_rate: Option<f64>,
     pub wasted: f64,
     /// Bit 0 asks for double precision, bits 1 and 2 count the halvings of the damping factor, bit 3 asks for large
-    /// patches and bit 4 for elimination.
+    /// patches, bit 4 for elimination, bit 5 for dense blocks and bit 6 for an eliminated coarse level.
     pub caution: u8,
 }
 
@@ -122,6 +124,7 @@ pub struct Margins1<'a> {
     pub time: f64,
     pub singular_cells: Cow<'a, [u32]>,
     pub site_penalties: Cow<'a, [f64]>,
+    pub decay: f64,
     /// For singularities, fronts and quadratic terms.
     pub sums: [f64; 3],
 }
@@ -143,6 +146,8 @@ pub struct Measurement1 {
     /// The magnitudes of the indicators, the sensitivity to the penalty, the margins of singular cells, and the level; with the
     /// place.
     pub sites: Vec<([f64; 4], [f64; 3])>,
+    /// In space.
+    pub degree: u8,
     pub resolves_flow: bool,
     pub tolerance: Option<f64>,
 }

@@ -168,6 +168,9 @@ impl<P: Pass> Sweep<P> {
             Step::TooLong => failures,
             Step::Failed => failures + 1,
             Step::Solved(outgoing, output) => {
+                if !self.queue.next().is_some_and(|next| next.shares_spaces_with(&slab)) {
+                    solver.policy.release();
+                }
                 let passed = Passed {
                     visit: &visit,
                     outgoing: &outgoing,

@@ -62,8 +62,8 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let time = time.transpose()?;
     let solver = case.settings("solver", reader, tables::solver(), tables::solver_settings)?;
     let frames = case.settings("output", reader, tables::output(), |output| output.index("frames"))?;
-    let (adapt, tolerance) = case.settings("adapt", reader, tables::adapt(), |adapt| {
-        Ok((tables::adapt_settings(adapt)?, adapt.real("tolerance").ok()))
+    let (adapt, tolerance, max_degree) = case.settings("adapt", reader, tables::adapt(), |adapt| {
+        Ok((tables::adapt_settings(adapt)?, adapt.real("tolerance").ok(), adapt.index("max_degree").ok()))
     })?;
 
     let mut mesh_table = case.root.child("mesh")?;
@@ -96,6 +96,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let mut element_table = case.root.child("element")?;
     let element_plugin = case.pick(Kind::ELEMENT, &mut element_table)?;
     let first_cells = mesh.coarse.trees().len() << (draft.dim() * usize::from(refine));
+    let is_degree_free = !element_table.has("degree");
     if let Some(degree) = tables::default_degree(element_plugin.parameters(), draft.dim(), first_cells) {
         element_table.values.entry("degree").or_insert(degree.into());
     }
@@ -105,7 +106,12 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         element.instance.degree().map_err(|error| Fault::from_plugin("element", &element.name, &error))?;
     let setup = setup.with_degree(degree);
 
-    let (physics, _) = create(physics_plugin, &mut physics_table, &[], reader, &setup)?;
+    let (physics, arguments) = create(physics_plugin, &mut physics_table, &[], reader, &setup)?;
+    let max_degree = case.max_degree(max_degree, element_plugin, degree, is_degree_free)?;
+    let at_degree = |degree: usize| {
+        instantiate(physics_plugin, "physics", &arguments, &setup.clone().with_degree(degree))
+    };
+    let higher_physics = (degree + 1..=max_degree).map(at_degree).collect::<Result<_>>()?;
     case.keep(physics_table);
     case.data.extend(reader.take_data(Support::Cells));
     let (conditions, values) =
@@ -126,6 +132,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         element,
         other_degree: None,
         physics,
+        higher_physics,
         fields: fields.to_vec(),
         boundaries: conditions,
         initial,
@@ -154,6 +161,27 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
 impl<'a> Tables<'a> {
     fn keep(&mut self, section: Section) {
         self.root.values.insert(section.key, section.values.into());
+    }
+
+    /// Settles `adapt.max_degree`. Left out, it lets the degree rise only if the case does not state that.
+    fn max_degree(
+        &mut self,
+        given: Option<usize>,
+        element: &Plugin,
+        first: usize,
+        is_free: bool,
+    ) -> Result<usize> {
+        let most = tables::degrees_of(element.parameters())
+            .map_or(first, |[_, most]| most.max(first as f64) as usize);
+        let degree = given.unwrap_or(if is_free { tables::MAX_DEGREE.clamp(first, most) } else { first });
+        if degree > most {
+            let cause = format!("the degree of `{}` cannot rise above {most}", element.name());
+            return Err(Fault::new("adapt.max_degree", cause));
+        }
+        let mut section = self.root.child("adapt")?;
+        section.values.insert("max_degree".to_owned(), (degree as i64).into());
+        self.keep(section);
+        Ok(degree)
     }
 
     /// Reads one of the host's own tables.
@@ -321,10 +349,13 @@ fn create(
     setup: &Setup,
 ) -> Result<(Chosen, Arguments)> {
     let arguments = reader.arguments(section, &[plugin.parameters(), own].concat(), &["name"])?;
-    let instance = plugin
-        .create(&arguments, setup)
-        .map_err(|error| Fault::from_plugin(&section.key, plugin.name(), &error))?;
-    Ok((Chosen { name: plugin.name().to_owned(), instance }, arguments))
+    Ok((instantiate(plugin, &section.key, &arguments, setup)?, arguments))
+}
+
+fn instantiate(plugin: &Plugin, key: &str, arguments: &Arguments, setup: &Setup) -> Result<Chosen> {
+    let instance =
+        plugin.create(arguments, setup).map_err(|error| Fault::from_plugin(key, plugin.name(), &error))?;
+    Ok(Chosen { name: plugin.name().to_owned(), instance })
 }
 
 /// Evaluates `[constants]`, which may use each other in any order.

@@ -23,6 +23,7 @@ const MAX_NAMED: usize = 5;
 
 const STABILIZATION: &str = "physics.stabilization";
 const ORDER: &str = "mesh.order";
+const MAX_DEGREE: &str = "adapt.max_degree";
 
 /// Checkpoints hold it, so nothing in it may change its spelling.
 #[derive(Clone, Serialize, Deserialize)]
@@ -107,6 +108,9 @@ impl Definition {
         if self.values.contains_key(FILE) && later.values.contains_key(ORDER) {
             values.entry(ORDER.to_owned()).or_insert("\"file\"".to_owned());
         }
+        if let Some(degree) = self.values.get("element.degree") {
+            values.entry(MAX_DEGREE.to_owned()).or_insert(degree.clone());
+        }
         values
     }
 
@@ -150,8 +154,10 @@ fn defining(settings: &Table) -> BTreeMap<String, String> {
     for name in TABLES {
         settings.get(name).into_iter().for_each(|table| flatten(name, table, &mut entries));
     }
-    let projection = settings.get("solver").and_then(|solver| solver.get("projection"));
-    projection.into_iter().for_each(|value| flatten("solver.projection", value, &mut entries));
+    for key in ["solver.projection", MAX_DEGREE] {
+        let value = key.split_once('.').and_then(|(table, name)| settings.get(table)?.get(name));
+        value.into_iter().for_each(|value| flatten(key, value, &mut entries));
+    }
     for name in QUANTITIES {
         let tables = settings
             .get(name)

@@ -90,7 +90,9 @@ impl Case {
         for (key, value) in &kept {
             // A value that differs from today's default may have been typed, and then removed on purpose.
             if !earlier.tells_defaults()
-                && !["physics.stabilization", "mesh.order", ".inflow"].iter().any(|new| key.ends_with(new))
+                && !["physics.stabilization", "mesh.order", "adapt.max_degree", ".inflow"]
+                    .iter()
+                    .any(|new| key.ends_with(new))
             {
                 tracing::warn!("`{key}` is left out, and stays {value} as in the checkpoint");
             }

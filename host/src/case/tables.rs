@@ -3,8 +3,8 @@
 //! Validation, the manual and the schema all come from these declarations. The defaults are the core's.
 
 use slabflow_core::{
-    AdaptSettings, BoundaryData, Preconditioner, Projection, Smoother, SolverSettings, TimeQuadrature,
-    TimeSettings,
+    AdaptSettings, BoundaryData, CoarseSolver, Preconditioner, Problem, Projection, Smoother, SolverSettings,
+    TimeQuadrature, TimeSettings,
 };
 use slabflow_plugin_api::{Arguments, Kind, Parameter, Result, ValueKind};
 
@@ -56,11 +56,19 @@ pub(super) fn default_plugin(kind: Kind) -> Option<&'static str> {
 /// accurate goal, unless the first mesh is already fine enough to make it costly.
 pub(super) fn default_degree(declared: &[Parameter], dim: usize, first_cells: usize) -> Option<i64> {
     const NODES: usize = 20_000;
-    let [least, most] = declared.iter().find(|key| key.name() == "degree" && key.is_optional())?.range();
+    let [least, most] = degrees_of(declared)?;
     let highest: usize = if dim == 2 { 5 } else { 3 };
     let degree = (3..=highest).rfind(|degree| first_cells * degree.pow(dim as u32) <= NODES).unwrap_or(2);
     Some((degree as f64).clamp(least, most) as i64)
 }
+
+/// The range of an element's degree, if it leaves that to the host.
+pub(super) fn degrees_of(declared: &[Parameter]) -> Option<[f64; 2]> {
+    Some(declared.iter().find(|key| key.name() == "degree" && key.is_optional())?.range())
+}
+
+/// The highest degree by default. Beyond it, the set-up of a cell outweighs what it gains.
+pub(super) const MAX_DEGREE: usize = 5;
 
 pub(super) fn mesh() -> Vec<Parameter> {
     let generators = ["box", "dfg-2d", "dfg-3d", "step"];
@@ -136,6 +144,14 @@ pub(super) fn adapt() -> Vec<Parameter> {
                 .positive(),
             default.max_dofs.map(|dofs| dofs as f64),
         ),
+        whole(
+            "max_degree",
+            2,
+            Problem::MAX_DEGREE - 1,
+            "With a tolerance, the degree in space rises up to this where that is cheaper than halving cells. Left out, it is 5, \
+             or `element.degree` if the case states that.",
+        )
+        .optional(),
         text(
             "memory",
             "The memory budget, as in \"16 GB\"; 90% of the machine's or the cgroup's if left out.",
@@ -177,8 +193,17 @@ const PRECONDITIONERS: Words<Preconditioner> = &[
     ("ilu", Preconditioner::Ilu),
     ("direct", Preconditioner::Direct),
 ];
-const SMOOTHERS: Words<Smoother> =
-    &[("vanka", Smoother::Vanka), ("restricted-vanka", Smoother::RestrictedVanka)];
+const SMOOTHERS: Words<Smoother> = &[
+    ("auto", Smoother::Auto),
+    ("split-vanka", Smoother::SplitVanka),
+    ("vanka", Smoother::Vanka),
+    ("restricted-vanka", Smoother::RestrictedVanka),
+];
+const COARSE_SOLVERS: Words<CoarseSolver> = &[
+    ("auto", CoarseSolver::Auto),
+    ("elimination", CoarseSolver::Elimination),
+    ("aggregation", CoarseSolver::Aggregation),
+];
 const PROJECTIONS: Words<Projection> =
     &[("helmholtz", Projection::Helmholtz), ("stokes", Projection::Stokes), ("none", Projection::None)];
 
@@ -191,7 +216,15 @@ pub(super) fn solver() -> Vec<Parameter> {
             "smoother",
             SMOOTHERS,
             default.smoother,
-            "`vanka` averages overlapping corrections; `restricted-vanka` takes one for each unknown.",
+            "`vanka` inverts each patch and averages the corrections; `restricted-vanka` takes one for each unknown; `split-vanka` \
+             shares one inverse among a field's components. `auto` is `split-vanka` in 3D while that converges, and else `vanka`.",
+        ),
+        choice(
+            "coarse_solver",
+            COARSE_SOLVERS,
+            default.coarse_solver,
+            "Whether multigrid eliminates its coarsest level, or goes on below the mesh by `aggregation`. `auto` takes what is \
+             forecast to be faster.",
         ),
         choice(
             "projection",
@@ -199,8 +232,8 @@ pub(super) fn solver() -> Vec<Parameter> {
             default.projection,
             "How the incoming state is made divergence-free where the mesh changes.",
         ),
-        whole("smoothing_steps", 1, 100, "Smoothing steps before and after each coarse correction.")
-            .default(default.smoothing_steps as f64),
+        whole("smoothing_steps", 1, 100, "Smoothing steps before and after each coarse correction. Left out, they are 3, or fewer with `split-vanka` on a slab.")
+            .optional(),
         Parameter::real("damping", "The smoother's damping factor. It is halved, at most twice, on a mesh where multigrid converges slowly.")
             .positive()
             .within(0.0, 2.0)
@@ -248,8 +281,9 @@ pub(super) fn solver_settings(arguments: &Arguments) -> Result<SolverSettings> {
     Ok(SolverSettings {
         preconditioner: chosen(arguments, "preconditioner", PRECONDITIONERS)?,
         smoother: chosen(arguments, "smoother", SMOOTHERS)?,
+        coarse_solver: chosen(arguments, "coarse_solver", COARSE_SOLVERS)?,
         projection: chosen(arguments, "projection", PROJECTIONS)?,
-        smoothing_steps: arguments.index("smoothing_steps")?,
+        smoothing_steps: arguments.index("smoothing_steps").ok(),
         damping: arguments.real("damping")?,
         coarse_cells: arguments.index("coarse_cells").ok(),
         reuse_threshold: arguments.real("reuse_threshold")?,

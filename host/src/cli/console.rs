@@ -48,6 +48,9 @@ impl Display for Console {
         };
         let header = rows.iter().take(usize::from(summary.loops.len() == 1)).map(|row| line(row, true));
         let mut text: String = header.collect();
+        if summary.loops.last_chunk().is_some_and(|[before, last]| last.degree > before.degree) {
+            text += &format!("     the degree rises to {}\n", pass.degree);
+        }
         for (row, goal) in rows.iter().zip(&pass.goals) {
             text += &line(row, false);
             text.extend(goal.reservation.iter().map(|cause| format!("     not met: {cause}\n")));

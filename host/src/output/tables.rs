@@ -40,6 +40,7 @@ pub(super) fn loops(out: impl Write, summary: &Summary) -> io::Result<()> {
         row.real("seconds.adapt", pass.seconds.adapt);
         row.real("seconds.setup", pass.seconds.setup);
         pass.goals.iter().for_each(|goal| row.real(&format!("{}.uncertainty", goal.name), goal.uncertainty));
+        row.count("degree", pass.degree as u64);
     })
 }
 

@@ -127,6 +127,7 @@ fn a_disk_that_is_full_at_any_write_loses_nothing() {
 fn past_the_budget_solutions_come_back_from_the_store() {
     // With its levels given, the solver is the same under any budget.
     let mut problem = problem("time.slabs=6 time.end=1 adapt.max_loops=1 solver.coarse_cells=4");
+    problem.adapt.memory = Some(Bytes(0));
     let need = slabflow_core::check(&problem).unwrap().memory;
     let mut within = |budget| {
         problem.adapt.memory = Some(Bytes(budget));

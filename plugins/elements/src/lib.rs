@@ -36,8 +36,7 @@ impl Element for Family {
 }
 
 fn degree() -> Parameter {
-    let summary =
-        "The degree k of the velocity. Left out, it is 5 in 2D and 3 in 3D, or lower on a large first mesh.";
+    let summary = "The degree k of the velocity. Left out, it is 5 in 2D and 3 in 3D, or lower on a large first mesh, and may rise from loop to loop.";
     Parameter::new("degree", ValueKind::INTEGER, summary).optional().within(LOWEST as f64, HIGHEST as f64)
 }
 

@@ -2,9 +2,11 @@
 
 mod adaptivity;
 mod adjoint;
+mod degrees;
 mod domains;
 mod hard_flows;
 mod jacobian;
+mod large_meshes;
 mod mesh_change;
 mod ranks;
 mod renumbering;

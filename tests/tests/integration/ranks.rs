@@ -130,6 +130,30 @@ fn stretched_cells_work_on_several_ranks() {
     check_same(&on_ranks(3, &problem, run)[0].1, &run(&problem).1, "stretched cells");
 }
 
+/// An aggregate ends where a rank's vertices do, so the iterations may differ a little.
+#[test]
+fn aggregation_and_the_split_smoother_work_on_several_ranks() {
+    let cube = "mesh.cells=[5, 5, 5]; element.degree=2; time={end=0.1, slabs=1, degree=1}; adapt.max_loops=1; \
+                goal={name='integral', integrand='vx*exp(x + 2*y) + p^2'}";
+    for (case, settings) in [
+        (CAVITY, "mesh.cells=[21, 21]; goal={name='integral', integrand='vx*exp(x + 2*y)'}"),
+        (CHANNEL, "mesh.cells=[13, 7]; time.slabs=2; solver.smoother=split-vanka"),
+        (CHANNEL, "mesh.cells=[2, 1]; time.slabs=2"),
+        (ETHIER_STEINMAN, cube),
+    ] {
+        let problem = problem(
+            case,
+            &format!("{EXACT}; adapt.max_loops=2; solver.coarse_solver=aggregation; {settings}"),
+        );
+        let alone = run(&problem).1;
+        for size in [2, 3, 4] {
+            let loops = on_ranks(size, &problem, run).remove(0).1;
+            check_same(&loops, &alone, settings);
+            assert_close(iterations(&loops), iterations(&alone), 0.25, settings);
+        }
+    }
+}
+
 #[test]
 fn three_ranks_meet_a_tolerance_as_one_does() {
     let problem = problem(VORTEX, "adapt.tolerance=2e-5");

@@ -8,8 +8,11 @@ use slabflow_tests::flows::{CAVITY, CHANNEL, COUETTE_3D, ETHIER_STEINMAN, SHEAR,
 use slabflow_tests::{Grid, Meshes, assert_close, iterations_per_step, problem, run, shipped};
 
 /// Small problems are solved directly unless `coarse_cells` asks for levels.
-const SOLVERS: [&str; 4] = [
+const SOLVERS: [&str; 7] = [
     "",
+    "solver.coarse_solver=aggregation; solver.smoother=vanka",
+    "solver.coarse_solver=aggregation; solver.smoother=split-vanka",
+    "solver.coarse_cells=1; solver.smoother=split-vanka",
     "solver.coarse_cells=1",
     "solver.coarse_cells=1; solver.smoother=restricted-vanka",
     "solver.preconditioner=ilu",
@@ -136,6 +139,14 @@ fn a_solver_that_cannot_converge_says_so() {
 }
 
 #[test]
+fn a_tolerance_that_newton_misses_is_not_blamed_on_the_flow() {
+    let settings =
+        "solver={newton_tolerance=1e-300, max_newton_iterations=3}; mesh.cells=[3, 3]; physics.viscosity=1";
+    let error = slabflow_core::run(&problem(CAVITY, settings), &mut Vec::new()).unwrap_err().to_string();
+    assert!(error.contains("There is a steady state, but"), "{error}");
+}
+
+#[test]
 fn results_do_not_depend_on_the_number_of_threads() {
     let adaptive = "adapt.max_loops=2; solver.coarse_cells=16";
     for problem in [
@@ -145,6 +156,7 @@ fn results_do_not_depend_on_the_number_of_threads() {
         ),
         problem(CHANNEL, adaptive),
         problem(CAVITY, "mesh.cells=[32, 32]; adapt.max_loops=2"),
+        problem(CAVITY, "mesh.cells=[31, 31]; adapt.max_loops=1; solver.coarse_solver=aggregation"),
         Grid::annulus(3, 6).problem(COUETTE_3D, &format!("mesh.refine=1; {adaptive}; adapt.max_loops=1")),
     ] {
         let [one, three] = [1, 3].map(|threads| {

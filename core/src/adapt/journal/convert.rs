@@ -9,7 +9,7 @@ use crate::slab::Slab;
 use crate::space::Interval;
 use crate::store::arrays::{Layout, from_record, to_record};
 use crate::store::records::{Estimate1, Goal1, Group1, Margins1, Plan1, Report1, Sample1, Seconds1, Slab1};
-use crate::{GoalReport, LoopReport, Problem, Sample, Seconds, SlabReport};
+use crate::{Degrees, GoalReport, LoopReport, Problem, Sample, Seconds, SlabReport};
 
 /// Unwraps a part of a record, or gives up on the record.
 macro_rules! or_damaged {
@@ -35,10 +35,13 @@ pub fn plan_record(plan: &LoopPlan) -> Plan1 {
     }
 }
 
-pub fn plan(problem: &Problem, record: Plan1) -> Option<LoopPlan> {
+/// Without a degree, it has the first.
+pub fn plan(problem: &Problem, record: Plan1, degree: Option<usize>) -> Option<LoopPlan> {
     let Plan1 { groups, newton_tolerance, time_resolution, adapt_seconds } = record;
     let in_patches = problem.needs_patches().ok()?;
-    let degrees = problem.degrees().ok()?;
+    let first = problem.degrees().ok()?;
+    let degrees = Degrees { space: degree.unwrap_or(first.space), ..first };
+    (first.space..=problem.max_degree().ok()?).contains(&degrees.space).then_some(())?;
     let (mut slabs, mut start) = (Vec::new(), 0.0);
     for Group1 { levels, ends } in groups {
         let mesh = Arc::new(Mesh::from_levels(&problem.mesh, &levels)?.shared_by(&problem.ranks));
@@ -82,6 +85,7 @@ pub fn margins_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Mar
         time: margins.time,
         singular_cells: margins.singular_cells[..].into(),
         site_penalties: margins.site_penalties[..].into(),
+        decay: margins.decay,
         sums: [margins.singular, margins.fronts, margins.quadratic],
     };
     estimates.iter().map(record).collect()
@@ -107,6 +111,7 @@ pub fn estimates(
                 time,
                 singular_cells,
                 site_penalties,
+                decay,
                 sums: [singular, fronts, quadratic],
             }) => {
                 let singular_cells = Some(singular_cells.into_owned())
@@ -116,6 +121,7 @@ pub fn estimates(
                     time: Some(time).filter(|time| time.is_finite())?,
                     singular_cells,
                     site_penalties: site_penalties.into_owned(),
+                    decay: Some(decay).filter(|decay| decay.is_finite())?,
                     singular,
                     fronts,
                     quadratic,

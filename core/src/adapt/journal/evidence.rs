@@ -52,6 +52,7 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
                 ([share.magnitudes, share.penalty, share.singular, share.level], share.place.position)
             })
             .collect(),
+        degree: goal.degree as u8,
         resolves_flow: goal.resolves_flow,
         tolerance: goal.tolerance,
     };
@@ -59,7 +60,7 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
 }
 
 fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Measurement>> {
-    let measurement = |Measurement1 { sums, sites, resolves_flow, tolerance }| {
+    let measurement = |Measurement1 { sums, sites, degree, resolves_flow, tolerance }| {
         let [value, eta, parts, magnitudes, singular, fronts, quadratic] = sums;
         let share = |([magnitudes, penalty, singular, level], position): ([f64; 4], _)| Site {
             place: Place { position, dim: problem.mesh.dim() },
@@ -78,6 +79,7 @@ fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Mea
             fronts,
             quadratic,
             sites,
+            degree: degree.into(),
             resolves_flow,
             tolerance,
         }

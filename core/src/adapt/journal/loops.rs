@@ -95,7 +95,8 @@ impl<'a> Journal<'a> {
             }
             _ => return Ok(None),
         };
-        let plan = or_damaged!(convert::plan(problem, head.plan));
+        let degree = evidence.as_ref().map(|known: &Evidence| known.loops[adaptive_loop][0].degree);
+        let plan = or_damaged!(convert::plan(problem, head.plan, degree));
         let are_longest = head.longest.iter().all(|&longest| convert::is_longest(problem, longest));
         or_damaged!((are_longest && head.longest.len() == plan.slabs.len()).then_some(()));
 
@@ -137,14 +138,19 @@ impl<'a> Journal<'a> {
     /// The plan of the current loop, if that has begun.
     pub fn plan(&self) -> Result<Option<LoopPlan>> {
         Ok(match Record::read(&*self.store, Topic::Primal.of(self.reports.len()), 0)? {
-            Some(Record::Plan1(plan)) => convert::plan(self.problem, plan),
+            Some(Record::Plan1(plan)) => convert::plan(self.problem, plan, None),
+            Some(Record::Plan2(plan, degree)) => convert::plan(self.problem, plan, Some(degree.into())),
             _ => None,
         })
     }
 
     /// Begins the current loop afresh.
     pub fn begin(&self, plan: &LoopPlan) -> Result<()> {
-        Record::Plan1(convert::plan_record(plan)).write(&*self.store, Topic::Primal.of(self.reports.len()), 0)
+        Record::Plan2(convert::plan_record(plan), plan.degree() as u8).write(
+            &*self.store,
+            Topic::Primal.of(self.reports.len()),
+            0,
+        )
     }
 
     /// Ends the current loop. The observer has its results before anything that they came from is removed.

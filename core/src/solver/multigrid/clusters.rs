@@ -15,7 +15,11 @@ use crate::space::Space;
 use crate::threads;
 
 /// A face is broad if its cell is this many times as long as it is thick across that face.
-const STRETCHED: f64 = 3.0;
+pub const STRETCHED: f64 = 3.0;
+
+/// The same where single cells are split. A cluster then costs many times as much as its cells, and the hexahedra of ordinary
+/// tetrahedra must stay below it.
+pub const STRETCHED_IF_SPLIT: f64 = 8.0;
 
 /// The most cells in a cluster. It bounds the cost where cells are thin in changing directions.
 const MOST_CELLS: usize = 256;
@@ -24,7 +28,12 @@ const MOST_CELLS: usize = 256;
 const MOST_COMPACT_CELLS: usize = 32;
 
 /// The own cells of each cluster. With `everywhere`, cells that are not stretched are joined too.
-pub fn find_clusters(mesh: &Mesh, enclosures: &Enclosures, everywhere: bool) -> Vec<Vec<usize>> {
+pub fn find_clusters(
+    mesh: &Mesh,
+    enclosures: &Enclosures,
+    stretched: f64,
+    everywhere: bool,
+) -> Vec<Vec<usize>> {
     let (dim, cells) = (mesh.dim(), mesh.own_cells());
     let aspects: Vec<[f64; 3]> = threads::map(cells.iter(), |&cell| {
         let widths = mesh.centre(cell).widths();
@@ -32,7 +41,7 @@ pub fn find_clusters(mesh: &Mesh, enclosures: &Enclosures, everywhere: bool) -> 
     });
     // Rounded, so that round-off does not decide between equal cells.
     let rounded = |aspect: f64| (4.0 * aspect.log2() + 0.3).floor() as i32;
-    let stretched = rounded(STRETCHED);
+    let stretched = rounded(stretched);
     if !everywhere
         && aspects.iter().all(|aspects| aspects[..dim].iter().all(|&aspect| rounded(aspect) < stretched))
     {

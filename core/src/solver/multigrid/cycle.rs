@@ -6,13 +6,13 @@ use crate::operator::Operator;
 use crate::parallel::vector::{self, map_runs};
 use crate::simd::Real;
 use crate::solver::diagonalization::Diagonalization;
-use crate::solver::system::{Precondition, SmootherCost};
+use crate::solver::system::{Precondition, SmootherCost, Smoothing};
 use crate::space::Transfer;
 
 /// Reduces the errors of one level that the level below cannot hold.
 pub trait Smoother<T>: Send + Sync {
-    /// Adds `factor` times its correction for a residual to `x`.
-    fn add_correction(&self, factor: f64, residual: &[T], x: &mut [T]);
+    /// Adds `factor` times the corrections of this rank's patches for a residual to `x`.
+    fn add_own_correction(&self, factor: f64, residual: &[T], x: &mut [T]);
 
     fn cost(&self) -> SmootherCost;
 }
@@ -28,23 +28,36 @@ pub struct VCycle<T: Real> {
     /// From the finest down. Without any, the cycle is the coarse solver alone.
     pub levels: Vec<SmoothedLevel<T>>,
     pub coarse: Box<dyn CoarseSolver<T>>,
-    /// Before the coarse correction, and again after it.
-    pub smoothing_steps: usize,
+    /// Whether its smoother is split.
+    pub splits: bool,
 }
 
 pub struct SmoothedLevel<T: Real> {
     pub operator: Operator<T>,
-    pub smoother: Box<dyn Smoother<T>>,
+    /// They share the patches among them.
+    pub smoothers: Vec<Box<dyn Smoother<T>>>,
     /// From the next level up to this one.
     pub prolongation: Arc<Transfer<T>>,
 }
 
+impl<T: Real> SmoothedLevel<T> {
+    fn smooth(&self, factor: f64, residual: &[T], x: &mut [T]) {
+        let space = &self.operator.linearization.discretization.space;
+        space.clear_ghosts(x);
+        for smoother in &self.smoothers {
+            smoother.add_own_correction(factor, residual, x);
+        }
+        space.sum_shared(x, &mut |_| ());
+    }
+}
+
 impl<T: Real> VCycle<T> {
-    fn run(&self, depth: usize, damping: f64, mut load: Vec<T>) -> Vec<T> {
-        let Some(SmoothedLevel { operator, smoother, prolongation }) = self.levels.get(depth) else {
+    fn run(&self, depth: usize, smoothing: Smoothing, mut load: Vec<T>) -> Vec<T> {
+        let Some(level @ SmoothedLevel { operator, prolongation, .. }) = self.levels.get(depth) else {
             self.coarse.solve(&mut load);
             return load;
         };
+        let (damping, steps) = (smoothing.damping, smoothing.steps[depth.min(1)]);
         // The iterate is held with the opposite sign, so that adding its image to the load gives the residual.
         let mut negated = vector::zeros(load.len());
         let residual = |negated: &[T]| {
@@ -52,14 +65,14 @@ impl<T: Real> VCycle<T> {
             operator.add_to(negated, &mut residual);
             residual
         };
-        smoother.add_correction(-damping, &load, &mut negated);
-        for _ in 1..self.smoothing_steps {
-            smoother.add_correction(-damping, &residual(&negated), &mut negated);
+        level.smooth(-damping, &load, &mut negated);
+        for _ in 1..steps {
+            level.smooth(-damping, &residual(&negated), &mut negated);
         }
-        let coarse = self.run(depth + 1, damping, prolongation.apply_transposed(&residual(&negated)));
+        let coarse = self.run(depth + 1, smoothing, prolongation.apply_transposed(&residual(&negated)));
         vector::zip(&mut negated, &prolongation.apply(&coarse), |negated, correction| *negated -= correction);
-        for _ in 0..self.smoothing_steps {
-            smoother.add_correction(-damping, &residual(&negated), &mut negated);
+        for _ in 0..steps {
+            level.smooth(-damping, &residual(&negated), &mut negated);
         }
         vector::zip(&mut load, &negated, |value, negated| *value = -negated);
         load
@@ -67,18 +80,27 @@ impl<T: Real> VCycle<T> {
 }
 
 impl<T: Real> Precondition for VCycle<T> {
-    fn apply(&self, residual: &[f64], damping: f64) -> Vec<f64> {
-        map_runs(&self.time.backward, &self.run(0, damping, map_runs(&self.time.forward, residual)))
+    fn apply(&self, residual: &[f64], smoothing: Smoothing) -> Vec<f64> {
+        map_runs(&self.time.backward, &self.run(0, smoothing, map_runs(&self.time.forward, residual)))
     }
 
     fn cost_in_iterations(&self) -> f64 {
-        // Factors take about 20, but even new ones seldom keep up the rate that waste is measured against.
-        if self.levels.is_empty() { 28.0 } else { 4.0 }
+        let is_steady = self.time.largest_shift() == 0.0;
+        match self.splits {
+            // Factors take about 20, but even new ones seldom keep up the rate that waste is measured against.
+            _ if self.levels.is_empty() => 28.0,
+            true if !is_steady => 8.0,
+            _ => 4.0,
+        }
     }
 
     fn smooth(&self, residual: &[f32], x: &mut [f32]) -> Option<SmootherCost> {
-        let smoother = &self.levels.first().filter(|_| size_of::<T>() == size_of::<f32>())?.smoother;
-        smoother.add_correction(1.0, bytemuck::cast_slice(residual), bytemuck::cast_slice_mut(x));
-        Some(smoother.cost())
+        let level = self.levels.first().filter(|_| size_of::<T>() == size_of::<f32>())?;
+        level.smooth(1.0, bytemuck::cast_slice(residual), bytemuck::cast_slice_mut(x));
+        level.smoothers.iter().map(|smoother| smoother.cost()).reduce(|a, b| SmootherCost {
+            operations: a.operations + b.operations,
+            block_bytes: a.block_bytes + b.block_bytes,
+            other_bytes: a.other_bytes + b.other_bytes,
+        })
     }
 }

@@ -4,25 +4,41 @@ use std::sync::Arc;
 
 use slabflow_plugin_api::{Pair, Patch};
 
-use super::clusters::find_clusters;
+use super::clusters::{STRETCHED, STRETCHED_IF_SPLIT, find_clusters};
 use super::patches::Patches;
 use crate::mesh::Enclosures;
 use crate::operator::Discretization;
 use crate::simd::Real;
 use crate::solver::direct::Dissection;
-use crate::space::{Space, Transfer};
+use crate::space::{Rule, Space, Transfer};
 use crate::threads;
 use crate::{Problem, Result};
+
+/// A mesh that has not this many times fewer cells is not worth a level above the vertices'.
+pub const LEAST_GAIN: f64 = 2.0;
+
+/// The multiple of their stabilisation that aggregates get once they have converged badly.
+const CAUTION: f64 = 2.5;
 
 pub struct Hierarchy<T: Real> {
     /// From the finest down, all but the coarsest.
     pub levels: Vec<Level<T>>,
     pub coarsest: Discretization<T>,
-    pub dissection: Arc<Dissection>,
+    pub coarsest_solver: Coarsest,
+}
+
+pub enum Coarsest {
+    Eliminated(Arc<Dissection>),
+    /// The level is that of the vertices, with this multiple of its usual stabilisation.
+    Aggregated {
+        caution: f64,
+    },
 }
 
 pub struct Level<T: Real> {
     pub discretization: Discretization<T>,
+    /// Whether the cells of any rank may be split.
+    pub splits: bool,
     pub patches: Arc<Patches>,
     /// From the next level up to this one.
     pub prolongation: Arc<Transfer<T>>,
@@ -45,13 +61,25 @@ impl Coarsening {
     }
 }
 
+/// Whether the split smoother can serve a pair: it needs patches of one cell, and one discontinuous constraint.
+pub fn can_split(problem: &Problem, pair: &Pair) -> bool {
+    let constraints = problem.fields.iter().filter(|field| field.is_constraint());
+    let components: usize = constraints.map(|field| field.components(problem.mesh.dim())).sum();
+    pair.patch == Patch::Cell && components == 1 && !pair.constraint.is_continuous()
+}
+
 /// The shape of a hierarchy.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Layout {
     /// The coarsest level has at most this degree and, if that is the lowest, about this many cells.
     pub coarsest_degree: usize,
     pub coarsest_cells: f64,
+    /// Whether that level is smoothed too, and has the vertices' below it.
+    pub aggregates: bool,
+    pub cautious_aggregates: bool,
     pub large_patches: bool,
+    /// Whether cells are [split](super::split) where they can be.
+    pub splits: bool,
 }
 
 impl<T: Real> Hierarchy<T> {
@@ -63,44 +91,65 @@ impl<T: Real> Hierarchy<T> {
     ) -> Result<Self> {
         let mut pair = problem.pair(finest.degree())?;
         let (mut space, mut steps) = (finest.clone(), Vec::new());
-        while space.degree() > layout.coarsest_degree
-            || space.mesh.cells().len() as f64 > layout.coarsest_cells
-        {
-            // A patch that fills an enclosure would be singular.
+        // A patch that fills an enclosure would be singular.
+        let can_smooth = |space: &Space, pair: &Pair| {
             let patch_cells = if pair.patch == Patch::Cell { 1 } else { 1 << space.dim() };
-            if enclosures.sizes(space.mesh.cells()).into_iter().any(|cells| cells <= patch_cells) {
-                break;
-            }
-            let patch = pair.patch;
+            enclosures.sizes(space.mesh.cells()).into_iter().all(|cells| cells > patch_cells)
+        };
+        while (space.degree() > layout.coarsest_degree
+            || space.mesh.cells().len() as f64 > layout.coarsest_cells)
+            && can_smooth(&space, &pair)
+        {
+            let own = pair;
             let mut mesh = space.mesh.clone();
             match Coarsening::below(&pair) {
                 Coarsening::Degree(lower) => pair = problem.pair(lower)?,
                 Coarsening::Mesh => {
                     mesh = Arc::new(mesh.adapted(&vec![-1; mesh.cells().len()]));
-                    if mesh == space.mesh {
+                    let gain = space.mesh.cells().len() as f64 / mesh.cells().len() as f64;
+                    if mesh == space.mesh || (layout.aggregates && gain < LEAST_GAIN) {
                         break;
                     }
                 }
             }
             let coarser = Arc::new(Space::of_pair(&mesh, &problem.fields, &pair));
-            steps.push((std::mem::replace(&mut space, coarser.clone()), coarser, patch));
+            steps.push((std::mem::replace(&mut space, coarser.clone()), coarser, own));
         }
-        let level = |(space, coarser, patch): (Arc<Space>, Arc<Space>, Patch)| {
+        let aggregates = layout.aggregates && can_smooth(&space, &pair);
+        if aggregates {
+            let vertices = Arc::new(Space::on_vertices(&space.mesh, &problem.fields));
+            steps.push((std::mem::replace(&mut space, vertices.clone()), vertices, pair));
+        }
+        let level = |(space, coarser, pair): (Arc<Space>, Arc<Space>, Pair)| {
+            let splits = layout.splits && can_split(problem, &pair);
             let patches = || {
-                let clusters = match patch {
-                    Patch::Cell => find_clusters(&space.mesh, enclosures, layout.large_patches),
+                let stretched = if splits { STRETCHED_IF_SPLIT } else { STRETCHED };
+                let clusters = match pair.patch {
+                    Patch::Cell => find_clusters(&space.mesh, enclosures, stretched, layout.large_patches),
                     Patch::VertexStar => Vec::new(),
                 };
-                Arc::new(Patches::new(&space, patch, problem.solver.smoother, &clusters))
+                Arc::new(Patches::new(&space, pair.patch, problem.solver.smoother, splits, &clusters))
             };
             let transfers = || (Arc::new(Transfer::new(&coarser, &space)), Transfer::new(&space, &coarser));
             let (patches, (prolongation, interpolation)) = threads::join(patches, transfers);
-            Level { discretization: Discretization::new(space), patches, prolongation, interpolation }
+            let rule = if splits { Rule::gauss(space.degree() + 1) } else { Rule::cubic(space.degree()) };
+            Level {
+                discretization: Discretization::with_rule(space, rule),
+                splits,
+                patches,
+                prolongation,
+                interpolation,
+            }
         };
-        let ((levels, coarsest), dissection) = threads::join(
+        let ((levels, coarsest), coarsest_solver) = threads::join(
             || (steps.into_iter().map(level).collect(), Discretization::new(space.clone())),
-            || Arc::new(Dissection::new(&space, enclosures)),
+            || match aggregates {
+                true => {
+                    Coarsest::Aggregated { caution: if layout.cautious_aggregates { CAUTION } else { 1.0 } }
+                }
+                false => Coarsest::Eliminated(Arc::new(Dissection::new(&space, enclosures))),
+            },
         );
-        Ok(Self { levels, coarsest, dissection })
+        Ok(Self { levels, coarsest, coarsest_solver })
     }
 }

@@ -19,8 +19,9 @@ pub struct Patches {
     /// Of the patches with a dense block. The constraint's come last, so that their pivots are not zero when their turn comes.
     pub dofs: Lists,
     pub chunks: Chunks,
-    /// See [`Space::uses_of_dofs`].
-    pub uses: Lists,
+    /// For each own cell, whether it is a patch of the split smoother, and whether any other patch needs its dense matrix.
+    pub is_split: Vec<bool>,
+    pub is_needed: Vec<bool>,
     /// The other patches, if there are any.
     pub clusters: Option<Arc<Dissection>>,
     /// For each unknown, one over the number of corrections that it takes from all ranks.
@@ -30,12 +31,21 @@ pub struct Patches {
 }
 
 impl Patches {
-    /// Each of the `clusters` takes the place of its cells' patches.
-    pub fn new(space: &Arc<Space>, patch: Patch, smoother: Smoother, clusters: &[Vec<usize>]) -> Self {
+    /// Each of the `clusters` takes the place of its cells' patches. With `splits`, the other cells are split.
+    pub fn new(
+        space: &Arc<Space>,
+        patch: Patch,
+        smoother: Smoother,
+        splits: bool,
+        clusters: &[Vec<usize>],
+    ) -> Self {
         assert!(clusters.is_empty() || patch == Patch::Cell);
         let mut is_single = vec![true; space.cell_count()];
         clusters.iter().flatten().for_each(|&cell| is_single[cell] = false);
-        let singles = (0..space.cell_count()).filter(|&cell| is_single[cell]);
+        let is_split: Vec<bool> = threads::map(is_single.iter().enumerate(), |(cell, &is_single)| {
+            splits && is_single && !meets_itself(space, cell)
+        });
+        let singles = (0..space.cell_count()).filter(|&cell| is_single[cell] && !is_split[cell]);
         let lists = || {
             let mut lists: Vec<Vec<u32>> = match patch {
                 Patch::Cell => singles.map(|cell| space.cell_dofs(cell).to_vec()).collect(),
@@ -49,7 +59,7 @@ impl Patches {
             });
             Lists::of(lists)
         };
-        let (dofs, uses) = threads::join(lists, || space.uses_of_dofs());
+        let dofs = lists();
         let mut sources = (smoother == Smoother::RestrictedVanka).then(|| vec![0; space.len]);
         let mut counts = vec![0.0; space.len];
         for patch in (0..dofs.len()).rev() {
@@ -58,9 +68,16 @@ impl Patches {
                 sources.iter_mut().for_each(|sources| sources[dof] = patch as u32);
             }
         }
-        let clusters = (!clusters.is_empty()).then(|| Arc::new(dissect(space, &uses, clusters)));
+        let clusters =
+            (!clusters.is_empty()).then(|| Arc::new(dissect(space, &space.uses_of_dofs(), clusters)));
         for branch in clusters.iter().flat_map(|clusters| &clusters.branches) {
             branch.dofs.iter().for_each(|&dof| counts[dof as usize] += 1.0);
+        }
+        let mut in_dense = counts.clone();
+        space.sum_shared(&mut in_dense, &mut |_| ());
+        let is_needed = |cell: usize| space.cell_dofs(cell).iter().any(|&dof| in_dense[dof as usize] > 0.0);
+        for cell in (0..space.cell_count()).filter(|&cell| is_split[cell]) {
+            space.cell_dofs(cell).iter().for_each(|&dof| counts[dof as usize] += 1.0);
         }
         space.sum_shared(&mut counts, &mut |_| ());
         let lists: Vec<&[u32]> = (0..dofs.len()).map(|patch| dofs.get(patch)).collect();
@@ -69,7 +86,8 @@ impl Patches {
             space: space.clone(),
             dofs,
             chunks,
-            uses,
+            is_split,
+            is_needed: (0..space.cell_count()).map(is_needed).collect(),
             clusters,
             weights: vector::map(&counts, f64::recip),
             sources,
@@ -84,6 +102,13 @@ impl Patches {
             if is_taken { self.weights[dof as usize] } else { 0.0 }
         })
     }
+}
+
+/// Whether a cell has one unknown twice, as it does between two periodic faces.
+fn meets_itself(space: &Space, cell: usize) -> bool {
+    let mut dofs = space.cell_dofs(cell)[space.components[0].local_dofs()].to_vec();
+    dofs.sort_unstable();
+    dofs.array_windows().any(|[a, b]| a == b)
 }
 
 /// For each owned vertex, all unknowns of the cells round it, less those of the constraint that other cells use.

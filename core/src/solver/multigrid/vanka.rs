@@ -15,6 +15,7 @@ use crate::simd::{Panels, Real, Scratch, Stock, flat, flat_mut, prefetch_all};
 use crate::solver::diagonalization::Mode;
 use crate::solver::direct::Frontal;
 use crate::solver::system::SmootherCost;
+use crate::space::Lists;
 use crate::threads;
 
 /// The inverses of the blocks R (S + λM) Rᵀ, with their rows weighted.
@@ -28,7 +29,7 @@ pub struct Vanka<T: Real> {
 }
 
 impl<T: Real> Vanka<T> {
-    pub fn new(patches: &Arc<Patches>, matrices: &CellMatrices<T>, modes: &[Mode]) -> Self {
+    pub fn new(patches: &Arc<Patches>, all_uses: &Lists, matrices: &CellMatrices<T>, modes: &[Mode]) -> Self {
         let (space, count, size) = (&patches.space, patches.dofs.len(), Chunks::size(patches.dofs.len()));
         let per_cell = space.per_cell as u32;
         let of_chunk = |first: usize| {
@@ -42,7 +43,7 @@ impl<T: Real> Vanka<T> {
                 let dofs = patches.dofs.get(patch);
                 uses.clear();
                 for (&dof, place) in dofs.iter().zip(0..) {
-                    uses.extend(patches.uses.get(dof as usize).iter().map(|&at| [at, place]));
+                    uses.extend(all_uses.get(dof as usize).iter().map(|&at| [at, place]));
                 }
                 uses.sort_unstable_by_key(|&[at, _]| at);
                 let (mut parts, mut rest) = (stock.zeros(dofs.len(), 2), &mut uses[..]);
@@ -82,10 +83,9 @@ impl<T: Real> Smoother<T> for Vanka<T> {
         SmootherCost { operations: operations as f64, block_bytes: blocks as f64, other_bytes: rest as f64 }
     }
 
-    fn add_correction(&self, factor: f64, residual: &[T], x: &mut [T]) {
+    fn add_own_correction(&self, factor: f64, residual: &[T], x: &mut [T]) {
         let patches = &*self.patches;
         let times = self.modes.iter().map(|mode| mode.planes).sum();
-        patches.space.clear_ghosts(x);
         let Ok(()) = patches.chunks.sum::<T, Infallible>(Portion::All, times, x, &|range, buffer, owned| {
             with_time_nodes!(times, N => Arch::new().dispatch(Correction::<T, N> {
                 vanka: self,
@@ -101,7 +101,6 @@ impl<T: Real> Smoother<T> for Vanka<T> {
         if let Some(clusters) = &self.clusters {
             clusters.add_branch_solutions(residual, factor, &patches.weights, x);
         }
-        patches.space.sum_shared(x, &mut |_| ());
     }
 }
 

@@ -2,17 +2,14 @@
 
 use std::sync::Arc;
 
-use super::cost::{Depth, SpaceSize};
+use super::cost::{Depth, SpaceSize, smoothing_steps};
 use super::escalation::{Escalation, Symptom};
 use crate::operator::{CellMatrices, Discretization, assemble};
 use crate::simd::Real;
 use crate::solver::ilu::Ilu;
 use crate::solver::multigrid::{self, Hierarchy, Layout};
-use crate::solver::system::{Precondition, System};
-use crate::{Preconditioner, Problem, Result};
-
-/// The memory of clusters over that of single cells' blocks, which are mostly stored in 16 bits.
-const LARGE_PATCHES: f64 = 3.0;
+use crate::solver::system::{Precondition, Smoothing, System};
+use crate::{CoarseSolver, Preconditioner, Problem, Result, Smoother};
 
 /// The cycles after which their rate is believed.
 const TRIAL: usize = 5;
@@ -24,8 +21,11 @@ pub struct Builder<'a> {
     allowance: f64,
     /// Whether a remedy was passed over for lack of memory.
     lacks_memory: bool,
-    /// Whether the last preconditioner had a smoother.
-    has_levels: bool,
+    /// The levels of the last preconditioner, if it had a smoother, and the length of its cycles.
+    levels: Option<Layout>,
+    pub restart: usize,
+    /// Whether it is the split smoother's, on a slab.
+    splits_slab: bool,
     /// The e-folds per cycle below which it should give way to elimination.
     break_even_rate: f64,
     single: Kept<f32>,
@@ -41,7 +41,9 @@ impl<'a> Builder<'a> {
             problem,
             allowance,
             lacks_memory: false,
-            has_levels: false,
+            levels: None,
+            restart: 0,
+            splits_slab: false,
             break_even_rate: 0.0,
             single: None,
             double: None,
@@ -56,13 +58,15 @@ impl<'a> Builder<'a> {
         escalation: Escalation,
     ) -> Result<(Box<dyn Precondition>, Vec<f64>)> {
         let problem = self.problem;
+        let depth = self.depth(on, system, escalation)?;
+        self.restart = depth.restart(self.allowance);
+        self.splits_slab = depth.layout.splits && !system.scheme.is_instant();
         if problem.solver.preconditioner == Preconditioner::Ilu {
             let frozen = system.frozen(on, &system.scheme.basis.mean(system.state), None)?;
             let sizes =
                 CellMatrices::new(&frozen, 1.0, Some(0)).row_sizes(system.diagonalization().largest_shift());
             return Ok((Box::new(Ilu::new(&on.space, assemble(&system.operator(on)?.linearization))), sizes));
         }
-        let depth = self.depth(on, system, escalation)?;
         let elimination = Escalation { elimination: true, ..escalation };
         // On a slab, a slow cycle may as well be due to the flow's change in time, which elimination does not see either.
         let is_comparable = system.scheme.is_instant() && self.permits(elimination);
@@ -70,21 +74,28 @@ impl<'a> Builder<'a> {
             true => depth.break_even_rate(problem, &self.depth(on, system, elimination)?),
             false => 0.0,
         };
-        let coarsest = depth.coarsest;
-        let cells = problem.solver.coarse_cells.map_or(coarsest.cells, |cells| cells as f64);
-        let is_asked = problem.solver.preconditioner == Preconditioner::Multigrid;
-        let layout = Layout {
-            coarsest_degree: coarsest.degree,
-            coarsest_cells: if is_asked { cells } else { coarsest.cells },
-            large_patches: escalation.large_patches,
-        };
-        if escalation.double_precision || problem.solver.preconditioner == Preconditioner::Direct {
+        if self.is_double(escalation) {
             self.single = None;
-            cycle(problem, on, system, layout, &mut self.double, &mut self.has_levels)
+            cycle(problem, on, system, depth.layout, &mut self.double, &mut self.levels)
         } else {
             self.double = None;
-            cycle(problem, on, system, layout, &mut self.single, &mut self.has_levels)
+            cycle(problem, on, system, depth.layout, &mut self.single, &mut self.levels)
         }
+    }
+
+    /// Frees the hierarchy.
+    pub fn release(&mut self) {
+        (self.single, self.double) = (None, None);
+    }
+
+    pub fn smoothing(&self, escalation: Escalation) -> Smoothing {
+        let settings = &self.problem.solver;
+        let steps = smoothing_steps(settings, self.splits_slab && escalation.halvings == 0);
+        Smoothing { damping: escalation.damping(settings.damping), steps }
+    }
+
+    pub fn is_double(&self, escalation: Escalation) -> bool {
+        escalation.double_precision || self.problem.solver.preconditioner != Preconditioner::Multigrid
     }
 
     /// The next remedy that the settings and the memory allow, if there is one.
@@ -96,10 +107,10 @@ impl<'a> Builder<'a> {
         symptom: Symptom,
     ) -> Result<Option<Escalation>> {
         // What is left to slow down the elimination of a slab is the flow's change in time, which no remedy here mends.
-        if !self.has_levels && !system.scheme.is_instant() && symptom == Symptom::Slow {
+        if self.levels.is_none() && !system.scheme.is_instant() && symptom == Symptom::Slow {
             return Ok(None);
         }
-        for remedy in escalation.remedies(symptom, self.has_levels) {
+        for remedy in escalation.remedies(symptom, self.levels) {
             if !self.permits(remedy) {
                 continue;
             }
@@ -116,7 +127,7 @@ impl<'a> Builder<'a> {
     /// Whether a new preconditioner's residual norms so far show that elimination would be faster.
     pub fn is_outdone(&self, norms: &[f64]) -> bool {
         let cycles = norms.len().saturating_sub(1);
-        self.has_levels
+        self.levels.is_some()
             && cycles >= TRIAL
             && (norms[0] / norms[cycles]).ln() < self.break_even_rate * cycles as f64
             && self.break_even_rate > 0.0
@@ -126,7 +137,7 @@ impl<'a> Builder<'a> {
     pub fn attempts(&self, escalation: Escalation) -> String {
         let first = match self.problem.solver.preconditioner {
             Preconditioner::Ilu => "ILU",
-            _ if self.has_levels || escalation.elimination => "multigrid",
+            _ if self.levels.is_some() || escalation.elimination => "multigrid",
             _ => "elimination",
         };
         let mut steps = escalation.steps();
@@ -136,32 +147,25 @@ impl<'a> Builder<'a> {
         format!("{}{rest}", steps.join(", "))
     }
 
-    /// A case that names its preconditioner, or its levels, gets those.
+    /// A case that names its preconditioner, its smoother or its levels gets those.
     fn permits(&self, remedy: Escalation) -> bool {
         let settings = &self.problem.solver;
+        let aggregates = settings.coarse_solver == CoarseSolver::Aggregation;
         settings.preconditioner == Preconditioner::Multigrid
-            && !(remedy.elimination && settings.coarse_cells.is_some())
+            && !(remedy.elimination && (settings.coarse_cells.is_some() || aggregates))
+            && !(remedy.coarse_elimination && aggregates)
+            && !(remedy.dense_blocks && settings.smoother == Smoother::SplitVanka)
     }
 
     /// Stored solutions may take half of what the first preconditioner leaves.
     fn fits(&self, on: &Discretization, system: &System, remedy: Escalation) -> Result<bool> {
-        let first = self.bytes(on, system, Escalation::default())?;
-        Ok(self.bytes(on, system, remedy)? <= 0.5 * (first + self.allowance))
+        let first = self.depth(on, system, Escalation::default())?.bytes();
+        Ok(self.depth(on, system, remedy)?.bytes() <= 0.5 * (first + self.allowance))
     }
 
     fn depth(&self, on: &Discretization, system: &System, escalation: Escalation) -> Result<Depth> {
         let finest = SpaceSize::new(self.problem, on.space.degree(), on.space.mesh.cells().len() as f64)?;
-        let nodes = system.scheme.basis.count();
-        match escalation.elimination {
-            true => Ok(Depth::none(self.problem, finest, nodes)),
-            false => Depth::choose(self.problem, finest, nodes, self.allowance),
-        }
-    }
-
-    fn bytes(&self, on: &Discretization, system: &System, escalation: Escalation) -> Result<f64> {
-        let precision = if escalation.double_precision { 2.0 } else { 1.0 };
-        let patches = if escalation.large_patches && !escalation.elimination { LARGE_PATCHES } else { 1.0 };
-        Ok(precision * patches * self.depth(on, system, escalation)?.bytes)
+        Depth::choose(self.problem, finest, system.scheme.basis.count(), self.allowance, escalation)
     }
 }
 
@@ -171,18 +175,23 @@ fn cycle<T: Real>(
     system: &System,
     layout: Layout,
     kept: &mut Kept<T>,
-    has_levels: &mut bool,
+    levels: &mut Option<Layout>,
 ) -> Result<(Box<dyn Precondition>, Vec<f64>)> {
     kept.take_if(|(known, _)| *known != layout);
     let (_, hierarchy) = match kept {
         Some(kept) => kept,
         None => {
             let hierarchy = Hierarchy::new(problem, &on.space, &system.equations.enclosures, layout)?;
-            tracing::debug!(smoothed_levels = hierarchy.levels.len(), on.space.total, "hierarchy built");
+            tracing::debug!(
+                smoothed_levels = hierarchy.levels.len(),
+                on.space.total,
+                ?layout,
+                "hierarchy built"
+            );
             kept.insert((layout, Arc::new(hierarchy)))
         }
     };
-    *has_levels = !hierarchy.levels.is_empty();
-    let (cycle, sizes) = multigrid::build(hierarchy, system, &problem.solver)?;
+    *levels = (!hierarchy.levels.is_empty()).then_some(layout);
+    let (cycle, sizes) = multigrid::build(hierarchy, system)?;
     Ok((Box::new(cycle), sizes))
 }

@@ -5,8 +5,9 @@
 
 use slabflow_plugin_api::Patch;
 
-use crate::solver::multigrid::Coarsening;
-use crate::{Preconditioner, Problem, Result};
+use super::escalation::Escalation;
+use crate::solver::multigrid::{Coarsening, LEAST_GAIN, Layout, can_split};
+use crate::{CoarseSolver, Preconditioner, Problem, Result, Smoother, SolverSettings};
 
 /// Times are counted in the bytes that could be read from memory meanwhile. These are the times of one operation of dense
 /// elimination, and of making and storing one entry of a factor and of a smoother's block, fitted to cavities of 7,000 to
@@ -14,6 +15,24 @@ use crate::{Preconditioner, Problem, Result};
 const PER_OPERATION: f64 = 0.4;
 const PER_FACTOR_ENTRY: f64 = 150.0;
 const PER_BLOCK_ENTRY: f64 = 100.0;
+
+/// The cycles with aggregates over those with an eliminated coarse level, on pipes and cavities.
+const AGGREGATED_CYCLES: f64 = 1.2;
+
+/// The same where the vertices come straight below the finest level, which saves the memory of the levels between.
+const ABRUPT_CYCLES: f64 = 2.0;
+
+/// The vectors of a solve beside its Krylov space, in steps of FGMRES.
+const WORK_VECTORS: f64 = 5.0;
+
+/// The memory of clusters over that of single cells' blocks, which are mostly stored in 16 bits.
+const LARGE_PATCHES: f64 = 3.0;
+
+/// On the finest level, and on the others. The slabs of a 3D flow are long, so that its change in time limits what a cycle
+/// gains, and more sweeps of the split smoother add little.
+pub fn smoothing_steps(settings: &SolverSettings, splits_slab: bool) -> [usize; 2] {
+    settings.smoothing_steps.map_or(if splits_slab { [1, 2] } else { [3, 3] }, |steps| [steps; 2])
+}
 
 /// How a preconditioner is used until the next one is built, in a flow that suits multigrid.
 struct Usage {
@@ -34,7 +53,7 @@ impl Usage {
 }
 
 /// The sizes of a space.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct SpaceSize {
     dim: f64,
     pub degree: usize,
@@ -44,29 +63,55 @@ pub struct SpaceSize {
     per_face: f64,
     /// The unknowns of a patch of the smoother.
     per_patch: f64,
-    /// The quadrature points of all cells.
-    pub points: f64,
+    /// The numbers at a vertex, and those of a cell's split inverse if it can have one.
+    components: f64,
+    split: Option<SplitSize>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct SplitSize {
+    entries: f64,
+    operations: f64,
+    /// The entries of the scalar matrices that it is made from.
+    matrices: f64,
 }
 
 impl SpaceSize {
     pub fn new(problem: &Problem, degree: usize, cells: f64) -> Result<Self> {
         let (pair, dim) = (problem.pair(degree)?, problem.mesh.dim() as f64);
-        let points = cells * ((3 * degree + 1).div_ceil(2) as f64).powf(dim);
-        let mut size =
-            Self { dim, degree, cells, unknowns: 0.0, per_cell: 0.0, per_face: 0.0, per_patch: 0.0, points };
+        let mut size = Self { dim, degree, cells, ..Self::default() };
+        let constraints = pair.constraint.factors(dim as usize).len() as f64;
+        let mut split = SplitSize::default();
         for field in &problem.fields {
             let (basis, components) = (pair.basis(field), field.components(dim as usize) as f64);
             let (functions, own) = (basis.factors(dim as usize).len() as f64, basis.degree() as f64);
             size.per_cell += components * functions;
+            size.components += components;
             if basis.is_continuous() {
                 size.unknowns += components * (own * cells.powf(dim.recip()) + 1.0).powf(dim);
                 size.per_face += components * own.powf(dim - 1.0);
+                let panel = |rows: f64, columns: f64| (rows / 16.0).ceil() * 16.0 * (columns + 2.0);
+                split.entries += panel(functions, functions)
+                    + components * (panel(constraints, functions) + panel(functions, constraints));
+                split.matrices += functions.powi(2) * if problem.time.is_some() { 2.0 } else { 1.0 };
+                split.operations += 3.0 * functions * (functions + components * constraints).powi(2);
             } else {
                 size.unknowns += components * functions * cells;
             }
         }
         size.per_patch = size.per_cell * if pair.patch == Patch::Cell { 1.0 } else { 0.8 * dim.exp2() };
+        size.split = can_split(problem, &pair).then_some(split);
         Ok(size)
+    }
+
+    /// The points of all cells, for a rule with so many along an axis.
+    pub fn points(&self, per_axis: usize) -> f64 {
+        self.cells * (per_axis as f64).powf(self.dim)
+    }
+
+    /// The bytes of its numbering.
+    pub fn numbering_bytes(&self) -> f64 {
+        self.cells * (8.0 * self.per_cell + 200.0) + 14.0 * self.unknowns
     }
 
     /// The next level of multigrid.
@@ -82,7 +127,7 @@ impl SpaceSize {
     }
 
     /// The entries of the cell matrices, which live only while a level is built.
-    pub fn matrix_entries(&self) -> f64 {
+    fn matrix_entries(&self) -> f64 {
         1.3 * self.cells * self.per_cell.powi(2)
     }
 
@@ -95,115 +140,236 @@ impl SpaceSize {
         let entries = self.cells * (self.per_cell.powi(2) + fill * self.per_face.powi(2));
         let operations = self.cells * (self.per_cell.powi(3) + operations * self.per_face.powi(3));
         let building = PER_OPERATION * operations + PER_FACTOR_ENTRY * entries;
-        Cost { building, iterating: iterations * 3.0 * entries, entries }
+        let passing = 4.0 * self.matrix_entries();
+        Cost {
+            building,
+            iterating: iterations * 3.0 * entries,
+            per_node: 4.0 * entries,
+            shared: 0.0,
+            passing,
+        }
     }
 
-    /// Nearly all blocks are in 16 bits, and the rest of the entries is room for those that are not.
-    fn smoothing(&self, sweeps: f64) -> Cost {
-        let entries = 0.65 * self.cells * (self.per_patch + 8.0) * self.per_patch;
-        let operations = 3.0 * self.cells * self.per_patch.powi(3);
-        let operator = 100.0 * self.dim * self.points;
-        let building = PER_OPERATION * operations + PER_BLOCK_ENTRY * entries;
-        Cost { building, iterating: sweeps * (3.0 * entries + operator), entries }
+    /// Nearly all blocks are in 16 bits, and the rest of the bytes is room for those that are not. The finest level has
+    /// lists of its own only for its transfers.
+    fn smoothing(&self, sweeps: f64, splits: bool, is_finest: bool) -> Cost {
+        let split = self.split.filter(|_| splits);
+        let (entries, operations, passing, per_axis) = match split {
+            Some(SplitSize { entries, operations, matrices }) => {
+                (entries, operations, 5.0 * self.cells * matrices, self.degree + 1)
+            }
+            None => (
+                (self.per_patch + 8.0) * self.per_patch,
+                3.0 * self.per_patch.powi(3),
+                4.0 * self.matrix_entries(),
+                (3 * self.degree + 1).div_ceil(2),
+            ),
+        };
+        let (entries, points) = (0.65 * self.cells * entries, self.points(per_axis));
+        // A split inverse is made from a whole scalar matrix, which is dearer for each entry.
+        let per_entry = PER_BLOCK_ENTRY * if split.is_some() { 2.5 } else { 1.0 };
+        Cost {
+            building: PER_OPERATION * self.cells * operations + per_entry * entries,
+            iterating: sweeps * (3.0 * entries + 100.0 * self.dim * points),
+            per_node: 4.0 * entries,
+            shared: 18.0 * self.dim * self.dim * points
+                + if is_finest { 0.3 } else { 1.0 } * self.numbering_bytes(),
+            passing,
+        }
+    }
+
+    /// The vertices' level, and all below it.
+    fn aggregation(&self, cycles: f64) -> Cost {
+        let entries = 1.3 * self.cells * 3f64.powf(self.dim) * self.components.powi(2);
+        Cost {
+            building: 2.0 * PER_BLOCK_ENTRY * entries,
+            iterating: cycles * 60.0 * entries,
+            per_node: 16.0 * self.cells * self.components.powi(2),
+            shared: 8.0 * entries,
+            passing: 10.0 * entries,
+        }
     }
 }
 
-/// For one time node.
 #[derive(Clone, Copy, Debug, Default)]
 struct Cost {
+    /// The times for one time node.
     building: f64,
     iterating: f64,
-    /// The numbers that are stored.
-    entries: f64,
+    /// The bytes in single precision that are kept for each time node and for all of them, and those that live only while
+    /// a level is built.
+    per_node: f64,
+    shared: f64,
+    passing: f64,
 }
 
 /// A choice of levels.
 #[derive(Clone, Copy, Debug)]
 pub struct Depth {
-    /// The level that is eliminated.
-    pub coarsest: SpaceSize,
-    /// The bytes of all ranks in single precision.
-    pub bytes: f64,
+    pub layout: Layout,
     cost: Cost,
+    /// The bytes of all ranks: those that it keeps, and those of one step of FGMRES.
+    kept: f64,
+    step: f64,
+    /// The least and the most steps of a cycle.
+    steps: [usize; 2],
 }
 
 impl Depth {
-    /// The levels that the settings ask for, or else the fastest that fit in `allowance` bytes, or else the leanest.
-    pub fn choose(problem: &Problem, finest: SpaceSize, nodes: usize, allowance: f64) -> Result<Self> {
-        let choices = Self::all(problem, finest, nodes)?;
-        if problem.solver.preconditioner != Preconditioner::Multigrid {
+    /// The levels that the settings and the remedies ask for, or else the fastest that fit in `allowance` bytes, or else the
+    /// leanest.
+    pub fn choose(
+        problem: &Problem,
+        finest: SpaceSize,
+        nodes: usize,
+        allowance: f64,
+        escalation: Escalation,
+    ) -> Result<Self> {
+        let settings = &problem.solver;
+        let (aggregated, mut choices): (Vec<Self>, Vec<Self>) =
+            Self::all(problem, finest, nodes, escalation)?
+                .into_iter()
+                .partition(|depth| depth.layout.aggregates);
+        if settings.preconditioner != Preconditioner::Multigrid || escalation.elimination {
             return Ok(choices[0]);
         }
-        if let Some(most) = problem.solver.coarse_cells {
-            let lowest = choices[choices.len() - 1].coarsest.degree;
-            let is_coarse = |size: &SpaceSize| size.degree == lowest && size.cells <= most as f64;
-            return Ok(*choices
-                .iter()
-                .find(|depth| is_coarse(&depth.coarsest))
-                .unwrap_or(&choices[choices.len() - 1]));
+        let deepest = choices[choices.len() - 1];
+        if settings.coarse_solver == CoarseSolver::Aggregation {
+            choices = aggregated.clone();
+        } else if let Some(most) = settings.coarse_cells {
+            let coarsest_cells = most as f64;
+            let is_coarse = |depth: &&Self| {
+                depth.layout.coarsest_degree == deepest.layout.coarsest_degree
+                    && depth.layout.coarsest_cells <= coarsest_cells
+            };
+            let depth = *choices.iter().find(is_coarse).unwrap_or(&deepest);
+            return Ok(Self { layout: Layout { coarsest_cells, ..depth.layout }, ..depth });
+        } else if settings.coarse_solver == CoarseSolver::Auto && !escalation.coarse_elimination {
+            choices.extend(aggregated);
         }
         let depths = || choices.iter().copied();
-        let fastest = depths()
-            .filter(|depth| depth.bytes <= allowance)
-            .min_by(|a, b| a.cost.time().total_cmp(&b.cost.time()));
-        Ok(fastest.or_else(|| depths().min_by(|a, b| a.bytes.total_cmp(&b.bytes))).unwrap_or(choices[0]))
+        let fastest =
+            depths().filter(|depth| depth.bytes() <= allowance).min_by(|a, b| a.time().total_cmp(&b.time()));
+        Ok(fastest.or_else(|| depths().min_by(|a, b| a.bytes().total_cmp(&b.bytes()))).unwrap_or(deepest))
     }
 
-    /// Elimination of the finest level.
-    pub fn none(problem: &Problem, finest: SpaceSize, nodes: usize) -> Self {
-        Self::of(finest, nodes, finest, finest.elimination(Usage::of(problem).eliminations))
+    /// The least that the solver needs. FGMRES takes the room of what lived while the levels were built.
+    pub fn bytes(&self) -> f64 {
+        self.kept + self.cost.passing.max(self.solve_bytes(self.steps[0]))
+    }
+
+    /// The same with cycles as long as most solves are, as far as the allowance has room for them.
+    pub fn expected_bytes(&self, allowance: f64) -> f64 {
+        self.bytes().max(self.kept + self.solve_bytes(self.restart(allowance).min(self.steps[1] / 2)))
+    }
+
+    fn solve_bytes(&self, steps: usize) -> f64 {
+        (steps as f64 + WORK_VECTORS) * self.step
+    }
+
+    /// After how many steps FGMRES starts afresh. Stored solutions may take half of what the least need leaves.
+    pub fn restart(&self, allowance: f64) -> usize {
+        let room = 0.5 * (self.bytes() + allowance) - self.kept - self.solve_bytes(0);
+        ((room / self.step) as usize).clamp(self.steps[0], self.steps[1])
+    }
+
+    /// For one time node.
+    pub fn time(&self) -> f64 {
+        self.cost.building + self.cost.iterating
     }
 
     /// The e-folds per cycle below which these levels take longer than `elimination`.
     pub fn break_even_rate(&self, problem: &Problem, elimination: &Self) -> f64 {
-        let spare = (elimination.cost.time() - self.cost.building).max(self.cost.iterating);
+        let spare = (elimination.time() - self.cost.building).max(self.cost.iterating);
         Usage::of(problem).rate * self.cost.iterating / spare
     }
 
-    fn all(problem: &Problem, finest: SpaceSize, nodes: usize) -> Result<Vec<Self>> {
-        let cycles = Usage::of(problem).cycles;
-        let sweeps = cycles * 2.0 * problem.solver.smoothing_steps as f64;
-        let mut choices = vec![Self::none(problem, finest, nodes)];
+    /// Elimination of the finest level and of each coarser one, and then aggregation below the lowest level and below the finest.
+    fn all(problem: &Problem, finest: SpaceSize, nodes: usize, escalation: Escalation) -> Result<Vec<Self>> {
+        let (settings, Usage { eliminations, cycles, .. }) = (&problem.solver, Usage::of(problem));
+        let splits = finest.split.is_some()
+            && !escalation.large_patches
+            && match settings.smoother {
+                Smoother::Auto => finest.dim == 3.0 && !escalation.dense_blocks,
+                smoother => smoother == Smoother::SplitVanka,
+            };
+        let [_, steps] = smoothing_steps(settings, splits && problem.time.is_some());
+        let smoothing = |size: SpaceSize| {
+            let cost = size.smoothing(cycles * 2.0 * steps as f64, splits, size.unknowns == finest.unknowns);
+            Cost {
+                per_node: cost.per_node * if escalation.large_patches { LARGE_PATCHES } else { 1.0 },
+                ..cost
+            }
+        };
+        let depth = |coarsest: SpaceSize, aggregates: bool, cost: Cost| {
+            let (coarsest_degree, coarsest_cells) = (coarsest.degree, coarsest.cells);
+            let layout = Layout {
+                coarsest_degree,
+                coarsest_cells,
+                aggregates,
+                cautious_aggregates: escalation.cautious_aggregates,
+                large_patches: escalation.large_patches,
+                splits,
+            };
+            Self::new(problem, finest, nodes, escalation, layout, cost)
+        };
+        let mut choices = vec![depth(finest, false, finest.elimination(eliminations))];
         let (mut size, mut above) = (finest, Cost::default());
+        let (mut lowest, mut smoothed) = (finest, smoothing(finest));
         while let Some(coarser) = size.coarser(problem)? {
-            above = above.plus(size.smoothing(sweeps));
+            above = above.plus(smoothing(size));
+            if coarser.degree < size.degree || LEAST_GAIN * coarser.cells <= size.cells {
+                (lowest, smoothed) = (coarser, above.plus(smoothing(coarser)));
+            }
             size = coarser;
-            choices.push(Self::of(finest, nodes, size, above.plus(size.elimination(cycles))));
+            choices.push(depth(size, false, above.plus(size.elimination(cycles))));
+        }
+        let aggregated = |above: Cost, lowest: SpaceSize, slowness: f64| {
+            let cost = above.plus(lowest.aggregation(cycles));
+            Cost { iterating: slowness * cost.iterating, ..cost }
+        };
+        choices.push(depth(
+            SpaceSize { cells: 0.0, ..lowest },
+            true,
+            aggregated(smoothed, lowest, AGGREGATED_CYCLES),
+        ));
+        if lowest.unknowns < finest.unknowns {
+            choices.push(depth(finest, true, aggregated(smoothing(finest), finest, ABRUPT_CYCLES)));
         }
         Ok(choices)
     }
 
-    fn of(finest: SpaceSize, nodes: usize, coarsest: SpaceSize, cost: Cost) -> Self {
-        Self { coarsest, bytes: 4.0 * (finest.matrix_entries() + nodes as f64 * cost.entries), cost }
+    fn new(
+        problem: &Problem,
+        finest: SpaceSize,
+        nodes: usize,
+        escalation: Escalation,
+        layout: Layout,
+        cost: Cost,
+    ) -> Self {
+        let nodes = nodes as f64;
+        let is_double =
+            escalation.double_precision || problem.solver.preconditioner != Preconditioner::Multigrid;
+        let precision = if is_double { 2.0 } else { 1.0 };
+        let (kept, steps) = match problem.solver.preconditioner {
+            // With so weak a preconditioner, short cycles stall.
+            Preconditioner::Ilu => (24.0 * finest.cells * (finest.per_cell * nodes).powi(2), [40, 400]),
+            _ => (precision * (nodes * cost.per_node + cost.shared), [10, 40]),
+        };
+        let cost = Cost { passing: precision * cost.passing, ..cost };
+        Self { layout, cost, kept, step: precision * 8.0 * finest.unknowns * nodes, steps }
     }
 }
 
 impl Cost {
+    /// With the levels below, which are built later, in the room of what was passing.
     fn plus(self, other: Self) -> Self {
         Self {
             building: self.building + other.building,
             iterating: self.iterating + other.iterating,
-            entries: self.entries + other.entries,
+            per_node: self.per_node + other.per_node,
+            shared: self.shared + other.shared,
+            passing: (self.passing - other.per_node - other.shared).max(other.passing),
         }
     }
-
-    fn time(self) -> f64 {
-        self.building + self.iterating
-    }
-}
-
-/// The bytes of the preconditioner that a solver with this allowance starts with.
-pub fn preconditioner_bytes(
-    problem: &Problem,
-    finest: SpaceSize,
-    nodes: usize,
-    allowance: f64,
-) -> Result<f64> {
-    Ok(match problem.solver.preconditioner {
-        Preconditioner::Ilu => {
-            8.0 * finest.matrix_entries() + 24.0 * finest.cells * (finest.per_cell * nodes as f64).powi(2)
-        }
-        Preconditioner::Direct => 2.0 * Depth::none(problem, finest, nodes).bytes,
-        Preconditioner::Multigrid => Depth::choose(problem, finest, nodes, allowance)?.bytes,
-    })
 }

@@ -1,5 +1,7 @@
 //! What the solver on one mesh tries next when its preconditioner converges badly.
 
+use crate::solver::multigrid::Layout;
+
 /// The iterations over which convergence is judged.
 const TRIAL: usize = 8;
 
@@ -10,6 +12,12 @@ const TOO_SLOW: [f64; 2] = [0.15, 0.05];
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Escalation {
     pub double_precision: bool,
+    /// The smoother is not split.
+    pub dense_blocks: bool,
+    /// Aggregates have more stabilisation.
+    pub cautious_aggregates: bool,
+    /// The coarsest level is not aggregated.
+    pub coarse_elimination: bool,
     /// The smoother solves on clusters of cells everywhere.
     pub large_patches: bool,
     /// The finest level is eliminated, whatever that costs in time.
@@ -29,17 +37,31 @@ pub enum Symptom {
 }
 
 impl Escalation {
-    /// The steps that might cure a symptom, the most promising first. `has_levels` says whether there is a smoother.
-    pub fn remedies(self, symptom: Symptom, has_levels: bool) -> Vec<Self> {
+    /// The steps that might cure a symptom of these levels, if there are any, the most promising first.
+    pub fn remedies(self, symptom: Symptom, levels: Option<Layout>) -> Vec<Self> {
         let precision = Self { double_precision: true, ..self };
         let smoother = Self { large_patches: true, halvings: 0, ..self };
         let elimination = Self { elimination: true, ..self };
-        let mut remedies = match (has_levels, symptom) {
-            (false, _) => vec![precision],
-            (true, Symptom::Outdone) => vec![elimination],
-            (true, Symptom::Breakdown) => vec![precision, smoother, elimination],
-            (true, Symptom::Slow) => vec![smoother, elimination, precision],
-        };
+        let Some(layout) = levels else { return Vec::from_iter((precision != self).then_some(precision)) };
+        let mut remedies = Vec::new();
+        if symptom != Symptom::Outdone {
+            remedies.extend(layout.aggregates.then_some(Self {
+                cautious_aggregates: true,
+                halvings: 0,
+                ..self
+            }));
+            remedies.extend(layout.aggregates.then_some(Self {
+                coarse_elimination: true,
+                halvings: 0,
+                ..self
+            }));
+            remedies.extend(layout.splits.then_some(Self { dense_blocks: true, halvings: 0, ..self }));
+        }
+        match symptom {
+            Symptom::Outdone => remedies.push(elimination),
+            Symptom::Breakdown => remedies.extend([precision, smoother, elimination]),
+            Symptom::Slow => remedies.extend([smoother, elimination, precision]),
+        }
         let is_new = |next: &Self| Self { halvings: self.halvings, ..*next } != self;
         remedies.retain(is_new);
         remedies
@@ -49,6 +71,9 @@ impl Escalation {
     pub fn steps(self) -> Vec<&'static str> {
         let steps = [
             (self.halvings > 0, "more damping"),
+            (self.cautious_aggregates, "stabler aggregates"),
+            (self.coarse_elimination, "an eliminated coarse level"),
+            (self.dense_blocks, "dense blocks"),
             (self.large_patches, "larger patches"),
             (self.elimination, "elimination"),
             (self.double_precision, "double precision"),
@@ -78,6 +103,9 @@ impl Escalation {
             | self.halvings << 1
             | u8::from(self.large_patches) << 3
             | u8::from(self.elimination) << 4
+            | u8::from(self.dense_blocks) << 5
+            | u8::from(self.coarse_elimination) << 6
+            | u8::from(self.cautious_aggregates) << 7
     }
 
     pub fn from_byte(byte: u8) -> Self {
@@ -86,6 +114,9 @@ impl Escalation {
             halvings: (byte >> 1 & 3).min(TOO_SLOW.len() as u8),
             large_patches: byte & 8 != 0,
             elimination: byte & 16 != 0,
+            dense_blocks: byte & 32 != 0,
+            coarse_elimination: byte & 64 != 0,
+            cautious_aggregates: byte & 128 != 0,
         }
     }
 }
@@ -108,12 +139,32 @@ mod tests {
     fn every_remedy_is_tried_once_and_survives_a_checkpoint() {
         for symptom in [Symptom::Breakdown, Symptom::Slow] {
             let (mut escalation, mut count) = (Escalation::default(), 0);
-            while let Some(&next) = escalation.remedies(symptom, !escalation.elimination).first() {
+            let levels = |so_far: Escalation| {
+                (!so_far.elimination).then_some(Layout {
+                    coarsest_degree: 2,
+                    coarsest_cells: 0.0,
+                    aggregates: !so_far.coarse_elimination,
+                    cautious_aggregates: so_far.cautious_aggregates,
+                    large_patches: so_far.large_patches,
+                    splits: !so_far.dense_blocks,
+                })
+            };
+            while let Some(&next) = escalation.remedies(symptom, levels(escalation)).first() {
                 (escalation, count) = (Escalation::from_byte(next.to_byte()), count + 1);
             }
             assert_eq!(
                 (count, escalation.steps()),
-                (3, vec!["larger patches", "elimination", "double precision"])
+                (
+                    6,
+                    vec![
+                        "stabler aggregates",
+                        "an eliminated coarse level",
+                        "dense blocks",
+                        "larger patches",
+                        "elimination",
+                        "double precision"
+                    ]
+                )
             );
         }
     }

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use builder::Builder;
-pub use cost::{SpaceSize, preconditioner_bytes};
+pub use cost::{Depth, SpaceSize};
 pub use escalation::Escalation;
 use escalation::Symptom;
 use reuse::{Purpose, Reuse};
@@ -21,15 +21,16 @@ use crate::operator::Discretization;
 use crate::parallel::vector;
 use crate::simd::Matrix;
 use crate::space::{Interval, TimeScheme};
-use crate::{Preconditioner, Problem, Result, SolverSettings};
+use crate::{Problem, Result, SolverSettings};
 
 /// A cycle that gains fewer e-folds has stalled.
 const STALLED: f64 = 0.1;
 
-/// After how many steps FGMRES starts afresh. With a weak preconditioner, short cycles stall.
-pub fn restart(preconditioner: Preconditioner) -> usize {
-    if preconditioner == Preconditioner::Ilu { 400 } else { 40 }
-}
+/// A fresh preconditioner is slow if so many iterations in all would not be enough.
+const PATIENCE: f64 = 60.0;
+
+/// Down to this reduction, a cycle may keep its vectors in single precision.
+const SINGLE_REDUCTION: f64 = 0.99e-5;
 
 /// All that a solver carries from one slab to the next. The preconditioner can be built again from it.
 #[derive(Clone)]
@@ -94,7 +95,13 @@ impl<'a> Policy<'a> {
         self.built = None;
     }
 
-    /// The same after a failure, whose remedies an easier system may not need.
+    /// Frees all its memory.
+    pub fn release(&mut self) {
+        self.discard();
+        self.builder.release();
+    }
+
+    /// Asks for a new preconditioner after a failure, whose remedies an easier system may not need.
     pub fn start_afresh(&mut self) {
         self.discard();
         self.escalation.take();
@@ -115,6 +122,16 @@ impl<'a> Policy<'a> {
 
     pub fn settings(&self) -> &SolverSettings {
         &self.builder.problem.solver
+    }
+
+    /// After how many steps FGMRES starts afresh.
+    pub(super) fn restart(&self) -> usize {
+        self.builder.restart
+    }
+
+    /// Whether a cycle that aims at this reduction needs its vectors in double precision.
+    pub(super) fn needs_double(&self, reduction: f64) -> bool {
+        reduction < SINGLE_REDUCTION || self.builder.is_double(self.escalation.get())
     }
 
     pub(super) fn preconditioner(&self) -> Option<&dyn Precondition> {
@@ -186,7 +203,7 @@ impl<'a> Policy<'a> {
             return None;
         }
         let residual = vector::combine(scaled, &built.scales, |value, scale| value / scale);
-        Some(built.inverse.apply(&residual, self.escalation.get().damping(self.settings().damping)))
+        Some(built.inverse.apply(&residual, self.builder.smoothing(self.escalation.get())))
     }
 
     pub(super) fn record(&mut self, cycle: &Cycle, target: f64) {
@@ -214,8 +231,7 @@ impl<'a> Policy<'a> {
                 Symptom::Outdone
             } else if is_stalled {
                 Symptom::Breakdown
-            } else if (cycle.last / target).ln() > 0.5 * gained {
-                // Half as many iterations again would not be enough.
+            } else if (cycle.first / target).ln() > gained * (PATIENCE / cycle.iterations as f64).max(1.5) {
                 Symptom::Slow
             } else {
                 return Ok(true);
