@@ -1,7 +1,8 @@
 //! The figures of docs/performance.md and docs/cluster.md. Linux only, on an otherwise idle machine.
 //!
 //! `cargo bench --bench performance -- NAME...` runs some of the parts below. `cylinder` also times the
-//! command in `SLABFLOW_PEER`, if that is set, and `parallel` uses ranks with `--features mpi`.
+//! command in `SLABFLOW_PEER`, if that is set, and `pipe` the build in `SLABFLOW_BASELINE`. `parallel` uses ranks with
+//! `--features mpi`, and `tetrahedra` needs `gmsh` on the path.
 
 mod kernels;
 mod machine;
@@ -9,6 +10,7 @@ mod machine;
 mod memory;
 mod process;
 mod runs;
+mod three_d;
 
 /// A cavity whose lid starts smoothly, with dG(1)-Q2 on two slabs.
 const CAVITY: &str = r#"
@@ -29,13 +31,16 @@ fn cube(dim: usize, cells: usize) -> String {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 6] = [
+    let parts: [(&str, fn()); 9] = [
         ("kernels", kernels::all),
         ("cylinder", runs::cylinder),
         ("patch", runs::patch),
         ("parallel", runs::parallel),
         ("scaling", runs::scaling),
         ("vortex", runs::vortex),
+        ("cases-3d", three_d::cases),
+        ("pipe", three_d::pipe),
+        ("tetrahedra", three_d::tetrahedra),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     assert!(wanted.iter().all(|word| parts.iter().any(|(name, _)| name == word)), "no such part: {wanted:?}");

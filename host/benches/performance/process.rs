@@ -29,8 +29,13 @@ impl Measured {
 
 /// Runs a case's text with settings as `--set` takes them, with spaces between them.
 pub fn run(case: &str, settings: &str, ranks: usize, threads: usize) -> Measured {
+    run_with(env!("CARGO_BIN_EXE_slabflow"), case, settings, ranks, threads)
+}
+
+/// The same with another build.
+pub fn run_with(binary: &str, case: &str, settings: &str, ranks: usize, threads: usize) -> Measured {
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
-    let (folder, binary) = (folder.path().canonicalize().unwrap(), env!("CARGO_BIN_EXE_slabflow"));
+    let folder = folder.path().canonicalize().unwrap();
     fs::write(folder.join("case.toml"), case).unwrap();
     let mut command = Command::new(if ranks > 1 { "mpirun" } else { binary });
     if ranks > 1 {

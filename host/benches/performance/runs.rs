@@ -54,7 +54,7 @@ pub fn patch() {
     }
 }
 
-fn shares(measured: &Measured) {
+pub fn shares(measured: &Measured) {
     let [primal, dual, estimate] = [
         measured.sum(|pass| pass.seconds.primal),
         measured.sum(|pass| pass.seconds.dual),
@@ -106,18 +106,29 @@ pub fn parallel() {
 }
 
 pub fn scaling() {
-    for (dim, sizes) in [(2, [80, 256]), (3, [10, 24])] {
-        let [small, large] = sizes.map(|cells| {
-            let measured = run(CAVITY, &format!("{} output.frames=0", cube(dim, cells)), 1, 1);
-            let (stored, largest) = (measured.last().total_dofs as f64, measured.last().max_dual_dofs as f64);
-            let (time, memory) = (1e6 * measured.seconds / stored, (measured.peak - 16.0 * stored) / largest);
-            println!("{dim}D, {stored} unknowns: {time:.1} µs each; {memory:.0} B for each of the adjoint's {largest}, plus 16 B stored");
-            [stored, time, measured.peak / stored]
+    let vortex = "adapt={max_loops=1}";
+    for (name, case, dim, sizes, settings) in [
+        ("vortex", VORTEX, 2, [64, 208], [vortex; 2]),
+        (
+            "vortex, the larger by multigrid",
+            VORTEX,
+            2,
+            [64, 208],
+            [vortex, "adapt={max_loops=1} solver.coarse_cells=2704"],
+        ),
+        ("cavity", CAVITY, 3, [10, 24], [""; 2]),
+    ] {
+        println!("{name}");
+        let [small, large] = [0, 1].map(|index| {
+            let measured =
+                run(case, &format!("{} {} output.frames=0", cube(dim, sizes[index]), settings[index]), 1, 1);
+            let unknowns = measured.last().total_dofs as f64;
+            let (time, memory) = (1e6 * measured.seconds / unknowns, measured.peak / unknowns);
+            println!("  {unknowns} unknowns: {time:.1} µs and {memory:.0} B for each");
+            [time, memory]
         });
-        let [unknowns, time, memory] = [0, 1, 2].map(|i| large[i] / small[i]);
-        println!(
-            "{dim}D at {unknowns:.1} times the unknowns: {time:.2} times the time and {memory:.2} times the memory for each"
-        );
+        let [time, memory] = [0, 1].map(|index| large[index] / small[index]);
+        println!("  {time:.2} times the time and {memory:.2} times the memory for each");
     }
 }
 
