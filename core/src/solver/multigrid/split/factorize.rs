@@ -154,7 +154,8 @@ impl<'a, T: Real> Factorizer<'a, T> {
             .flat_map(|(cell, places)| {
                 self.matrices.walls(*cell, field).map(move |face| self.hold(*cell, field, &face, places))
             })
-            .filter_map(|hold| hold.trace().is_normal().then(|| hold / hold.trace()))
+            .filter(|hold| hold.trace().is_normal())
+            .map(|hold| hold / hold.trace())
             .collect();
         if holds.is_empty() || self.patches.space.dim() < 3 {
             return None;
