@@ -1,13 +1,14 @@
 //! The figures of docs/performance.md and docs/cluster.md. Linux only, on an otherwise idle machine.
 //!
-//! `cargo bench --bench performance -- NAME...` runs some of the parts below. `cylinder` also times the
-//! command in `SLABFLOW_PEER`, if that is set, and `pipe` the build in `SLABFLOW_BASELINE`. `parallel` uses ranks with
-//! `--features mpi`, and `tetrahedra` needs `gmsh` on the path.
+//! `cargo bench --bench performance -- NAME...` runs some of the parts below. `pipe` also times the build in
+//! `SLABFLOW_BASELINE`, and `parallel` uses ranks with `--features mpi`. `tetrahedra` needs `gmsh` on the path, and `peers`
+//! what the scripts in `peers/` name.
 
 mod kernels;
 mod machine;
 #[path = "../common/memory.rs"]
 mod memory;
+mod peers;
 mod process;
 mod runs;
 mod three_d;
@@ -31,8 +32,9 @@ fn cube(dim: usize, cells: usize) -> String {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 9] = [
+    let parts: [(&str, fn()); 10] = [
         ("kernels", kernels::all),
+        ("peers", peers::all),
         ("cylinder", runs::cylinder),
         ("patch", runs::patch),
         ("parallel", runs::parallel),

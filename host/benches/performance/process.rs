@@ -1,11 +1,13 @@
-//! One run of the binary, with its time and its memory.
+//! One run of a program, with its time and its memory.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::process::{Command, Stdio};
+use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use slabflow::{LoopSummary, Summary};
+
+use crate::memory::peak_bytes;
 
 pub struct Measured {
     /// From the start of the process to its end, with all output.
@@ -43,24 +45,38 @@ pub fn run_with(binary: &str, case: &str, settings: &str, ranks: usize, threads:
     }
     command.args(["run", "case.toml", "--out", "out", "-v", "--threads", &threads.to_string()]);
     command.args(settings.split_whitespace().flat_map(|setting| ["--set", setting]));
-    command.current_dir(&folder).stdout(Stdio::null()).stderr(File::create(folder.join("log")).unwrap());
+    let Finished { seconds, peak, log, .. } = finish(&mut command, &folder);
+    let summary: Summary =
+        serde_json::from_slice(&fs::read(folder.join("out/summary.json")).unwrap()).unwrap();
+    Measured { seconds, peak, loops: summary.loops, log }
+}
 
+/// Any command that has succeeded.
+pub struct Finished {
+    pub seconds: f64,
+    /// The most resident bytes of the process or any of its children.
+    pub peak: f64,
+    pub output: String,
+    pub log: String,
+}
+
+/// Runs a command in a folder.
+pub fn finish(command: &mut Command, folder: &Path) -> Finished {
+    let [output, log] = ["output", "log"].map(|name| folder.join(name));
+    command.current_dir(folder).stdout(File::create(&output).unwrap()).stderr(File::create(&log).unwrap());
     let start = Instant::now();
-    let (mut child, mut peaks) = (command.spawn().unwrap(), BTreeMap::new());
+    let (mut child, mut peak) = (command.spawn().unwrap(), 0.0);
     let status = loop {
         match child.try_wait().unwrap() {
             Some(status) => break status,
-            None => peaks.extend(
-                family(child.id()).into_iter().filter_map(|id| Some((id, crate::memory::peak_bytes(id)?))),
-            ),
+            None => peak = family(child.id()).into_iter().filter_map(peak_bytes).fold(peak, f64::max),
         }
         std::thread::sleep(Duration::from_millis(10));
     };
-    let (seconds, log) = (start.elapsed().as_secs_f64(), fs::read_to_string(folder.join("log")).unwrap());
-    assert!(status.success(), "{settings}: {log}");
-    let summary: Summary =
-        serde_json::from_slice(&fs::read(folder.join("out/summary.json")).unwrap()).unwrap();
-    Measured { seconds, peak: peaks.into_values().fold(0.0, f64::max), loops: summary.loops, log }
+    let seconds = start.elapsed().as_secs_f64();
+    let [output, log] = [output, log].map(|path| fs::read_to_string(path).unwrap());
+    assert!(status.success(), "{command:?}: {log}");
+    Finished { seconds, peak, output, log }
 }
 
 /// A process and its children.

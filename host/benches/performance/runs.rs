@@ -1,7 +1,4 @@
-//! Whole runs against each other and against the peer.
-
-use std::process::Command;
-use std::time::Instant;
+//! Whole runs against each other.
 
 use crate::process::{Measured, run};
 use crate::{CAVITY, cube};
@@ -27,21 +24,14 @@ pub fn cylinder() {
     );
     shares(&one);
 
-    let Ok(peer) = std::env::var("SLABFLOW_PEER") else { return println!("SLABFLOW_PEER is not set") };
-    let start = Instant::now();
-    let mut command = Command::new("sh");
-    let output = command
-        .args(["-c", &peer])
-        .envs([("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")])
-        .output()
-        .unwrap();
-    let seconds = start.elapsed().as_secs_f64();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    println!("peer: {seconds:.1} s, {}", String::from_utf8_lossy(&output.stdout).trim());
+    let twins = std::thread::scope(|scope| {
+        [(); 2]
+            .map(|()| scope.spawn(|| run(DFG, "adapt.tolerance=1e-4", 1, 2)))
+            .map(|twin| twin.join().unwrap().seconds)
+    });
     println!(
-        "share of the peer's time: {:.2} on one thread, {:.2} on two",
-        one.seconds / seconds,
-        two.seconds / seconds
+        "two runs at once, on two threads each: {:.2} times as long as one",
+        twins[0].max(twins[1]) / two.seconds
     );
 }
 

@@ -1,0 +1,39 @@
+//! Checked runs on default settings against the tuned runs of other codes, in turn and on one thread.
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::process::{finish, run};
+
+const DFG_2D_3: &str = include_str!("../../cases/dfg-2d-3.toml");
+const DFG_3D_1Z: &str = include_str!("../../cases/dfg-3d-1z.toml");
+
+pub fn all() {
+    for (name, case, tolerance, peer) in [
+        ("DFG 2D-3", DFG_2D_3, "1e-4", "nektar_dfg.py"),
+        ("DFG 3D-1Z", DFG_3D_1Z, "1e-3", "ngsolve_dfg3d.py"),
+        ("DFG 3D-1Z", DFG_3D_1Z, "1e-4", "ngsolve_dfg3d.py --order 5 --tolerance 3e-4"),
+    ] {
+        let own = run(case, &format!("adapt.tolerance={tolerance}"), 1, 1);
+        let goal = &own.last().goals[0];
+        println!(
+            "{name} to {tolerance}: {:.1} s and {:.2} GB for {:.7} ± {:.1e}",
+            own.seconds,
+            1e-9 * own.peak,
+            goal.value,
+            goal.uncertainty.unwrap()
+        );
+
+        let (mut words, mut command) = (peer.split(' '), Command::new("python3"));
+        command.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("../peers").join(words.next().unwrap()));
+        command.args(words).envs([("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")]);
+        let other = finish(&mut command, tempfile::tempdir().unwrap().path());
+        let answer = other.output.lines().last().unwrap_or_default();
+        println!("  {peer}: {:.1} s and {:.2} GB for {answer}", other.seconds, 1e-9 * other.peak);
+        println!(
+            "  {:.2} of its time and {:.2} of its memory",
+            own.seconds / other.seconds,
+            own.peak / other.peak
+        );
+    }
+}
