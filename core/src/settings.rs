@@ -103,8 +103,8 @@ pub struct SolverSettings {
     pub max_newton_iterations: usize,
     /// The reduction asked of FGMRES in a Newton step. `None` adapts it to the step.
     pub linear_tolerance: Option<f64>,
-    /// The residual, relative to the right-hand side, at which an adjoint solve stops.
-    pub adjoint_tolerance: f64,
+    /// The residual, relative to the right-hand side, at which an adjoint solve stops. `None` suits it to the problem.
+    pub adjoint_tolerance: Option<f64>,
     pub max_linear_iterations: usize,
 }
 
@@ -122,7 +122,7 @@ impl Default for SolverSettings {
             newton_tolerance: None,
             max_newton_iterations: 20,
             linear_tolerance: None,
-            adjoint_tolerance: 1e-4,
+            adjoint_tolerance: None,
             max_linear_iterations: 400,
         }
     }

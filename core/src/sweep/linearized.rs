@@ -10,7 +10,7 @@ use crate::parallel::vector;
 use crate::slab::{Direction, Slab, SlabProblem, Solution, Trace};
 use crate::solver::LinearSolver;
 use crate::space::Space;
-use crate::{Error, Result};
+use crate::{Error, Problem, Result};
 
 /// The primal solutions of all slabs, wherever they are kept.
 pub trait Trajectory {
@@ -101,7 +101,7 @@ where
     let mut iterations = 0;
     for index in 0..loads.count() {
         let load = loads.load(index, &problem, &state, incoming.is_none())?;
-        let tolerance = context.problem.solver.adjoint_tolerance;
+        let tolerance = tolerance(context.problem);
         let solution = linear.solve(solver, load, incoming.map(|traces| &traces[index]), tolerance)?;
         if let Some(diagnosis) = solution.failure {
             return Err(diverged(&loads.name(index), slab, &diagnosis));
@@ -120,6 +120,13 @@ where
         outgoing,
         LinearResults { values, unknowns: problem.unknowns(), iterations, primal, next_primal },
     ))
+}
+
+/// An estimate needs two digits, which a residual of 1e-3 gives on pipes, spheres and cavities. One more is for errors that add
+/// up from slab to slab, and in 2D it is cheap.
+fn tolerance(problem: &Problem) -> f64 {
+    let is_steady_in_3d = problem.time.is_none() && problem.mesh.dim() == 3;
+    problem.solver.adjoint_tolerance.unwrap_or(if is_steady_in_3d { 1e-3 } else { 1e-4 })
 }
 
 fn diverged(name: &str, slab: &Slab, diagnosis: &str) -> Error {

@@ -270,8 +270,8 @@ pub(super) fn solver() -> Vec<Parameter> {
             ),
             default.linear_tolerance,
         ),
-        fraction("adjoint_tolerance", "The relative residual at which an adjoint solve stops.")
-            .default(default.adjoint_tolerance),
+        fraction("adjoint_tolerance", "The relative residual at which an adjoint solve stops. Left out, it is 1e-4, or 1e-3 in a steady 3D problem.")
+            .optional(),
         whole("max_linear_iterations", 1, MAX_ITERATIONS, "The most FGMRES iterations in one solve.")
             .default(default.max_linear_iterations as f64),
     ]
@@ -290,7 +290,7 @@ pub(super) fn solver_settings(arguments: &Arguments) -> Result<SolverSettings> {
         newton_tolerance: arguments.real("newton_tolerance").ok(),
         max_newton_iterations: arguments.index("max_newton_iterations")?,
         linear_tolerance: arguments.real("linear_tolerance").ok(),
-        adjoint_tolerance: arguments.real("adjoint_tolerance")?,
+        adjoint_tolerance: arguments.real("adjoint_tolerance").ok(),
         max_linear_iterations: arguments.index("max_linear_iterations")?,
     })
 }

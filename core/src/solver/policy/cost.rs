@@ -16,6 +16,9 @@ const PER_OPERATION: f64 = 0.4;
 const PER_FACTOR_ENTRY: f64 = 150.0;
 const PER_BLOCK_ENTRY: f64 = 100.0;
 
+/// A preconditioner of this size is rated at twice its time. Its pages must first be mapped, and few slabs of that size share it.
+const COSTLY_BYTES: f64 = 3e9;
+
 /// The cycles with aggregates over those with an eliminated coarse level, on pipes and cavities.
 const AGGREGATED_CYCLES: f64 = 1.2;
 
@@ -248,8 +251,9 @@ impl Depth {
             choices.extend(aggregated);
         }
         let depths = || choices.iter().copied();
-        let fastest =
-            depths().filter(|depth| depth.bytes() <= allowance).min_by(|a, b| a.time().total_cmp(&b.time()));
+        let fastest = depths()
+            .filter(|depth| depth.bytes() <= allowance)
+            .min_by(|a, b| a.rating().total_cmp(&b.rating()));
         Ok(fastest.or_else(|| depths().min_by(|a, b| a.bytes().total_cmp(&b.bytes()))).unwrap_or(deepest))
     }
 
@@ -276,6 +280,11 @@ impl Depth {
     /// For one time node.
     pub fn time(&self) -> f64 {
         self.cost.building + self.cost.iterating
+    }
+
+    /// The same for the choice among levels, where size counts too.
+    fn rating(&self) -> f64 {
+        self.time() * (1.0 + self.kept / COSTLY_BYTES)
     }
 
     /// The e-folds per cycle below which these levels take longer than `elimination`.
