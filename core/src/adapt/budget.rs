@@ -12,6 +12,8 @@ use crate::{Bytes, Degrees, Error, Problem, Result, threads};
 
 /// The program, its threads and its buffers.
 const BASE: f64 = 24e6;
+/// What each unknown of one 3D cell and slab adds to that, for the kernels' code and their work arrays.
+const PER_LOCAL_UNKNOWN: f64 = 30e3;
 /// Room for what the allocator holds back.
 const MARGIN: f64 = 1.15;
 /// The vectors that an adjoint solve holds beside those of the goals and of the linear solver.
@@ -148,11 +150,12 @@ fn with_slab(problem: &Problem, cells: f64, degrees: Degrees, lists: f64) -> Res
     let shared = vectors + estimate + operator + primal.numbering_bytes() + adjoint.numbering_bytes();
 
     let (ranks, lists) = (problem.ranks.size() as f64, lists + problem.mesh.bytes() as f64);
+    let base = BASE + if dim == 3.0 { PER_LOCAL_UNKNOWN * adjoint.per_cell * nodes as f64 } else { 0.0 };
     let budget = problem.adapt.memory.map_or(f64::INFINITY, |budget| budget.0 as f64);
-    let allowance = ((budget - BASE) / MARGIN - lists) * ranks - shared;
+    let allowance = ((budget - base) / MARGIN - lists) * ranks - shared;
     let solver = shared
         + Depth::choose(problem, adjoint, nodes, allowance, Escalation::default())?.expected_bytes(allowance);
-    Ok(Forecast { need: Bytes((BASE + MARGIN * (solver / ranks + lists)) as u64), allowance })
+    Ok(Forecast { need: Bytes((base + MARGIN * (solver / ranks + lists)) as u64), allowance })
 }
 
 /// The time that a loop is forecast to take, in a unit that only serves to compare two.
