@@ -2,7 +2,7 @@
 //!
 //! A solve is thousands of short loops. Rayon's own put a thread to sleep whenever it has waited some
 //! microseconds, and a sleeping core of a virtual machine can take milliseconds to come back. These hand out
-//! items one by one, and wait by spinning.
+//! items one by one, and wait by spinning, as long as nothing else wants the core.
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -11,6 +11,13 @@ use std::time::{Duration, Instant};
 
 /// How long a thread without work spins before it sleeps.
 const PATIENCE: Duration = Duration::from_millis(30);
+
+/// A thread that has offered its core and had it taken for this long shares it with another.
+const TAKEN: Duration = Duration::from_micros(500);
+/// If that has cost it this much, and this share of its time, it leaves the work to the others for a while.
+const CROWDED: Duration = Duration::from_millis(6);
+const CROWDED_SHARE: f64 = 0.2;
+const REST: Duration = Duration::from_millis(150);
 
 /// The threads that spin until the next loop.
 static LINGERING: AtomicUsize = AtomicUsize::new(0);
@@ -80,27 +87,75 @@ fn linger(caller: usize) {
     rayon::spawn_broadcast(move |context| {
         if context.index() != caller && !IS_BUSY.replace(true) {
             LINGERING.fetch_add(1, Ordering::Relaxed);
-            spin(&|| false);
+            if spin(&|| false) == Spun::Crowded {
+                std::thread::sleep(REST);
+            }
             LINGERING.fetch_sub(1, Ordering::Relaxed);
             IS_BUSY.set(false);
         }
     });
 }
 
-/// Takes up the pool's work until it is done or patience is lost.
-fn spin(is_done: &dyn Fn() -> bool) {
+#[derive(PartialEq)]
+enum Spun {
+    Freely,
+    Crowded,
+}
+
+/// Takes up the pool's work until it is done, patience is lost, or the core is wanted.
+fn spin(is_done: &dyn Fn() -> bool) -> Spun {
     let mut since = Instant::now();
+    let mut losses = Losses::default();
     while !is_done() && since.elapsed() < PATIENCE {
-        match rayon::yield_now() {
-            Some(rayon::Yield::Executed) => since = Instant::now(),
-            _ => std::thread::yield_now(),
+        let before = Instant::now();
+        if rayon::yield_now() == Some(rayon::Yield::Executed) {
+            since = Instant::now();
+            losses.add(since - before, false);
+            continue;
         }
+        std::thread::yield_now();
+        let waited = before.elapsed();
+        losses.add(waited, waited > TAKEN);
+        if losses.is_crowded() {
+            return Spun::Crowded;
+        }
+    }
+    Spun::Freely
+}
+
+/// The seconds that a thread has lately lost to others, beyond the share that is put up with.
+#[derive(Default)]
+struct Losses(f64);
+
+impl Losses {
+    /// One long loss is as likely to be the machine's own doing, so none counts for more than half of the limit.
+    fn add(&mut self, time: Duration, is_lost: bool) {
+        let change =
+            if is_lost { time.min(CROWDED / 2).as_secs_f64() } else { -CROWDED_SHARE * time.as_secs_f64() };
+        self.0 = (self.0 + change).max(0.0);
+    }
+
+    fn is_crowded(&self) -> bool {
+        self.0 > CROWDED.as_secs_f64()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_repeated_losses_show_a_shared_core() {
+        let is_crowded = |lost: u64, own: u64| {
+            let mut losses = Losses::default();
+            (0..20).any(|_| {
+                losses.add(Duration::from_millis(own), false);
+                losses.add(Duration::from_millis(lost), true);
+                losses.is_crowded()
+            })
+        };
+        assert!(is_crowded(3, 1) && is_crowded(3, 3) && !is_crowded(1, 10) && !is_crowded(50, 100));
+    }
 
     #[test]
     fn nested_loops_keep_their_order_on_any_pool() {

@@ -1,6 +1,7 @@
 //! Polynomials and quadrature rules on the interval [0, 1].
 
 use std::f64::consts::PI;
+use std::sync::OnceLock;
 
 /// Values and derivatives at `x` of the Legendre polynomials up to `degree`, orthonormal on [0, 1].
 pub fn legendre(degree: usize, x: f64) -> (Vec<f64>, Vec<f64>) {
@@ -56,6 +57,14 @@ pub fn radau(count: usize) -> (Vec<f64>, Vec<f64>) {
 
 /// The `count` ≥ 2 Gauss–Lobatto points, which include both ends.
 pub fn lobatto(count: usize) -> Vec<f64> {
+    static KNOWN: [OnceLock<Vec<f64>>; 16] = [const { OnceLock::new() }; 16];
+    match KNOWN.get(count) {
+        Some(known) => known.get_or_init(|| find_lobatto(count)).clone(),
+        None => find_lobatto(count),
+    }
+}
+
+fn find_lobatto(count: usize) -> Vec<f64> {
     let degree = count - 1;
     let inner = (1..degree).map(|i| {
         let s = newton(-(PI * i as f64 / degree as f64).cos(), |s| {

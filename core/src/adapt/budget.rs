@@ -128,7 +128,7 @@ fn with_slab(problem: &Problem, cells: f64, degrees: Degrees, lists: f64) -> Res
 
     let cubic = (3 * degrees.space + 1).div_ceil(2);
     let [own, wide] = match recipe.enrich_space {
-        true => enriched_points(dim as usize, degrees.space, adjoint_degrees.space),
+        true => enriched_points(problem, degrees.space, adjoint_degrees.space),
         false => [cubic, 2 * degrees.space + 1],
     };
     let geometry = |per_axis: usize| 8.0 * (dim * dim + dim + 2.0) * adjoint.points(per_axis);

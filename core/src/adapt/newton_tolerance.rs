@@ -1,5 +1,7 @@
 //! How exactly each loop solves its nonlinear problems.
 
+use super::results::FinishedLoop;
+use crate::sweep::Slack;
 use crate::{GoalReport, Problem};
 
 /// The tolerance where no goal's tolerance says how much is enough.
@@ -8,6 +10,9 @@ const TIGHT: f64 = 1e-11;
 const LOOSE: f64 = 1e-5;
 /// A steady solve's smooth errors hide in a small residual. In 2D the last digits are cheap, since it is mostly eliminated.
 const STEADY_IN_3D: f64 = 1e-6;
+/// The most by which a slab's tolerance is eased, and the loosest that this may leave. Fainter waves count as Newton's error.
+const MOST_SLACK: f64 = 30.0;
+const LOOSEST: f64 = 3e-5;
 /// Below this, round-off decides.
 const LEAST: f64 = 1e-14;
 
@@ -39,4 +44,27 @@ pub fn next(problem: &Problem, used: f64, reports: &[GoalReport]) -> f64 {
         wanted = wanted.min(relative).min(measured);
     }
     problem.solver.newton_tolerance.unwrap_or(wanted)
+}
+
+/// Where the last loop's adjoints are smaller than their mean, Newton's method may leave as many times more. That at most doubles
+/// η_rest, which is measured in any case.
+pub fn slack(problem: &Problem, tolerance: f64, last: &FinishedLoop) -> Vec<Slack> {
+    if problem.solver.newton_tolerance.is_some() || problem.goals.iter().any(|goal| goal.tolerance.is_none())
+    {
+        return Vec::new();
+    }
+    let mut factors = vec![(LOOSEST / tolerance).clamp(1.0, MOST_SLACK); last.estimates.len()];
+    for goal in 0..problem.goals.len() {
+        let sizes = last.estimates.iter().map(|slab| slab[goal].margins.sensitivity);
+        let mean = sizes.clone().sum::<f64>() / factors.len() as f64;
+        for (factor, size) in factors.iter_mut().zip(sizes) {
+            *factor = if mean > size { factor.min(mean / size) } else { 1.0 };
+        }
+    }
+    last.plan
+        .slabs
+        .iter()
+        .zip(factors)
+        .map(|(slab, factor)| Slack { interval: slab.interval, factor })
+        .collect()
 }

@@ -22,7 +22,7 @@ use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations};
 use crate::slab::{Resolution, Slab, Solution};
 use crate::store::Store;
-use crate::sweep::{Adjoint, Context, Effort, Previous, Primal, Sweep};
+use crate::sweep::{Adjoint, Context, Effort, Previous, Primal, Slack, Sweep};
 use crate::{Error, GoalReport, LoopReport, Observer, Outcome, Phase, Problem, Result};
 
 pub struct Run<'a> {
@@ -41,6 +41,7 @@ pub struct BegunLoop {
     admission: Admission,
     /// A steady problem's solution in the loop before.
     guess: Option<Arc<Solution>>,
+    slack: Vec<Slack>,
 }
 
 /// A loop between its two sweeps.
@@ -156,7 +157,7 @@ impl<'a> Run<'a> {
 
     /// The primal sweep, from the first slab that is not in the store.
     pub fn solve(&mut self, begun: BegunLoop) -> Result<SolvedLoop> {
-        let BegunLoop { plan, admission, guess } = begun;
+        let BegunLoop { plan, admission, guess, slack } = begun;
         let problem = &self.problem.at_degree(plan.degree())?;
         let equations = &Equations::new(problem, 1.0)?;
         let adaptive_loop = self.journal.loops();
@@ -169,6 +170,7 @@ impl<'a> Run<'a> {
         let mut pass = Primal {
             context,
             newton_tolerance: plan.newton_tolerance,
+            slack: &slack,
             resolution: Resolution {
                 nodes_per_scale: self.judge.time_resolution(),
                 final_time: problem.time.map_or(0.0, |time| time.end),
@@ -296,7 +298,11 @@ impl<'a> Run<'a> {
 
     fn admit(&self, plan: LoopPlan, last: Option<FinishedLoop>) -> Result<BegunLoop> {
         let admission = budget::admit(self.problem, &plan.slabs)?;
-        Ok(BegunLoop { plan, admission, guess: last.and_then(|last| last.steady) })
+        let slack = match &last {
+            Some(last) => newton_tolerance::slack(self.problem, plan.newton_tolerance, last),
+            None => Vec::new(),
+        };
+        Ok(BegunLoop { plan, admission, guess: last.and_then(|last| last.steady), slack })
     }
 
     /// Without the monitors.

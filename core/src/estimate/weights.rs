@@ -82,11 +82,12 @@ impl Neighbour {
 
 /// The Gauss points along an axis for an enriched adjoint, and for the residuals that it weighs.
 ///
-/// A quadratic flux multiplies two functions of the adjoint's space by one of the primal space. In 3D that rule has twice the
-/// points that the adjoint needs to keep its order.
-pub fn enriched_points(dim: usize, primal: usize, adjoint: usize) -> [usize; 2] {
+/// A quadratic flux multiplies two functions of the adjoint's space by one of the primal space. That rule has about twice the
+/// points that the adjoint needs to keep its order, and only a steady problem in 2D can afford it.
+pub fn enriched_points(problem: &Problem, primal: usize, adjoint: usize) -> [usize; 2] {
     let exact = (2 * adjoint + primal + 1).div_ceil(2);
-    [if dim == 3 { adjoint + 1 } else { exact }, exact]
+    let is_cheap = problem.mesh.dim() == 2 && problem.time.is_none();
+    [if is_cheap { exact } else { adjoint + 1 }, exact]
 }
 
 impl<'a> WeightSpaces<'a> {
@@ -95,8 +96,7 @@ impl<'a> WeightSpaces<'a> {
         let primal = slab.space(problem)?;
         let (adjoint, wide_space, wide_rule, in_space) = if recipe.enrich_space {
             let higher = problem.space(&slab.mesh, problem.adjoint_degrees(slab.degrees)?.space)?;
-            let [own, wide] =
-                enriched_points(slab.mesh.dim(), primal.degree(), higher.degree()).map(Rule::gauss);
+            let [own, wide] = enriched_points(problem, primal.degree(), higher.degree()).map(Rule::gauss);
             let interpolation = Transfer::new(&higher, &primal);
             (
                 Discretization::with_rule(higher.clone(), own),

@@ -55,13 +55,32 @@ pub fn add_all<T: Real>(y: &mut [f64], factors: &[f64], terms: &[impl AsRef<[T]>
     });
 }
 
-/// A new vector, whose memory all threads touch. Its pieces are so short that no thread falls asleep over another's.
-fn collect<I: IndexedParallelIterator>(entries: I) -> Vec<I::Item> {
-    entries.with_min_len(PIECE / 8).with_max_len(PIECE / 4).collect()
+/// The entries that are made at once, so that the work on them vectorises.
+const BLOCK: usize = 32;
+
+/// A new vector of whole blocks and a rest, whose memory all threads touch. Its pieces are so short that no thread falls
+/// asleep over another's.
+fn collect<T: Send>(
+    blocks: impl IndexedParallelIterator<Item = [T; BLOCK]>,
+    rest: impl Iterator<Item = T>,
+) -> Vec<T> {
+    let mut all = Vec::with_capacity(blocks.len() + 1);
+    blocks.with_min_len(PIECE / 8 / BLOCK).with_max_len(PIECE / 4 / BLOCK).collect_into_vec(&mut all);
+    let mut all = all.into_flattened();
+    all.extend(rest);
+    all
+}
+
+/// Whether a new vector is not worth sharing out.
+fn is_serial(len: usize) -> bool {
+    len < PIECE / 2 || rayon::current_num_threads() == 1
 }
 
 pub fn filled<T: Copy + Send>(len: usize, value: T) -> Vec<T> {
-    collect(rayon::iter::repeat_n(value, len))
+    if is_serial(len) {
+        return vec![value; len];
+    }
+    collect(rayon::iter::repeat_n([value; BLOCK], len / BLOCK), std::iter::repeat_n(value, len % BLOCK))
 }
 
 pub fn zeros<T: Real>(len: usize) -> Vec<T> {
@@ -89,12 +108,25 @@ pub fn add(y: &mut [f64], factor: f64, x: &[f64]) {
 }
 
 pub fn map<A: Copy + Sync, B: Send>(a: &[A], entry: impl Fn(A) -> B + Sync) -> Vec<B> {
-    collect(a.par_iter().map(|&a| entry(a)))
+    combine(a, a, |a, _| entry(a))
 }
 
 /// The vector of a function of each pair of entries.
-pub fn combine(a: &[f64], b: &[f64], entry: impl Fn(f64, f64) -> f64 + Sync) -> Vec<f64> {
-    collect(a.par_iter().zip(b).map(|(&a, &b)| entry(a, b)))
+pub fn combine<A: Copy + Sync, B: Copy + Sync, C: Send>(
+    a: &[A],
+    b: &[B],
+    entry: impl Fn(A, B) -> C + Sync,
+) -> Vec<C> {
+    assert_eq!(a.len(), b.len());
+    let serial = |a, b| std::iter::zip::<&[A], &[B]>(a, b).map(|(&a, &b)| entry(a, b));
+    if is_serial(a.len()) {
+        return serial(a, b).collect();
+    }
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<BLOCK>(), b.as_chunks::<BLOCK>());
+    collect(
+        a.par_iter().zip(b).map(|(a, b)| std::array::from_fn(|i| entry(a[i], b[i]))),
+        serial(a_rest, b_rest),
+    )
 }
 
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -139,14 +171,27 @@ fn map_piece<A: Real, B: Real, const M: usize, const N: usize>(
     x: &[[A; N]],
     y: &mut [[B; M]],
 ) {
-    let columns: [[f64; M]; N] = std::array::from_fn(|j| std::array::from_fn(|i| matrix.row(i)[j]));
+    if size_of::<A>() == size_of::<B>() {
+        sum_in::<A, B, A, M, N>(matrix, x, y)
+    } else {
+        sum_in::<A, B, f64, M, N>(matrix, x, y)
+    }
+}
+
+/// With sums in the precision S.
+fn sum_in<A: Real, B: Real, S: Real, const M: usize, const N: usize>(
+    matrix: &Matrix<f64>,
+    x: &[[A; N]],
+    y: &mut [[B; M]],
+) {
+    let columns: [[S; M]; N] = std::array::from_fn(|j| std::array::from_fn(|i| S::of(matrix.row(i)[j])));
     for (y, x) in y.iter_mut().zip(x) {
-        let mut sums = columns[0].map(|entry| entry * x[0].into());
+        let mut sums = columns[0].map(|entry| entry * S::of(x[0].into()));
         for j in 1..N {
             for i in 0..M {
-                sums[i] += columns[j][i] * x[j].into();
+                sums[i] += columns[j][i] * S::of(x[j].into());
             }
         }
-        *y = sums.map(B::of);
+        *y = sums.map(|sum| B::of(sum.into()));
     }
 }

@@ -4,10 +4,10 @@
 
 use super::state::{Direction, Trace};
 use crate::Result;
-use crate::operator::{Discretization, Equations, Operator};
+use crate::operator::{Discretization, Equations};
 use crate::parallel::vector::{self, map_runs};
 use crate::simd::Matrix;
-use crate::solver::{Accuracy, LinearSolver, NewtonInfo, System, newton};
+use crate::solver::{Accuracy, Jacobian, LinearSolver, NewtonInfo, System, newton};
 use crate::space::{TimeScheme, Transfer};
 
 #[derive(Clone, Copy)]
@@ -59,9 +59,27 @@ impl<'a> SlabProblem<'a> {
     }
 
     fn linearized(&self, state: &'a [f64], direction: Direction) -> Result<LinearProblem<'a>> {
-        let transposed = direction == Direction::Backward;
-        let system = System { transposed, ..System::new(self.equations, self.scheme, state) };
-        Ok(LinearProblem { operator: system.operator(self.discretization)?, system, direction })
+        let system = self.system(state, direction);
+        Ok(LinearProblem { operator: Jacobian::double(&system, self.discretization)?, system, direction })
+    }
+
+    /// The tangent or the adjoint problem, only as exact as solves to this tolerance need.
+    pub fn to_solve(
+        &self,
+        solver: &mut LinearSolver,
+        state: &'a [f64],
+        direction: Direction,
+        tolerance: f64,
+    ) -> Result<LinearProblem<'a>> {
+        let system = self.system(state, direction);
+        Ok(LinearProblem { operator: solver.jacobian(&system, tolerance)?, system, direction })
+    }
+
+    fn system(&self, state: &'a [f64], direction: Direction) -> System<'a> {
+        System {
+            transposed: direction == Direction::Backward,
+            ..System::new(self.equations, self.scheme, state)
+        }
     }
 
     /// The slab's vector that is a spatial one at all times.
@@ -73,7 +91,7 @@ impl<'a> SlabProblem<'a> {
 /// A tangent or adjoint problem. All its right-hand sides share one operator and one preconditioner.
 pub struct LinearProblem<'a> {
     system: System<'a>,
-    operator: Operator<f64>,
+    operator: Jacobian,
     direction: Direction,
 }
 
@@ -97,7 +115,7 @@ impl<'a> LinearProblem<'a> {
 
     /// Solves for the functional ℓ in `load` and the value that enters the slab, to `tolerance` times the right-hand side.
     pub fn solve(
-        &self,
+        &mut self,
         solver: &mut LinearSolver,
         mut load: Vec<f64>,
         incoming: Option<&Trace>,
@@ -121,7 +139,7 @@ impl<'a> LinearProblem<'a> {
             }
         }
         let accuracy = Accuracy { reduction: 0.0, absolute: tolerance * size };
-        let step = solver.solve(&self.system, &self.operator, &defect, accuracy)?;
+        let step = solver.solve(&self.system, &mut self.operator, &defect, accuracy)?;
         let failure = (!step.converged)
             .then(|| solver.diagnosis(&vector::difference(&defect, &self.apply(&step.solution))));
         vector::add(&mut values, 1.0, &step.solution);

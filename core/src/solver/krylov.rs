@@ -28,13 +28,13 @@ pub struct Cycle {
 
 /// Reduces a residual in the norm of `space`. The preconditioner gets a unit vector and the norms so far, and may give up.
 ///
-/// Its vectors are stored as `T`. A direction is rounded before the operator sees it, which only changes the preconditioner.
+/// Its vectors are stored as `T`. That rounds a direction before the operator sees it, which only changes the preconditioner.
 pub fn fgmres<T: Real>(
     space: &Space,
     mut residual: Vec<f64>,
     limits: Limits,
-    operator: impl Fn(&[f64]) -> Vec<f64>,
-    mut preconditioner: impl FnMut(&[f64], &[f64]) -> Option<Vec<f64>>,
+    operator: impl Fn(&[T]) -> Vec<f64>,
+    mut preconditioner: impl FnMut(&[T], &[f64]) -> Option<Vec<T>>,
 ) -> Cycle {
     let mut basis: Vec<Vec<T>> = Vec::new();
     let mut directions: Vec<Vec<T>> = Vec::new();
@@ -43,13 +43,12 @@ pub fn fgmres<T: Real>(
     let mut length = first;
     let mut least_squares = LeastSquares::new(first);
     while directions.len() < limits.iterations && least_squares.residual() > limits.target {
-        vector::scale(&mut residual, length.recip());
+        let factor = length.recip();
+        basis.push(vector::map(&residual, |entry| T::of(factor * entry)));
         norms.push(least_squares.residual());
-        let Some(mut direction) = preconditioner(&residual, &norms) else { break };
-        basis.push(vector::map(&residual, T::of));
-        directions.push(vector::map(&direction, T::of));
-        vector::zip(&mut direction, &directions[basis.len() - 1], |value, rounded| *value = rounded.into());
+        let Some(direction) = preconditioner(&basis[basis.len() - 1], &norms) else { break };
         residual = operator(&direction);
+        directions.push(direction);
 
         // Classical Gram–Schmidt reads the least and sums over the ranks once. Its loss of orthogonality grows with
         // the square of the reduction so far, so late steps repeat it.

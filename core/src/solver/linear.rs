@@ -1,12 +1,20 @@
 //! Linear solves on one mesh: cycles of FGMRES, with the preconditioner that the policy supplies.
 
+use super::jacobian::Jacobian;
 use super::krylov::{Cycle, Limits, fgmres};
 use super::null_space::NullSpace;
 use super::policy::{Policy, PreconditionerState};
 use super::system::{SmootherCost, System};
-use crate::operator::{Discretization, Equations, Operator};
+use crate::operator::{Discretization, Equations};
 use crate::parallel::vector;
+use crate::simd::Real;
 use crate::{Problem, Result};
+
+/// Down to this reduction of the residual, a slab's Jacobian is applied in single precision. Its mass term keeps it well
+/// conditioned, which a steady problem's is not.
+const SINGLE_JACOBIAN: f64 = 0.9e-4;
+/// The residual that such a Jacobian's round-off leaves, as a share of the solution.
+const SINGLE_NOISE: f64 = 1e-7;
 
 /// When a solve stops. Both bound the [scaled](LinearSolver::norm) residual, and either is enough.
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +37,8 @@ pub struct LinearSolver<'a> {
     pub discretization: Discretization,
     pub policy: Policy<'a>,
     null_space: NullSpace,
+    /// The discretization in single precision, while Jacobians have that.
+    single: Option<Discretization<f32>>,
 }
 
 impl<'a> LinearSolver<'a> {
@@ -40,13 +50,14 @@ impl<'a> LinearSolver<'a> {
         allowance: f64,
     ) -> Self {
         let null_space = NullSpace::new(&discretization, &equations.enclosures);
-        Self { discretization, policy: Policy::new(problem, allowance), null_space }
+        Self { discretization, policy: Policy::new(problem, allowance), null_space, single: None }
     }
 
     /// Starts afresh on another mesh.
     pub fn move_to(&mut self, equations: &Equations, discretization: Discretization, allowance: f64) {
         self.null_space = NullSpace::new(&discretization, &equations.enclosures);
         self.discretization = discretization;
+        self.single = None;
         self.policy.reset(allowance);
     }
 
@@ -58,6 +69,16 @@ impl<'a> LinearSolver<'a> {
     /// Makes sure of a preconditioner for the system.
     pub fn prepare(&mut self, system: &System) -> Result<()> {
         self.policy.prepare(&self.discretization, system)
+    }
+
+    /// The operator for solves that reduce a residual by no more than this.
+    pub fn jacobian(&mut self, system: &System, reduction: f64) -> Result<Jacobian> {
+        let on = &self.discretization;
+        if system.scheme.is_instant() || reduction < SINGLE_JACOBIAN {
+            return Jacobian::double(system, on);
+        }
+        let single = || Discretization::with_rule(on.space.clone(), on.geometry.rule.clone());
+        Jacobian::single(system, self.single.get_or_insert_with(single))
     }
 
     /// The norm of a residual with each row divided by its size, so that the boundary penalty does not
@@ -72,11 +93,11 @@ impl<'a> LinearSolver<'a> {
     }
 
     /// Solves `operator` x = `load` from zero. In a closed region a multiplier absorbs the load's net
-    /// flux, and the constraint field of x has mean zero.
+    /// flux, and the constraint field of x has mean zero. The operator is made anew if its precision proves too low.
     pub fn solve(
         &mut self,
         system: &System,
-        operator: &Operator<f64>,
+        operator: &mut Jacobian,
         load: &[f64],
         accuracy: Accuracy,
     ) -> Result<SolveInfo> {
@@ -99,6 +120,13 @@ impl<'a> LinearSolver<'a> {
                 vector::add(&mut info.solution, 1.0, &cycle.correction);
             }
             info.converged = cycle.last <= target;
+            let is_single = matches!(operator, Jacobian::Single(_));
+            if is_single && (self.policy.needs_double(1.0) || self.is_in_noise(&info.solution, target)) {
+                self.single = None;
+                *operator = Jacobian::double(system, &self.discretization)?;
+                residual = vector::difference(load, &operator.apply(&info.solution));
+                continue;
+            }
             let is_over = info.converged
                 || info.iterations >= settings.max_linear_iterations
                 || !cycle.first.is_finite();
@@ -111,20 +139,35 @@ impl<'a> LinearSolver<'a> {
         }
     }
 
+    /// Whether single precision has left a solution with a residual beyond the target, which FGMRES does not see.
+    fn is_in_noise(&self, solution: &[f64], target: f64) -> bool {
+        let sizes = self.discretization.space.unconstrained_norms(solution);
+        SINGLE_NOISE * sizes.into_iter().fold(0.0, f64::hypot) > target
+    }
+
     /// One cycle of FGMRES, within the memory that the policy has for it.
-    fn cycle(&self, operator: &Operator<f64>, scaled: Vec<f64>, limits: Limits) -> Cycle {
-        let (space, restart) = (&self.discretization.space, self.policy.restart());
-        let apply = |direction: &[f64]| self.scaled(operator.apply(direction));
-        let precondition = |unit: &[f64], norms: &[f64]| {
+    fn cycle(&self, operator: &Jacobian, scaled: Vec<f64>, limits: Limits) -> Cycle {
+        let limits = Limits { iterations: limits.iterations.min(self.policy.restart()), ..limits };
+        match self.policy.needs_double(limits.target / self.discretization.space.norm(&scaled)) {
+            true => self.cycle_in::<f64>(operator, scaled, limits),
+            false => self.cycle_in::<f32>(operator, scaled, limits),
+        }
+    }
+
+    fn cycle_in<T: Real>(&self, operator: &Jacobian, scaled: Vec<f64>, limits: Limits) -> Cycle {
+        let space = &self.discretization.space;
+        let scales = self.policy.scales().expect("the solver is prepared");
+        let apply = |direction: &[T]| {
+            let mut image = operator.apply_scaled(direction, scales);
+            self.null_space.remove_scaled_net_fluxes(space, &mut image, scales);
+            image
+        };
+        let precondition = |unit: &[T], norms: &[f64]| {
             let mut direction = self.policy.precondition(unit, norms)?;
-            self.remove_means(&mut direction);
+            self.null_space.remove_means(space, &mut direction);
             Some(direction)
         };
-        let limits = Limits { iterations: limits.iterations.min(restart), ..limits };
-        match self.policy.needs_double(limits.target / space.norm(&scaled)) {
-            true => fgmres::<f64>(space, scaled, limits, apply, precondition),
-            false => fgmres::<f32>(space, scaled, limits, apply, precondition),
-        }
+        fgmres(space, scaled, limits, apply, precondition)
     }
 
     /// Where a residual that could not be removed is largest, and what was tried, as the end of a sentence.

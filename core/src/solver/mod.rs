@@ -4,6 +4,7 @@ mod aggregation;
 mod diagonalization;
 mod direct;
 mod ilu;
+mod jacobian;
 mod krylov;
 mod linear;
 mod multigrid;
@@ -13,6 +14,7 @@ mod policy;
 mod projection;
 mod system;
 
+pub use jacobian::Jacobian;
 pub use linear::{Accuracy, LinearSolver, SolveInfo};
 pub use newton::{NewtonInfo, newton};
 pub use policy::PreconditionerState;

@@ -62,7 +62,9 @@ pub fn newton(
         let ahead = || towards_the_end(scheme, state);
         let system = System { preconditioner_state: Some(&ahead), ..System::new(equations, scheme, state) };
         let accuracy = step_accuracy(&settings, norm, size, tolerance);
-        let step = solver.solve(&system, &system.operator(&on)?, &info.residual, accuracy)?;
+        let mut jacobian = solver.jacobian(&system, accuracy.reduction.max(accuracy.absolute / norm))?;
+        let step = solver.solve(&system, &mut jacobian, &info.residual, accuracy)?;
+        drop(jacobian);
         info.iterations += 1;
         info.linear_iterations += step.iterations;
 

@@ -3,6 +3,7 @@
 use crate::mesh::Enclosures;
 use crate::operator::Discretization;
 use crate::parallel::vector;
+use crate::simd::Real;
 use crate::space::Space;
 
 /// The null space of the Jacobian, and of its transpose.
@@ -57,22 +58,28 @@ impl NullSpace {
     }
 
     /// Gives the constraint field of a solution the mean zero in each enclosure.
-    pub fn remove_means(&self, space: &Space, solution: &mut [f64]) {
-        self.project(space, solution, |member| member.mean, |member| member.constant);
+    pub fn remove_means<T: Real>(&self, space: &Space, solution: &mut [T]) {
+        self.project(space, solution, |member, _| member.mean, |member, _| member.constant);
     }
 
     /// Takes each enclosure's net flux out of a residual, as a multiplier for the mean would.
     pub fn remove_net_fluxes(&self, space: &Space, residual: &mut [f64]) {
-        self.project(space, residual, |member| member.constant, |member| member.mean);
+        self.project(space, residual, |member, _| member.constant, |member, _| member.mean);
     }
 
-    /// x −= (x · `measure`) `direction`, for each enclosure and time node.
-    fn project(
+    /// The same for a residual whose rows have been multiplied by `scales`.
+    pub fn remove_scaled_net_fluxes(&self, space: &Space, residual: &mut [f64], scales: &[f64]) {
+        let measure = |member: &Member, row: usize| member.constant / scales[row];
+        self.project(space, residual, measure, |member, row| member.mean * scales[row]);
+    }
+
+    /// x −= (x · `measure`) `direction`, for each enclosure and time node. Both are told the row.
+    fn project<T: Real>(
         &self,
         space: &Space,
-        x: &mut [f64],
-        measure: impl Fn(&Member) -> f64,
-        direction: impl Fn(&Member) -> f64,
+        x: &mut [T],
+        measure: impl Fn(&Member, usize) -> f64,
+        direction: impl Fn(&Member, usize) -> f64,
     ) {
         if self.count == 0 {
             return;
@@ -81,13 +88,15 @@ impl NullSpace {
         let mut amounts = vec![0.0; self.count * times];
         for member in self.members.iter().filter(|member| member.dof >= space.ghosts()) {
             for time in 0..times {
-                amounts[member.enclosure * times + time] += measure(member) * x[member.dof * times + time];
+                let row = member.dof * times + time;
+                amounts[member.enclosure * times + time] += measure(member, row) * x[row].into();
             }
         }
         space.ranks().sum(&mut amounts);
         for member in &self.members {
             for time in 0..times {
-                x[member.dof * times + time] -= direction(member) * amounts[member.enclosure * times + time];
+                let row = member.dof * times + time;
+                x[row] -= T::of(direction(member, row) * amounts[member.enclosure * times + time]);
             }
         }
     }

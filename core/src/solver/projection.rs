@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::jacobian::Jacobian;
 use super::krylov::{Limits, fgmres};
 use super::linear::{Accuracy, LinearSolver};
 use super::system::System;
@@ -55,11 +56,11 @@ pub fn incoming_load(
 
     let terms = if stokes { Terms::All } else { Terms::Constraint };
     let system = System { terms, ..System::new(equations, &scheme, &rest) };
-    let operator = system.operator(&target)?;
+    let mut operator = Jacobian::double(&system, &target)?;
     let defect = vector::difference(&right, &operator.apply(&state));
     let accuracy =
         Accuracy { reduction: if stokes { 1e-8 } else { 1e-4 }, absolute: 1e-13 * target.space.norm(&state) };
-    let step = solver.solve(&system, &operator, &defect, accuracy)?;
+    let step = solver.solve(&system, &mut operator, &defect, accuracy)?;
     if !step.converged {
         return Err(Error::Diverged(format!(
             "the projection onto a new mesh at t = {time} did not converge: {}. Try `solver.projection = \"none\"`",

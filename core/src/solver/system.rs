@@ -3,6 +3,7 @@
 use super::diagonalization::Diagonalization;
 use crate::Result;
 use crate::operator::{Discretization, Equations, Linearization, Operator, Terms, Upwinding};
+use crate::parallel::vector;
 use crate::simd::Real;
 use crate::space::TimeScheme;
 
@@ -67,6 +68,10 @@ pub struct Smoothing {
 /// An approximate inverse.
 pub trait Precondition: Send + Sync {
     fn apply(&self, residual: &[f64], smoothing: Smoothing) -> Vec<f64>;
+
+    fn apply_single(&self, residual: &[f32], smoothing: Smoothing) -> Vec<f32> {
+        vector::map(&self.apply(&vector::map(residual, f64::from), smoothing), f32::of)
+    }
 
     /// About how many iterations take as long as building it.
     fn cost_in_iterations(&self) -> f64;

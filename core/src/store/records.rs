@@ -125,6 +125,7 @@ pub struct Margins1<'a> {
     pub singular_cells: Cow<'a, [u32]>,
     pub site_penalties: Cow<'a, [f64]>,
     pub decay: f64,
+    pub sensitivity: f64,
     /// For singularities, fronts and quadratic terms.
     pub sums: [f64; 3],
 }

@@ -91,17 +91,14 @@ where
         .filter(|next| next.slab.is_like(slab))
         .map(|next| || embed(&vector::combine(&primal.values, &next.values, |a, b| 0.5 * (a + b))));
     let problem = SlabProblem { equations: context.equations, discretization: &spaces.adjoint, scheme };
-    let linear = match P::DIRECTION {
-        Direction::Forward => problem.tangent(&state)?,
-        Direction::Backward => problem.adjoint(&state)?,
-    };
-    let linear = linear.preconditioned_at(between.as_ref().map(|between| between as _));
+    let tolerance = tolerance(context.problem);
+    let linear = problem.to_solve(solver, &state, P::DIRECTION, tolerance)?;
+    let mut linear = linear.preconditioned_at(between.as_ref().map(|between| between as _));
 
     let mut values = Vec::new();
     let mut iterations = 0;
     for index in 0..loads.count() {
         let load = loads.load(index, &problem, &state, incoming.is_none())?;
-        let tolerance = tolerance(context.problem);
         let solution = linear.solve(solver, load, incoming.map(|traces| &traces[index]), tolerance)?;
         if let Some(diagnosis) = solution.failure {
             return Err(diverged(&loads.name(index), slab, &diagnosis));

@@ -8,7 +8,7 @@ use crate::operator::Discretization;
 use crate::parallel::vector;
 use crate::slab::{Direction, Resolution, Slab, SlabProblem, Solution, extrapolate};
 use crate::solver::{LinearSolver, NewtonInfo, function_of, incoming_load};
-use crate::space::{Space, TimeBasis, Transfer};
+use crate::space::{Interval, Space, TimeBasis, Transfer};
 use crate::{Error, Result};
 
 /// How often a slab on which Newton's method fails is halved before the run gives up.
@@ -17,6 +17,8 @@ const MOST_FAILURES: u32 = 8;
 pub struct Primal<'a> {
     pub context: Context<'a>,
     pub newton_tolerance: f64,
+    /// In the order of time.
+    pub slack: &'a [Slack],
     pub resolution: Resolution<'a>,
     /// Whether slabs are halved until they resolve the flow.
     pub follows_flow: bool,
@@ -25,6 +27,12 @@ pub struct Primal<'a> {
     pub admit: &'a Admit<'a>,
     /// Spent on slabs that were then halved. It is booked to the next one that is solved.
     pub spent: Effort,
+}
+
+/// A time during which Newton's tolerance may be so many times larger.
+pub struct Slack {
+    pub interval: Interval,
+    pub factor: f64,
 }
 
 /// The slab that was solved last.
@@ -121,8 +129,14 @@ impl Primal<'_> {
                 (incoming, state)
             }
         };
-        let info = slab.solve(solver, &slab.load(&incoming)?, self.newton_tolerance, &mut state)?;
+        let info = slab.solve(solver, &slab.load(&incoming)?, self.tolerance(scheme.interval), &mut state)?;
         Ok((state, info))
+    }
+
+    fn tolerance(&self, interval: Interval) -> f64 {
+        let later = &self.slack[self.slack.partition_point(|slack| slack.interval.end <= interval.start)..];
+        let overlapping = later.iter().take_while(|slack| slack.interval.start < interval.end);
+        self.newton_tolerance * overlapping.map(|slack| slack.factor).reduce(f64::min).unwrap_or(1.0)
     }
 }
 

@@ -71,6 +71,7 @@ fn both_ways(problem: &Problem, slabs: &[Slab], make: &dyn Fn(&SlabProblem, usiz
     let equations = &Equations::new(problem, 1.0).unwrap();
     let context = Context { problem, equations, allowance: f64::INFINITY };
     let mut primal = Primal {
+        slack: &[],
         context,
         newton_tolerance: 1e-13,
         resolution: Resolution::UNBOUNDED,

@@ -86,6 +86,7 @@ pub fn margins_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Mar
         singular_cells: margins.singular_cells[..].into(),
         site_penalties: margins.site_penalties[..].into(),
         decay: margins.decay,
+        sensitivity: margins.sensitivity,
         sums: [margins.singular, margins.fronts, margins.quadratic],
     };
     estimates.iter().map(record).collect()
@@ -112,6 +113,7 @@ pub fn estimates(
                 singular_cells,
                 site_penalties,
                 decay,
+                sensitivity,
                 sums: [singular, fronts, quadratic],
             }) => {
                 let singular_cells = Some(singular_cells.into_owned())
@@ -122,6 +124,7 @@ pub fn estimates(
                     singular_cells,
                     site_penalties: site_penalties.into_owned(),
                     decay: Some(decay).filter(|decay| decay.is_finite())?,
+                    sensitivity: Some(sensitivity).filter(|size| size.is_finite())?,
                     singular,
                     fronts,
                     quadratic,

@@ -52,6 +52,10 @@ impl<T: Real> SmoothedLevel<T> {
 }
 
 impl<T: Real> VCycle<T> {
+    fn cycle<V: Real>(&self, residual: &[V], smoothing: Smoothing) -> Vec<V> {
+        map_runs(&self.time.backward, &self.run(0, smoothing, map_runs(&self.time.forward, residual)))
+    }
+
     fn run(&self, depth: usize, smoothing: Smoothing, mut load: Vec<T>) -> Vec<T> {
         let Some(level @ SmoothedLevel { operator, prolongation, .. }) = self.levels.get(depth) else {
             self.coarse.solve(&mut load);
@@ -81,7 +85,11 @@ impl<T: Real> VCycle<T> {
 
 impl<T: Real> Precondition for VCycle<T> {
     fn apply(&self, residual: &[f64], smoothing: Smoothing) -> Vec<f64> {
-        map_runs(&self.time.backward, &self.run(0, smoothing, map_runs(&self.time.forward, residual)))
+        self.cycle(residual, smoothing)
+    }
+
+    fn apply_single(&self, residual: &[f32], smoothing: Smoothing) -> Vec<f32> {
+        self.cycle(residual, smoothing)
     }
 
     fn cost_in_iterations(&self) -> f64 {

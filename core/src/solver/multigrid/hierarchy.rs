@@ -85,10 +85,15 @@ pub struct Layout {
 impl<T: Real> Hierarchy<T> {
     pub fn new(
         problem: &Problem,
-        finest: &Arc<Space>,
+        on: &Discretization,
         enclosures: &Enclosures,
         layout: Layout,
     ) -> Result<Self> {
+        let finest = &on.space;
+        // More points than the system itself has would only set the two apart.
+        let rule_of = |space: &Space| {
+            Rule::gauss(Rule::cubic(space.degree()).points.len().min(on.geometry.rule.points.len()))
+        };
         let mut pair = problem.pair(finest.degree())?;
         let (mut space, mut steps) = (finest.clone(), Vec::new());
         // A patch that fills an enclosure would be singular.
@@ -132,7 +137,7 @@ impl<T: Real> Hierarchy<T> {
             };
             let transfers = || (Arc::new(Transfer::new(&coarser, &space)), Transfer::new(&space, &coarser));
             let (patches, (prolongation, interpolation)) = threads::join(patches, transfers);
-            let rule = if splits { Rule::gauss(space.degree() + 1) } else { Rule::cubic(space.degree()) };
+            let rule = if splits { Rule::gauss(space.degree() + 1) } else { rule_of(&space) };
             Level {
                 discretization: Discretization::with_rule(space, rule),
                 splits,
@@ -142,7 +147,12 @@ impl<T: Real> Hierarchy<T> {
             }
         };
         let ((levels, coarsest), coarsest_solver) = threads::join(
-            || (steps.into_iter().map(level).collect(), Discretization::new(space.clone())),
+            || {
+                (
+                    steps.into_iter().map(level).collect(),
+                    Discretization::with_rule(space.clone(), rule_of(&space)),
+                )
+            },
             || match aggregates {
                 true => {
                     Coarsest::Aggregated { caution: if layout.cautious_aggregates { CAUTION } else { 1.0 } }

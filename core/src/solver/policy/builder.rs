@@ -181,7 +181,7 @@ fn cycle<T: Real>(
     let (_, hierarchy) = match kept {
         Some(kept) => kept,
         None => {
-            let hierarchy = Hierarchy::new(problem, &on.space, &system.equations.enclosures, layout)?;
+            let hierarchy = Hierarchy::new(problem, on, &system.equations.enclosures, layout)?;
             tracing::debug!(
                 smoothed_levels = hierarchy.levels.len(),
                 on.space.total,

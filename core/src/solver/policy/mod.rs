@@ -10,6 +10,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use builder::Builder;
+use bytemuck::{cast_slice, cast_vec};
 pub use cost::{Depth, SpaceSize};
 pub use escalation::Escalation;
 use escalation::Symptom;
@@ -19,7 +20,7 @@ use super::krylov::Cycle;
 use super::system::{Precondition, System};
 use crate::operator::Discretization;
 use crate::parallel::vector;
-use crate::simd::Matrix;
+use crate::simd::{Matrix, Real};
 use crate::space::{Interval, TimeScheme};
 use crate::{Problem, Result, SolverSettings};
 
@@ -192,7 +193,7 @@ impl<'a> Policy<'a> {
     }
 
     /// Applies the preconditioner to a scaled residual, unless the cycle's norms so far show that another would be faster.
-    pub(super) fn precondition(&self, scaled: &[f64], norms: &[f64]) -> Option<Vec<f64>> {
+    pub(super) fn precondition<T: Real>(&self, scaled: &[T], norms: &[f64]) -> Option<Vec<T>> {
         let built = self.built.as_ref().expect("the solver is prepared");
         if self.is_fresh {
             self.escalation.set(self.escalation.get().after(norms));
@@ -202,8 +203,12 @@ impl<'a> Policy<'a> {
         } else if built.reuse.is_spent(norms, self.final_norm) {
             return None;
         }
-        let residual = vector::combine(scaled, &built.scales, |value, scale| value / scale);
-        Some(built.inverse.apply(&residual, self.builder.smoothing(self.escalation.get())))
+        let residual = vector::combine(scaled, &built.scales, |value, scale| value / T::of(scale));
+        let smoothing = self.builder.smoothing(self.escalation.get());
+        Some(match size_of::<T>() == size_of::<f32>() {
+            true => cast_vec(built.inverse.apply_single(cast_slice(&residual), smoothing)),
+            false => cast_vec(built.inverse.apply(cast_slice(&residual), smoothing)),
+        })
     }
 
     pub(super) fn record(&mut self, cycle: &Cycle, target: f64) {
