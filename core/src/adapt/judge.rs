@@ -79,7 +79,30 @@ impl<'a> Judge<'a> {
         annotate(reports, self.assess(self.evidence.loops.len() - 1));
     }
 
-    /// The same for the loops of an earlier process. They keep the verdicts of their own tolerances, unless the run ends on
+    /// The pilot's jumps overrate those at the full degree in time. If the first loop's show the flow to be calmer, they take
+    /// their place, and the slabs that only the pilot held back may grow.
+    pub fn learn_calm(&mut self, first: &mut FinishedLoop) {
+        let before = self.calm();
+        if before.is_empty() || self.evidence.loops.len() != 1 || !first.resolves(self.time_resolution()) {
+            return;
+        }
+        let time_degree = first.plan.slabs[0].degrees.time;
+        let pilot = self.evidence.pilot.clone();
+        self.evidence.pilot =
+            pilot.clone().map(|pilot| Pilot { jumps: first.jumps.clone(), time_degree, ..pilot });
+        let after = self.calm();
+        if Calm::length_at(&after, 0.0) <= Calm::length_at(&before, 0.0) {
+            self.evidence.pilot = pilot;
+            return;
+        }
+        for (slab, longest) in first.plan.slabs.iter().zip(&mut first.longest) {
+            if *longest == Calm::length_at(&before, slab.interval.start) {
+                *longest = longest.max(Calm::length_at(&after, slab.interval.start));
+            }
+        }
+    }
+
+    /// The same as [`add`](Self::add) for the loops of an earlier process. They keep the verdicts of their own tolerances, unless the run ends on
     /// the last of them.
     pub fn restore(&mut self, restored: &mut Restored) {
         let degree = restored.last.plan.degree();

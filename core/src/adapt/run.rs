@@ -244,8 +244,10 @@ impl<'a> Run<'a> {
         add_up(&estimates, &mut report);
         stopwatch.read(&mut report.seconds);
         let longest = slabs.iter().map(|solved| solved.longest).collect();
-        let finished = FinishedLoop { jumps, ..FinishedLoop::new(plan, longest, estimates, steady, &report) };
+        let mut finished =
+            FinishedLoop { jumps, ..FinishedLoop::new(plan, longest, estimates, steady, &report) };
         self.judge.add(&finished, &mut report.goals);
+        self.judge.learn_calm(&mut finished);
         // A result that is not finite is neither reported nor kept.
         self.check_finite(&report.goals, adaptive_loop + 1)?;
         self.journal.end(&finished, &self.judge.evidence, report, self.observer)?;

@@ -40,6 +40,13 @@ pub struct Calm {
     pub length: f64,
 }
 
+impl Calm {
+    /// Zero where nothing is known.
+    pub fn length_at(all: &[Self], time: f64) -> f64 {
+        all[..all.partition_point(|calm| calm.from <= time)].last().map_or(0.0, |calm| calm.length)
+    }
+}
+
 impl Resolution<'_> {
     pub const UNBOUNDED: Self = Self { nodes_per_scale: 0.0, final_time: 0.0, calm: &[] };
 
@@ -55,8 +62,7 @@ impl Resolution<'_> {
         }
         let nodes = problem.scheme.basis.count() as f64;
         let by_shear = nodes / (self.nodes_per_scale * reaction_rate(problem, state)?);
-        let known = self.calm.iter().take_while(|calm| calm.from <= problem.scheme.interval.start).last();
-        let by_growth = known.map_or(by_shear, |calm| calm.length.max(by_shear));
+        let by_growth = Calm::length_at(self.calm, problem.scheme.interval.start).max(by_shear);
         Ok(by_growth.min(self.longest_for_waves(problem, state)?).max(SHORTEST * self.final_time))
     }
 
