@@ -28,6 +28,12 @@ pub trait Analysis: Send + Sync {
     /// The last instant before each front that depends on time alone, up to a final time.
     fn switch_times(&self, end: f64) -> Vec<f64>;
 
+    /// The same for the kinks of tables, which may be too many for a slab to end on each.
+    fn kink_times(&self, end: f64) -> Vec<f64>;
+
+    /// The names of the tables that are read beyond their ends up to a final time.
+    fn exceeded_tables(&self, end: f64) -> Vec<String>;
+
     /// How fast its smooth parts vary in a box. `whole` is the domain with all its time.
     fn steepness(&self, extent: &Extent, whole: &Extent) -> Steepness;
 

@@ -9,6 +9,7 @@ use crate::operator::{Region, Sampler};
 use crate::simd::{Real, flat};
 use crate::slab::Slab;
 use crate::space::{Rule, Space, TimeScheme};
+use crate::state::State;
 use crate::store::arrays::{Layout, from_record, to_record};
 use crate::store::records::{Frame1, Record};
 use crate::store::{Log, Shared, Topic};
@@ -111,6 +112,23 @@ impl Frame {
         Self { mesh: Arc::new(self.mesh.whole()), store, ..self.clone() }.sample_part(intervals)
     }
 
+    /// The primal solution. The first rank can ask for that alone.
+    pub fn state(&self) -> Result<State> {
+        let store = Arc::new(Shared { own: self.store.own.clone(), ranks: Ranks::default() });
+        let whole = Self { mesh: Arc::new(self.mesh.whole()), store, ..self.clone() };
+        let space = Arc::new(Space::new(&whole.mesh, self.fields.to_vec()));
+        Ok(State { values: whole.snapshot(&space)?.primal, space })
+    }
+
+    fn snapshot(&self, space: &Space) -> Result<Snapshot> {
+        self.load(space)?.ok_or_else(|| {
+            Error::Storage(format!(
+                "the stored frame at t = {} is damaged; `--resume` computes it again",
+                self.time
+            ))
+        })
+    }
+
     /// How many ranks have a part. They are the first ones.
     pub fn parts(&self) -> usize {
         self.mesh.busy_ranks()
@@ -119,12 +137,7 @@ impl Frame {
     /// The same in this rank's cells, for all ranks together.
     pub fn sample_part(&self, intervals: usize) -> Result<Lattice> {
         let (space, mesh) = (&Space::new(&self.mesh, self.fields.to_vec()), &self.mesh);
-        let snapshot = self.load(space)?.ok_or_else(|| {
-            Error::Storage(format!(
-                "the stored frame at t = {} is damaged; `--resume` computes it again",
-                self.time
-            ))
-        })?;
+        let snapshot = self.snapshot(space)?;
         let points: Vec<f64> = (0..=intervals).map(|i| i as f64 / intervals as f64).collect();
         let rule = Rule { weights: vec![1.0; points.len()], points };
         let (region, scheme) = (Region::<f64>::whole(mesh, &rule), TimeScheme::instant(self.time, 0.0));

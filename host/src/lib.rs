@@ -64,6 +64,7 @@ mod case;
 mod checkpoint;
 #[doc(hidden)]
 pub mod cli;
+mod developed;
 mod error;
 mod expression;
 mod folder;
@@ -73,6 +74,7 @@ mod plugins;
 mod ranks;
 mod report;
 mod signals;
+mod spreadsheet;
 mod study;
 mod suggest;
 mod summary;

@@ -8,14 +8,14 @@ use abi_stable::library::{CheckTypeLayout, RootModule, RootModuleError};
 use abi_stable::marker_type::ErasedPrefix;
 use abi_stable::prefix_type::{PrefixRef, PrefixRefTrait, PrefixTypeTrait};
 use abi_stable::sabi_types::VersionStrings;
-use abi_stable::std_types::{RArc, RBox, RResult, RSlice, RStr, RVec, Tuple2};
+use abi_stable::std_types::{RArc, RBox, ROption, RResult, RSlice, RStr, RVec, Tuple2};
 use abi_stable::{StableAbi, sabi_trait, sabi_trait::TD_Opaque};
 pub use {abi_stable, inventory};
 
 use crate::error::guard;
 use crate::{
-    Arguments, Basis, Boundary, Element, Error, Form, Functional, Indicators, Marking, Marks, Pair, Physics,
-    Plugin, Recipe, Reconstruction, Result, Setup, Source, Weights,
+    Arguments, Basis, Boundary, Element, Error, Feedback, Form, Functional, Indicators, Marking, Marks, Pair,
+    Physics, Plugin, Recipe, Reconstruction, Result, Setup, Source, Weights,
 };
 
 /// The root table of a plugin library.
@@ -94,6 +94,10 @@ impl Instance {
         self.0.boundary(kind.into(), arguments, continuation).into()
     }
 
+    pub fn feedback(&self, kind: &str, arguments: &Arguments) -> Result<Option<Feedback>> {
+        self.0.feedback(kind.into(), arguments).map(ROption::into_option).into()
+    }
+
     pub fn functional(&self) -> Result<Functional> {
         self.0.functional().into()
     }
@@ -145,6 +149,9 @@ trait InstanceAbi: Send + Sync {
     ) -> RResult<Tuple2<RVec<i8>, RVec<i8>>, Error> {
         self.mark(indicators)
     }
+    fn feedback(&self, _kind: RStr<'_>, _arguments: &Arguments) -> RResult<ROption<Feedback>, Error> {
+        RResult::ROk(ROption::RNone)
+    }
 }
 
 /// A built plugin on its own side of the boundary.
@@ -185,6 +192,10 @@ impl InstanceAbi for Built {
 
     fn boundary(&self, kind: RStr<'_>, arguments: &Arguments, continuation: f64) -> RResult<Boundary, Error> {
         forward!(self, Physics(it) => it.boundary(kind.as_str(), arguments, continuation))
+    }
+
+    fn feedback(&self, kind: RStr<'_>, arguments: &Arguments) -> RResult<ROption<Feedback>, Error> {
+        forward!(self, Physics(it) => it.feedback(kind.as_str(), arguments).map(ROption::from))
     }
 
     fn functional(&self) -> RResult<Functional, Error> {

@@ -172,6 +172,7 @@ impl<'a> Batch<'a> {
         variables.resize(Formula::TIME, &[]);
         variables.push(&time);
         variables.extend(self.channel(Channel::State).chunks(self.points));
+        variables.extend(self.channel(Channel::Normal).chunks(self.points));
         let mut out = vec![0.0; formula.outputs() * self.points];
         formula.evaluate(&variables, &mut out)?;
         Ok(out)

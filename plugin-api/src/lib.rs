@@ -64,7 +64,7 @@ pub use formula::{Derivative, Expression, Formula};
 pub use goal::{Functional, PointTerm};
 pub use marking::{CellInfo, GoalIndicators, Indicators, Marking, Marks, SlabInfo};
 pub use parameter::{Arguments, Parameter, Value, ValueKind};
-pub use physics::{Boundary, BoundaryType, Field, Physics, Source};
+pub use physics::{Boundary, BoundaryType, Feedback, Field, Physics, Source};
 pub use plugin::{Kind, Plugin};
 pub use pointwise::{Dual, DualNum, Point, Pointwise};
 pub use setup::Setup;

@@ -41,7 +41,7 @@ impl ValueKind {
     pub const VECTOR: Self = Self(5);
     /// A list of points, each with one number per axis.
     pub const POINTS: Self = Self(6);
-    /// The name of a boundary of the mesh.
+    /// The name of a boundary of the mesh, or a list of them. The plugin gets their indices as its numbers.
     pub const BOUNDARY: Self = Self(7);
     /// An expression in x, y, z and t.
     pub const FORMULA: Self = Self(8);
@@ -49,6 +49,12 @@ impl ValueKind {
     pub const VECTOR_FORMULA: Self = Self(9);
     /// An expression that may also use the solution and its gradient, as in `vx`, `p` and `vx_y`.
     pub const INTEGRAND: Self = Self(10);
+    /// An integrand that may also use the normal and the force on a wall. In a boundary term, its variables after the slots are the
+    /// numerical flux of each component, and then the normal.
+    pub const WALL_INTEGRAND: Self = Self(11);
+    /// In a boundary's table, a volume per time as an expression in t. The plugin gets the velocity of developed flow at that rate
+    /// into the domain, as one expression per axis.
+    pub const FLOW_RATE: Self = Self(12);
 }
 
 impl Parameter {

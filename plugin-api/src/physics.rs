@@ -20,6 +20,22 @@ pub trait Physics: Send + Sync + 'static {
 
     /// The condition of one of the plugin's declared [`BoundaryType`]s.
     fn boundary(&self, kind: &str, arguments: &Arguments, continuation: f64) -> Result<Boundary>;
+
+    /// A term of that condition which depends on an integral over its boundary, if it has one.
+    fn feedback(&self, _kind: &str, _arguments: &Arguments) -> Result<Option<Feedback>> {
+        Ok(None)
+    }
+}
+
+/// The term `factor` · ℓ(u) ℓ(φ) at each time, for a linear functional ℓ on all faces that one `[boundary.NAME]` table stands for.
+/// With the flow rate as ℓ it is a resistance.
+#[repr(C)]
+#[derive(Clone, StableAbi)]
+pub struct Feedback {
+    /// ℓ(φ) is the integral of these weights times φ's slots. They depend on the place and the normal alone.
+    pub weights: Form,
+    /// It should not be negative.
+    pub factor: f64,
 }
 
 /// An unknown function. The components of all fields are numbered in one sequence.

@@ -7,7 +7,8 @@ use abi_stable::std_types::{RArc, RBox, RString, RVec};
 
 use crate::abi::{self, Built, FactoryAbi_TO, Instance};
 use crate::{
-    Arguments, BoundaryType, Element, Field, Functional, Marking, Parameter, Physics, Result, Setup, Weights,
+    Arguments, BoundaryType, Element, Field, Functional, Marking, Parameter, Physics, Result, Setup,
+    ValueKind, Weights,
 };
 
 /// A named thing that a case file can pick.
@@ -22,6 +23,8 @@ pub struct Plugin {
     boundary_types: RVec<BoundaryType>,
     factory: RArc<FactoryAbi_TO<'static, RBox<()>>>,
 }
+
+const AXISYMMETRIC: &str = "(axisymmetric)";
 
 /// Builds a plugin's product from its table in the case file.
 type Build<T> = fn(&Arguments, &Setup) -> Result<T>;
@@ -95,6 +98,21 @@ impl Plugin {
         }
     }
 
+    /// Declares that a physics or a goal is right in an axisymmetric problem, which refuses all others. The core weighs every
+    /// integral by 2πr. The hoop terms are the plugin's, which learns of the axis from [`Setup::radial_axis`].
+    pub fn axisymmetric(mut self) -> Self {
+        // The layout is frozen, so the declaration follows the parameters.
+        if !self.is_axisymmetric() {
+            self.parameters.push(Parameter::new(AXISYMMETRIC, ValueKind::FLAG, "").optional());
+        }
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn is_axisymmetric(&self) -> bool {
+        self.parameters.last().is_some_and(|last| last.name() == AXISYMMETRIC)
+    }
+
     /// Its kind.
     pub fn kind(&self) -> Kind {
         self.kind
@@ -112,7 +130,7 @@ impl Plugin {
 
     /// Its declared parameters.
     pub fn parameters(&self) -> &[Parameter] {
-        &self.parameters
+        &self.parameters[..self.parameters.len() - usize::from(self.is_axisymmetric())]
     }
 
     /// A physics' fields.

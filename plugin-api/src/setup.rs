@@ -38,6 +38,16 @@ impl Setup {
         Self { facts: self.facts.with("exact", exact), ..self }
     }
 
+    /// Turns a 2D domain about an axis, 0 for x or 1 for y.
+    pub fn with_axis(self, axis: usize) -> Self {
+        Self { facts: self.facts.with("axis", axis as f64), ..self }
+    }
+
+    /// In an [axisymmetric](crate::Plugin::axisymmetric) problem, the coordinate that is the distance from the axis.
+    pub fn radial_axis(&self) -> Option<usize> {
+        self.facts.index("axis").ok().map(|axis| 1 - axis)
+    }
+
     /// The dimension of space, 2 or 3.
     pub fn dim(&self) -> usize {
         self.dim

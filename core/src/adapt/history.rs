@@ -5,8 +5,8 @@
 
 use slabflow_plugin_api::polynomial::lagrange;
 
-use crate::estimate::Goal;
-use crate::slab::SlabProblem;
+use crate::estimate::{Course, Goal};
+use crate::slab::{Slab, SlabProblem};
 use crate::{Result, Sample};
 
 /// Samples per time node: enough to show a maximum about as well as the polynomial resolves it.
@@ -30,7 +30,7 @@ pub fn extend(history: &mut Vec<Sample>, goals: &[Goal], slab: &SlabProblem, sta
             values.push(last);
         }
     }
-    let count = if basis.degree() == 0 { 1 } else { SAMPLES * basis.count() };
+    let count = samples(basis.degree());
     for point in (1..=count).map(|i| i as f64 / count as f64) {
         let weights = lagrange(&nodes, point).0;
         let interpolate =
@@ -39,4 +39,24 @@ pub fn extend(history: &mut Vec<Sample>, goals: &[Goal], slab: &SlabProblem, sta
         history.push(Sample { time: slab.scheme.interval.at(point), values });
     }
     Ok(())
+}
+
+/// The course of one goal or monitor on each slab. One without terms in time has the course zero.
+pub fn courses<'a>(
+    mut history: &[Sample],
+    slabs: impl Iterator<Item = &'a Slab>,
+    index: usize,
+) -> Vec<Course> {
+    let (mut courses, mut before) = (Vec::new(), None);
+    for Slab { interval, degrees, .. } in slabs {
+        let own = history.split_off(..samples(degrees.time)).expect("each slab has its samples");
+        let values: Vec<f64> = own.iter().map(|sample| sample.values[index].unwrap_or(0.0)).collect();
+        courses.push(Course::new(*interval, degrees.time, &values, before));
+        before = values.last().copied();
+    }
+    courses
+}
+
+fn samples(degree: usize) -> usize {
+    if degree == 0 { 1 } else { SAMPLES * (degree + 1) }
 }

@@ -54,7 +54,7 @@ impl<'a> Judge<'a> {
             let measurement = Measurement::new(report, slabs, &self.corners, resolves_flow);
             Measurement {
                 value: self.comparable_value(index, report),
-                tolerance: self.problem.goals[index].tolerance,
+                tolerance: self.problem.goals[index].allowed(report.value),
                 ..measurement
             }
         };
@@ -136,7 +136,8 @@ impl<'a> Judge<'a> {
     }
 
     fn assess(&self, adaptive_loop: usize) -> Vec<Assessment> {
-        self.assess_with(adaptive_loop, self.problem.goals.iter().map(|goal| goal.tolerance))
+        let goals = self.problem.goals.iter().zip(&self.evidence.loops[adaptive_loop]);
+        self.assess_with(adaptive_loop, goals.map(|(goal, known)| goal.allowed(known.value)))
     }
 
     fn assess_with(
@@ -202,7 +203,7 @@ impl<'a> Judge<'a> {
             .goals
             .iter()
             .zip(goals)
-            .filter_map(|(goal, known)| Some(goal.tolerance? / known.value.abs()));
+            .filter_map(|(goal, known)| Some(goal.allowed(known.value)? / known.value.abs()));
         let share = tolerances.fold(CALM_JUMP, f64::min);
         if goals.iter().all(|goal| goal.resolves_flow) { pilot.calm(share) } else { Vec::new() }
     }

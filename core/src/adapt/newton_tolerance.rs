@@ -38,7 +38,7 @@ pub fn next(problem: &Problem, used: f64, reports: &[GoalReport]) -> f64 {
     let used = resumed(problem, first(problem), used);
     let mut wanted = used;
     for (goal, report) in problem.goals.iter().zip(reports) {
-        let Some(tolerance) = goal.tolerance else { continue };
+        let Some(tolerance) = goal.allowed(report.value) else { continue };
         let relative = (1e-2 * tolerance / report.value.abs()).max(TIGHT);
         let measured = (used * 0.1 * tolerance / report.eta_rest.abs()).max(LEAST);
         wanted = wanted.min(relative).min(measured);

@@ -16,7 +16,7 @@ use super::marking::LoopIndicators;
 use super::pilot::{self, PilotObserver, PilotStore};
 use super::results::{FinishedLoop, LoopPlan, LoopResults};
 use super::survey::Survey;
-use super::{newton_tolerance, slabs};
+use super::{history, newton_tolerance, slabs};
 use crate::estimate::{Goal, SlabEstimate};
 use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations};
@@ -158,6 +158,7 @@ impl<'a> Run<'a> {
     /// The primal sweep, from the first slab that is not in the store.
     pub fn solve(&mut self, begun: BegunLoop) -> Result<SolvedLoop> {
         let BegunLoop { plan, admission, guess, slack } = begun;
+        self.goals.iter_mut().for_each(Goal::unsettle);
         let problem = &self.problem.at_degree(plan.degree())?;
         let equations = &Equations::new(problem, 1.0)?;
         let adaptive_loop = self.journal.loops();
@@ -324,9 +325,18 @@ impl<'a> Run<'a> {
         let LoopResults { report, slabs, .. } = results;
         let on = Discretization::new(last.space.clone());
         let scheme = last.solution.slab.time_scheme(self.problem);
-        for (index, goal) in self.goals.iter_mut().enumerate() {
+        let quantities = self.problem.goals.iter().chain(&self.problem.monitors);
+        for (index, (goal, quantity)) in self.goals.iter_mut().zip(quantities).enumerate() {
             let (at_end, own_reference) = goal.finish(&on, &scheme, &last.solution.values)?;
-            let value = slabs.iter().map(|solved| solved.shares[index]).sum::<f64>() + at_end;
+            let courses =
+                || history::courses(&report.history, slabs.iter().map(|solved| &solved.slab), index);
+            let value = match goal.settle(quantity, courses) {
+                Some((value, shares)) => {
+                    slabs.iter_mut().zip(shares).for_each(|(solved, share)| solved.shares[index] = share);
+                    value
+                }
+                None => slabs.iter().map(|solved| solved.shares[index]).sum::<f64>() + at_end,
+            };
             match self.problem.goals.get(index) {
                 Some(quantity) => {
                     let reference = quantity.reference.or(own_reference);

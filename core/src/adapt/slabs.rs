@@ -64,7 +64,7 @@ pub fn next(
             },
             None => {
                 let halvings = if problem.time.is_some() { change(index).max(0) } else { 0 };
-                Group { intervals: interval.split(1 << halvings).collect(), mesh, degrees }
+                Group { intervals: survey.split(interval, 1 << halvings), mesh, degrees }
             }
         });
     }

@@ -20,6 +20,9 @@ const MOST_GENERATIONS: usize = 40;
 const DEEPEST_LEVEL: u8 = 16;
 /// The cells that the data may add to four times the first mesh, in 2D and in 3D.
 const MOST_CELLS: [usize; 2] = [4096, 512];
+/// A slab's end moves by up to this share of its length to meet a kink, unless more than so many are that near.
+const REACH: f64 = 0.45;
+const FEW_KINKS: usize = 16;
 /// Times that are closer than this share of the run are one.
 const SAME_TIME: f64 = 1e-10;
 
@@ -28,6 +31,8 @@ pub struct Survey {
     pub intervals: Vec<Interval>,
     /// The times at which a slab must end, in their order.
     pub fixed_times: Vec<f64>,
+    /// Those at which it may as well end.
+    kinks: Vec<f64>,
     /// The coarsest mesh for any slab, and for the first one.
     pub mesh: Mesh,
     pub initial_mesh: Mesh,
@@ -40,9 +45,11 @@ impl Survey {
         let roots = Mesh::uniform(&problem.mesh, 0).shared_by(&problem.ranks);
         let end = problem.time.map_or(0.0, |time| time.end);
         let mut fixed_times = Vec::new();
-        let mut nodes = Vec::new();
+        let (mut nodes, mut kinks) = (Vec::new(), Vec::new());
         if let Some(time) = problem.time {
             let in_time = data.iter().filter(|datum| datum.support != Support::Initial);
+            kinks.extend(in_time.clone().flat_map(|datum| datum.analysis.kink_times(end)));
+            kinks.sort_by(f64::total_cmp);
             add_times(&mut fixed_times, [0.0, end], end);
             add_times(&mut fixed_times, in_time.flat_map(|datum| datum.analysis.switch_times(end)), end);
             add_times(&mut fixed_times, goals.iter().filter_map(|goal| goal.window).flatten(), end);
@@ -70,9 +77,28 @@ impl Survey {
         Ok(Self {
             intervals: intervals(&nodes),
             fixed_times,
+            kinks,
             mesh: refined(&roots, &split, most),
             initial_mesh: refined(&roots, &split_initially, most),
         })
+    }
+
+    /// So many parts of about equal length. Once they hold only a few kinks each, they end on kinks, so that halving comes to the
+    /// smooth pieces.
+    pub fn split(&self, interval: Interval, count: usize) -> Vec<Interval> {
+        let step = interval.length() / count as f64;
+        let between = |start: f64, end: f64| {
+            &self.kinks[self.kinks.partition_point(|&kink| kink <= start)
+                ..self.kinks.partition_point(|&kink| kink < end)]
+        };
+        let mut nodes = vec![interval.start];
+        for node in interval.split(count).skip(1).map(|part| part.start) {
+            let near = between(node - REACH * step, node + REACH * step);
+            let nearest = near.iter().copied().min_by(|a, b| (a - node).abs().total_cmp(&(b - node).abs()));
+            nodes.push(nearest.filter(|_| near.len() <= FEW_KINKS).unwrap_or(node));
+        }
+        nodes.push(interval.end);
+        intervals(&nodes)
     }
 
     /// The parts of an interval between the fixed times. Only a run that began without a tolerance has any to cut.

@@ -2,12 +2,14 @@
 
 use slabflow_plugin_api::{Form, Functional, SlotLayout};
 
+use super::course::Course;
+use super::statistic::Weighting;
 use crate::data::Support;
 use crate::mesh::{Location, SLACK};
 use crate::operator::{Discretization, Equations, NumericalFlux, Points, Region, Sampler, check_shape};
 use crate::parallel::vector;
-use crate::space::{Rule, TimeScheme};
-use crate::{Error, Problem, Quantity, Result};
+use crate::space::{Interval, Rule, TimeScheme};
+use crate::{Error, Problem, Quantity, Result, Statistic, Tolerance};
 
 /// A goal or a monitor, ready to evaluate.
 #[derive(Clone)]
@@ -23,6 +25,8 @@ pub struct Goal {
     located: Vec<Vec<Location>>,
     /// The preliminary integrals, once [`finish`](Self::finish) has taken them.
     integrals: Vec<f64>,
+    /// For any statistic but the mean. It is empty until the goal is [settled](Self::settle).
+    weighting: Option<Weighting>,
 }
 
 /// One term of a goal on one region.
@@ -59,12 +63,28 @@ impl Goal {
         let refuse = |message: String| Error::Input { key: quantity.key.clone(), message };
         for (boundary, form) in functional.boundary_terms() {
             check_shape(form, 1, slots + components).map_err(blame)?;
-            if problem.boundaries.get(boundary).is_none_or(Option::is_none) {
+            let has_flux = form.couplings().iter().any(|coupling| coupling.input >= slots);
+            if mesh.is_seam(boundary) && has_flux {
                 return Err(refuse(format!(
-                    "`{}` is taken on a boundary that is periodic or has no faces",
+                    "`{}` needs the force or the flux on a wall, and is taken on a periodic boundary",
                     quantity.label
                 )));
+            } else if !mesh.is_seam(boundary) && problem.boundaries.get(boundary).is_none_or(Option::is_none)
+            {
+                return Err(refuse(format!("`{}` is taken on a boundary that has no area", quantity.label)));
             }
+        }
+        if quantity.statistic != Statistic::Mean && functional.end_term().is_some() {
+            return Err(refuse(format!(
+                "`{}` is taken at the final time, and so has no `statistic`",
+                quantity.label
+            )));
+        }
+        if functional.is_norm() && matches!(quantity.tolerance, Some(Tolerance::Relative(_))) {
+            return Err(refuse(format!(
+                "`{}` measures an error, so its tolerance cannot be in percent",
+                quantity.label
+            )));
         }
         let locate = |position: [f64; 3]| {
             let found = mesh.locate(position);
@@ -89,6 +109,7 @@ impl Goal {
             has_fronts: false,
             functional,
             integrals: Vec::new(),
+            weighting: (quantity.statistic != Statistic::Mean).then(Weighting::default),
         })
     }
 
@@ -139,7 +160,29 @@ impl Goal {
         Ok(values)
     }
 
-    /// The slab's share of the time mean.
+    /// After a primal sweep, takes a statistic other than the mean of the `courses`. Returns it with each slab's share of the linear
+    /// functional that stands for it from then on.
+    pub(crate) fn settle(
+        &mut self,
+        quantity: &Quantity,
+        courses: impl FnOnce() -> Vec<Course>,
+    ) -> Option<(f64, Vec<f64>)> {
+        let (weighting, window) = self.weighting.as_mut().zip(self.window)?;
+        *weighting = Weighting::new(quantity.statistic, courses(), window, &|value| quantity.allowed(value));
+        Some((weighting.value, weighting.shares().collect()))
+    }
+
+    /// Forgets the last loop's statistic.
+    pub(crate) fn unsettle(&mut self) {
+        self.weighting = self.weighting.as_ref().map(|_| Weighting::default());
+    }
+
+    /// What the estimate of a statistic may lack on a slab.
+    pub(super) fn margin_in_time(&self, interval: Interval) -> f64 {
+        self.weighting.as_ref().map_or(0.0, |weighting| weighting.margin(interval))
+    }
+
+    /// The slab's share of the time mean, or of what stands for another statistic.
     pub fn share(
         &self,
         on: &Discretization,
@@ -280,6 +323,9 @@ impl Goal {
 
     /// The scheme on the part of the slab in the window, and one over the window's length.
     fn clip(&self, scheme: &TimeScheme) -> Option<(TimeScheme, f64)> {
+        if let Some(weighting) = &self.weighting {
+            return Some((scheme.with_rule(weighting.rule(scheme.interval, &scheme.rule)?), 1.0));
+        }
         let Some([start, end]) = self.window else { return Some((scheme.clone(), 1.0)) };
         let [lower, upper] = [start, end].map(|time| scheme.interval.point(time).clamp(0.0, 1.0));
         (upper > lower).then(|| (scheme.with_rule(scheme.rule.within(lower, upper)), (end - start).recip()))

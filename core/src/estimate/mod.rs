@@ -1,5 +1,6 @@
 //! Goals, the weights of the residuals, the error indicators, and the margins for what those do not see.
 
+mod course;
 mod fronts;
 mod goal;
 mod indicators;
@@ -9,8 +10,10 @@ mod quadratic;
 mod reconstruction;
 mod slab;
 mod smoothness;
+mod statistic;
 mod weights;
 
+pub(crate) use course::Course;
 pub(crate) use fronts::extents;
 pub use goal::Goal;
 pub use margins::Margins;

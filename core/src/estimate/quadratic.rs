@@ -128,6 +128,7 @@ impl<'a> Perturbed<'a> {
                     f64::max(time, OF_GOAL * in_time.second.iter().map(|second| second.abs()).sum::<f64>());
             }
         }
+        time += goal.margin_in_time(self.scheme.interval);
         Ok(HigherOrder { cells: vector::combine(&sizes, decay, |size, decay| size * decay * decay), time })
     }
 

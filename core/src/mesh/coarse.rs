@@ -13,6 +13,10 @@ pub struct CoarseMesh {
     boundary_names: Vec<String>,
     /// For each tree and face, its boundary, unless it is glued to another face.
     boundaries: Vec<[Option<usize>; 6]>,
+    /// The boundary that each periodic face lay in.
+    seams: FxHashMap<Face, usize>,
+    /// If a 2D mesh is turned about an axis, the coordinate that is the distance from that.
+    radial_axis: Option<usize>,
     /// For each tree and part, all views of that part, with the canonical one first.
     views: Vec<Vec<View>>,
     /// For each tree, the number of its region.
@@ -68,8 +72,8 @@ impl Tree {
 }
 
 impl CoarseMesh {
-    /// Glues the trees along faces with the same vertices and along the periodic pairs. Every other
-    /// face gets the index into `boundary_names` that `boundary_of` returns.
+    /// Glues the trees along faces with the same vertices and along the periodic pairs. Those and all faces
+    /// that are left get the index into `boundary_names` that `boundary_of` returns.
     pub fn new(
         dim: usize,
         trees: Vec<Tree>,
@@ -109,6 +113,8 @@ impl CoarseMesh {
         }
         periodic.iter().try_for_each(join)?;
 
+        let seams =
+            periodic.iter().flat_map(|pair| pair.faces).map(|face| (face, boundary_of(face))).collect();
         let mut outer = |tree: usize, number: usize| {
             (number < 2 * dim && glue[tree][number].is_none()).then(|| boundary_of(Face { tree, number }))
         };
@@ -117,7 +123,47 @@ impl CoarseMesh {
         let glue = &glue;
         let views =
             (0..trees.len()).flat_map(|tree| parts(dim).map(move |part| views_of(dim, glue, tree, part)));
-        Ok(Self { dim, views: views.collect(), regions: regions_of(glue), trees, boundary_names, boundaries })
+        Ok(Self {
+            dim,
+            views: views.collect(),
+            regions: regions_of(glue),
+            trees,
+            boundary_names,
+            boundaries,
+            seams,
+            radial_axis: None,
+        })
+    }
+
+    /// The body that a 2D mesh sweeps out when it is turned about an axis, which it must not cross.
+    pub fn turned_about(self, axis: usize) -> Self {
+        assert!(self.dim == 2 && axis < 2);
+        Self { radial_axis: Some(1 - axis), ..self }
+    }
+
+    pub fn radial_axis(&self) -> Option<usize> {
+        self.radial_axis
+    }
+
+    /// What an area or a length at a point must be multiplied by to give the volume or the area that it stands for.
+    pub(crate) fn depth_at(&self, position: [f64; 3]) -> f64 {
+        self.radial_axis.map_or(1.0, |radial| std::f64::consts::TAU * position[radial].abs())
+    }
+
+    /// The boundary that a periodic face lay in before it was glued.
+    pub fn seam(&self, face: Face) -> Option<usize> {
+        self.seams.get(&face).copied()
+    }
+
+    pub fn is_seam(&self, boundary: usize) -> bool {
+        self.seams.values().any(|&own| own == boundary)
+    }
+
+    /// The faces of a boundary.
+    pub fn faces_of(&self, boundary: usize) -> impl Iterator<Item = Face> {
+        let all =
+            (0..self.trees.len()).flat_map(|tree| (0..2 * self.dim).map(move |number| Face { tree, number }));
+        all.filter(move |&face| self.boundary(face) == Some(boundary))
     }
 
     pub fn dim(&self) -> usize {

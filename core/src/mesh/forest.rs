@@ -182,6 +182,13 @@ impl Mesh {
         self.coarse.boundary(outer?)
     }
 
+    /// The boundary that a face of a cell lay in, if it is periodic.
+    pub(crate) fn seam(&self, cell: Cell, number: usize) -> Option<usize> {
+        self.coarse()
+            .seam(Face { tree: cell.tree as usize, number })
+            .filter(|_| cell.touches_tree_face(number))
+    }
+
     /// The images of a tensor grid on the cell's own reference cell.
     pub fn map(&self, cell: Cell, grid: [&[f64]; 3]) -> Vec<Mapped> {
         let grid: [Vec<f64>; 3] =

@@ -9,6 +9,7 @@ mod forest;
 mod location;
 mod map;
 mod partition;
+mod section;
 mod series;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -23,3 +24,4 @@ pub use forest::Mesh;
 pub(crate) use location::{Location, SLACK};
 pub(crate) use map::lattice;
 pub use map::{Mapped, TreeMap};
+pub use section::{Beyond, Section};

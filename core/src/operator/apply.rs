@@ -44,6 +44,7 @@ impl<T: Real> Operator<T> {
         space.clear_ghosts(y);
         self.add_pass(Portion::Interface, x, y);
         space.sum_shared(y, &mut |y| self.add_pass(Portion::Inner, x, y));
+        self.linearization.feedback.add_to(space, 1.0, x, y);
     }
 
     fn add_pass(&self, pass: Portion, x: &[T], y: &mut [T]) {

@@ -1,6 +1,6 @@
 //! The physics' forms, gathered for one value of the continuation parameter.
 
-use slabflow_plugin_api::{Channel, Derivative, Form, Formula, SlotLayout, Source};
+use slabflow_plugin_api::{Channel, Derivative, Feedback, Form, Formula, SlotLayout, Source};
 
 use super::{Points, Region};
 use crate::mesh::Enclosures;
@@ -12,11 +12,14 @@ pub struct Equations {
     name: String,
     cell: Form,
     boundaries: Vec<BoundaryTerms>,
+    /// Each with its boundaries.
+    pub(crate) feedbacks: Vec<(Feedback, Vec<usize>)>,
     sources: Vec<Source>,
     /// For each component of an exact solution: its slots, its time derivative, and its Hessian.
     exact: Option<Formula>,
     masses: Vec<f64>,
     dim: usize,
+    radial_axis: Option<usize>,
     /// There are none without a constraint field.
     pub enclosures: Enclosures,
 }
@@ -84,7 +87,18 @@ impl Equations {
             true => Enclosures::new(&problem.mesh, &is_open),
             false => Enclosures::default(),
         };
-        Ok(Self { name: physics.name.clone(), cell, boundaries, sources, exact, masses, dim, enclosures })
+        Ok(Self {
+            name: physics.name.clone(),
+            cell,
+            boundaries,
+            feedbacks: feedbacks(problem, slots).map_err(|error| Error::from_plugin(&physics.name, error))?,
+            sources,
+            exact,
+            masses,
+            dim,
+            radial_axis: problem.mesh.radial_axis(),
+            enclosures,
+        })
     }
 
     pub(crate) fn blame(&self, error: slabflow_plugin_api::Error) -> Error {
@@ -189,11 +203,24 @@ impl Equations {
                 );
             }
         }
+        self.add_spreading(&at, &plain, rows);
         // Terms that depend on the cell's size jump between cells, so they stay in their weak form.
         for ((sum, sized), plain) in rows.iter_mut().zip(sized).zip(plain) {
             *sum += sized - plain;
         }
         Ok(())
+    }
+
+    /// Round an axis, div f1 also holds its radial part over r.
+    fn add_spreading(&self, at: &Points, fluxes: &[f64], rows: &mut [f64]) {
+        let Some(radial) = self.radial_axis else { return };
+        let (slots, count) = (SlotLayout::new(self.dim), at.count);
+        let radii = &at.channel(Channel::Position)[radial * count..][..count];
+        for component in 0..self.masses.len() {
+            let terms = fluxes[slots.gradient(component, radial) * count..].iter().zip(radii);
+            let sums = rows[slots.value(component) * count..].iter_mut();
+            sums.zip(terms).for_each(|(sum, (flux, radius))| *sum -= flux / radius);
+        }
     }
 
     /// For each axis, the derivative of the cell form's outputs by that coordinate at a fixed state; none if the outputs,
@@ -226,6 +253,25 @@ impl Equations {
         }
         Ok(slopes)
     }
+}
+
+/// One for each table of the case that has one.
+fn feedbacks(problem: &Problem, slots: usize) -> slabflow_plugin_api::Result<Vec<(Feedback, Vec<usize>)>> {
+    let mut feedbacks = Vec::new();
+    for (first, condition) in problem.boundaries.iter().enumerate() {
+        let Some(condition) = condition else { continue };
+        let shares_table =
+            |&other: &usize| problem.boundaries[other].as_ref().is_some_and(|own| own.key == condition.key);
+        let boundaries: Vec<usize> = (0..problem.boundaries.len()).filter(shares_table).collect();
+        if boundaries[0] == first
+            && let Some(feedback) =
+                problem.physics.instance.feedback(&condition.kind, &condition.arguments)?
+        {
+            check_shape(&feedback.weights, slots, slots)?;
+            feedbacks.push((feedback, boundaries));
+        }
+    }
+    Ok(feedbacks)
 }
 
 /// The variables to differentiate by for a value and its gradient.

@@ -86,7 +86,7 @@ impl<T: Real> Region<T> {
         Self { is_whole: true, ..Self::new(mesh, grid(mesh.dim(), rule, None), &cells, Weight::Volume) }
     }
 
-    /// Those of the faces, each after its cell, that lie in a boundary.
+    /// Those of the faces, each after its cell, that lie in a boundary. Goals may be taken on a periodic one too.
     fn of_faces(
         mesh: &Mesh,
         rule: &Rule,
@@ -95,7 +95,8 @@ impl<T: Real> Region<T> {
     ) -> Vec<Self> {
         let mut groups: BTreeMap<(usize, usize), Vec<u32>> = BTreeMap::new();
         for (cell, face) in faces {
-            if let Some(boundary) = mesh.boundary(mesh.own_cells()[cell as usize], face) {
+            let own = mesh.own_cells()[cell as usize];
+            if let Some(boundary) = mesh.boundary(own, face).or_else(|| mesh.seam(own, face)) {
                 groups.entry((boundary, face)).or_default().push(cell);
             }
         }
@@ -165,9 +166,10 @@ impl<T: Real> Block<T> {
                     let volume = mapped.determinant().abs();
                     set(3, 0, point, if dim == 2 { volume.sqrt() } else { volume.cbrt() });
                 }
+                let depth = mesh.coarse().depth_at(mapped.position);
                 let measure = match kind {
-                    Weight::Volume => mapped.determinant().abs(),
-                    Weight::Face { face, .. } => surface(mapped, face).1,
+                    Weight::Volume => depth * mapped.determinant().abs(),
+                    Weight::Face { face, .. } => depth * surface(mapped, face).1,
                     Weight::Count => 1.0,
                 };
                 entries[dim * dim * row + point * T::LANES + lane] = T::of(weights[point] * measure);

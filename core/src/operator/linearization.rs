@@ -2,6 +2,7 @@
 
 use slabflow_plugin_api::{Coefficient, Coupling};
 
+use super::feedback::FeedbackTerms;
 use super::{Discretization, Equations, Sampler};
 use crate::Result;
 use crate::simd::{Matrix, Real};
@@ -17,6 +18,7 @@ pub struct Linearization<T: Real> {
     /// The weight of the constant coefficients at each time node.
     pub(crate) weights: Vec<f64>,
     pub(crate) stored_at: StoredAt,
+    pub(super) feedback: FeedbackTerms,
 }
 
 /// The derivative on one region.
@@ -82,6 +84,7 @@ impl<T: Real> Linearization<T> {
         let regions = discretization.geometry.regions.iter().enumerate();
         let tables = regions
             .filter_map(|(index, region)| Some((index, region, equations.form(region)?)))
+            .filter(|(index, _, form)| *index == 0 || !form.couplings().is_empty())
             .map(|(index, region, form)| {
                 let couplings: Vec<Coupling> = form.couplings().iter().filter(keep).copied().collect();
                 let mut table = Table { region: index, couplings, ..Table::default() };
@@ -104,6 +107,10 @@ impl<T: Real> Linearization<T> {
         Ok(Self {
             discretization: discretization.clone(),
             tables,
+            feedback: match terms {
+                Terms::All | Terms::Unconstrained => FeedbackTerms::new(discretization, equations, scheme)?,
+                Terms::Constraint | Terms::Gradient => FeedbackTerms::default(),
+            },
             mass: scheme.mass.clone(),
             weights: scheme
                 .basis
@@ -125,15 +132,23 @@ impl<T: Real> Linearization<T> {
         Self {
             discretization: discretization.clone(),
             tables: vec![Table::default()],
+            feedback: FeedbackTerms::default(),
             mass: mass.clone(),
             weights: vec![0.0; mass.rows],
             stored_at: StoredAt::Once,
         }
     }
 
-    /// From the derivative S at one instant, the operator `mass` ⊗ M + identity ⊗ S.
+    /// From the derivative S at one instant, the operator `mass` ⊗ M + identity ⊗ S, with only the terms that cell matrices have.
     pub(crate) fn repeated(self, mass: &Matrix<f64>) -> Self {
-        Self { mass: mass.clone(), weights: vec![1.0; mass.rows], stored_at: StoredAt::Once, ..self }
+        let feedback = FeedbackTerms::default();
+        Self {
+            mass: mass.clone(),
+            weights: vec![1.0; mass.rows],
+            stored_at: StoredAt::Once,
+            feedback,
+            ..self
+        }
     }
 
     /// The exact transpose, if `transpose` is set.

@@ -8,6 +8,7 @@ mod cell_matrices;
 mod coupling;
 mod discretization;
 mod equations;
+mod feedback;
 mod geometry;
 mod kernel;
 mod linearization;

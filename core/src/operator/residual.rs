@@ -2,6 +2,7 @@
 
 use slabflow_plugin_api::Formula;
 
+use super::feedback::FeedbackTerms;
 use super::{Discretization, Equations, Linearization, Operator, Points, Sampler};
 use crate::Result;
 use crate::parallel::vector;
@@ -97,6 +98,7 @@ impl Discretization {
             }
             Ok(())
         })?;
+        FeedbackTerms::new(self, equations, scheme)?.add_to(&self.space, -1.0, state, &mut residual);
         Ok(residual)
     }
 

@@ -35,7 +35,8 @@ pub fn incoming_load(
 
     // The derivative at rest holds the viscous form and the constraint. A viscous form with no wall
     // does not see constants, so there it gets the mass term too.
-    let walled = target.geometry.regions[1..].iter().any(|region| equations.form(region).is_some());
+    let mut forms = target.geometry.regions[1..].iter().filter_map(|region| equations.form(region));
+    let walled = forms.any(|form| !form.couplings().is_empty());
     let walled = target.space.ranks().total(walled.into()) > 0.0;
     let stokes = projection == Projection::Stokes;
     let scheme = TimeScheme::instant(time, f64::from(!stokes || !walled));
@@ -82,7 +83,10 @@ pub fn incoming_load(
 pub fn function_of(discretization: &Discretization, load: &[f64]) -> Vec<f64> {
     let mass = Operator::new(Linearization::of_mass(discretization, &Matrix::from_fn(1, 1, |_, _| 1.0)));
     // Gauss–Lobatto nodes make the mass matrix nearly diagonal; the cells' sizes scale that diagonal.
-    let sums = mass.apply(&vec![1.0; load.len()]);
+    let mut sums = mass.apply(&vec![1.0; load.len()]);
+    if discretization.space.mesh.coarse().radial_axis().is_some() {
+        lift_on_axis(&discretization.space, &mut sums);
+    }
     let scaled = |mut x: Vec<f64>| {
         vector::zip(&mut x, &sums, |x, sum| *x = if sum == 0.0 { 0.0 } else { *x / sum.abs() });
         x
@@ -91,4 +95,16 @@ pub fn function_of(discretization: &Discretization, load: &[f64]) -> Vec<f64> {
     let space = &discretization.space;
     let limits = Limits { target: 1e-10 * space.norm(&load), iterations: 60 };
     fgmres::<f64>(space, load, limits, |x| scaled(mass.apply(x)), |unit, _| Some(unit.to_vec())).correction
+}
+
+/// The row of a node on the axis sums to zero, while its diagonal is about a thousandth of the largest sum in its cell.
+fn lift_on_axis(space: &Space, sums: &mut [f64]) {
+    let given = sums.to_vec();
+    for dofs in (0..space.cell_count()).map(|cell| space.cell_dofs(cell)) {
+        let least = 1e-3 * dofs.iter().map(|&dof| given[dof as usize].abs()).fold(0.0, f64::max);
+        for dof in dofs.iter().map(|&dof| dof as usize).filter(|&dof| !space.is_constraint[dof]) {
+            sums[dof] = sums[dof].abs().max(least);
+        }
+    }
+    space.update_ghosts(sums);
 }

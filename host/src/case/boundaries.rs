@@ -7,9 +7,9 @@ use slabflow_plugin_api::{BoundaryType, Plugin};
 use toml::Table;
 
 use super::fault::{Fault, Result};
-use super::geometry;
 use super::tables::{self, PERIODIC, SHAPES};
 use super::values::{Reader, Section, boundary_name};
+use super::{axis, geometry};
 use crate::mesh::{Draft, Mesh};
 use crate::suggest;
 
@@ -140,7 +140,9 @@ impl Boundaries {
         reader: Reader,
         data: &mut Vec<Datum>,
     ) -> Result<(Vec<Option<Condition>>, Table)> {
-        let used = in_use(mesh);
+        let on_axis = axis::boundaries_on_axis(mesh);
+        let used: Vec<bool> =
+            in_use(mesh).into_iter().zip(on_axis).map(|(is_used, is_axis)| is_used && !is_axis).collect();
         let has_default = self.tables.iter().any(|(name, ..)| name == DEFAULT);
         let (mut conditions, mut default, mut in_force) = (vec![None; used.len()], None, Table::new());
         for (name, mut section, named) in self.tables {
@@ -192,7 +194,7 @@ fn condition(section: &mut Section, plugin: &Plugin, physics: &Chosen, reader: R
     let arguments = reader.arguments(section, declared.parameters(), &[&["type"][..], &SHAPES].concat())?;
     (physics.instance.boundary(&kind, &arguments, 1.0))
         .map_err(|error| Fault::from_plugin(&section.key, &physics.name, &error))?;
-    Ok(Condition { kind, arguments })
+    Ok(Condition { key: section.key.clone(), kind, arguments })
 }
 
 fn is_periodic(section: &Section) -> bool {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use slabflow_core::data::{Datum, Support};
-use slabflow_core::{Chosen, Problem, Quantity};
-use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup};
+use slabflow_core::{Chosen, Problem, Quantity, Statistic};
+use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup, ValueKind};
 use toml::{Table, Value};
 
 use super::boundaries::{self, Boundaries};
@@ -14,7 +14,7 @@ use super::definition::Definition;
 use super::document::Document;
 use super::fault::{Fault, Result, join};
 use super::values::{self, Reader, Section, mismatch};
-use super::{Options, geometry, tables};
+use super::{Options, axis, functions, geometry, inlets, tables, tolerance};
 use crate::expression::{Builder, Scope};
 use crate::plugins::Registry;
 use crate::suggest;
@@ -51,10 +51,17 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let mut physics_table = case.root.child("physics")?;
     let physics_plugin = case.pick(Kind::PHYSICS, &mut physics_table)?;
     let fields = physics_plugin.fields();
-    let constants = constants(&case.root.child("constants")?, fields)?;
     let no_mesh = |key: &str, _: &str| Err(Fault::new(key, "the mesh is not known yet"));
     let expressions = &RefCell::default();
-    let reader = Reader { constants: &constants, dim: None, fields, boundaries: &no_mesh, expressions };
+    let reader =
+        Reader { constants: &Scope::default(), dim: None, fields, boundaries: &no_mesh, expressions };
+    let mut tables_table = case.root.child("tables")?;
+    let functions = functions::read(&mut tables_table, reader, resolve)?;
+    if !tables_table.values.is_empty() {
+        case.keep(tables_table);
+    }
+    let constants = constants(&case.root.child("constants")?, fields, functions.scope)?;
+    let reader = Reader { constants: &constants, ..reader };
 
     // The cheap tables come first, so that a slip in them is reported before a large mesh is read.
     let time =
@@ -62,27 +69,31 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let time = time.transpose()?;
     let solver = case.settings("solver", reader, tables::solver(), tables::solver_settings)?;
     let frames = case.settings("output", reader, tables::output(), |output| output.index("frames"))?;
-    let (adapt, tolerance, max_degree) = case.settings("adapt", reader, tables::adapt(), |adapt| {
-        Ok((tables::adapt_settings(adapt)?, adapt.real("tolerance").ok(), adapt.index("max_degree").ok()))
+    let mut adapt_table = case.root.child("adapt")?;
+    let ((adapt, max_degree), tolerance) = tolerance::read(&mut adapt_table, |section| {
+        settings(section, reader, tables::adapt(), |adapt| {
+            Ok((
+                (tables::adapt_settings(adapt)?, adapt.index("max_degree").ok()),
+                adapt.real("tolerance").ok(),
+            ))
+        })
     })?;
+    case.keep(adapt_table);
 
     let mut mesh_table = case.root.child("mesh")?;
     let (draft, refine) = geometry::draft(&mut mesh_table, reader, resolve)?;
     case.keep(mesh_table);
     let reader = Reader { dim: Some(draft.dim()), ..reader };
     let mut boundaries = Boundaries::new(&case.root.child("boundary")?, &draft)?;
-    let mesh = boundaries.finish_mesh(&draft, reader)?;
+    let mut mesh = boundaries.finish_mesh(&draft, reader)?;
+    mesh.coarse = axis::apply(&case.root.child("mesh")?, mesh.coarse)?;
     let refine = geometry::total_refinement(&mesh, refine)?;
     let periodic = boundaries.glued.clone();
     let in_use = boundaries::in_use(&mesh.coarse);
     let with_faces = |key: &str, name: &str| {
         let found: Vec<usize> =
-            boundaries::find(&draft, key, name)?.into_iter().filter(|&b| in_use[b]).collect();
-        if found.is_empty() {
-            Err(Fault::new(key, format!("`{name}` is periodic or has no faces")))
-        } else {
-            Ok(found)
-        }
+            boundaries::find(&draft, key, name)?.into_iter().filter(|&b| in_use[b] || periodic[b]).collect();
+        if found.is_empty() { Err(Fault::new(key, format!("`{name}` has no faces"))) } else { Ok(found) }
     };
     let reader = Reader { boundaries: &with_faces, ..reader };
 
@@ -92,6 +103,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let exact = case.state("exact", reader, true)?;
     let mut setup = Setup::new(draft.dim(), fields);
     setup = time.iter().fold(setup, |setup, time| setup.with_end(time.end));
+    setup = mesh.coarse.radial_axis().into_iter().fold(setup, |setup, radial| setup.with_axis(1 - radial));
     setup = exact.iter().cloned().fold(setup, Setup::with_exact);
     let mut element_table = case.root.child("element")?;
     let element_plugin = case.pick(Kind::ELEMENT, &mut element_table)?;
@@ -106,6 +118,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         element.instance.degree().map_err(|error| Fault::from_plugin("element", &element.name, &error))?;
     let setup = setup.with_degree(degree);
 
+    axis::admit(physics_plugin, "physics", &setup)?;
     let (physics, arguments) = create(physics_plugin, &mut physics_table, &[], reader, &setup)?;
     let max_degree = case.max_degree(max_degree, element_plugin, degree, is_degree_free)?;
     let at_degree = |degree: usize| {
@@ -114,8 +127,10 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let higher_physics = (degree + 1..=max_degree).map(at_degree).collect::<Result<_>>()?;
     case.keep(physics_table);
     case.data.extend(reader.take_data(Support::Cells));
-    let (conditions, values) =
+    let (mut conditions, values) =
         boundaries.conditions(&mesh.coarse, (physics_plugin, &physics), reader, &mut case.data)?;
+    let mut warnings = Vec::new();
+    inlets::develop(&mut conditions, &mesh.coarse, physics_plugin, &registry, &mut warnings)?;
     case.keep(Section { key: "boundary".to_owned(), values });
 
     let mut labels = vec!["t".to_owned()];
@@ -148,7 +163,8 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         mesh: Arc::new(mesh.coarse),
         ranks: Default::default(),
     };
-    let definition = Definition::new(&case.root.values, document, &problem.mesh)?;
+    let definition =
+        Definition::new(&case.root.values, document, &problem.mesh)?.with_files(functions.contents);
     Ok(Built {
         problem,
         settings: case.in_force(),
@@ -193,11 +209,9 @@ impl<'a> Tables<'a> {
         make: impl Fn(&Arguments) -> slabflow_plugin_api::Result<T>,
     ) -> Result<T> {
         let mut section = self.root.child(name)?;
-        let arguments = reader.arguments(&mut section, &declared, &[])?;
+        let made = settings(&mut section, reader, declared, make)?;
         self.keep(section);
-        make(&arguments).map_err(|error| {
-            Fault::new(&error.parameter().map_or(name.to_owned(), |key| join(name, key)), error)
-        })
+        Ok(made)
     }
 
     /// Reads `[initial]` or `[exact]` as one formula with an output per component.
@@ -258,8 +272,25 @@ impl<'a> Tables<'a> {
         for (key, value) in tables {
             let mut section = Section::new(&key, Some(value))?;
             let plugin = pick(self.registry, Kind::GOAL, &mut section)?;
-            let (plugin, own) =
-                create(plugin, &mut section, &tables::quantity(name == "goal"), reader, setup)?;
+            axis::admit(plugin, &key, setup)?;
+            // A plugin that has a `statistic` of its own keeps it.
+            let has_statistic = plugin.parameters().iter().any(|parameter| parameter.name() == "statistic");
+            let mut declared = tables::quantity(name == "goal");
+            declared.retain(|parameter| !(has_statistic && parameter.name() == "statistic"));
+            let ((chosen, own), tolerance) = tolerance::read(&mut section, |section| {
+                let (chosen, own) = create(plugin, section, &declared, reader, setup)?;
+                let tolerance = own.real("tolerance").ok();
+                Ok(((chosen, own), tolerance))
+            })?;
+            check_boundaries(plugin, &chosen, &section, &own)?;
+            let (plugin, statistic) =
+                (chosen, if has_statistic { Statistic::Mean } else { tables::statistic(&own) });
+            if statistic != Statistic::Mean && setup.end().is_none() {
+                return Err(Fault::new(
+                    &join(&key, "statistic"),
+                    "a steady problem has no time to take a `statistic` of",
+                ));
+            }
             *value = section.values.into();
             self.data.extend(
                 reader.take_data(Support::Goal(quantities.len())).into_iter().filter(|_| name == "goal"),
@@ -275,8 +306,14 @@ impl<'a> Tables<'a> {
                 label = format!("{wanted}-{number}");
             }
             taken.push(label.clone());
-            let (tolerance, reference) = (own.real("tolerance").ok(), own.real("reference").ok());
-            quantities.push(Quantity { label, key, plugin, tolerance, reference });
+            quantities.push(Quantity {
+                label,
+                key,
+                plugin,
+                statistic,
+                tolerance,
+                reference: own.real("reference").ok(),
+            });
         }
         Ok(quantities)
     }
@@ -301,6 +338,37 @@ impl<'a> Tables<'a> {
         let entries = entries.filter(|(_, value)| !value.as_array().is_some_and(Vec::is_empty));
         entries.map(|entry| Table::from_iter([entry]).to_string()).collect::<Vec<_>>().join("\n")
     }
+}
+
+fn settings<T>(
+    section: &mut Section,
+    reader: Reader,
+    declared: Vec<Parameter>,
+    make: impl Fn(&Arguments) -> slabflow_plugin_api::Result<T>,
+) -> Result<T> {
+    make(&reader.arguments(section, &declared, &[])?).map_err(|error| {
+        Fault::new(&error.parameter().map_or(section.key.clone(), |key| section.key_of(key)), error)
+    })
+}
+
+/// Refuses a list of boundaries of which a plugin takes only some.
+fn check_boundaries(plugin: &Plugin, goal: &Chosen, section: &Section, arguments: &Arguments) -> Result<()> {
+    let Ok(functional) = goal.instance.functional() else { return Ok(()) };
+    let is_taken = |&index: &f64| functional.boundary_terms().any(|(boundary, _)| boundary == index as usize);
+    for name in plugin.parameters().iter().filter(|it| it.kind() == ValueKind::BOUNDARY).map(Parameter::name)
+    {
+        let given = arguments.numbers(name).unwrap_or_default();
+        if section.values.get(name).is_some_and(Value::is_array)
+            && given.iter().any(is_taken)
+            && !given.iter().all(is_taken)
+        {
+            return Err(Fault::new(
+                &section.key_of(name),
+                format!("`{}` takes only one boundary", plugin.name()),
+            ));
+        }
+    }
+    Ok(())
 }
 
 fn registry(root: &Section, options: &Options, resolve: impl Fn(&str, &str) -> PathBuf) -> Result<Registry> {
@@ -359,7 +427,7 @@ fn instantiate(plugin: &Plugin, key: &str, arguments: &Arguments, setup: &Setup)
 }
 
 /// Evaluates `[constants]`, which may use each other in any order.
-fn constants(section: &Section, fields: &[Field]) -> Result<Scope> {
+fn constants(section: &Section, fields: &[Field], mut scope: Scope) -> Result<Scope> {
     if section.values.len() > tables::MAX_CONSTANTS {
         return Err(Fault::new(
             &section.key,
@@ -368,21 +436,10 @@ fn constants(section: &Section, fields: &[Field]) -> Result<Scope> {
     }
     let reserved = Scope::default().with_coordinates().with_solution(3, fields);
     for name in section.values.keys() {
-        let is_word = name.starts_with(|c: char| c.is_alphabetic() || c == '_')
-            && name.chars().all(|c| c.is_alphanumeric() || c == '_');
-        if !is_word || reserved.contains(name) {
-            let cause =
-                if is_word { "it already has a meaning" } else { "a name is letters, digits and `_`" };
-            return Err(Fault::new(
-                &section.key_of(name),
-                format!("`{name}` cannot name a constant: {cause}"),
-            )
-            .at_key());
-        }
+        values::check_name(&section.key_of(name), name, "constant", reserved.contains(name))?;
     }
 
     // Depth first: a constant waits on the stack for those that it mentions.
-    let mut scope = Scope::default();
     for first in section.values.keys() {
         let mut waiting = vec![first.as_str()];
         while let Some(&name) = waiting.last() {

@@ -13,7 +13,8 @@ use super::document::Document;
 use super::fault::{Fault, Result, join};
 use super::values::show;
 
-const TABLES: [&str; 8] = ["mesh", "time", "element", "physics", "boundary", "initial", "exact", "weights"];
+const TABLES: [&str; 9] =
+    ["tables", "mesh", "time", "element", "physics", "boundary", "initial", "exact", "weights"];
 const QUANTITIES: [&str; 2] = ["goal", "monitor"];
 const FILE: &str = "mesh.file";
 /// No key of a case: it tells if a generator has changed between versions.
@@ -56,6 +57,12 @@ impl Definition {
         let text = format!("{} coarse cells with checksum {:08x}", mesh.trees().len(), hasher.finalize());
         entries.insert(CELLS.to_owned(), text);
         Ok(Self { values: entries, defaults: Some(defaults) })
+    }
+
+    /// With a text for the content of each table's file in place of its path.
+    pub(super) fn with_files(mut self, contents: Vec<(String, String)>) -> Self {
+        self.values.extend(contents);
+        self
     }
 
     /// The keys and values of the defaults that `earlier` had and that have changed since, unless the case states them now.

@@ -1,17 +1,21 @@
 //! Case files: from text and overrides to a validated [`Problem`].
 
+mod axis;
 mod boundaries;
 mod build;
 pub(crate) mod definition;
 pub(crate) mod document;
 pub(crate) mod encoding;
 pub(crate) mod fault;
+mod functions;
 mod geometry;
+mod inlets;
 mod memory;
 mod overrides;
 pub(crate) mod reference;
 pub(crate) mod schema;
 mod tables;
+mod tolerance;
 mod values;
 
 use std::fmt;

@@ -17,9 +17,10 @@ pub(crate) fn describe(parameter: &Parameter) -> (String, String) {
         ValueKind::VECTOR => "a number per axis",
         ValueKind::POINTS => "list of points",
         ValueKind::BOUNDARY => "boundary",
+        ValueKind::FLOW_RATE => "expression in t",
         ValueKind::FORMULA => "expression",
         ValueKind::VECTOR_FORMULA => "an expression per axis",
-        ValueKind::INTEGRAND => "integrand",
+        ValueKind::INTEGRAND | ValueKind::WALL_INTEGRAND => "integrand",
         _ => "unknown type",
     };
     let [least, most] = parameter.range().map(|end| end.is_finite().then(|| show(end)));
@@ -83,6 +84,9 @@ mod tests {
             format!("first mesh | {} |", tables::MAX_FIRST_CELLS),
             format!("monitors | {} each |", tables::MAX_QUANTITIES),
             format!("constants | {} |", tables::MAX_CONSTANTS),
+            format!("tables | {} |", tables::MAX_TABLES),
+            format!("| size | {} MiB |", crate::spreadsheet::MAX_BYTES >> 20),
+            format!("| rows | {} |", crate::spreadsheet::MAX_ROWS),
         ] {
             assert!(page.contains(&row), "{row}");
         }
@@ -91,6 +95,7 @@ mod tests {
     fn fill(name: &str, registry: &Registry) -> String {
         match name {
             "mesh" => table(&tables::mesh()),
+            "table" => table(&tables::table()),
             "time" => table(&tables::time()),
             "adapt" => table(&tables::adapt()),
             "solver" => table(&tables::solver()),

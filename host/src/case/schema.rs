@@ -32,6 +32,7 @@ pub(crate) fn of_cases(registry: &Registry) -> Value {
         "properties": {
             "plugins": { "type": "array", "items": { "type": "string" } },
             "constants": { "type": "object", "additionalProperties": scalar() },
+            "tables": { "type": "object", "additionalProperties": function() },
             "mesh": table(&tables::mesh()),
             "time": table(&tables::time()),
             "element": plugins(Kind::ELEMENT, &[]),
@@ -48,6 +49,13 @@ pub(crate) fn of_cases(registry: &Registry) -> Value {
             "output": table(&tables::output()),
         },
     })
+}
+
+fn function() -> Value {
+    let mut table = table(&tables::table());
+    table["properties"]["columns"] =
+        json!({ "type": "array", "items": { "type": ["string", "integer"] }, "minItems": 2, "maxItems": 2 });
+    table
 }
 
 fn boundary(registry: &Registry) -> Value {
@@ -102,8 +110,12 @@ fn property(parameter: &Parameter) -> Value {
         ValueKind::PAIR => json!({ "type": "array", "items": number, "minItems": 2, "maxItems": 2 }),
         ValueKind::VECTOR => per_axis(number),
         ValueKind::POINTS => json!({ "type": "array", "items": per_axis(number) }),
-        ValueKind::BOUNDARY => json!({ "type": ["string", "integer"] }),
-        ValueKind::FORMULA | ValueKind::INTEGRAND => scalar(),
+        ValueKind::BOUNDARY => {
+            json!({ "type": ["string", "integer", "array"], "items": { "type": ["string", "integer"] } })
+        }
+        ValueKind::FORMULA | ValueKind::INTEGRAND | ValueKind::WALL_INTEGRAND | ValueKind::FLOW_RATE => {
+            scalar()
+        }
         ValueKind::VECTOR_FORMULA => per_axis(scalar()),
         _ => json!({}),
     };

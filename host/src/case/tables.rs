@@ -4,7 +4,7 @@
 
 use slabflow_core::{
     AdaptSettings, BoundaryData, CoarseSolver, Preconditioner, Problem, Projection, Smoother, SolverSettings,
-    TimeQuadrature, TimeSettings,
+    Statistic, TimeQuadrature, TimeSettings,
 };
 use slabflow_plugin_api::{Arguments, Kind, Parameter, Result, ValueKind};
 
@@ -20,11 +20,13 @@ const MAX_ITERATIONS: usize = 100_000;
 /// The most goals, and the most monitors.
 pub(super) const MAX_QUANTITIES: usize = 100;
 pub(super) const MAX_CONSTANTS: usize = 1000;
+pub(super) const MAX_TABLES: usize = 100;
 
 /// The top-level keys, in the order in which they are written.
-pub(super) const TOP_LEVEL: [&str; 16] = [
+pub(super) const TOP_LEVEL: [&str; 17] = [
     "plugins",
     "constants",
+    "tables",
     "mesh",
     "time",
     "element",
@@ -86,7 +88,24 @@ pub(super) fn mesh() -> Vec<Parameter> {
         vector("cells", "For `box`: the cells along each axis, 4 if left out.")
             .within(1.0, MAX_FIRST_CELLS as f64)
             .optional(),
+        text("axisymmetric", "The axis that a 2D mesh is turned about. Integrals are then over the whole body, and the axis needs no condition.")
+            .one_of(&["x", "y"])
+            .optional(),
         whole("refine", 0, MAX_REFINE, "How often every cell is halved to make the first mesh.").default(0),
+    ]
+}
+
+/// The keys of a `[tables.NAME]`, but for `columns`.
+pub(super) fn table() -> Vec<Parameter> {
+    vec![
+        text("file", "A CSV file, relative to the case file."),
+        text("interpolation", "Straight lines, or a spline.").one_of(&["linear", "cubic"]).default("linear"),
+        Parameter::new(
+            "periodic",
+            ValueKind::FLAG,
+            "Whether it repeats. Its last row then starts the next period.",
+        )
+        .default(false),
     ]
 }
 
@@ -134,7 +153,7 @@ pub(super) fn time_settings(arguments: &Arguments) -> Result<TimeSettings> {
 
 pub(super) fn adapt() -> Vec<Parameter> {
     let default = AdaptSettings::default();
-    let tolerance = "Met when a goal's `uncertainty`, its estimate with all margins, is less.";
+    let tolerance = "Met when a goal's `uncertainty`, its estimate with all margins, is less. \"0.1%\" is relative to the goal's value.";
     vec![
         Parameter::real("tolerance", tolerance).positive().optional(),
         whole("max_loops", 1, MAX_LOOPS, "The most loops; without a tolerance, exactly this many.")
@@ -299,11 +318,26 @@ pub(super) fn output() -> Vec<Parameter> {
     vec![whole("frames", 0, MAX_FRAMES, "Field snapshots of the last loop; 0 for none.").default(80)]
 }
 
+const STATISTICS: Words<Statistic> = &[
+    ("mean", Statistic::Mean),
+    ("final", Statistic::Final),
+    ("max", Statistic::Max),
+    ("min", Statistic::Min),
+    ("rms", Statistic::Rms),
+];
+
+pub(super) fn statistic(arguments: &Arguments) -> Statistic {
+    chosen(arguments, "statistic", STATISTICS).unwrap_or_default()
+}
+
 /// The keys of a goal beside its plugin's. A monitor has all but the last.
 pub(super) fn quantity(is_goal: bool) -> Vec<Parameter> {
     let mut parameters = vec![
         text("label", "Its name in the results; the plugin's name if left out.").optional(),
         Parameter::real("reference", "The exact value, which gives the error.").optional(),
+        text("statistic", "What is taken of the course in time within the `window`; the `mean` if left out.")
+            .one_of(&STATISTICS.iter().map(|&(word, _)| word).collect::<Vec<_>>())
+            .optional(),
     ];
     let tolerance =
         Parameter::real("tolerance", "For a goal: its own tolerance, in place of `adapt.tolerance`.");

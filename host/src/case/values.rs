@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use slabflow_core::data::{Analysis, Datum, Support};
-use slabflow_plugin_api::{Arguments, Field, Parameter, Value as Argument, ValueKind};
+use slabflow_plugin_api::{Arguments, Field, Formula, Parameter, Value as Argument, ValueKind};
 use toml::{Table, Value};
 
 use super::document::describe;
@@ -140,25 +140,55 @@ impl Reader<'_> {
                 points.collect::<Result<Vec<_>>>()?.concat().into()
             }
             ValueKind::BOUNDARY => {
-                let found = (self.boundaries)(key, &boundary_name(key, value)?)?;
+                let mut found = Vec::new();
+                match value.as_array().filter(|names| !names.is_empty()) {
+                    None => found = (self.boundaries)(key, &boundary_name(key, value)?)?,
+                    Some(names) => {
+                        for (key, name) in
+                            names.iter().enumerate().map(|(index, name)| (join(key, index), name))
+                        {
+                            found.extend((self.boundaries)(&key, &boundary_name(&key, name)?)?);
+                        }
+                        found.sort_unstable();
+                        found.dedup();
+                    }
+                }
                 found.into_iter().map(|index| index as f64).collect::<Vec<_>>().into()
             }
-            kind @ (ValueKind::FORMULA | ValueKind::VECTOR_FORMULA | ValueKind::INTEGRAND) => {
-                let dim = self.dim.unwrap_or(3);
-                let fields = if kind == ValueKind::INTEGRAND { self.fields } else { &[] };
-                let scope = self.constants.clone().with_coordinates().with_solution(dim, fields);
-                let mut builder = Builder::new(&scope);
-                push_outputs(
-                    &mut builder,
-                    key,
-                    value,
-                    if kind == ValueKind::VECTOR_FORMULA { dim } else { 1 },
-                )?;
-                self.expressions.borrow_mut().push(builder.analysis());
-                builder.finish(key).into()
-            }
+            kind @ (ValueKind::FORMULA
+            | ValueKind::VECTOR_FORMULA
+            | ValueKind::INTEGRAND
+            | ValueKind::WALL_INTEGRAND
+            | ValueKind::FLOW_RATE) => self.formula(key, value, kind)?.into(),
             _ => return Err(Fault::new(key, format!("`{key}` has a type that needs a newer slabflow"))),
         })
+    }
+
+    fn formula(&self, key: &str, value: &Value, kind: ValueKind) -> Result<Formula> {
+        let dim = self.dim.unwrap_or(3);
+        let mut scope = self.constants.clone().with_coordinates();
+        if [ValueKind::INTEGRAND, ValueKind::WALL_INTEGRAND].contains(&kind) {
+            scope = scope.with_solution(dim, self.fields).with_derived(
+                dim,
+                self.fields,
+                kind == ValueKind::WALL_INTEGRAND,
+            );
+        }
+        let mut builder = Builder::new(&scope);
+        push_outputs(&mut builder, key, value, if kind == ValueKind::VECTOR_FORMULA { dim } else { 1 })?;
+        // A rate stands for its velocity until the inlet's profile is known, and so has as many outputs.
+        for _ in (1..dim).filter(|_| kind == ValueKind::FLOW_RATE) {
+            builder.push_number(0.0);
+        }
+        self.expressions.borrow_mut().push(builder.analysis());
+        let formula = builder.finish(key);
+        if kind == ValueKind::FLOW_RATE && (0..Formula::TIME).any(|axis| formula.uses(axis)) {
+            return Err(Fault::new(
+                key,
+                format!("`{key}` is that of the whole inlet, and so may depend only on t"),
+            ));
+        }
+        Ok(formula)
     }
 
     fn bounded(&self, key: &str, value: &Value, parameter: &Parameter) -> Result<f64> {
@@ -205,6 +235,17 @@ pub(super) fn push_outputs(builder: &mut Builder, key: &str, value: &Value, coun
         _ => return Err(mismatch(key, "one expression", value)),
     }
     Ok(())
+}
+
+/// Refuses what cannot name a constant or a table.
+pub(super) fn check_name(key: &str, name: &str, what: &str, is_taken: bool) -> Result<()> {
+    let is_word = name.starts_with(|c: char| c.is_alphabetic() || c == '_')
+        && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+    if is_word && !is_taken {
+        return Ok(());
+    }
+    let cause = if is_word { "it already has a meaning" } else { "a name is letters, digits and `_`" };
+    Err(Fault::new(key, format!("`{name}` cannot name a {what}: {cause}")).at_key())
 }
 
 pub(super) fn boundary_name(key: &str, value: &Value) -> Result<String> {

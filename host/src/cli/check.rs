@@ -70,7 +70,7 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
 fn quantity(quantity: &Quantity) -> String {
     let mut text = quantity.label.clone();
     text.extend((quantity.label != quantity.plugin.name).then(|| format!(" ({})", quantity.plugin.name)));
-    text.extend(quantity.tolerance.map(|tolerance| format!(", tolerance {tolerance:e}")));
+    text.extend(quantity.tolerance.map(|tolerance| format!(", tolerance {tolerance}")));
     text
 }
 

@@ -102,10 +102,10 @@ pub(super) fn answer(problem: &Problem, summary: &Summary) -> String {
     for (goal, quantity) in pass.goals.iter().zip(&problem.goals) {
         let bound = goal.uncertainty.unwrap_or(f64::NAN);
         text += &format!("{} = {} ± {bound:.1e}", goal.name, digits(goal.value));
-        if let Some(tolerance) = quantity.tolerance {
+        if let Some((tolerance, allowed)) = quantity.tolerance.zip(quantity.allowed(goal.value)) {
             text += &format!(
-                "  (tolerance {tolerance:e} {})",
-                if bound < tolerance && goal.reservation.is_none() { "met" } else { "not met" }
+                "  (tolerance {tolerance} {})",
+                if bound < allowed && goal.reservation.is_none() { "met" } else { "not met" }
             );
         }
         text += &format!("\n  estimated error {:.2e}, corrected value {}", goal.eta, digits(goal.corrected));

@@ -4,6 +4,7 @@ use std::f64::consts::{LN_2, LN_10};
 
 use super::graph::Binary::{self, Add, Div, Mul, Sub};
 use super::graph::{Graph, Id, Node, Unary};
+use super::table::Column;
 
 impl Graph {
     pub(super) fn derivative(&mut self, root: Id, variable: usize) -> Id {
@@ -19,6 +20,10 @@ impl Graph {
                     self.binary_slope(operation, id, [a, b], [slopes[a], slopes[b]])
                 }
                 Node::Select(condition, a, b) => self.select(condition, slopes[a], slopes[b]),
+                Node::Table(table, Column::Derivative(order @ ..3), a) => {
+                    let outer = self.table(table, Column::Derivative(order + 1), a);
+                    self.binary(Mul, outer, slopes[a])
+                }
                 _ => zero,
             };
         }

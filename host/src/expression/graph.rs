@@ -2,6 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
+use super::table::{Column, Shared};
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Graph {
     nodes: Vec<Node>,
@@ -20,6 +22,7 @@ pub(super) enum Node {
     Binary(Binary, Id, Id),
     /// The second operand where the first is not zero, and the third elsewhere.
     Select(Id, Id, Id),
+    Table(Shared, Column, Id),
 }
 
 impl Node {
@@ -31,7 +34,7 @@ impl Node {
     pub fn operands(self) -> impl Iterator<Item = Id> {
         let (ids, count) = match self {
             Self::Constant(_) | Self::Variable(_) => ([0; 3], 0),
-            Self::Unary(_, a) => ([a, 0, 0], 1),
+            Self::Unary(_, a) | Self::Table(_, _, a) => ([a, 0, 0], 1),
             Self::Binary(_, a, b) => ([a, b, 0], 2),
             Self::Select(c, a, b) => ([c, a, b], 3),
         };
@@ -150,6 +153,7 @@ impl Graph {
             Node::Unary(operation, a) => Node::Unary(operation, place(a)),
             Node::Binary(operation, a, b) => Node::Binary(operation, place(a), place(b)),
             Node::Select(c, a, b) => Node::Select(place(c), place(a), place(b)),
+            Node::Table(table, column, a) => Node::Table(table, column, place(a)),
             leaf => leaf,
         };
         (needed.iter().map(renumber).collect(), roots.iter().map(|&root| place(root)).collect())
@@ -188,6 +192,13 @@ impl Graph {
             }
             (Add | Mul, ..) => self.insert(Node::Binary(operation, a.min(b), a.max(b))),
             _ => self.insert(Node::Binary(operation, a, b)),
+        }
+    }
+
+    pub fn table(&mut self, table: Shared, column: Column, a: Id) -> Id {
+        match self.value(a) {
+            Some(argument) => self.constant(table.0.read(column, argument)),
+            None => self.insert(Node::Table(table, column, a)),
         }
     }
 

@@ -5,21 +5,25 @@ mod features;
 mod graph;
 mod interval;
 mod parse;
+mod range;
+mod scope;
+mod table;
 mod tape;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use slabflow_core::data::Analysis;
 use slabflow_plugin_api::{Derivative, Error, Expression, Field, Formula};
 
 use features::Features;
-use graph::{Graph, Id, Node};
-pub(crate) use parse::SyntaxError;
+use graph::{Graph, Id};
 #[cfg(test)]
-pub(crate) use parse::{MAX_DEPTH, MAX_LENGTH, function_names};
+pub(crate) use parse::{MAX_DEPTH, MAX_LENGTH};
+pub(crate) use parse::{SyntaxError, function_names};
+pub(crate) use scope::Scope;
+pub(crate) use table::Table;
 use tape::Tape;
 
 /// Compiles one output per source. With `fields`, they may use the solution and its gradient.
@@ -32,50 +36,7 @@ pub fn compile(sources: &[&str], dim: usize, fields: &[Field], origin: &str) -> 
     Ok(builder.finish(origin))
 }
 
-/// The names that an expression may use.
-#[derive(Clone, Debug)]
-pub(crate) struct Scope(BTreeMap<String, Node>);
-
-impl Default for Scope {
-    fn default() -> Self {
-        Self(BTreeMap::from([("pi".to_owned(), Node::constant(std::f64::consts::PI))]))
-    }
-}
-
 impl Scope {
-    /// Adds x, y, z and t.
-    pub fn with_coordinates(mut self) -> Self {
-        for (index, name) in ["x", "y", "z", "t"].into_iter().enumerate() {
-            self.0.insert(name.to_owned(), Node::Variable(index));
-        }
-        self
-    }
-
-    /// Adds each component of the fields, as in `vx`, and its derivatives, as in `vx_y`.
-    pub fn with_solution(mut self, dim: usize, fields: &[Field]) -> Self {
-        let axes = &["x", "y", "z"][..dim];
-        let mut variable = Formula::STATE;
-        for field in fields {
-            for suffix in if field.components(dim) == 1 { &[""] } else { axes } {
-                let component = format!("{}{suffix}", field.symbol());
-                let gradient = axes.iter().map(|axis| format!("{component}_{axis}"));
-                for name in std::iter::once(component.clone()).chain(gradient) {
-                    self.0.insert(name, Node::Variable(variable));
-                    variable += 1;
-                }
-            }
-        }
-        self
-    }
-
-    pub fn define(&mut self, name: &str, value: f64) {
-        self.0.insert(name.to_owned(), Node::constant(value));
-    }
-
-    pub fn contains(&self, name: &str) -> bool {
-        self.0.contains_key(name)
-    }
-
     /// The value of an expression, which is NaN if it depends on a variable.
     pub fn number(&self, source: &str) -> Result<f64, SyntaxError> {
         let mut graph = Graph::default();

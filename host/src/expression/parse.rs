@@ -5,8 +5,9 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::Scope;
 use super::graph::{Binary, Graph, Id, Unary};
+use super::scope::Scope;
+use super::table::{Column, Shared};
 use crate::suggest;
 
 /// The most bytes in one expression.
@@ -56,6 +57,7 @@ enum Function {
     One(Unary),
     Two(Binary),
     If,
+    Table(Shared),
 }
 
 const FUNCTIONS: &[(&str, Function)] = &[
@@ -237,21 +239,25 @@ impl<'a> Parser<'a> {
         let start = self.position;
         let name = self.take(|c| c.is_alphanumeric() || c == '_');
         let span = start..self.position;
-        let function = FUNCTIONS.iter().find(|(known, _)| *known == name);
+        let function = FUNCTIONS.iter().find(|(known, _)| *known == name).map(|&(_, function)| function);
+        let function = self.scope.tables.get(name).map(|&table| Function::Table(table)).or(function);
         let called = self.rest().starts_with('(');
-        match (function, self.scope.0.get(name)) {
-            (Some(&(_, function)), _) if called => self.call(name, function, start),
-            (_, Some(&node)) => Ok(self.graph.insert(node)),
+        match (function, self.scope.values.get(name)) {
+            (Some(function), _) if called => self.call(name, function, start),
+            (_, Some(meaning)) => Ok(meaning.build(self.graph)),
             (Some(_), None) => Err(self
                 .error(span, format!("the function `{name}` has no argument"))
                 .with_help(format!("write `{name}(...)`"))),
-            (None, None) if called => Err(self
-                .error(span, format!("unknown function `{name}`"))
-                .with_help(suggest::help(name, function_names()))),
+            (None, None) if called => {
+                Err(self.error(span, format!("unknown function `{name}`")).with_help(suggest::help(
+                    name,
+                    function_names().map(str::to_owned).chain(self.scope.tables.keys().cloned()),
+                )))
+            }
             (None, None) => {
                 let help = match name {
                     "e" => "write `exp(1)`, and `exp(x)` for `e^x`".to_owned(),
-                    _ => suggest::help(name, self.scope.0.keys()),
+                    _ => suggest::help(name, self.scope.values.keys()),
                 };
                 Err(self.error(span, format!("unknown name `{name}`")).with_help(help))
             }
@@ -272,7 +278,8 @@ impl<'a> Parser<'a> {
             (Function::One(operation), &[a]) => return Ok(self.graph.unary(operation, a)),
             (Function::Two(operation), &[a, b]) => return Ok(self.graph.binary(operation, a, b)),
             (Function::If, &[condition, a, b]) => return Ok(self.graph.select(condition, a, b)),
-            (Function::One(_), _) => (1, "1 argument"),
+            (Function::Table(table), &[a]) => return Ok(self.graph.table(table, Column::Derivative(0), a)),
+            (Function::One(_) | Function::Table(_), _) => (1, "1 argument"),
             (Function::Two(_), _) => (2, "2 arguments"),
             (Function::If, _) => (3, "3 arguments"),
         };

@@ -120,6 +120,7 @@ impl Tape {
                     uniform[a].zip(uniform[b]).map(|(a, b)| operation.apply(a, b))
                 }
                 Node::Select(c, a, b) => uniform[c].and_then(|c| uniform[if c != 0.0 { a } else { b }]),
+                Node::Table(table, column, a) => uniform[a].map(|a| table.0.read(column, a)),
             };
             uniform.push(value);
         }
@@ -151,6 +152,12 @@ impl Tape {
                     (Uniform(a), Varying(b)) => operation.apply_all(b.iter().map(|&b| (a, b)), out),
                     (Uniform(a), Uniform(b)) => out.fill(operation.apply(a, b)),
                 },
+                Node::Table(table, column, a) => {
+                    let a = operand(a);
+                    out.iter_mut()
+                        .enumerate()
+                        .for_each(|(point, out)| *out = table.0.read(column, a.at(point)));
+                }
                 Node::Select(c, a, b) => {
                     let (c, a, b) = (operand(c), operand(a), operand(b));
                     for (point, out) in out.iter_mut().enumerate() {

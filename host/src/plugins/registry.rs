@@ -8,6 +8,28 @@ use slabflow_plugin_api::{Kind, Plugin, abi};
 
 use super::library;
 
+/// The stock plugins whose names are taken. A library may have had the name of any later one first, and wins over it.
+const FIRST_RELEASE: [&str; 18] = [
+    "qk-pdisc",
+    "taylor-hood",
+    "navier-stokes",
+    "stokes",
+    "integral",
+    "l2-final",
+    "mean-drag",
+    "mean-lift",
+    "mean-torque",
+    "point-value",
+    "pressure-difference",
+    "enriched",
+    "patch",
+    "bulk",
+    "equilibrate",
+    "fixed-fraction",
+    "slab-fraction",
+    "uniform",
+];
+
 /// The linked plugins and those of the libraries that the user named.
 pub(crate) struct Registry {
     entries: Vec<Entry>,
@@ -63,6 +85,12 @@ impl Registry {
 
     fn add(&mut self, file: PathBuf, plugins: Vec<Plugin>) -> Result<(), LoadError> {
         for plugin in plugins {
+            let is_later =
+                |entry: &Entry| entry.library.is_none() && !FIRST_RELEASE.contains(&entry.plugin.name());
+            self.entries.retain(|entry| {
+                !(is_later(entry)
+                    && (entry.plugin.kind(), entry.plugin.name()) == (plugin.kind(), plugin.name()))
+            });
             if let Some(earlier) = self.find(plugin.kind(), plugin.name()) {
                 let owner = match &earlier.library {
                     None => "a built-in plugin".to_owned(),

@@ -55,8 +55,8 @@ impl Trial {
             ValueKind::POINTS => numbers(2 * setup.dim()).into(),
             ValueKind::BOUNDARY => 0.into(),
             ValueKind::FORMULA => smooth(setup, 1)?.into(),
-            ValueKind::VECTOR_FORMULA => smooth(setup, setup.dim())?.into(),
-            ValueKind::INTEGRAND => {
+            ValueKind::VECTOR_FORMULA | ValueKind::FLOW_RATE => smooth(setup, setup.dim())?.into(),
+            ValueKind::INTEGRAND | ValueKind::WALL_INTEGRAND => {
                 let first = setup.fields().first().map_or("x".to_owned(), |field| {
                     let axis = if field.components(setup.dim()) > 1 { "x" } else { "" };
                     format!("{0}{axis} * {0}{axis}_y", field.symbol())

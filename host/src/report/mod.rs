@@ -34,7 +34,7 @@ pub(crate) fn add_loop(
     let (start, number) = (Instant::now(), summary.loops.len());
     let mut earlier = page::read(&folder.path().join(REPORT));
     earlier.retain(|part| part.adaptive_loop < number);
-    let mut parts = vec![Part::new("case", 0, &facts(problem, summary.loops.last().map(|last| last.degree)))];
+    let mut parts = vec![Part::new("case", 0, &facts(problem, report))];
     parts.extend(fitting(&mut earlier, "curves", EARLIER_CURVE_BYTES));
     parts.extend(fitting(&mut earlier, "frame", EARLIER_FILM_BYTES));
     parts.push(Part::new("curves", number, &curves::of_loop(problem, report)));
@@ -79,10 +79,10 @@ fn fitting(parts: &mut Vec<Part>, kind: &str, mut bytes: usize) -> Vec<Part> {
 }
 
 /// What the page needs beside the summary.
-fn facts(problem: &Problem, last_degree: Option<usize>) -> Value {
+fn facts(problem: &Problem, last: &LoopReport) -> Value {
     let method = problem.time.map_or("steady".to_owned(), |time| format!("dG({})", time.degree));
-    let degree = match (problem.degree(), last_degree) {
-        (Ok(first), Some(last)) if last > first => format!(" of degree {first} to {last}"),
+    let degree = match (problem.degree(), last.degree) {
+        (Ok(first), last) if last > first => format!(" of degree {first} to {last}"),
         (Ok(first), _) => format!(" of degree {first}"),
         (Err(_), _) => String::new(),
     };
@@ -95,7 +95,7 @@ fn facts(problem: &Problem, last_degree: Option<usize>) -> Value {
             format!("{} marking", problem.marking.name),
         ],
         "steady": problem.time.is_none(),
-        "tolerances": problem.goals.iter().map(|goal| goal.tolerance).collect::<Vec<_>>(),
+        "tolerances": problem.goals.iter().zip(&last.goals).map(|(goal, found)| goal.allowed(found.value)).collect::<Vec<_>>(),
     })
 }
 

@@ -5,16 +5,28 @@ use slabflow_plugin_api::{
     ValueKind,
 };
 
+const SUMMARY: &str =
+    "An expression in x, y, z, t, the solution (vx, vy, vz, p, speed) and its gradient (such as vx_y).";
+
 pub(crate) fn parameter() -> Parameter {
-    let summary =
-        "An expression in x, y, z, t, the solution (vx, vy, vz, p) and its gradient (such as vx_y).";
-    Parameter::new("integrand", ValueKind::INTEGRAND, summary)
+    Parameter::new("integrand", ValueKind::INTEGRAND, SUMMARY)
 }
 
-/// `scale` times `integrand`, coupled to just the slots that it names.
+pub(crate) fn wall_parameter() -> Parameter {
+    let summary = format!("{SUMMARY} On a boundary also nx, ny, nz, fx, fy, fz and wss.");
+    Parameter::new("integrand", ValueKind::WALL_INTEGRAND, &summary)
+}
+
+/// Whether the integrand uses the numerical flux or the normal.
+pub(crate) fn needs_wall(arguments: &Arguments, setup: &Setup) -> Result<bool> {
+    let value = arguments.formula("integrand")?;
+    Ok((0..setup.components() + setup.dim()).any(|row| value.uses(Formula::STATE + setup.slots() + row)))
+}
+
+/// `scale` times `integrand`, coupled to just the slots and fluxes that it names.
 pub(crate) fn form(arguments: &Arguments, setup: &Setup) -> Result<Form> {
     let value = arguments.formula("integrand")?.clone();
-    let used = (0..setup.slots()).filter(|slot| value.uses(Formula::STATE + slot));
+    let used = (0..setup.slots() + setup.components()).filter(|slot| value.uses(Formula::STATE + slot));
     let (couplings, derivatives): (Vec<_>, Vec<_>) = used
         .enumerate()
         .map(|(row, slot)| {

@@ -9,7 +9,7 @@ register!(plugin);
 pub(crate) fn plugin() -> Plugin {
     let summary =
         "A goal whose error is the L2 norm of the velocity's error at the final time. Needs `[exact]`.";
-    Plugin::goal("l2-final", summary, vec![scale()], functional)
+    Plugin::goal("l2-final", summary, vec![scale()], functional).axisymmetric()
 }
 
 fn functional(arguments: &Arguments, setup: &Setup) -> Result<Functional> {

@@ -1,6 +1,8 @@
 //! The stock goals of slabflow.
 
 mod common;
+mod flow_rate;
+mod heat_flux;
 mod integral;
 mod integrand;
 mod l2_final;

@@ -16,7 +16,7 @@ pub(crate) fn plugin() -> Plugin {
         vector("center", "A point on the axis; the origin if left out."),
         vector("axis", "In 3D, the direction of the axis; z if left out."),
     ]);
-    let summary = "The time mean of the torque on a body per unit density, anticlockwise positive.";
+    let summary = "The time mean of the torque on a body, anticlockwise positive.";
     Plugin::goal("mean-torque", summary, parameters, torque)
 }
 

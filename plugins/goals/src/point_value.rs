@@ -19,4 +19,5 @@ pub(crate) fn plugin() -> Plugin {
             Ok(time_mean(arguments, setup)?.point(position, integrand::form(arguments, setup)?))
         },
     )
+    .axisymmetric()
 }

@@ -16,6 +16,7 @@ pub(crate) fn plugin() -> Plugin {
         mean_parameters(vec![points]),
         difference,
     )
+    .axisymmetric()
 }
 
 fn difference(arguments: &Arguments, setup: &Setup) -> Result<Functional> {

@@ -7,29 +7,51 @@ use std::array::from_fn;
 use std::ops::Mul;
 
 use slabflow_plugin_api::{
-    Arguments, Boundary, BoundaryType, Dual, Error, Form, Parameter, Point, Result, SlotLayout, Value,
+    Arguments, BoundaryType, Dual, Error, Form, Formula, Parameter, Point, Result, Setup, SlotLayout, Value,
     ValueKind,
 };
 
-use crate::Fluid;
-use crate::nitsche;
-use crate::traction::{Wall, WallPoint, along};
+use crate::sum::Terms;
+use crate::traction::{Wall, WallPoint, along, normal_at};
+use crate::{Fluid, hoop, nitsche, open, viscous};
 
 pub(crate) fn types() -> Vec<BoundaryType> {
     let flag = |name, summary| Parameter::new(name, ValueKind::FLAG, summary);
     let inflow = "Adds -min(v·n, 0)(v - g), which holds the inflow to its data at small viscosity. Left out, it follows \
                   `physics.stabilization`.";
-    let value = "The velocity g; taken from `[exact]` if left out.";
+    let value = "The velocity g; taken from `[exact]` if this and `flow_rate` are left out.";
+    let rate =
+        "The volume per time into a flat inlet, which gets the developed profile of a Newtonian fluid.";
     let velocity = vec![
         Parameter::new("value", ValueKind::VECTOR_FORMULA, value).optional(),
+        Parameter::new("flow_rate", ValueKind::FLOW_RATE, rate).optional(),
         flag("inflow", inflow).optional(),
     ];
-    let backflow = flag("backflow", "Adds -min(v·n, 0) v/2, which keeps flow back in from gaining energy.");
+    let backflow = flag("backflow", "Adds -min(v·n, 0) v/2, which keeps flow back in from gaining energy.")
+        .default(false);
+    let pressure = vec![
+        Parameter::new("value", ValueKind::FORMULA, "The pressure."),
+        Parameter::real(
+            "resistance",
+            "The pressure that each unit of Q, the flow out through all these faces, adds.",
+        )
+        .within(0.0, f64::INFINITY)
+        .default(0.0),
+        backflow.clone(),
+    ];
+    let traction =
+        vec![Parameter::new("value", ValueKind::VECTOR_FORMULA, "The force per area."), backflow.clone()];
     vec![
         BoundaryType::new("velocity", "A given velocity: an inlet or a moving wall.", velocity),
         BoundaryType::new("no-slip", "A wall at rest.", vec![]),
         BoundaryType::new("slip", "No flow through the wall and no stress along it.", vec![]),
-        BoundaryType::new("do-nothing", "An outlet, where ν ∂n v - p n = 0.", vec![backflow.default(false)]),
+        BoundaryType::new("do-nothing", "An outlet, where μ ∂n v - p n = 0.", vec![backflow]),
+        BoundaryType::new(
+            "pressure",
+            "An inlet or an outlet, where μ ∂n v - p n = -(value + resistance · Q) n.",
+            pressure,
+        ),
+        BoundaryType::new("traction", "An open boundary, where μ ∂n v - p n = value.", traction),
     ]
 }
 
@@ -38,40 +60,48 @@ pub(crate) fn condition<const D: usize>(
     fluid: &Fluid,
     kind: &str,
     arguments: &Arguments,
-    viscosity: f64,
-) -> Result<Boundary> {
-    let setup = &fluid.setup;
-    let inflow = fluid.convection && arguments.flag("inflow").unwrap_or(fluid.is_stabilized);
-    let wall = Wall { viscosity, penalties: fluid.penalties(viscosity), moving: false, inflow };
-    let form = |outputs: usize, wall: Wall<D>, terms: fn(Wall<D>, &Point, &mut [Dual])| {
-        Form::pointwise(setup, outputs, move |point, out| terms(wall, point, out)).sparse().build()
+    continuation: f64,
+) -> Result<Terms> {
+    let (setup, viscosity) = (&fluid.setup, fluid.viscosity / continuation);
+    let rheology = fluid.rheology.map(|rheology| rheology.eased(continuation));
+    let wall = Wall::<D> {
+        viscosity,
+        volume: fluid.density.recip(),
+        radial: setup.radial_axis(),
+        penalties: fluid.penalties(viscosity),
+        moving: kind == "velocity",
+        inflow: fluid.convection && kind != "slip" && arguments.flag("inflow").unwrap_or(fluid.is_stabilized),
+    };
+    let form = |outputs: usize, terms: fn(Wall<D>, &Point, &mut [Dual])| {
+        Some(Form::pointwise(setup, outputs, move |point, out| terms(wall, point, out)).sparse().build())
     };
     let (slots, components) = (setup.slots(), setup.components());
-    match kind {
-        "velocity" => {
-            let given = arguments.get("value").and_then(Value::formula).cloned();
-            let data = given.or(setup.exact(0..setup.dim())?).ok_or_else(|| {
-                Error::in_parameter(
-                    "value",
-                    "a `velocity` boundary needs a `value`, or an `[exact]` solution",
-                )
-            })?;
-            let wall = Wall { moving: true, ..wall };
-            let boundary = Boundary::new(Some(nitsche::form(setup, wall)));
-            Ok(boundary.with_flux(form(components, wall, Wall::moving_force)).with_data(data))
+    let (form, flux) = match (kind, rheology) {
+        ("do-nothing" | "pressure" | "traction", _) => {
+            return open::condition::<D>(fluid, kind, arguments, rheology);
         }
-        "no-slip" => Ok(Boundary::new(Some(nitsche::form(setup, wall)))),
-        "slip" => {
-            let wall = Wall { inflow: false, ..wall };
-            let boundary = Boundary::new(Some(form(slots, wall, Wall::slip)));
-            Ok(boundary.with_flux(form(components, wall, Wall::slip_force)))
+        ("velocity" | "no-slip" | "slip", Some(rheology)) => {
+            (Some(viscous::wall(setup, wall, rheology, kind == "slip")), None)
         }
-        "do-nothing" => {
-            let wanted = fluid.convection && arguments.flag("backflow")?;
-            Ok(Boundary::new(wanted.then(|| Form::pointwise(setup, slots, backflow::<D>).sparse().build()))
-                .open())
-        }
-        _ => Err(Error::in_parameter("type", format!("there is no boundary type `{kind}`"))),
+        ("velocity", None) => (Some(nitsche::form(setup, wall)), form(components, Wall::moving_force)),
+        ("no-slip", None) => (Some(nitsche::form(setup, wall)), None),
+        ("slip", None) => (form(slots, Wall::slip), form(components, Wall::slip_force)),
+        _ => return Err(Error::in_parameter("type", format!("there is no boundary type `{kind}`"))),
+    };
+    let data = wall.moving.then(|| velocity(setup, arguments)).transpose()?;
+    Ok(Terms { form, flux, data, is_open: false })
+}
+
+fn velocity(setup: &Setup, arguments: &Arguments) -> Result<Formula> {
+    match ["value", "flow_rate"].map(|name| arguments.get(name).and_then(Value::formula)) {
+        [Some(_), Some(_)] => Err(Error::in_parameter("flow_rate", "give `value` or `flow_rate`, not both")),
+        [Some(given), _] | [_, Some(given)] => Ok(given.clone()),
+        _ => setup.exact(0..setup.dim())?.ok_or_else(|| {
+            Error::in_parameter(
+                "value",
+                "a `velocity` boundary needs a `value`, a `flow_rate`, or an `[exact]` solution",
+            )
+        }),
     }
 }
 
@@ -80,7 +110,8 @@ impl<const D: usize> Wall<D> {
     fn moving_force(self, point: &Point, out: &mut [Dual]) {
         let normal = normal_at::<D>(point);
         let traction = self.contact(&self.at(point)).traction;
-        let stretch = surface_divergence(normal, |i, j| point.data_gradient(i, j));
+        let stretch = surface_divergence(normal, |i, j| point.data_gradient(i, j))
+            + self.radial.map_or(0.0, |radial| point.data(radial) * hoop::over_radius(point, radial));
         let turn = |i: usize| along(normal, from_fn(|j| point.data_gradient(j, i)));
         for i in 0..D {
             let transposed = turn(i) - (along(normal, from_fn(turn)) + stretch) * normal[i];
@@ -105,7 +136,8 @@ impl<const D: usize> Wall<D> {
 
     fn slip_force(self, point: &Point, out: &mut [Dual]) {
         let normal = normal_at::<D>(point);
-        let stretch = surface_divergence(normal, |i, j| point.gradient(i, j));
+        let stretch =
+            surface_divergence(normal, |i, j| point.gradient(i, j)) + hoop::strain(point, self.radial);
         let push = self.normal_traction(point) + stretch * self.viscosity;
         (0..D).for_each(|i| out[i] = push * normal[i]);
     }
@@ -127,22 +159,6 @@ impl<const D: usize> Wall<D> {
             pressure: point.value(D),
         }
     }
-}
-
-fn backflow<const D: usize>(point: &Point, out: &mut [Dual]) {
-    let inward = inward_speed::<D>(point);
-    (0..D).for_each(|i| out[SlotLayout::new(D).value(i)] = inward * point.value(i) * 0.5);
-}
-
-/// −min(v·n, 0).
-fn inward_speed<const D: usize>(point: &Point) -> Dual {
-    let outward = along(normal_at::<D>(point), from_fn(|i| point.value(i)));
-    if outward.re < 0.0 { -outward } else { Dual::from(0.0) }
-}
-
-#[inline(always)]
-fn normal_at<const D: usize>(point: &Point) -> [f64; D] {
-    from_fn(|i| point.normal(i))
 }
 
 /// (I − n nᵀ) : `gradient`.

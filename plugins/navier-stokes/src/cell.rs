@@ -1,4 +1,4 @@
-//! The form in the cells: ν(∇v, ∇ψ) + (v·∇v, ψ) − (p, div ψ) + (div v, ξ) + (γ div v, div ψ).
+//! The form in the cells: ν(∇v, ∇ψ) + (v·∇v, ψ) − (p/ρ, div ψ) + (div v, ξ) + (γ div v, div ψ).
 //!
 //! A discrete velocity is not free of divergence, so convection feeds it the energy ½(div v, |v|²), which on a coarse
 //! mesh outgrows the viscous loss. The grad-div term takes that energy out again. Its factor γ = c |v| h / k follows the
@@ -13,6 +13,8 @@ use slabflow_plugin_api::{Batch, Channel, Coupling, Flux, Form, Result, Setup, S
 #[derive(Clone, Copy)]
 pub(crate) struct Interior {
     pub viscosity: f64,
+    /// 1/ρ.
+    pub volume: f64,
     pub convection: bool,
     /// The factor c / k of |v| h in γ. It needs convection.
     pub grad_div: Option<f64>,
@@ -28,7 +30,9 @@ impl Interior {
         let mut couple = |output, input, coefficient| couplings.push(Coupling { output, input, coefficient });
         for i in 0..dim {
             for j in 0..dim {
-                couple(gradient(i, j), gradient(i, j), Constant(self.viscosity));
+                if self.viscosity != 0.0 {
+                    couple(gradient(i, j), gradient(i, j), Constant(self.viscosity));
+                }
                 if self.convection {
                     couple(value(i), gradient(i, j), Stored(j));
                     couple(value(i), value(j), Stored(dim + i * dim + j));
@@ -38,7 +42,7 @@ impl Interior {
                     couple(gradient(i, i), value(j), Stored(gamma + 1 + j));
                 }
             }
-            couple(gradient(i, i), value(dim), Constant(-1.0));
+            couple(gradient(i, i), value(dim), Constant(-self.volume));
             couple(value(dim), gradient(i, i), Constant(1.0));
         }
         Form::new(setup.slots(), couplings, self)
@@ -60,7 +64,7 @@ impl Flux for Interior {
                     add_product(&mut out[row(value(i))], state(value(j)), slope);
                 }
             }
-            add(&mut out[row(gradient(i, i))], -1.0, state(value(dim)));
+            add(&mut out[row(gradient(i, i))], -self.volume, state(value(dim)));
             add(&mut out[row(value(dim))], 1.0, state(gradient(i, i)));
         }
         if let Some(factor) = self.grad_div {
@@ -109,10 +113,10 @@ fn speeds(batch: &Batch) -> Vec<f64> {
     squares.into_iter().map(f64::sqrt).collect()
 }
 
-fn add(out: &mut [f64], factor: f64, row: &[f64]) {
+pub(crate) fn add(out: &mut [f64], factor: f64, row: &[f64]) {
     out.iter_mut().zip(row).for_each(|(out, value)| *out += factor * value);
 }
 
-fn add_product(out: &mut [f64], a: &[f64], b: &[f64]) {
+pub(crate) fn add_product(out: &mut [f64], a: &[f64], b: &[f64]) {
     out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out += a * b);
 }

@@ -1,19 +1,32 @@
 //! The stock physics of slabflow: incompressible flow with boundary values by Nitsche's method.
 //!
-//! The velocity takes the components below `dim`, and the pressure takes component `dim`.
+//! The velocity takes the components below `dim`, the pressure component `dim`, and a temperature the one after that. The
+//! equations are those per unit mass, but the pressure is the physical one, and so are the forces that goals see.
 
 mod boundary;
 mod cell;
+mod heat;
+mod hoop;
 mod navier_stokes;
 mod nitsche;
+mod open;
+mod rheology;
 mod stokes;
+mod sum;
+#[cfg(test)]
+mod tests;
+mod thermal;
+mod traction;
+mod viscous;
 
 use slabflow_plugin_api::{
-    Arguments, Boundary, Error, Field, Form, Formula, Parameter, Physics, Result, Setup, Source, Value,
-    ValueKind,
+    Arguments, Boundary, Error, Feedback, Field, Form, Formula, Parameter, Physics, Result, Setup, Source,
+    Value, ValueKind,
 };
 
 use cell::Interior;
+use heat::Heat;
+use rheology::Rheology;
 use traction::Penalties;
 
 /// c of the grad-div factor γ = c |v| h / k. From 0.25 to 1, airfoils, cavities and boundary layers all converge from coarse
@@ -23,10 +36,13 @@ const GRAD_DIV: f64 = 0.25;
 /// The penalty on flow through a wall is this share of γ1 times the speed. More only stiffens Newton's method.
 const LEAK: f64 = 0.25;
 
-/// A Newtonian fluid of unit density.
 struct Fluid {
     setup: Setup,
+    density: f64,
+    /// The kinematic one, which a rheology takes as its scale.
     viscosity: f64,
+    rheology: Option<Rheology>,
+    heat: Option<Heat>,
     convection: bool,
     force: Option<Formula>,
     is_stabilized: bool,
@@ -46,9 +62,28 @@ impl Fluid {
             Some(_) => return Err(Error::in_parameter("nitsche", "`nitsche` takes two numbers")),
             None => None,
         };
+        let density = arguments.real("density").unwrap_or(1.0);
+        let viscosity = match (arguments.real("viscosity"), arguments.real("dynamic_viscosity")) {
+            (Ok(_), Ok(_)) => {
+                return Err(Error::in_parameter(
+                    "dynamic_viscosity",
+                    "give `viscosity` or `dynamic_viscosity`, not both",
+                ));
+            }
+            (Ok(kinematic), _) => kinematic,
+            (_, Ok(dynamic)) => dynamic / density,
+            _ => {
+                let message =
+                    "`physics.viscosity` is missing: give the kinematic viscosity, or `dynamic_viscosity`";
+                return Err(Error::in_parameter("viscosity", message));
+            }
+        };
         Ok(Self {
             setup: setup.clone(),
-            viscosity: arguments.real("viscosity")?,
+            density,
+            viscosity,
+            rheology: None,
+            heat: None,
             convection,
             force,
             is_stabilized: arguments.text("stabilization")? == "auto",
@@ -59,7 +94,7 @@ impl Fluid {
     /// The paper's γ2 is a speed times a length, so that no one number suits all units. Unless the case states it, the
     /// stabilised forms take it from the flow.
     fn penalties(&self, viscosity: f64) -> Penalties {
-        let standard = (4 * self.setup.degree() * (self.setup.degree() + 1)) as f64;
+        let standard = standard_penalty(&self.setup);
         match self.nitsche {
             Some([viscous, normal]) => Penalties { viscous, normal, by_speed: 0.0 },
             None if self.is_stabilized => Penalties {
@@ -72,22 +107,43 @@ impl Fluid {
     }
 }
 
+fn standard_penalty(setup: &Setup) -> f64 {
+    (4 * setup.degree() * (setup.degree() + 1)) as f64
+}
+
 impl Physics for Fluid {
     fn cell(&self, continuation: f64) -> Result<Form> {
-        let grad_div = (self.is_stabilized && self.convection).then(|| GRAD_DIV / self.setup.degree() as f64);
-        let interior =
-            Interior { viscosity: self.viscosity / continuation, convection: self.convection, grad_div };
-        Ok(interior.form(&self.setup))
+        let setup = &self.setup;
+        let interior = Interior {
+            viscosity: if self.rheology.is_some() { 0.0 } else { self.viscosity / continuation },
+            volume: self.density.recip(),
+            convection: self.convection,
+            grad_div: (self.is_stabilized && self.convection).then(|| GRAD_DIV / setup.degree() as f64),
+        };
+        let mut forms = vec![interior.form(setup)];
+        forms.extend(hoop::form(setup, interior));
+        forms.extend(self.rheology.map(|rheology| viscous::cell(setup, rheology.eased(continuation))));
+        forms.extend(self.heat.as_ref().map(|heat| heat.cell(setup, continuation)));
+        Ok(sum::of(forms).expect("there is the interior"))
     }
 
     fn sources(&self) -> Result<Vec<Source>> {
-        Ok(self.force.iter().map(|force| Source { component: 0, formula: force.clone() }).collect())
+        let force = self.force.clone().map(|formula| Source { component: 0, formula });
+        Ok(force.into_iter().chain(self.heat.as_ref().and_then(|heat| heat.source(&self.setup))).collect())
     }
 
     fn boundary(&self, kind: &str, arguments: &Arguments, continuation: f64) -> Result<Boundary> {
         let condition =
             if self.setup.dim() == 2 { boundary::condition::<2> } else { boundary::condition::<3> };
-        condition(self, kind, arguments, self.viscosity / continuation)
+        let flow = condition(self, kind, arguments, continuation)?;
+        let heat = self.heat.as_ref().map(|heat| {
+            heat.boundary(&self.setup, arguments, flow.data_outputs(), self.is_stabilized, continuation)
+        });
+        Ok(sum::boundary(&self.setup, flow, self.density, heat.transpose()?))
+    }
+
+    fn feedback(&self, kind: &str, arguments: &Arguments) -> Result<Option<Feedback>> {
+        Ok(open::resistance(&self.setup, arguments, self.density).filter(|_| kind == "pressure"))
     }
 }
 
@@ -101,7 +157,16 @@ fn parameters() -> Vec<Parameter> {
     let stabilization = "`auto` adds the grad-div and inflow terms, which keep coarse meshes stable; `none` gives the \
                          plain Galerkin forms.";
     vec![
-        Parameter::real("viscosity", "The kinematic viscosity ν.").positive(),
+        Parameter::real("viscosity", "The kinematic viscosity ν. Give this or `dynamic_viscosity`.")
+            .positive()
+            .optional(),
+        Parameter::real("dynamic_viscosity", "μ = ρν.").positive().optional(),
+        Parameter::real(
+            "density",
+            "ρ. Pressures, stresses, forces and torques, in and out, are physical ones.",
+        )
+        .positive()
+        .default(1.0),
         Parameter::new("force", ValueKind::VECTOR_FORMULA, "The body force per unit mass.").optional(),
         Parameter::new("stabilization", ValueKind::TEXT, stabilization)
             .one_of(&["auto", "none"])
@@ -109,7 +174,3 @@ fn parameters() -> Vec<Parameter> {
         Parameter::new("nitsche", ValueKind::PAIR, nitsche).positive().optional(),
     ]
 }
-
-#[cfg(test)]
-mod tests;
-mod traction;

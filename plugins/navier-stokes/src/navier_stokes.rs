@@ -1,4 +1,4 @@
-//! ∂t v + v·∇v − νΔv + ∇p = f, div v = 0.
+//! ∂t v + v·∇v − νΔv + ∇p/ρ = f, div v = 0.
 
 use slabflow_plugin_api::{Plugin, register};
 
@@ -7,7 +7,7 @@ use crate::{Fluid, boundary, fields, parameters};
 register!(plugin);
 
 pub(crate) fn plugin() -> Plugin {
-    let summary = "Incompressible flow of a Newtonian fluid of unit density.";
+    let summary = "Incompressible flow of a Newtonian fluid.";
     Plugin::physics(
         "navier-stokes",
         summary,
@@ -16,4 +16,5 @@ pub(crate) fn plugin() -> Plugin {
         boundary::types(),
         |arguments, setup| Fluid::new(arguments, setup, true),
     )
+    .axisymmetric()
 }

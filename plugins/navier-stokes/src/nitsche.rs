@@ -9,7 +9,7 @@ use slabflow_plugin_api::{Batch, Channel, Coupling, Flux, Form, Result, Setup, S
 
 use crate::traction::{Contact, Wall, WallPoint, along};
 
-/// The stored rows are ∂T_i/∂v_j in row i·D + j, and then −ν n, n and −n.
+/// The stored rows are ∂T_i/∂v_j in row i·D + j, and then −ν n, n/ρ and −n.
 pub(crate) fn form<const D: usize>(setup: &Setup, wall: Wall<D>) -> Form {
     let (value, gradient) = (|i| setup.slot(i, None), |i, j| setup.slot(i, Some(j)));
     let mut couplings = Vec::new();
@@ -81,7 +81,7 @@ impl<const D: usize> Flux for Wall<D> {
                     let own = if i == j { gap_factor } else { 0.0 };
                     store(i * D + j, across * normal[j] + own + by_square * velocity[j]);
                 }
-                for (kind, factor) in [-self.viscosity, 1.0, -1.0].into_iter().enumerate() {
+                for (kind, factor) in [-self.viscosity, self.volume, -1.0].into_iter().enumerate() {
                     store(D * D + kind * D + i, factor * normal[i]);
                 }
             }

@@ -1,4 +1,4 @@
-//! ∂t v − νΔv + ∇p = f, div v = 0.
+//! ∂t v − νΔv + ∇p/ρ = f, div v = 0.
 
 use slabflow_plugin_api::{Plugin, register};
 
@@ -11,4 +11,5 @@ pub(crate) fn plugin() -> Plugin {
     Plugin::physics("stokes", summary, parameters(), fields(), boundary::types(), |arguments, setup| {
         Fluid::new(arguments, setup, false)
     })
+    .axisymmetric()
 }

@@ -1,12 +1,16 @@
 //! The traction on a wall with a given velocity g, for plain and for dual numbers:
 //!
-//! T = −(ν ∂n v − p n) + (ν γ1/h − min(v·n, 0)) (v − g) + (γ2/h) ((v − g)·n) n.
+//! T = −(ν ∂n v − p n/ρ) + (ν γ1/h − min(v·n, 0)) (v − g) + (γ2/h) ((v − g)·n) n.
 
-use slabflow_plugin_api::DualNum;
+use slabflow_plugin_api::{Dual, DualNum, Point};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Wall<const D: usize> {
     pub viscosity: f64,
+    /// 1/ρ.
+    pub volume: f64,
+    /// In an axisymmetric problem, the coordinate that is the radius.
+    pub radial: Option<usize>,
     pub penalties: Penalties,
     /// Whether there are data g, which are zero otherwise.
     pub moving: bool,
@@ -64,7 +68,7 @@ impl<const D: usize> Wall<D> {
             T::from(self.viscosity * viscous / size) - if is_inflow { outward } else { T::from(0.0) };
         let leak = along(normal, gap);
         let leak_factor = speed * by_speed + fixed / size;
-        let push = pressure + leak_factor * leak;
+        let push = pressure * self.volume + leak_factor * leak;
         let traction =
             std::array::from_fn(|i| push * normal[i] + gap_factor * gap[i] - slope[i] * self.viscosity);
         Contact { traction, gap, leak, speed, gap_factor, leak_factor, is_inflow }
@@ -83,4 +87,15 @@ pub(crate) fn along<T: DualNum<Primitive = f64> + Copy, const D: usize>(
 #[inline(always)]
 fn squared<T: DualNum<Primitive = f64> + Copy, const D: usize>(vector: [T; D]) -> T {
     (1..D).fold(vector[0] * vector[0], |sum, i| sum + vector[i] * vector[i])
+}
+
+#[inline(always)]
+pub(crate) fn normal_at<const D: usize>(point: &Point) -> [f64; D] {
+    std::array::from_fn(|i| point.normal(i))
+}
+
+/// −min(v·n, 0).
+pub(crate) fn inward_speed(point: &Point) -> Dual {
+    let outward: Dual = (0..point.dim()).map(|i| point.value(i) * point.normal(i)).sum();
+    if outward.re < 0.0 { -outward } else { Dual::from(0.0) }
 }

@@ -122,7 +122,7 @@ impl Run {
             targets.at_most(
                 &format!("{what}: error of {}", goal.name),
                 goal.error.unwrap().abs(),
-                quantity.tolerance.unwrap(),
+                quantity.allowed(0.0).unwrap(),
             );
         }
     }

@@ -10,7 +10,11 @@ fn check(problem: &Problem) -> Vec<LoopReport> {
     loops.iter().for_each(|report| println!("{} {:?}", total_dofs(report), report.goals));
     assert_eq!(outcome, Outcome::Converged);
     for (goal, quantity) in loops[loops.len() - 1].goals.iter().zip(&problem.goals) {
-        assert!(goal.error().unwrap().abs() <= quantity.tolerance.unwrap(), "{}: {goal:?}", quantity.label);
+        assert!(
+            goal.error().unwrap().abs() <= quantity.allowed(goal.value).unwrap(),
+            "{}: {goal:?}",
+            quantity.label
+        );
     }
     loops
 }

@@ -46,7 +46,7 @@ fn check(flow: &str, settings: &str) {
         let problem = problem(flow, &format!("constants={{L={length:e}, U={speed:e}}}; {settings}"));
         let (outcome, loops) = run(&problem);
         assert_eq!(outcome, Outcome::Converged);
-        (loops, problem.goals[0].tolerance.unwrap())
+        (loops, problem.goals[0].allowed(0.0).unwrap())
     };
     let (expected, unit) = solve([1.0, 1.0]);
     let mut random = seeded();

@@ -2,6 +2,7 @@
 
 use super::{Argument, Features, Kind, Shape, Switch, TIME};
 use crate::expression::graph::{Binary, Graph, Id, Node, Unary};
+use crate::expression::table::{Column, Shared};
 
 impl Features {
     pub fn new(graph: &Graph, outputs: &[Id]) -> Self {
@@ -54,7 +55,21 @@ impl Finder {
                 self.shape(b, Kind::Peak);
             }
             Node::Binary(Binary::Pow, base, power) => self.power(base, power),
+            Node::Table(table, _, a) => self.table(table, a),
             _ => {}
+        }
+    }
+
+    fn table(&mut self, table: Shared, argument: Id) {
+        let zero = self.graph.constant(0.0);
+        let [landmarks, kinks] =
+            [Column::Landmarks, Column::Kinks].map(|column| self.graph.table(table, column, argument));
+        self.switch([argument, zero], Some(landmarks));
+        let variables = self.variables(argument);
+        if variables.space || variables.solution {
+            self.found.kinks.push(kinks);
+        } else {
+            self.found.kinks_in_time.push(self.graph.extract(&[kinks]).0);
         }
     }
 

@@ -9,7 +9,7 @@ mod tests;
 use slabflow_core::data::{Analysis, Extent, Steepness};
 
 use super::graph::{Id, Node};
-use super::interval::Range;
+use super::range::Range;
 
 const TIME: usize = 3;
 /// By how much the argument of each kind of function may change for each point of a rule.
@@ -32,6 +32,9 @@ pub(super) struct Features {
     switches: Vec<Switch>,
     /// Each of the others as a graph of its own, whose last node is its branch.
     switches_in_time: Vec<Vec<Node>>,
+    /// The same for the kinks of tables, and the nodes that count those which depend on more than time.
+    kinks_in_time: Vec<Vec<Node>>,
+    kinks: Vec<Id>,
     shapes: Vec<Shape>,
     /// Arguments at whose zeros a function is singular.
     poles: Vec<Id>,
@@ -123,30 +126,27 @@ impl Features {
 
 impl Analysis for Features {
     fn switch_times(&self, end: f64) -> Vec<f64> {
-        let mut times = Vec::new();
-        for switch in &self.switches_in_time {
-            let mut ranges = vec![Range::ALL; switch.len()];
-            let mut branch = |during: [f64; 2]| {
-                for (index, &node) in switch.iter().enumerate() {
-                    ranges[index] = Range::of(node, &ranges, &[Range::around(during); 4]);
-                }
-                ranges[switch.len() - 1]
+        changes(&self.switches_in_time, end)
+    }
+
+    fn kink_times(&self, end: f64) -> Vec<f64> {
+        changes(&self.kinks_in_time, end)
+    }
+
+    fn exceeded_tables(&self, end: f64) -> Vec<String> {
+        let exceeded = |nodes: &Vec<Node>| {
+            let &Node::Table(table, _, argument) = nodes.last()? else { return None };
+            let is_beyond = |step: u32| {
+                let time = [Range::point(end * f64::from(step) / 64.0); 4];
+                let ranges = nodes.iter().fold(Vec::new(), |mut ranges, &node| {
+                    ranges.push(Range::of(node, &ranges, &time));
+                    ranges
+                });
+                table.0.is_exceeded(ranges[argument])
             };
-            let mut waiting = vec![[0.0, end]];
-            for _ in 0..MOST_FOR_TIMES / switch.len().max(self.switches_in_time.len()) {
-                let Some([lower, upper]) = waiting.pop() else { break };
-                let middle = 0.5 * (lower + upper);
-                if branch([lower, upper]).width() == 0.0 {
-                    continue;
-                } else if lower < middle && middle < upper && upper > f64::EPSILON * end {
-                    waiting.extend([[middle, upper], [lower, middle]]);
-                } else if branch([lower; 2]) != branch([upper; 2]) {
-                    times.push(lower);
-                }
-            }
-        }
-        times.sort_by(f64::total_cmp);
-        times
+            (0..=64).any(is_beyond).then(|| table.0.name.clone())
+        };
+        self.kinks_in_time.iter().filter_map(exceeded).collect()
     }
 
     fn steepness(&self, extent: &Extent, whole: &Extent) -> Steepness {
@@ -187,7 +187,7 @@ impl Analysis for Features {
     }
 
     fn has_fronts(&self) -> bool {
-        !self.switches.is_empty() || !self.poles.is_empty()
+        !self.switches.is_empty() || !self.kinks.is_empty() || !self.poles.is_empty()
     }
 
     fn has_front(&self, extent: &Extent) -> bool {
@@ -199,6 +199,7 @@ impl Analysis for Features {
             &extent.map(|[lower, upper]| [lower - 1e-9 * (upper - lower), upper + 1e-9 * (upper - lower)]),
         );
         self.switches.iter().any(|switch| ranges[switch.branch].width() > 0.0)
+            || self.kinks.iter().any(|&count| ranges[count].width() > 0.0)
             || self.poles.iter().any(|pole| ranges[*pole].meets(0.0, 0.0))
     }
 
@@ -231,4 +232,32 @@ impl Analysis for Features {
         }
         false
     }
+}
+
+/// The last instant before each change of some branches that depend on time alone.
+fn changes(switches: &[Vec<Node>], end: f64) -> Vec<f64> {
+    let mut times = Vec::new();
+    for switch in switches {
+        let mut ranges = vec![Range::ALL; switch.len()];
+        let mut branch = |during: [f64; 2]| {
+            for (index, &node) in switch.iter().enumerate() {
+                ranges[index] = Range::of(node, &ranges, &[Range::around(during); 4]);
+            }
+            ranges[switch.len() - 1]
+        };
+        let mut waiting = vec![[0.0, end]];
+        for _ in 0..MOST_FOR_TIMES / switch.len().max(switches.len()) {
+            let Some([lower, upper]) = waiting.pop() else { break };
+            let middle = 0.5 * (lower + upper);
+            if branch([lower, upper]).width() == 0.0 {
+                continue;
+            } else if lower < middle && middle < upper && upper > f64::EPSILON * end {
+                waiting.extend([[middle, upper], [lower, middle]]);
+            } else if branch([lower; 2]) != branch([upper; 2]) {
+                times.push(lower);
+            }
+        }
+    }
+    times.sort_by(f64::total_cmp);
+    times
 }

@@ -1,0 +1,147 @@
+//! A flat part of the boundary, as a domain of one dimension less.
+
+use nalgebra::Vector3;
+use rustc_hash::FxHashMap;
+
+use super::topology::{Part, Symmetry, face_part, part_corners};
+use super::{CoarseMesh, Face, PeriodicPair, Tree, TreeMap};
+
+/// A section is flat if no normal differs from the first by more than this angle, which allows for coordinates of six digits.
+const FLAT: f64 = 1e-3;
+
+pub struct Section<'a> {
+    mesh: &'a CoarseMesh,
+    pub faces: Vec<Face>,
+    numbers: FxHashMap<Face, usize>,
+    pub origin: [f64; 3],
+    /// Unit vectors along it. In 2D, the first.
+    pub tangents: [[f64; 3]; 2],
+    /// Out of the domain.
+    pub normal: [f64; 3],
+}
+
+/// What lies beyond a side of a face.
+#[derive(Clone, Copy, Debug)]
+pub enum Beyond {
+    /// Another face of the section, and its side.
+    Face(usize, usize),
+    Boundary(usize),
+}
+
+impl<'a> Section<'a> {
+    /// `None` unless the boundaries have faces, all in one plane and facing one way.
+    pub fn new(mesh: &'a CoarseMesh, boundaries: &[usize]) -> Option<Self> {
+        let faces: Vec<Face> = boundaries.iter().flat_map(|&boundary| mesh.faces_of(boundary)).collect();
+        let mut samples = Vec::new();
+        for face in &faces {
+            for along in [[0.5, 0.5], [0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0], [0.25, 0.75]] {
+                let mapped = mesh.trees()[face.tree].map.at(in_tree(mesh.dim(), face.number, along));
+                let outward = Vector3::from(mapped.inverse()[face.number / 2]).normalize();
+                samples.push((
+                    Vector3::from(mapped.position),
+                    if face.number % 2 == 1 { outward } else { -outward },
+                ));
+            }
+        }
+        let &(origin, normal) = samples.first()?;
+        let size = samples.iter().map(|(position, _)| (position - origin).norm()).fold(0.0, f64::max);
+        let is_off = |(position, own): &(Vector3<f64>, Vector3<f64>)| {
+            (own - normal).norm() > FLAT || (position - origin).dot(&normal).abs() > FLAT * size
+        };
+        if samples.iter().any(is_off) {
+            return None;
+        }
+        let across = if mesh.dim() == 2 { Vector3::z() } else { Vector3::ith(normal.iamin(), 1.0) };
+        let first = across.cross(&normal).normalize();
+        let numbers = faces.iter().copied().zip(0..).collect();
+        let tangents = [first.into(), normal.cross(&first).into()];
+        Some(Self { mesh, faces, numbers, origin: origin.into(), tangents, normal: normal.into() })
+    }
+
+    /// The coordinates of a point along the tangents.
+    pub fn project(&self, position: [f64; 3]) -> [f64; 2] {
+        self.tangents.map(|tangent| (0..3).map(|i| tangent[i] * (position[i] - self.origin[i])).sum())
+    }
+
+    /// A point of a face, given its reference coordinates there.
+    pub fn position(&self, face: usize, along: [f64; 2]) -> [f64; 3] {
+        let Face { tree, number } = self.faces[face];
+        self.mesh.trees()[tree].map.at(in_tree(self.mesh.dim(), number, along)).position
+    }
+
+    /// The sides of a face are numbered as the faces of a cell are.
+    pub fn beyond(&self, face: usize, side: usize) -> Beyond {
+        self.crossing(face, side).0
+    }
+
+    /// The section of a 3D mesh as a 2D one in its [own coordinates](Self::project). Its boundaries are those that it meets.
+    pub fn mesh(&self) -> CoarseMesh {
+        let tree = |face: usize| Tree {
+            vertices: (4 * face..4 * face + 4).collect(),
+            map: TreeMap::from_fn(2, |[a, b, _]| {
+                let [x, y] = self.project(self.position(face, [a, b]));
+                [x, y, 0.0]
+            }),
+        };
+        let corners = |face: usize| Vec::from_iter(part_corners(face_part(3, self.faces[face].number)));
+        let mut pairs = Vec::new();
+        for (face, side) in (0..self.faces.len()).flat_map(|face| (0..4).map(move |side| (face, side))) {
+            if let (Beyond::Face(other, other_side), symmetry) = self.crossing(face, side)
+                && (face, side) < (other, other_side)
+            {
+                let image =
+                    |corner: usize| corners(other).iter().position(|&own| own == symmetry.corner(corner));
+                let images =
+                    part_corners(self.rim(face, side)).filter_map(image).map(|corner| 4 * other + corner);
+                let faces = [Face { tree: face, number: side }, Face { tree: other, number: other_side }];
+                pairs.push(PeriodicPair { faces, images: images.collect() });
+            }
+        }
+        // One more boundary takes the sides that are glued.
+        let names = [self.mesh.boundary_names(), &[String::new()]].concat();
+        let boundary = |face: Face| match self.beyond(face.tree, face.number) {
+            Beyond::Boundary(boundary) => boundary,
+            Beyond::Face(..) => self.mesh.boundary_names().len(),
+        };
+        CoarseMesh::new(2, (0..self.faces.len()).map(tree).collect(), names, &pairs, boundary)
+            .expect("the sides of a mesh's faces meet in pairs")
+    }
+
+    /// The part of a face's tree that is one of its sides.
+    fn rim(&self, face: usize, side: usize) -> Part {
+        let (dim, number) = (self.mesh.dim(), self.faces[face].number);
+        let mut part = face_part(dim, number);
+        part[free_axes(dim, number).nth(side / 2).expect("a face has that side")] = 2 * (side % 2) as u8;
+        part
+    }
+
+    /// Two faces of the boundary meet in each such part. This finds the other, with the way to its tree.
+    fn crossing(&self, face: usize, side: usize) -> (Beyond, Symmetry) {
+        let (dim, own, rim) = (self.mesh.dim(), self.faces[face], self.rim(face, side));
+        for view in self.mesh.views(own.tree as u32, rim) {
+            let part = view.symmetry.apply(rim, 2);
+            for axis in (0..dim).filter(|&axis| part[axis] != 1) {
+                let other = Face { tree: view.tree as usize, number: 2 * axis + usize::from(part[axis] / 2) };
+                let Some(boundary) = self.mesh.boundary(other).filter(|_| (other, part) != (own, rim)) else {
+                    continue;
+                };
+                let in_section = self.numbers.get(&other).and_then(|&index| {
+                    Some(Beyond::Face(index, (0..2 * dim - 2).find(|&side| self.rim(index, side) == part)?))
+                });
+                return (in_section.unwrap_or(Beyond::Boundary(boundary)), view.symmetry);
+            }
+        }
+        unreachable!("the boundary of a mesh is closed")
+    }
+}
+
+fn free_axes(dim: usize, face: usize) -> impl Iterator<Item = usize> {
+    (0..dim).filter(move |&axis| axis != face / 2)
+}
+
+fn in_tree(dim: usize, face: usize, along: [f64; 2]) -> [f64; 3] {
+    let mut xi = [0.0; 3];
+    xi[face / 2] = (face % 2) as f64;
+    free_axes(dim, face).zip(along).for_each(|(axis, value)| xi[axis] = value);
+    xi
+}
