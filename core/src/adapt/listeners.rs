@@ -154,6 +154,7 @@ pub struct Estimates<'a> {
     pub context: Context<'a>,
     pub goals: &'a [Goal],
     pub corners: &'a Corners,
+    pub kinks: &'a [f64],
     /// For the mesh in hand.
     pub estimator: Option<Estimator<'a>>,
 }
@@ -171,6 +172,7 @@ impl Listener<Adjoint<'_>, LoopResults> for Estimates<'_> {
             earlier: output.next_primal.as_deref(),
             shares: &results.slabs[visit.index].shares,
             adjoints: &output.values,
+            kinks: self.kinks,
             later: visit.incoming.map(Vec::as_slice),
         };
         let Context { problem, equations, .. } = self.context;

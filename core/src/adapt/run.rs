@@ -229,7 +229,13 @@ impl<'a> Run<'a> {
         log.restore(&mut sweep, &mut results)?;
         let mut stopwatch = Stopwatch::start(Phase::Adjoint, results.report.seconds);
         let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, phase: Phase::Adjoint };
-        let mut estimator = Estimates { context, goals, corners: &self.judge.corners, estimator: None };
+        let mut estimator = Estimates {
+            context,
+            goals,
+            corners: &self.judge.corners,
+            kinks: &self.survey.kinks,
+            estimator: None,
+        };
         let mut frames = FrameTaker { problem, store: &self.journal.store, adaptive_loop };
         sweep.run(
             context,

@@ -32,7 +32,7 @@ pub struct Survey {
     /// The times at which a slab must end, in their order.
     pub fixed_times: Vec<f64>,
     /// Those at which it may as well end.
-    kinks: Vec<f64>,
+    pub kinks: Vec<f64>,
     /// The coarsest mesh for any slab, and for the first one.
     pub mesh: Mesh,
     pub initial_mesh: Mesh,

@@ -57,14 +57,18 @@ impl Course {
         self.own.at(point)
     }
 
-    /// Where, between two points, the course times `sign` is largest.
+    /// The history's value, unless the course jumps.
+    pub fn smooth(&self, point: f64) -> f64 {
+        if self.is_continuous { &self.continuous } else { &self.own }.at(point)
+    }
+
+    /// Where, between two points, that times `sign` is largest.
     pub fn peak(&self, sign: f64, [mut lower, mut upper]: [f64; 2]) -> f64 {
-        let polynomial = if self.is_continuous { &self.continuous } else { &self.own };
         let mut best = upper;
         for _ in 0..ROUNDS {
             let step = (upper - lower) / PARTS as f64;
             let points = (0..PARTS).map(|i| lower + i as f64 * step).chain([upper]);
-            let heights = points.map(|point| (point, sign * polynomial.at(point)));
+            let heights = points.map(|point| (point, sign * self.smooth(point)));
             best = heights.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(best, |(point, _)| point);
             (lower, upper) = (lower.max(best - step), upper.min(best + step));
         }

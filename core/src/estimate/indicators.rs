@@ -16,6 +16,7 @@
 
 use super::fronts::QuadratureErrors;
 use super::goal::Goal;
+use super::kinks;
 use super::weights::{Split, WeightSpaces};
 use crate::Result;
 use crate::operator::Equations;
@@ -61,6 +62,7 @@ impl<'a> Residuals<'a> {
         primal: &TimeScheme,
         solution: &'a Solution,
         incoming: Option<Vec<f64>>,
+        kinks: &[f64],
     ) -> Result<Self> {
         let degree = primal.basis.degree();
         let scheme = primal.with_degree(degree + 1);
@@ -80,10 +82,13 @@ impl<'a> Residuals<'a> {
         if exact.source_rule != scheme.source_rule {
             vector::add_all(&mut common, &[-1.0, 1.0], &[source, wide.source(equations, &exact)?]);
         }
-        let of_exact = match primal.is_instant() {
+        let mut of_exact = match primal.is_instant() {
             true => vector::copy(&of_scheme),
             false => wide.less_fluxes(equations, &exact, &state, common)?,
         };
+        if let Some(gain) = kinks::residual(wide, equations, &exact, &state, kinks)? {
+            vector::add(&mut of_exact, 1.0, &gain);
+        }
         Ok(Self {
             spaces,
             equations,

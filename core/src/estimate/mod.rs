@@ -4,6 +4,7 @@ mod course;
 mod fronts;
 mod goal;
 mod indicators;
+mod kinks;
 mod margins;
 mod penalty;
 mod quadratic;

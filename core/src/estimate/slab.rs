@@ -35,6 +35,8 @@ pub struct SlabFunctions<'a> {
     pub shares: &'a [f64],
     pub adjoints: &'a [Vec<f64>],
     pub later: Option<&'a [Trace]>,
+    /// The times at which data have kinks that a slab need not end on.
+    pub kinks: &'a [f64],
 }
 
 /// Estimates on the slabs of one mesh.
@@ -90,7 +92,7 @@ impl<'a> Estimator<'a> {
         let scheme = solution.slab.time_scheme(problem);
         let before = state_before(problem, spaces, functions, spaces.wide())?;
         let incoming = before.as_ref().map(|before| before.load(spaces.wide())).transpose()?;
-        let residuals = Residuals::new(spaces, equations, &scheme, solution, incoming)?;
+        let residuals = Residuals::new(spaces, equations, &scheme, solution, incoming, functions.kinks)?;
         let data_terms = DataTerms { problem, equations, scheme: &residuals.scheme, state: &residuals.state };
         let adjoint_scheme = spaces.adjoint_scheme(&scheme);
         let bases =

@@ -45,6 +45,7 @@ enum Weight {
 struct Candidate {
     slab: usize,
     point: f64,
+    /// That of the history, which is smoother than the scheme's own course.
     height: f64,
 }
 
@@ -128,13 +129,15 @@ impl Weighting {
             if let Weight::Impulses(impulses) = &mut slab.weight {
                 impulses.push((candidate.point, share));
             }
+            // The estimate is that of the scheme's own values.
+            self.value += share * (slab.course.at(candidate.point) - sign * candidate.height);
             slab.margin += OF_ROUGHNESS * share * slab.course.roughness;
         }
     }
 
     fn end(&self, sign: f64, parts: &[(usize, [f64; 2])]) -> Option<Candidate> {
         let &(slab, [_, point]) = parts.last()?;
-        Some(Candidate { slab, point, height: sign * self.slabs[slab].course.at(point) })
+        Some(Candidate { slab, point, height: sign * self.slabs[slab].course.smooth(point) })
     }
 
     /// The highest point of each slab, unless a neighbour has a higher one.
@@ -142,7 +145,7 @@ impl Weighting {
         let of_part = |&(slab, part): &(usize, [f64; 2])| {
             let course = &self.slabs[slab].course;
             let point = course.peak(sign, part);
-            Candidate { slab, point, height: sign * course.at(point) }
+            Candidate { slab, point, height: sign * course.smooth(point) }
         };
         let all: Vec<Candidate> = parts.iter().map(of_part).collect();
         let heights: Vec<f64> = all.iter().map(|candidate| candidate.height).collect();

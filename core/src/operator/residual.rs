@@ -3,7 +3,7 @@
 use slabflow_plugin_api::Formula;
 
 use super::feedback::FeedbackTerms;
-use super::{Discretization, Equations, Linearization, Operator, Points, Sampler};
+use super::{Discretization, Equations, Linearization, Operator, Points, Region, Sampler};
 use crate::Result;
 use crate::parallel::vector;
 use crate::simd::Matrix;
@@ -88,8 +88,39 @@ impl Discretization {
         state: &[f64],
         mut residual: Vec<f64>,
     ) -> Result<Vec<f64>> {
-        self.space.summing(&mut residual, |residual| {
-            for region in &self.geometry.regions {
+        self.subtract_fluxes(equations, scheme, state, &|_| true, &mut residual)?;
+        FeedbackTerms::new(self, equations, scheme)?.add_to(&self.space, -1.0, state, &mut residual);
+        Ok(residual)
+    }
+
+    /// The terms of a residual that hold data: the sources, and the fluxes on boundaries that have any.
+    pub(crate) fn data_terms(
+        &self,
+        equations: &Equations,
+        scheme: &TimeScheme,
+        state: &[f64],
+    ) -> Result<Vec<f64>> {
+        let mut terms = self.source(equations, scheme)?;
+        self.subtract_fluxes(
+            equations,
+            scheme,
+            state,
+            &|region| equations.data(region).is_some(),
+            &mut terms,
+        )?;
+        Ok(terms)
+    }
+
+    fn subtract_fluxes(
+        &self,
+        equations: &Equations,
+        scheme: &TimeScheme,
+        state: &[f64],
+        is_wanted: &dyn Fn(&Region<f64>) -> bool,
+        residual: &mut [f64],
+    ) -> Result<()> {
+        self.space.summing(residual, |residual| {
+            for region in self.geometry.regions.iter().filter(|region| is_wanted(region)) {
                 let Some(form) = equations.form(region) else { continue };
                 Sampler::new(&self.space, region, scheme, Some(state))
                     .with_data(equations.data(region))
@@ -97,9 +128,7 @@ impl Discretization {
                     .map_err(|error| equations.blame(error))?;
             }
             Ok(())
-        })?;
-        FeedbackTerms::new(self, equations, scheme)?.add_to(&self.space, -1.0, state, &mut residual);
-        Ok(residual)
+        })
     }
 
     /// The integral of each function of the constraint field, and zero for the others.

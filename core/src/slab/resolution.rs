@@ -130,6 +130,12 @@ pub fn reaction_rate(problem: &SlabProblem, state: &[f64]) -> Result<f64> {
     let (space, cells) = (&on.space, on.geometry.cells());
     let Some(form) = equations.form(cells) else { return Ok(0.0) };
     let component = |slot: usize| space.slot_layout().axis(slot).is_none().then(|| space.component_of(slot));
+    // Round an axis, what couples the radial component to itself is mostly the hoop part of its diffusion.
+    let vectors = space.components_of_fields().filter(|components| components.len() > 1);
+    let radial = space.mesh.coarse().radial_axis();
+    let hoops: Vec<usize> = vectors
+        .filter_map(|components| Some(space.slot_layout().value(components.start + radial?)))
+        .collect();
     let moments = |at: &Points, rows: &mut [f64]| {
         let (rates, squares) = rows.split_at_mut(at.count);
         squares.fill(0.0);
@@ -137,6 +143,7 @@ pub fn reaction_rate(problem: &SlabProblem, state: &[f64]) -> Result<f64> {
             if let Some((test, trial)) = component(output).zip(component(input))
                 && test.field == trial.field
                 && test.mass != 0.0
+                && !(output == input && hoops.contains(&output))
             {
                 squares.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += (slope / test.mass).powi(2));
             }

@@ -70,3 +70,34 @@ fn checkpoint() {
     let stages = checkpoint::Stages::new();
     fuzz("checkpoint", 2000, stages.seeds(), "", |input| stages.resume_with(input));
 }
+
+#[test]
+fn table() {
+    let seeds = [
+        "t,p\n0,1.5\n0.5,\"2,000.5\"\n1,1.5\n",
+        "Title;;\n\nt;p;note\r\n0;0,5;a\r\n1;1.250,5\r\n2;7\r\n3;0,5",
+        "# t p\n0 1\n1 2e3\n2 3\n4 1\n5 1",
+    ];
+    let seeds = seeds.map(|text| Input { slot: 0, bytes: text.into() });
+    let dir = tempfile::tempdir().unwrap();
+    let file = dir.path().join("input.csv");
+    let case = format!(
+        "tables.f.file = '{0}'\ntables.g = {{ file = '{0}', interpolation = 'cubic', columns = ['t', 2] }}\n\
+         mesh.generator = 'box'\nphysics.viscosity = 1\nboundary.default.type = 'no-slip'\n\
+         goal = {{ name = 'integral', integrand = 'f(t)*g(x)' }}",
+        file.display()
+    );
+    fuzz(
+        "table",
+        2000,
+        seeds.into(),
+        ", ; \t \" \n \r # . - 1e308 -1e308 1e-320 0 nan 1,000 − \u{feff} \0",
+        |input| {
+            let _ = fs::remove_file(&file);
+            fs::write(&file, &input.bytes).unwrap();
+            let case = Case::parse(&case, &Options::default());
+            case.map(|_| String::new())
+                .map_err(|error| error.to_string().replace(&*file.to_string_lossy(), ""))
+        },
+    );
+}

@@ -1,7 +1,7 @@
 //! The figures of docs/performance.md and docs/cluster.md. Linux only, on an otherwise idle machine.
 //!
 //! `cargo bench --bench performance -- NAME...` runs some of the parts below. `pipe` also times the build in
-//! `SLABFLOW_BASELINE`, and `parallel` uses ranks with `--features mpi`. `tetrahedra` needs `gmsh` on the path, and `peers`
+//! `SLABFLOW_BASELINE`, and `parallel` uses ranks with `--features mpi`. `tetrahedra` needs `gmsh` on the path, and both `peers`
 //! what the scripts in `peers/` name.
 
 mod kernels;
@@ -32,10 +32,12 @@ fn cube(dim: usize, cells: usize) -> String {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 10] = [
+    let parts: [(&str, fn()); 12] = [
         ("kernels", kernels::all),
         ("peers", peers::all),
+        ("peers-3d", peers::unsteady_3d),
         ("cylinder", runs::cylinder),
+        ("cylinder-3d", runs::cylinder_3d),
         ("patch", runs::patch),
         ("parallel", runs::parallel),
         ("scaling", runs::scaling),

@@ -7,13 +7,24 @@ use crate::process::{finish, run};
 
 const DFG_2D_3: &str = include_str!("../../cases/dfg-2d-3.toml");
 const DFG_3D_1Z: &str = include_str!("../../cases/dfg-3d-1z.toml");
+const DFG_3D_3Z: &str = include_str!("../../cases/dfg-3d-3z.toml");
 
 pub fn all() {
-    for (name, case, tolerance, peer) in [
+    compare(&[
         ("DFG 2D-3", DFG_2D_3, "1e-4", "nektar_dfg.py"),
         ("DFG 3D-1Z", DFG_3D_1Z, "1e-3", "ngsolve_dfg3d.py"),
         ("DFG 3D-1Z", DFG_3D_1Z, "1e-4", "ngsolve_dfg3d.py --order 5 --tolerance 3e-4"),
-    ] {
+    ]);
+    println!("DFG 2D-3 to 1e-5: {:.1} s", run(DFG_2D_3, "adapt.tolerance=1e-5", 1, 1).seconds);
+}
+
+pub fn unsteady_3d() {
+    compare(&[("DFG 3D-3Z", DFG_3D_3Z, "2e-3", "nektar_dfg.py --dim 3")]);
+}
+
+/// Each run is a name, a case, its tolerance and the peer's command.
+fn compare(runs: &[(&str, &str, &str, &str)]) {
+    for (name, case, tolerance, peer) in runs {
         let own = run(case, &format!("adapt.tolerance={tolerance}"), 1, 1);
         let goal = &own.last().goals[0];
         println!(
@@ -23,6 +34,8 @@ pub fn all() {
             goal.value,
             goal.uncertainty.unwrap()
         );
+
+        own.largest.iter().for_each(|largest| println!("  the history's maximum is {largest:.5}"));
 
         let (mut words, mut command) = (peer.split(' '), Command::new("python3"));
         command.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("../peers").join(words.next().unwrap()));

@@ -15,6 +15,8 @@ pub struct Measured {
     /// The most resident bytes of any rank.
     pub peak: f64,
     pub loops: Vec<LoopSummary>,
+    /// The largest value in the first goal's history, if it has one.
+    pub largest: Option<f64>,
     pub log: String,
 }
 
@@ -48,7 +50,9 @@ pub fn run_with(binary: &str, case: &str, settings: &str, ranks: usize, threads:
     let Finished { seconds, peak, log, .. } = finish(&mut command, &folder);
     let summary: Summary =
         serde_json::from_slice(&fs::read(folder.join("out/summary.json")).unwrap()).unwrap();
-    Measured { seconds, peak, loops: summary.loops, log }
+    let history = fs::read_to_string(folder.join("out/history.csv")).unwrap_or_default();
+    let largest = history.lines().filter_map(|row| row.split(',').nth(1)?.parse().ok()).reduce(f64::max);
+    Measured { seconds, peak, loops: summary.loops, largest, log }
 }
 
 /// Any command that has succeeded.

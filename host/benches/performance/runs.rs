@@ -24,15 +24,22 @@ pub fn cylinder() {
     );
     shares(&one);
 
+    let both = twice_at_once(|| run(DFG, "adapt.tolerance=1e-4", 1, 2));
+    println!("two runs at once, on two threads each: {:.2} times as long as one", both / two.seconds);
+}
+
+pub fn cylinder_3d() {
+    let [one, two] =
+        [1, 2].map(|threads| run(include_str!("../../cases/dfg-3d-3z.toml"), "", 1, threads).seconds);
+    println!("{one:.1} s on one thread, {two:.1} s on two: {:.2} times as fast", one / two);
+}
+
+/// The seconds until both have ended.
+fn twice_at_once(run: impl Fn() -> Measured + Sync) -> f64 {
     let twins = std::thread::scope(|scope| {
-        [(); 2]
-            .map(|()| scope.spawn(|| run(DFG, "adapt.tolerance=1e-4", 1, 2)))
-            .map(|twin| twin.join().unwrap().seconds)
+        [(); 2].map(|()| scope.spawn(&run)).map(|twin| twin.join().unwrap().seconds)
     });
-    println!(
-        "two runs at once, on two threads each: {:.2} times as long as one",
-        twins[0].max(twins[1]) / two.seconds
-    );
+    twins[0].max(twins[1])
 }
 
 pub fn patch() {
@@ -70,13 +77,8 @@ pub fn parallel() {
     );
     println!("two threads: {:.2} times as fast", one.seconds / cavity(1, 2).seconds);
     // Two runs that share nothing show what the machine itself allows.
-    let twins = std::thread::scope(|scope| {
-        [(); 2].map(|()| scope.spawn(|| cavity(1, 1))).map(|twin| twin.join().unwrap().seconds)
-    });
-    println!(
-        "two separate runs at once: {:.2} times the throughput",
-        one.seconds / twins[0] + one.seconds / twins[1]
-    );
+    let both = twice_at_once(|| cavity(1, 1));
+    println!("two separate runs at once: {:.2} times the throughput", 2.0 * one.seconds / both);
     if !cfg!(feature = "mpi") {
         return println!("ranks need --features mpi");
     }

@@ -74,6 +74,40 @@ fn derivatives_match_finite_differences() {
 }
 
 #[test]
+fn derivatives_match_finite_differences_with_heat_rheology_and_an_axis() {
+    let models = ["carreau", "power-law"].map(|model| (rheology::plugin(), model));
+    for (plugin, model) in models.into_iter().chain([(thermal::plugin(), ""), (navier_stokes::plugin(), "")])
+    {
+        let mut arguments =
+            Arguments::defaults(plugin.parameters()).with("viscosity", VISCOSITY).with("density", 3.0);
+        arguments = arguments.with("model", model).with("power", 0.4).with("diffusivity", 0.2);
+        arguments = arguments.with("expansion", 2.0).with("gravity", vec![0.3, -1.0, 0.5]);
+        if model == "carreau" {
+            arguments = arguments.with("relaxation_time", 2.0);
+        }
+        let setups = [2, 3].map(|dim| Setup::new(dim, plugin.fields()).with_degree(2));
+        for setup in setups.iter().chain([&setups[0].clone().with_axis(0)]) {
+            let (physics, sample) = (plugin.create(&arguments, setup).unwrap(), Sample::random(setup));
+            sample.check_derivative(&physics.cell(0.5).unwrap()).unwrap();
+            for (kind, heat) in
+                boundary::types().iter().flat_map(|kind| [(kind, "temperature"), (kind, "heat_flux")])
+            {
+                let given = Arguments::default()
+                    .with("backflow", true)
+                    .with("resistance", 2.0)
+                    .with(heat, polynomial(&[&[]]));
+                let boundary = physics
+                    .boundary(kind.name(), &given.with("value", polynomial(&[&[], &[], &[]])), 1.0)
+                    .unwrap();
+                for form in boundary.form().into_iter().chain(boundary.flux()) {
+                    sample.check_derivative(form).unwrap();
+                }
+            }
+        }
+    }
+}
+
+#[test]
 fn stabilization_has_its_stated_size() {
     let [auto, none] = ["auto", "none"].map(|choice| create_with(navier_stokes::plugin(), 2, choice));
     let state = [-3.0, 2.0, 0.0, 4.0, 0.0, 5.0];

@@ -2,5 +2,6 @@
 
 mod benchmarks;
 mod effectivity;
+mod engineering;
 mod rates;
 mod reference;

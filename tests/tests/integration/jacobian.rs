@@ -5,7 +5,7 @@ use std::sync::Arc;
 use slabflow_core::Problem;
 use slabflow_core::operator::{Discretization, Equations, Linearization, Operator, Terms, assemble};
 use slabflow_core::space::Space;
-use slabflow_tests::flows::{CHANNEL, COUETTE, COUETTE_3D};
+use slabflow_tests::flows::{CHANNEL, COUETTE, COUETTE_3D, DUCT_3D, IN_3D, OPEN_SHEAR, further_terms};
 use slabflow_tests::{Grid, Meshes, assert_close, problem};
 
 use crate::{dot, plus, random_vector, seeded};
@@ -34,6 +34,18 @@ fn check(problem: &Problem) {
     let differences: Vec<f64> = behind.iter().zip(ahead).map(|(a, b)| (a - b) / (2.0 * step)).collect();
     assert!(distance(&differences) < 1e-8, "finite differences: {:e}", distance(&differences));
 
+    let transposed = Operator::new(linearization(true)).apply(&test);
+    assert_close(dot(&transposed, &trial), dot(&test, &image), 1e-11, "transposed");
+    // A resistance couples all of its boundary, and is no part of the sparse matrix.
+    if problem
+        .boundaries
+        .iter()
+        .flatten()
+        .any(|own| own.arguments.real("resistance").is_ok_and(|value| value > 0.0))
+    {
+        return;
+    }
+
     let matrix = assemble(&linearization(false));
     let (mut product, mut transposed_product) = (vec![0.0; len], vec![0.0; len]);
     for (row, column, entry) in matrix.triplet_iter() {
@@ -42,8 +54,6 @@ fn check(problem: &Problem) {
     }
     assert!(distance(&product) < 1e-13, "assembled: {:e}", distance(&product));
 
-    let transposed = Operator::new(linearization(true)).apply(&test);
-    assert_close(dot(&transposed, &trial), dot(&test, &image), 1e-11, "transposed");
     assert_close(
         dot(&transposed, &state),
         dot(&transposed_product, &state),
@@ -79,5 +89,18 @@ fn curved_cells_in_any_orientation() {
         {
             check(&Grid::annulus(dim, 5).shuffled(&mut random).problem(flow, settings));
         }
+    }
+}
+
+#[test]
+fn open_boundaries_an_axis_heat_and_rheology() {
+    for (_, settings) in further_terms() {
+        check(&problem(
+            OPEN_SHEAR,
+            &format!("{settings}; mesh.cells=[2, 2]; time={{end=1, slabs=2, degree=1}}"),
+        ));
+    }
+    for physics in IN_3D {
+        check(&problem(CHANNEL, &format!("{DUCT_3D}; {physics}")));
     }
 }

@@ -4,6 +4,7 @@ mod adaptivity;
 mod adjoint;
 mod degrees;
 mod domains;
+mod engineering;
 mod hard_flows;
 mod jacobian;
 mod large_meshes;

@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use slabflow_core::store::InMemory;
 use slabflow_core::{Error, LoopReport, Observer, Phase, Problem, Progress, Ranks, Result, Transport};
-use slabflow_tests::flows::{CAVITY, CHANNEL, ETHIER_STEINMAN, SHEAR, VORTEX};
+use slabflow_tests::flows::{
+    CAVITY, CHANNEL, DUCT_3D, ETHIER_STEINMAN, IN_3D, OPEN_SHEAR, SHEAR, VORTEX, further_terms,
+};
 use slabflow_tests::{assert_close, problem, run, total_dofs};
 
 const EXACT: &str = "solver.newton_tolerance=1e-11; solver.adjoint_tolerance=1e-9; adapt.mesh_sharing=0";
@@ -104,6 +106,25 @@ fn ranks_agree_with_one_in_3d() {
     let settings =
         "mesh.cells=[4, 4, 4]; element.degree=2; time={end=0.1, slabs=2, degree=0}; solver.coarse_cells=1";
     check(ETHIER_STEINMAN, &format!("{settings}; marking.name=fixed-fraction"), &[2, 3, 4]);
+}
+
+#[test]
+fn ranks_agree_on_open_boundaries_an_axis_heat_rheology_and_statistics() {
+    let goal = "goal={name='integral', integrand='vx*exp(x + 2*y)'}; mesh.cells=[8, 6]";
+    for (name, settings) in further_terms() {
+        if name.contains("resistance") || name.contains(", axisymmetric") {
+            check(
+                OPEN_SHEAR,
+                &format!("{settings}; {goal}; time={{end=0.5, slabs=2, degree=1}}; goal.statistic=max"),
+                &[3],
+            );
+        }
+    }
+    for physics in IN_3D {
+        let settings =
+            format!("{DUCT_3D}; {physics}; mesh.cells=[4, 3, 3]; goal.statistic=rms; adapt.max_loops=1");
+        check(CHANNEL, &format!("{settings}; solver.preconditioner=direct"), &[2]);
+    }
 }
 
 #[test]
