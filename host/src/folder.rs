@@ -14,8 +14,10 @@ pub(crate) const HISTORY: &str = "history.csv";
 pub(crate) const SLABS: &str = "slabs.csv";
 pub(crate) const COLLECTION: &str = "fields.pvd";
 pub(crate) const REPORT: &str = "report.html";
+/// What the `gmsh` program made of the case's file. No mesh of a user's own is likely to have this name.
+pub(crate) const MESH: &str = "slabflow-mesh.msh";
 const CASE: &str = "case.toml";
-const FILES: [&str; 7] = [SUMMARY, LOOPS, HISTORY, SLABS, COLLECTION, CASE, REPORT];
+const FILES: [&str; 8] = [SUMMARY, LOOPS, HISTORY, SLABS, COLLECTION, CASE, REPORT, MESH];
 const FRAMES: &str = "fields";
 const LOCK: &str = ".slabflow-lock";
 /// Where a file is written before it takes its name.

@@ -14,6 +14,9 @@ pub struct Summary {
     /// Which budget ran out, or why the run failed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// What the run noticed and the user should know.
+    #[serde(default)]
+    pub warnings: Vec<String>,
     /// The finished loops. The last one holds the answer.
     pub loops: Vec<LoopSummary>,
     /// For each goal, how fast its error fell.
@@ -152,7 +155,14 @@ pub struct MeanRates {
 
 impl Summary {
     pub(crate) fn new() -> Self {
-        Self { format: 1, status: Status::Running, reason: None, loops: Vec::new(), mean_rates: Vec::new() }
+        Self {
+            format: 1,
+            status: Status::Running,
+            reason: None,
+            warnings: Vec::new(),
+            loops: Vec::new(),
+            mean_rates: Vec::new(),
+        }
     }
 
     pub(crate) fn push(&mut self, latest: LoopSummary) {

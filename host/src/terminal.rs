@@ -22,6 +22,16 @@ pub(crate) fn print(text: &str) -> Result<(), Error> {
     }
 }
 
+/// Writes a line to standard error, if that can be done.
+pub(crate) fn remark(text: &str) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// A paragraph for each warning, after an empty line.
+pub(crate) fn warnings(texts: &[String]) -> String {
+    texts.iter().map(|text| format!("\nwarning: {text}\n")).collect()
+}
+
 /// Lines up rows of cells in columns.
 pub(crate) fn columns(rows: &[Vec<String>]) -> String {
     let width =

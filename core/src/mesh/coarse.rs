@@ -75,6 +75,19 @@ impl CoarseMesh {
         trees: Vec<Tree>,
         boundary_names: Vec<String>,
         periodic: &[PeriodicPair],
+        boundary_of: impl FnMut(Face) -> usize,
+    ) -> Result<Self, MeshError> {
+        Self::with_walls(dim, trees, boundary_names, periodic, |_| false, boundary_of)
+    }
+
+    /// The same, but a face that `is_wall` is not glued to another with the same vertices. Trees share a vertex or an edge only
+    /// through glued faces, so the two sides of such a wall meet at its free rim alone.
+    pub fn with_walls(
+        dim: usize,
+        trees: Vec<Tree>,
+        boundary_names: Vec<String>,
+        periodic: &[PeriodicPair],
+        is_wall: impl Fn(Face) -> bool,
         mut boundary_of: impl FnMut(Face) -> usize,
     ) -> Result<Self, MeshError> {
         let mut glue: Vec<[Option<View>; 6]> = vec![[None; 6]; trees.len()];
@@ -103,7 +116,7 @@ impl CoarseMesh {
             let mut key = images.clone();
             key.sort_unstable();
             let first = *seen.entry(key).or_insert(face);
-            if first != face {
+            if first != face && !is_wall(face) {
                 join(&PeriodicPair { faces: [face, first], images })?;
             }
         }

@@ -8,7 +8,7 @@ use toml::Table;
 
 use super::fault::{Fault, Result};
 use super::geometry;
-use super::tables::{self, PERIODIC, SHAPES};
+use super::tables::{self, PERIODIC, SHAPE_KEYS};
 use super::values::{Reader, Section, boundary_name};
 use crate::mesh::{Draft, Mesh};
 use crate::suggest;
@@ -70,7 +70,7 @@ impl Boundaries {
         let (mut shapes, mut pairs, mut blamed) = (Vec::new(), Vec::new(), Vec::new());
         for (name, section, named) in &self.tables {
             let periodic = is_periodic(section);
-            if name == DEFAULT && (periodic || SHAPES.iter().any(|shape| section.has(shape))) {
+            if name == DEFAULT && (periodic || SHAPE_KEYS.iter().any(|shape| section.has(shape))) {
                 return Err(Fault::new(
                     &section.key,
                     "only a named boundary can be periodic or have a shape",
@@ -107,7 +107,7 @@ impl Boundaries {
     }
 
     fn pair(&self, section: &Section, named: &[usize], draft: &Draft) -> Result<(usize, usize)> {
-        section.allow_only(&[&["type", "partner"][..], &SHAPES].concat())?;
+        section.allow_only(&[&["type", "partner"][..], &SHAPE_KEYS].concat())?;
         let key = section.key_of("partner");
         let missing = || section.missing("partner", tables::periodic()[0].summary());
         let name = boundary_name(&key, section.values.get("partner").ok_or_else(missing)?)?;
@@ -146,7 +146,7 @@ impl Boundaries {
         for (name, mut section, named) in self.tables {
             // A table with nothing but a shape leaves the condition to the default or to its partner.
             let shape_only = !named.is_empty()
-                && section.values.keys().all(|key| SHAPES.contains(&key.as_str()))
+                && section.values.keys().all(|key| SHAPE_KEYS.contains(&key.as_str()))
                 && (has_default || named.iter().all(|&boundary| self.glued[boundary]));
             if !shape_only && !is_periodic(&section) {
                 let condition =
@@ -189,7 +189,8 @@ fn condition(section: &mut Section, plugin: &Plugin, physics: &Chosen, reader: R
     let Some(declared) = types.iter().find(|declared| declared.name() == kind) else {
         return Err(Fault::unknown(&section.key_of("type"), "boundary type", &kind, names()));
     };
-    let arguments = reader.arguments(section, declared.parameters(), &[&["type"][..], &SHAPES].concat())?;
+    let arguments =
+        reader.arguments(section, declared.parameters(), &[&["type"][..], &SHAPE_KEYS].concat())?;
     (physics.instance.boundary(&kind, &arguments, 1.0))
         .map_err(|error| Fault::from_plugin(&section.key, &physics.name, &error))?;
     Ok(Condition { kind, arguments })

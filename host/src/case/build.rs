@@ -14,7 +14,7 @@ use super::definition::Definition;
 use super::document::Document;
 use super::fault::{Fault, Result, join};
 use super::values::{self, Reader, Section, mismatch};
-use super::{Options, geometry, tables};
+use super::{Options, geometry, tables, warnings};
 use crate::expression::{Builder, Scope};
 use crate::plugins::Registry;
 use crate::suggest;
@@ -26,6 +26,9 @@ pub(super) struct Built {
     pub definition: Definition,
     pub libraries: Vec<PathBuf>,
     pub periodic: Vec<bool>,
+    pub warnings: Vec<String>,
+    /// The mesh file that the `gmsh` program made.
+    pub made_mesh: Option<Arc<[u8]>>,
 }
 
 /// The top-level table, which takes back each section with its defaults, and the plugins to pick from.
@@ -34,6 +37,8 @@ struct Tables<'a> {
     registry: &'a Registry,
     /// The expressions that bear on the goals.
     data: Vec<Datum>,
+    /// What the user should know of a case that is valid, each in whole sentences.
+    warnings: Vec<String>,
 }
 
 pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Result<Built> {
@@ -46,7 +51,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         if document.is_override(key) && !beside.exists() { PathBuf::from(path) } else { beside }
     };
     let registry = registry(&root, options, resolve)?;
-    let mut case = Tables { root, registry: &registry, data: Vec::new() };
+    let mut case = Tables { root, registry: &registry, data: Vec::new(), warnings: Vec::new() };
 
     let mut physics_table = case.root.child("physics")?;
     let physics_plugin = case.pick(Kind::PHYSICS, &mut physics_table)?;
@@ -67,13 +72,16 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     })?;
 
     let mut mesh_table = case.root.child("mesh")?;
-    let (draft, refine) = geometry::draft(&mut mesh_table, reader, resolve)?;
+    let boundary_tables = case.root.child("boundary")?;
+    let (draft, refine) =
+        geometry::draft(&mut mesh_table, &boundary_tables, &options.mesher, reader, resolve)?;
     case.keep(mesh_table);
     let reader = Reader { dim: Some(draft.dim()), ..reader };
-    let mut boundaries = Boundaries::new(&case.root.child("boundary")?, &draft)?;
+    let mut boundaries = Boundaries::new(&boundary_tables, &draft)?;
     let mesh = boundaries.finish_mesh(&draft, reader)?;
     let refine = geometry::total_refinement(&mesh, refine)?;
     let periodic = boundaries.glued.clone();
+    case.warnings.extend(warnings::of_mesh(&draft, &boundary_tables, &periodic)?);
     let in_use = boundaries::in_use(&mesh.coarse);
     let with_faces = |key: &str, name: &str| {
         let found: Vec<usize> =
@@ -151,8 +159,10 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let definition = Definition::new(&case.root.values, document, &problem.mesh)?;
     Ok(Built {
         problem,
+        warnings: std::mem::take(&mut case.warnings),
+        made_mesh: draft.made(),
         settings: case.in_force(),
-        definition,
+        definition: definition.with_made_mesh(draft.made().as_deref()),
         libraries: registry.libraries().to_vec(),
         periodic,
     })

@@ -58,6 +58,14 @@ impl Definition {
         Ok(Self { values: entries, defaults: Some(defaults) })
     }
 
+    /// Adds the mesh that the `gmsh` program made of the file, which another version of it would make differently.
+    pub(super) fn with_made_mesh(mut self, mesh: Option<&[u8]>) -> Self {
+        if let Some((text, mesh)) = self.values.get_mut(FILE).zip(mesh) {
+            *text += &format!(", meshed by gmsh to the checksum {:08x}", crc32fast::hash(mesh));
+        }
+        self
+    }
+
     /// The keys and values of the defaults that `earlier` had and that have changed since, unless the case states them now.
     pub(super) fn defaults_to_keep(&self, earlier: &Self, document: &Document) -> Vec<(String, String)> {
         let written = defining(&document.values);

@@ -5,22 +5,24 @@ use std::path::PathBuf;
 use slabflow_plugin_api::{Arguments, Value};
 
 use super::fault::{Fault, Result};
-use super::tables::{self, MAX_FIRST_CELLS, SHAPES};
-use super::values::{Reader, Section, show};
-use crate::mesh::{Draft, Mesh, Shape, Source};
+use super::tables::{self, MAX_FIRST_CELLS, REGIONS, SHAPES, SMOOTH};
+use super::values::{Reader, Section, mismatch, show};
+use crate::mesh::{Draft, Mesh, MeshFile, Mesher, Shape, Source};
 use crate::suggest;
 
-const FILE_KEYS: [&str; 2] = ["scale", "order"];
+const FILE_KEYS: [&str; 3] = ["scale", "order", REGIONS];
 const BOX_KEYS: [&str; 3] = ["lower", "upper", "cells"];
 
 /// Loads or generates the mesh, and returns it with the case's `refine`. `resolve` takes the key and
-/// the text of a path.
+/// the text of a path. `boundaries` is the table `[boundary]`.
 pub(super) fn draft(
     section: &mut Section,
+    boundaries: &Section,
+    mesher: &Mesher,
     reader: Reader,
     resolve: impl Fn(&str, &str) -> PathBuf,
 ) -> Result<(Draft, u8)> {
-    let arguments = reader.arguments(section, &tables::mesh(), &[])?;
+    let arguments = reader.arguments(section, &tables::mesh(), &[REGIONS])?;
     let (source, own_keys): (_, &[&str]) =
         match (arguments.text("generator").ok(), arguments.text("file").ok()) {
             (Some(_), Some(_)) => {
@@ -35,7 +37,14 @@ pub(super) fn draft(
                 let absolute = std::path::absolute(&path).unwrap_or_else(|_| path.clone());
                 section.values.insert("file".to_owned(), absolute.to_string_lossy().as_ref().into());
                 section.values.entry("order").or_insert("curve".into());
-                (Source::File { path, scale: arguments.real("scale").unwrap_or(1.0) }, &FILE_KEYS)
+                let file = MeshFile {
+                    scale: arguments.real("scale").unwrap_or(1.0),
+                    regions: regions(section)?,
+                    tables: boundaries.values.keys().filter(|name| *name != "default").cloned().collect(),
+                    mesher: mesher.clone(),
+                    ..MeshFile::new(path)
+                };
+                (Source::File(file), &FILE_KEYS)
             }
             (Some("box"), None) => (box_source(&arguments)?, &BOX_KEYS),
             (Some("dfg-2d"), None) => (Source::Dfg2d, &[]),
@@ -54,6 +63,22 @@ pub(super) fn draft(
         draft.order_along_curve();
     }
     Ok((draft, arguments.index("refine").unwrap_or(0) as u8))
+}
+
+fn regions(section: &Section) -> Result<Option<Vec<String>>> {
+    let Some(value) = section.values.get(REGIONS) else { return Ok(None) };
+    let key = section.key_of(REGIONS);
+    let name = |item: &toml::Value| match item {
+        toml::Value::String(name) => Ok(name.clone()),
+        toml::Value::Integer(number) => Ok(number.to_string()),
+        _ => Err(mismatch(&key, "a list of names or numbers", item)),
+    };
+    match value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
+        [] => {
+            Err(Fault::new(&key, "no region is kept").with_help("name at least one, or leave `regions` out"))
+        }
+        items => items.iter().map(name).collect::<Result<_>>().map(Some),
+    }
 }
 
 fn box_source(arguments: &Arguments) -> Result<Source> {
@@ -102,13 +127,20 @@ fn limit_cells(key: &str, cells: f64) -> Result<()> {
 
 /// The shape that a boundary's table states, with its key.
 pub(super) fn shape(boundary: &Section, reader: Reader) -> Result<Option<(String, Shape)>> {
-    let given: Vec<&str> = SHAPES.into_iter().filter(|name| boundary.has(name)).collect();
+    let smooth = boundary.values.get(SMOOTH).unwrap_or(&toml::Value::Boolean(false));
+    let is_smooth =
+        smooth.as_bool().ok_or_else(|| mismatch(&boundary.key_of(SMOOTH), "true or false", smooth))?;
+    let given: Vec<&str> =
+        SHAPES.into_iter().filter(|name| boundary.has(name)).chain(is_smooth.then_some(SMOOTH)).collect();
     let Some(&name) = given.last() else { return Ok(None) };
-    let mut section = boundary.child(name)?;
     let fault = |message: String| Err(Fault::new(&boundary.key_of(name), message).at_key());
     if given.len() > 1 {
         return fault(format!("a boundary has one shape, not {}", suggest::list(given)));
     }
+    if is_smooth {
+        return Ok(Some((boundary.key_of(SMOOTH), Shape::Smooth)));
+    }
+    let mut section = boundary.child(name)?;
     let dim = if name == "circle" { 2 } else { 3 };
     if reader.dim != Some(dim) {
         return fault(format!("a `{name}` needs a {dim}D mesh"));

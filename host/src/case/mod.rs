@@ -13,12 +13,15 @@ pub(crate) mod reference;
 pub(crate) mod schema;
 mod tables;
 mod values;
+mod warnings;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use slabflow_core::{Bytes, FirstMesh, Problem, Ranks};
 
+use crate::mesh::Mesher;
 use crate::{Error, ErrorKind};
 use definition::Definition;
 use document::Document;
@@ -36,6 +39,7 @@ pub struct Case {
     libraries: Vec<PathBuf>,
     /// For each boundary, whether it is glued to another.
     periodic: Vec<bool>,
+    warnings: Vec<String>,
 }
 
 /// What is added to a case file as it is read.
@@ -48,6 +52,8 @@ pub struct Options {
     pub plugins: Vec<PathBuf>,
     /// Whether variables such as `SLABFLOW__TIME__SLABS` override the file. `set` wins over them.
     pub environment: bool,
+    /// In a [`Case`], it holds the mesh that the `gmsh` program made for it.
+    pub(crate) mesher: Mesher,
 }
 
 impl Case {
@@ -75,10 +81,11 @@ impl Case {
     }
 
     fn of_document(document: Document, folder: &Path, options: &Options) -> Result<Self, Error> {
-        let build::Built { problem, settings, definition, libraries, periodic } =
+        let build::Built { problem, settings, definition, libraries, periodic, warnings, made_mesh } =
             build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
-        let (folder, options) = (folder.to_owned(), options.clone());
-        Ok(Self { problem, document, folder, options, settings, definition, libraries, periodic })
+        let (folder, mut options) = (folder.to_owned(), options.clone());
+        options.mesher.earlier = made_mesh;
+        Ok(Self { problem, document, folder, options, settings, definition, libraries, periodic, warnings })
     }
 
     /// The case with the defaults that an earlier run of it had.
@@ -118,6 +125,21 @@ impl Case {
 
     pub(crate) fn is_periodic(&self, boundary: usize) -> bool {
         self.periodic[boundary]
+    }
+
+    pub(crate) fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The mesh file that the `gmsh` program made, if the case needs it.
+    pub(crate) fn made_mesh(&self) -> Option<Arc<[u8]>> {
+        self.options.mesher.earlier.clone()
+    }
+
+    /// The `.geo` file that the `gmsh` program ran for the case, as the case names it.
+    pub(crate) fn script(&self) -> Option<&str> {
+        let file = self.document.values.get("mesh")?.get("file")?.as_str()?;
+        (self.made_mesh().is_some() && file.to_lowercase().ends_with(".geo")).then_some(file)
     }
 
     pub(crate) fn settings(&self) -> &str {

@@ -32,7 +32,7 @@ pub(crate) fn of_cases(registry: &Registry) -> Value {
         "properties": {
             "plugins": { "type": "array", "items": { "type": "string" } },
             "constants": { "type": "object", "additionalProperties": scalar() },
-            "mesh": table(&tables::mesh()),
+            "mesh": mesh(),
             "time": table(&tables::time()),
             "element": plugins(Kind::ELEMENT, &[]),
             "physics": plugins(Kind::PHYSICS, &[]),
@@ -50,6 +50,17 @@ pub(crate) fn of_cases(registry: &Registry) -> Value {
     })
 }
 
+fn mesh() -> Value {
+    let mut mesh = table(&tables::mesh());
+    mesh["properties"][tables::REGIONS] = json!({
+        "type": "array",
+        "items": { "type": ["string", "integer"] },
+        "minItems": 1,
+        "description": "For `file`: the groups of cells to keep, all if left out.",
+    });
+    mesh
+}
+
 fn boundary(registry: &Registry) -> Value {
     let declared = registry.entries().iter().flat_map(|entry| entry.plugin.boundary_types());
     let declared =
@@ -60,6 +71,7 @@ fn boundary(registry: &Registry) -> Value {
     let mut variants: Vec<Value> =
         declared.chain([periodic, table(&[])]).filter(|variant| seen.insert(variant.to_string())).collect();
     for variant in &mut variants {
+        variant["properties"][tables::SMOOTH] = json!({ "type": "boolean", "description": "Whether a 2D boundary is a smooth curve through its nodes." });
         for shape in tables::SHAPES {
             variant["properties"][shape] = table(&tables::shape(shape));
         }

@@ -74,7 +74,7 @@ pub(super) fn mesh() -> Vec<Parameter> {
     let generators = ["box", "dfg-2d", "dfg-3d", "step"];
     vec![
         text("generator", "A built-in mesh. Give this or `file`.").one_of(&generators).optional(),
-        text("file", "A Gmsh file, relative to the case file.").optional(),
+        text("file", "A mesh or a geometry, relative to the case file.").optional(),
         Parameter::real("scale", "For `file`: the factor on its coordinates, 1 if left out.")
             .positive()
             .optional(),
@@ -320,6 +320,13 @@ pub(super) fn periodic() -> Vec<Parameter> {
 
 /// The keys by which a boundary states its true shape.
 pub(super) const SHAPES: [&str; 3] = ["circle", "sphere", "cylinder"];
+
+/// Those keys, and the flag that asks for a curve through the nodes.
+pub(super) const SHAPE_KEYS: [&str; 4] = [SHAPES[0], SHAPES[1], SHAPES[2], SMOOTH];
+pub(super) const SMOOTH: &str = "smooth";
+
+/// The key of `[mesh]` that is a list of names, which no parameter can be.
+pub(super) const REGIONS: &str = "regions";
 
 pub(super) fn shape(name: &str) -> Vec<Parameter> {
     let mut parameters = vec![

@@ -2,7 +2,7 @@
 
 use slabflow_core::Quantity;
 
-use crate::terminal::columns;
+use crate::terminal::{columns, warnings};
 use crate::{Case, Error, mesh};
 
 pub(super) fn report(case: &Case) -> Result<String, Error> {
@@ -53,6 +53,7 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
     facts.extend(problem.goals.iter().map(|goal| ("goal", quantity(goal))));
     facts.extend(problem.monitors.iter().map(|monitor| ("monitor", quantity(monitor))));
     facts.extend(case.libraries().iter().map(|library| ("library", library.display().to_string())));
+    facts.extend(case.script().map(|script| ("script", format!("{script}, run by gmsh"))));
     let facts: Vec<_> = facts.into_iter().map(|(name, fact)| vec![name.to_owned(), fact]).collect();
 
     let mut boundaries = vec![["boundary", "coarse faces", size, "condition"].map(str::to_owned).to_vec()];
@@ -64,7 +65,12 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
         };
         boundaries.push(vec![name.clone(), faces, size, condition]);
     }
-    Ok(format!("{}\n{}\nThe case is valid.", columns(&facts), columns(&boundaries)))
+    Ok(format!(
+        "{}\n{}{}\nThe case is valid.",
+        columns(&facts),
+        columns(&boundaries),
+        warnings(case.warnings())
+    ))
 }
 
 fn quantity(quantity: &Quantity) -> String {

@@ -95,7 +95,7 @@ fn row(number: usize, pass: &LoopSummary, goal: &GoalSummary) -> Vec<Cell> {
     cells
 }
 
-/// The goals of the last loop with their estimates, and the monitors.
+/// The goals of the last loop with their estimates, the monitors, and the warnings.
 pub(super) fn answer(problem: &Problem, summary: &Summary) -> String {
     let Some(pass) = summary.loops.last() else { return String::new() };
     let mut text = String::from("\n");
@@ -115,7 +115,7 @@ pub(super) fn answer(problem: &Problem, summary: &Summary) -> String {
     for monitor in &pass.monitors {
         text += &format!("{} = {}  (monitor, no estimate)\n", monitor.name, digits(monitor.value));
     }
-    text
+    text + &crate::terminal::warnings(&summary.warnings)
 }
 
 /// Nine significant digits.

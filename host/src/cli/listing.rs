@@ -1,4 +1,4 @@
-//! What `slabflow new` and `slabflow plugins` print.
+//! What `slabflow plugins` prints.
 
 use slabflow_plugin_api::{Field, Parameter};
 
@@ -6,24 +6,6 @@ use crate::case::reference::describe;
 use crate::plugins::{Entry, Registry};
 use crate::terminal::columns;
 use crate::{Error, suggest};
-
-/// The name and the text of each shipped case.
-const CASES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/cases.rs"));
-
-pub(super) fn cases(name: Option<&str>) -> Result<String, Error> {
-    let Some(name) = name else {
-        let row = |&(name, text): &(&str, &str)| {
-            let comment = text.lines().find_map(|line| line.strip_prefix('#')).unwrap_or_default();
-            vec![name.to_owned(), comment.trim().to_owned()]
-        };
-        return Ok(columns(&CASES.iter().map(row).collect::<Vec<_>>()));
-    };
-    let found = CASES.iter().find(|(known, _)| *known == name.trim_end_matches(".toml"));
-    found.map(|&(_, text)| text.to_owned()).ok_or_else(|| {
-        Error::input(format!("unknown case `{name}`"))
-            .with_help(suggest::help(name, CASES.iter().map(|case| case.0)))
-    })
-}
 
 pub(super) fn plugins(registry: &Registry, name: Option<&str>) -> Result<String, Error> {
     let entries = registry.entries().iter();

@@ -4,6 +4,7 @@ mod check;
 mod console;
 mod listing;
 mod run;
+mod shipped;
 
 use std::io;
 use std::path::PathBuf;
@@ -12,6 +13,7 @@ use clap::{ArgAction, Args, CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
 use crate::case::schema;
+use crate::mesh::Mesher;
 use crate::plugins::{self, Registry};
 use crate::ranks::Launch;
 pub use crate::terminal::Ending;
@@ -44,7 +46,7 @@ enum Command {
     Check(CaseArguments),
     /// Run a case over a grid or a list of settings
     Study(study::Arguments),
-    /// Print a shipped case, or list them
+    /// Print a shipped case and write the files that it needs, or list the cases
     New {
         /// The case to print
         name: Option<String>,
@@ -113,8 +115,9 @@ fn execute_on(launch: Launch) -> Result<Ending, Error> {
             ));
         }
         Command::Study(arguments) => return study::run(&arguments, &libraries),
-        Command::Check(arguments) => check::report(&arguments.load(&libraries)?)?,
-        Command::New { name } => listing::cases(name.as_deref())?,
+        Command::Check(arguments) => check::report(&arguments.load(&libraries, Mesher::default())?)?,
+        Command::New { name: None } => shipped::list(),
+        Command::New { name: Some(name) } => shipped::unpack(&name)?,
         Command::Plugins { name, scaffold, verify } => match (&scaffold[..], verify) {
             ([kind, folder], _) => {
                 plugins::scaffold(&kind.to_string_lossy(), folder).map_err(Error::input)?
@@ -133,10 +136,10 @@ fn execute_on(launch: Launch) -> Result<Ending, Error> {
 }
 
 impl CaseArguments {
-    fn load(&self, libraries: &[PathBuf]) -> Result<Case, Error> {
+    fn load(&self, libraries: &[PathBuf], mesher: Mesher) -> Result<Case, Error> {
         Case::load(
             &self.case,
-            &Options { set: self.set.clone(), plugins: libraries.to_vec(), environment: true },
+            &Options { set: self.set.clone(), plugins: libraries.to_vec(), environment: true, mesher },
         )
     }
 }

@@ -8,10 +8,11 @@ use slabflow_core::Ranks;
 
 use super::console::{self, Console};
 use super::{CaseArguments, Ending, print};
-use crate::folder::Folder;
+use crate::folder::{self, Folder};
+use crate::mesh::Mesher;
 use crate::output;
 use crate::ranks::agree;
-use crate::{Error, Status, checkpoint, signals};
+use crate::{Case, Error, Status, checkpoint, signals, terminal};
 
 /// Where results go that are given no folder.
 const RESULTS: &str = "results";
@@ -42,8 +43,8 @@ pub(super) fn run(
     on_machine: usize,
 ) -> Result<Ending, Error> {
     // All input is checked before a folder is made or emptied.
-    let case = start_threads(arguments.threads, on_machine).and_then(|()| arguments.case.load(libraries));
-    let mut case = agree(ranks, case)?;
+    agree(ranks, start_threads(arguments.threads, on_machine))?;
+    let mut case = agree(ranks, arguments.load(libraries, ranks))?;
     if arguments.resume {
         let definition = ranks.is_first().then(|| checkpoint::first_definition(&arguments.resumed_path()));
         if let Ok(earlier) = serde_json::from_slice(&ranks.broadcast(definition.unwrap_or_default())) {
@@ -56,6 +57,8 @@ pub(super) fn run(
         return output::assist(&case).map(|()| Ending::Done);
     };
 
+    // They come again under the answer, but a long run is better stopped at once.
+    case.warnings().iter().for_each(|text| terminal::remark(&format!("warning: {text}")));
     let summary = output::run(&case, &folder, &mut Console::new(show_progress))?;
     print(&format!(
         "{}\nResults are in {}",
@@ -81,6 +84,21 @@ fn start_threads(threads: Option<u16>, on_machine: usize) -> Result<(), Error> {
 }
 
 impl RunArguments {
+    /// If the case needs the `gmsh` program, the first rank runs it or takes the mesh of the run that is resumed, and the
+    /// others get its mesh.
+    fn load(&self, libraries: &[PathBuf], ranks: &Ranks) -> Result<Case, Error> {
+        let is_passive = !ranks.is_first();
+        let load = |mesh: Option<Vec<u8>>| {
+            self.case.load(libraries, Mesher { earlier: mesh.map(Into::into), is_passive })
+        };
+        let kept =
+            (self.resume && !is_passive).then(|| std::fs::read(self.resumed_path().join(folder::MESH)));
+        let case = load(kept.and_then(Result::ok));
+        let made = case.as_ref().ok().and_then(Case::made_mesh);
+        let made = ranks.broadcast(made.map_or(Vec::new(), |mesh| mesh.to_vec()));
+        if case.is_err() && is_passive && !made.is_empty() { load(Some(made)) } else { case }
+    }
+
     fn folder(&self) -> Result<Folder, Error> {
         let (parent, name) = (Path::new(RESULTS), self.name());
         match &self.out {

@@ -199,6 +199,8 @@ impl Builder {
             origin: origin.to_owned(),
             dim: self.dim,
             trees: self.trees,
+            warnings: Vec::new(),
+            made: None,
             refine: 0,
             names: names.iter().map(|&name| name.to_owned()).collect(),
             faces: self.faces.into_iter().take(names.len()).collect(),

@@ -7,6 +7,10 @@ pub(super) type Point = [f64; 3];
 /// A unit vector that no mesh is aligned with.
 pub(super) const OBLIQUE: Point = [0.724_318_7, 0.546_903_1, 0.419_771_3];
 
+/// A boundary that turns by more has a corner, and one that turns by less may be a curve. Gmsh puts at least seven edges
+/// round a circle, which turn by 51 degrees.
+pub(super) const CORNER: f64 = 55f64.to_radians();
+
 /// Vertices in the order that names an edge, face or cell from every side.
 pub(super) fn sorted(mut vertices: Vec<usize>) -> Vec<usize> {
     vertices.sort_unstable();
@@ -36,6 +40,10 @@ pub(super) fn norm(a: Point) -> f64 {
 
 pub(super) fn distance(a: Point, b: Point) -> f64 {
     norm(minus(a, b))
+}
+
+pub(super) fn angle(a: Point, b: Point) -> f64 {
+    norm(cross(a, b)).atan2(dot(a, b))
 }
 
 pub(super) fn mean(points: &[Point]) -> Point {
@@ -97,6 +105,13 @@ pub(super) fn is_straight(dim: usize, map: &TreeMap) -> bool {
     let (corners, probe) = (corners(dim, map), [0.37, 0.29, 0.59]);
     let size = norm(corners[0]) + distance(corners[0], corners[corners.len() - 1]);
     distance(map.at(probe).position, multilinear(&corners, probe)) <= 1e-14 * size
+}
+
+/// Whether a face is multilinear, to the digits that a file may have.
+pub(super) fn is_straight_face(dim: usize, map: &TreeMap, number: usize) -> bool {
+    let [corners, probe] = [&[0.0, 1.0][..], &[0.37]].map(|line| face_points(dim, map, number, line));
+    let slack = 1e-8 * distance(corners[0], corners[corners.len() - 1]) + 1e-14 * norm(corners[0]);
+    distance(probe[0], multilinear(&corners, [0.37; 3])) <= slack
 }
 
 /// The derivative along a reference axis.

@@ -1,23 +1,25 @@
-//! Coarse meshes from generators and Gmsh files.
+//! Coarse meshes from generators and files.
 //!
 //! A mesh is made in two steps, because a case file refers to boundaries by name: [`Draft::load`] gives
 //! the cells and the names, and [`Draft::finish`] adds true shapes and periodic pairs.
 
 pub(crate) mod describe;
+mod facets;
+mod file;
 mod generators;
 mod geometry;
-mod gmsh;
 mod order;
 mod periodic;
 mod shape;
 mod surface;
 
 use std::collections::HashMap;
-use std::path::PathBuf;
+use std::sync::Arc;
 
 use slabflow_core::mesh::{CoarseMesh, Face, MeshError, Tree};
 
 pub(crate) use describe::describe;
+pub(crate) use file::{MeshFile, Mesher};
 
 /// The most cells that a coarse mesh may have, after splitting.
 const MAX_TREES: usize = 2_000_000;
@@ -29,7 +31,7 @@ pub(crate) enum Source {
     Dfg2d,
     Dfg3d,
     Step,
-    File { path: PathBuf, scale: f64 },
+    File(MeshFile),
 }
 
 /// Cells and named boundaries, before true shapes and periodic pairs.
@@ -41,11 +43,15 @@ pub(crate) struct Draft {
     trees: Vec<Tree>,
     refine: u8,
     names: Vec<String>,
-    /// The faces of each boundary. Every outer face is in exactly one.
+    /// The faces of each boundary. Every outer face is in exactly one, as is each side of a wall of no thickness.
     faces: Vec<Vec<Face>>,
     /// Further names and numbers, each with the boundaries that it stands for.
     aliases: HashMap<String, Vec<usize>>,
     provenance: Provenance,
+    /// What the file holds and the case does not use.
+    warnings: Vec<String>,
+    /// The mesh file that the `gmsh` program made.
+    made: Option<Arc<[u8]>>,
 }
 
 /// How the trees came from the elements of a file. Empty for a generator.
@@ -70,9 +76,21 @@ pub(crate) struct Mesh {
 /// The true shape of a boundary, in the units of the scaled mesh.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Shape {
-    Circle { center: [f64; 2], radius: f64 },
-    Sphere { center: [f64; 3], radius: f64 },
-    Cylinder { center: [f64; 3], axis: [f64; 3], radius: f64 },
+    Circle {
+        center: [f64; 2],
+        radius: f64,
+    },
+    Sphere {
+        center: [f64; 3],
+        radius: f64,
+    },
+    Cylinder {
+        center: [f64; 3],
+        axis: [f64; 3],
+        radius: f64,
+    },
+    /// A smooth curve through the nodes of a 2D boundary.
+    Smooth,
 }
 
 /// Why there is no mesh: the file, the place, the cause and a remedy.
@@ -91,12 +109,21 @@ impl Draft {
             Source::Dfg2d => Ok(generators::dfg_2d()),
             Source::Dfg3d => Ok(generators::dfg_3d()),
             Source::Step => Ok(generators::step()),
-            Source::File { path, scale } => gmsh::load(path, *scale),
+            Source::File(file) => file.load(),
         }
     }
 
     pub fn dim(&self) -> usize {
         self.dim
+    }
+
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The mesh file that the `gmsh` program made, if it was needed.
+    pub fn made(&self) -> Option<Arc<[u8]>> {
+        self.made.clone()
     }
 
     pub fn boundary_names(&self) -> &[String] {
@@ -120,7 +147,10 @@ impl Draft {
         let outer: HashMap<Face, usize> = bent.boundary_faces().collect();
         let centres: Vec<_> = bent.trees.iter().map(|tree| tree.map.at([0.5; 3]).position).collect();
         let trees = std::mem::take(&mut bent.trees);
-        match CoarseMesh::new(self.dim, trees, self.names.clone(), &pairs, |face| outer[&face]) {
+        let is_wall = |face: Face| outer.contains_key(&face);
+        match CoarseMesh::with_walls(self.dim, trees, self.names.clone(), &pairs, is_wall, |face| {
+            outer[&face]
+        }) {
             Ok(coarse) => Ok(Mesh { coarse, refine: self.refine }),
             Err(error @ (MeshError::SharedTooOften(face) | MeshError::Twisted(face))) => Err(Fault::new(
                 &self.origin,
@@ -138,6 +168,8 @@ impl Draft {
             faces: self.faces.clone(),
             aliases: self.aliases.clone(),
             provenance: self.provenance.clone(),
+            warnings: self.warnings.clone(),
+            made: self.made(),
             ..*self
         }
     }

@@ -50,14 +50,20 @@ impl Display for Silent {}
 pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Result<Summary, Error> {
     let problem = case.problem();
     let store = folder.checkpoint().and_then(|path| checkpoint::open(&path, case));
-    let store = store.and_then(|store| folder.write_case(case.settings()).map(|()| Arc::new(store)));
+    let store = store.and_then(|store| {
+        folder.write_case(case.settings())?;
+        if let Some(mesh) = case.made_mesh() {
+            folder.write(folder::MESH, |out| out.write_all(&mesh))?;
+        }
+        Ok(Arc::new(store))
+    });
     let store = ranks::agree(&problem.ranks, store)?;
     let mut assistants = Assistants(Some(&problem.ranks));
     let mut recorder = Recorder {
         problem,
         folder,
         display,
-        summary: Summary::new(),
+        summary: Summary { warnings: case.warnings().to_vec(), ..Summary::new() },
         frames: None,
         restored: None,
         has_begun: false,

@@ -71,8 +71,10 @@ impl Study {
         let mut plan = Self::read(&document, folder).map_err(|fault| document.locate(fault))?;
         for run in &mut plan.runs {
             let set = run.settings.iter().map(Setting::assignment).collect();
-            let case =
-                Case::load(&plan.case, &Options { set, plugins: libraries.to_vec(), environment: true });
+            let case = Case::load(
+                &plan.case,
+                &Options { set, plugins: libraries.to_vec(), environment: true, ..Options::default() },
+            );
             let checked = case.and_then(|case| case.check().map(|_| case.settings().to_owned()));
             run.in_force = checked.map_err(|error| blame(error, run, &document))?;
         }

@@ -52,7 +52,12 @@ fn vertex_moves(draft: &Draft, targets: &Targets) -> FxHashMap<usize, (usize, Po
             (target.boundary, minus(project(&target.surfaces, target.centre), target.centre)),
         );
     }
-    // The centre of a cut cell gives way too, so that the whole cell takes up the bend.
+    follow(draft, &mut moves);
+    moves
+}
+
+/// Adds the moves of the centres of cut cells, which give way too, so that the whole cell takes up a bend.
+pub(super) fn follow(draft: &Draft, moves: &mut FxHashMap<usize, (usize, Point)>) {
     for (follower, leaders) in &draft.provenance.followers {
         let pulls = leaders.iter().filter_map(|(leader, weight)| {
             moves.get(leader).map(|&(boundary, by): &(usize, Point)| (boundary, by.map(|x| weight * x)))
@@ -61,7 +66,6 @@ fn vertex_moves(draft: &Draft, targets: &Targets) -> FxHashMap<usize, (usize, Po
             moves.entry(*follower).or_insert(pull);
         }
     }
-    moves
 }
 
 /// Moves an edge or a face onto some surfaces. `straight` tells that the whole mesh is straight-sided.

@@ -17,7 +17,7 @@ use crate::mesh::geometry::{Point, corners, distance, dot, face_points, minus, m
 use crate::mesh::surface::{Surface, remainder, unit};
 
 /// How many times the height of the bulge its move reaches. Cells lose the inverse of this from their thickness.
-const REACH: f64 = 4.0;
+pub(super) const REACH: f64 = 4.0;
 
 /// A flat boundary that leaves less than this of a move along the shape's normal faces the shape, and stays fixed.
 const GRAZING: f64 = 0.4;

@@ -5,8 +5,11 @@
 
 mod blend;
 mod carry;
+mod chains;
 mod flats;
 mod padding;
+mod smooth;
+mod spline;
 mod targets;
 mod untangle;
 
@@ -14,14 +17,50 @@ use std::collections::BTreeMap;
 
 use slabflow_core::mesh::Tree;
 
+use super::geometry::is_sound;
 use super::surface::Surface;
 use super::{Draft, Fault, Shape};
 use carry::Carry;
 use flats::Flats;
+use smooth::Smoothing;
 use targets::{Surfaces, Targets};
 
 /// The draft with the shapes applied. Its other boundaries stay in place, and the `periodic` ones alike.
 pub(super) fn bend(draft: &Draft, shapes: &[(usize, Shape)], periodic: &[usize]) -> Result<Draft, Fault> {
+    let (smooth, exact): (Vec<_>, Vec<_>) = shapes.iter().partition(|(_, shape)| *shape == Shape::Smooth);
+    if smooth.is_empty() {
+        return onto_surfaces(draft, &exact, periodic);
+    }
+    let boundaries = |shapes: &[(usize, Shape)]| Vec::from_iter(shapes.iter().map(|&(boundary, _)| boundary));
+    let smoothed = along_curves(draft, &boundaries(&smooth), &[periodic, &boundaries(&exact)].concat())?;
+    onto_surfaces(&smoothed, &exact, periodic)
+}
+
+/// Makes the boundaries `smooth` follow curves through their nodes. The `pinned` ones do not move at all.
+fn along_curves(draft: &Draft, smooth: &[usize], pinned: &[usize]) -> Result<Draft, Fault> {
+    if draft.dim != 2 {
+        return Err(draft.blame(
+            smooth[0],
+            "`smooth` needs a 2D mesh. Give a `cylinder` or a `sphere`, or use curved elements",
+        ));
+    }
+    let smoothing = Smoothing::new(draft, smooth);
+    let bent = smoothing.trees(false);
+    let folded =
+        bent.iter().zip(&draft.trees).position(|(tree, before)| !is_sound(2, &tree.map, &before.map));
+    let Some(first) = folded else { return Ok(draft.with_trees(bent)) };
+
+    let (targets, flats) =
+        (smoothing.targets(), Flats::new(draft, |boundary| smooth.contains(&boundary), pinned));
+    let mended =
+        mend(draft, smoothing.trees(true), &targets, &flats).or_else(|| mend(draft, bent, &targets, &flats));
+    mended.ok_or_else(|| {
+        let touched = draft.trees[first].vertices.iter().find_map(|&vertex| targets.get(&[vertex][..]));
+        no_room(draft, touched.map_or(smooth[0], |target| target.boundary), first)
+    })
+}
+
+fn onto_surfaces(draft: &Draft, shapes: &[(usize, Shape)], periodic: &[usize]) -> Result<Draft, Fault> {
     if shapes.is_empty() {
         return Ok(draft.with_trees(draft.trees.clone()));
     }
@@ -41,14 +80,16 @@ pub(super) fn bend(draft: &Draft, shapes: &[(usize, Shape)], periodic: &[usize])
     let plain = || mend(draft, bent.trees, &targets, &flats);
     // Moving vertices alone would pull thin layers apart, and carrying makes the maps of thick cells dear.
     let mended = if is_layered { carried().or_else(plain) } else { plain().or_else(carried) };
-    mended.ok_or_else(|| {
-        let cause = format!(
-            "its shape folds or flattens {}, and the cells behind that cannot make room. Use more cells along the \
+    mended.ok_or_else(|| no_room(draft, boundary, first))
+}
+
+fn no_room(draft: &Draft, boundary: usize, tree: usize) -> Fault {
+    let cause = format!(
+        "its shape folds or flattens {}, and the cells behind that cannot make room. Use more cells along the \
              boundary, and check that the shape stays clear of the other boundaries",
-            draft.cell(first)
-        );
-        draft.blame(boundary, cause)
-    })
+        draft.cell(tree)
+    );
+    draft.blame(boundary, cause)
 }
 
 fn surfaces(draft: &Draft, shapes: &[(usize, Shape)]) -> Result<Surfaces, Fault> {

@@ -46,10 +46,12 @@ pub(super) fn pad(draft: Draft, targets: &Targets, flats: &Flats) -> Padded {
     let boundaries: FxHashMap<Face, usize> = draft.boundary_faces().collect();
 
     // The layer covers the rim of the shrunk trees, but ends at a flat boundary, which they slide along.
-    let mut rim: FxHashMap<Vec<usize>, Face> = FxHashMap::default();
+    // The two sides of a wall of no thickness are both on the rim.
+    let mut rim: FxHashMap<(Vec<usize>, Option<Face>), Face> = FxHashMap::default();
     for face in shrunk.iter().flat_map(|&tree| (0..2 * dim).map(move |number| Face { tree, number })) {
-        if rim.remove(&sorted(vertices(&face))).is_none() {
-            rim.insert(sorted(vertices(&face)), face);
+        let key = (sorted(vertices(&face)), boundaries.contains_key(&face).then_some(face));
+        if rim.remove(&key).is_none() {
+            rim.insert(key, face);
         }
     }
     let (open, covered): (FxHashSet<Face>, FxHashSet<Face>) = rim.into_values().partition(|face| {

@@ -22,8 +22,8 @@ pub(super) struct Target {
     pub centre: Point,
     /// Shapes first, then the flat boundaries that it must not leave.
     pub surfaces: Vec<Surface>,
-    /// All shapes that it is on, even those that touch another there.
-    pub shapes: Vec<Surface>,
+    /// A number for each shape that it is on, even those that touch another there.
+    pub shapes: Vec<usize>,
 }
 
 /// Targets by their sorted vertices.
@@ -35,6 +35,7 @@ pub(super) type Surfaces = BTreeMap<usize, Surface>;
 pub(super) fn find(draft: &Draft, surfaces: &Surfaces) -> Result<Targets, Fault> {
     let mut targets = Targets::default();
     for (&boundary, &surface) in surfaces {
+        let shape = surfaces.values().take_while(|&&other| other != surface).count();
         for &face in &draft.faces[boundary] {
             let tree = &draft.trees[face.tree];
             for part in parts_of_face(draft.dim, face.number) {
@@ -54,8 +55,8 @@ pub(super) fn find(draft: &Draft, surfaces: &Surfaces) -> Result<Targets, Fault>
                 }
                 let new = || Target { boundary, centre, surfaces: Vec::new(), shapes: Vec::new() };
                 let target = targets.entry(key).or_insert_with(new);
-                if !target.shapes.contains(&surface) {
-                    target.shapes.push(surface);
+                if !target.shapes.contains(&shape) {
+                    target.shapes.push(shape);
                     target.surfaces.push(surface);
                 }
             }

@@ -14,7 +14,8 @@ function heading() {
     `${number(sum(allPhases(loops)), 3)} s`,
   ];
   const line = [...(cost ?? ["no loop has finished"]), ...facts.method].map((fact) => ` · ${fact}`);
-  return [html("p", {}, statusOf(summary.status), line), summary.reason && html("div", { class: "card" }, summary.reason)];
+  const warnings = (summary.warnings ?? []).map((text) => html("div", { class: "card warning" }, html("b", {}, "Warning: "), text));
+  return [html("p", {}, statusOf(summary.status), line), summary.reason && html("div", { class: "card" }, summary.reason), warnings];
 }
 
 function answers() {

@@ -1,12 +1,10 @@
 //! Makes disjoint, named boundaries from physical groups, which may overlap.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use slabflow_core::mesh::Face;
 
-use super::parse::Contents;
-use super::split::Pieces;
-use crate::mesh::geometry::sorted;
+use super::contents::{Contents, Groups};
 
 /// The fields of the same names in a draft.
 pub(super) struct Boundaries {
@@ -15,18 +13,11 @@ pub(super) struct Boundaries {
     pub aliases: HashMap<String, Vec<usize>>,
 }
 
-/// Outer faces that are in the same groups form one boundary. These come in the order of the groups'
+/// Faces that are in the same groups, of dimension `dim`, form one boundary. These come in the order of the groups'
 /// numbers, with the faces that are in no group last.
-pub(super) fn boundaries(contents: &Contents, pieces: &Pieces, outer: &[Face]) -> Boundaries {
-    let dim = pieces.dim - 1;
-    let mut groups_of: HashMap<Vec<usize>, BTreeSet<u32>> = HashMap::new();
-    for facet in contents.elements.iter().filter(|element| element.kind.family.dim == dim) {
-        groups_of.entry(sorted(facet.corners().to_vec())).or_default().extend(facet.groups.iter());
-    }
-    let none = BTreeSet::new();
-    let mut parts: BTreeMap<(bool, &BTreeSet<u32>), Vec<Face>> = BTreeMap::new();
-    for &face in outer {
-        let groups = groups_of.get(&pieces.facet(face)).unwrap_or(&none);
+pub(super) fn boundaries(contents: &Contents, dim: usize, sides: &[(Face, Groups)]) -> Boundaries {
+    let mut parts: BTreeMap<(bool, &Groups), Vec<Face>> = BTreeMap::new();
+    for &(face, ref groups) in sides {
         parts.entry((groups.is_empty(), groups)).or_default().push(face);
     }
 

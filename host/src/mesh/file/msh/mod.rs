@@ -1,41 +1,15 @@
-//! The sections of the formats 2.2, 4.0 and 4.1.
+//! The sections of Gmsh's formats 2.2, 4.0 and 4.1.
+
+mod cursor;
 
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::Result;
-use super::cursor::{Binary, Cursor, decode_name, excerpt};
+use super::contents::{Contents, Element};
 use super::element::{ElementType, is_pyramid};
-use crate::mesh::geometry::Point;
-
-/// The most physical groups that one entity may be in.
-const MAX_GROUPS: u64 = 100;
-
-/// What a file says, whatever its format.
-#[derive(Default)]
-pub(super) struct Contents {
-    pub points: Vec<Point>,
-    /// The file's number for each point.
-    pub node_tags: Vec<u64>,
-    pub elements: Vec<Element>,
-    /// The names of physical groups, by dimension and number.
-    pub names: HashMap<(usize, u32), String>,
-}
-
-pub(super) struct Element {
-    pub tag: u64,
-    pub kind: Rc<ElementType>,
-    /// Indices of points.
-    pub nodes: Vec<usize>,
-    /// The numbers of its physical groups.
-    pub groups: Rc<[u32]>,
-}
-
-impl Element {
-    pub fn corners(&self) -> &[usize] {
-        &self.nodes[..self.kind.family.vertices.len()]
-    }
-}
+use super::text::{decode_name, excerpt};
+use super::{MAX_GROUPS, Result};
+use cursor::{Binary, Cursor};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Version {
@@ -84,7 +58,9 @@ fn header(cursor: &mut Cursor) -> Result<Version> {
             Some(_) => _ = cursor.line(),
             None => {
                 return Err("this is not a Gmsh mesh, since it has no $MeshFormat line. From a geometry, \
-                            `gmsh -2 NAME.geo` or `gmsh -3 NAME.geo` makes one"
+                            `gmsh -2 NAME.geo` or `gmsh -3 NAME.geo` makes one. Other formats are known by \
+                            their extensions: .su2, .inp, .vtu, .vtk, .geo, .step, .brep, .unv, .med, .cgns \
+                            and .mesh"
                     .into());
             }
         }

@@ -20,7 +20,7 @@ pub(super) struct Family {
     factors: &'static [Mask],
     pub vertices: &'static [Mask],
     pub edges: &'static [[usize; 2]],
-    faces: &'static [&'static [usize]],
+    pub faces: &'static [&'static [usize]],
     /// Gmsh's type numbers from order 1 up, with all nodes and with nodes on the edges only.
     numbers: [&'static [i32]; 2],
 }

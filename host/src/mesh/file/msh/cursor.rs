@@ -1,13 +1,10 @@
 //! Reads numbers and lines from a text or binary file, and knows where it is.
 
-use std::borrow::Cow;
 use std::fmt::Display;
 use std::str::FromStr;
 
-use super::{COARSEN, Result};
-
-/// The most that any count in a file may be. Nothing is allocated on the word of a count.
-const MAX_COUNT: u64 = 50_000_000;
+use crate::mesh::file::text::{CUT_OFF, excerpt, line_at};
+use crate::mesh::file::{COARSEN, MAX_COUNT, Result};
 
 pub(super) struct Cursor<'a> {
     bytes: &'a [u8],
@@ -141,43 +138,15 @@ impl<'a> Cursor<'a> {
     }
 
     fn cut_off(&self) -> String {
-        format!("{}: the file is cut off. Copy or save it again", self.place())
+        format!("{}: {CUT_OFF}", self.place())
     }
 
     pub fn place(&self) -> String {
         let position = match self.binary {
             Some(_) => format!("byte {}", self.at),
-            None => {
-                let read = self.bytes[..self.at].trim_ascii_end();
-                format!("line {}", 1 + read.iter().filter(|&&byte| byte == b'\n').count())
-            }
+            None => format!("line {}", line_at(self.bytes, self.at)),
         };
         let item = self.item.map(|(what, tag)| format!(", at or after {what} {tag}")).unwrap_or_default();
         format!("{position}, in ${}{item}", self.section)
     }
-}
-
-/// The start of a word, safe to print.
-pub(super) fn excerpt(word: &[u8]) -> String {
-    word.iter().take(40).map(|&byte| if byte.is_ascii_graphic() { char::from(byte) } else { '?' }).collect()
-}
-
-/// Drops a byte-order mark, and turns UTF-16 into UTF-8.
-pub(super) fn without_encoding(bytes: &[u8]) -> Cow<'_, [u8]> {
-    let (units, unit): (_, fn([u8; 2]) -> u16) = match bytes {
-        [0xEF, 0xBB, 0xBF, rest @ ..] => return rest.into(),
-        [0xFF, 0xFE, rest @ ..] | rest @ [1..=127, 0, ..] => (rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] | rest @ [0, 1..=127, ..] => (rest, u16::from_be_bytes),
-        _ => return bytes.into(),
-    };
-    let units: Vec<u16> = units.as_chunks().0.iter().copied().map(unit).collect();
-    String::from_utf16_lossy(&units).into_bytes().into()
-}
-
-/// A name in UTF-8, or else in Windows-1252, without control characters.
-pub(super) fn decode_name(bytes: &[u8]) -> String {
-    const FROM_0X80: &str = "€?‚ƒ„…†‡ˆ‰Š‹Œ?Ž??‘’“”•–—˜™š›œ?žŸ";
-    let legacy = |&byte: &u8| FROM_0X80.chars().nth(usize::from(byte ^ 0x80)).unwrap_or(char::from(byte));
-    let name = str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(legacy).collect(), str::to_owned);
-    name.replace(char::is_control, " ").trim().to_owned()
 }

@@ -4,13 +4,13 @@
 //! one tree per vertex, through the centres of its edges, its faces and itself. Neighbours then cut the face
 //! between them alike.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use slabflow_core::mesh::topology::face_corners;
 use slabflow_core::mesh::{Face, Tree, TreeMap};
 
+use super::contents::{Contents, Element};
 use super::element::{Barycentric, Mask, product};
-use super::parse::{Contents, Element};
 use super::{COARSEN, Result};
 use crate::mesh::geometry::{Point, bounds, distance, is_usable, mean, multilinear, rounded, show, sorted};
 use crate::mesh::{MAX_TREES, Provenance};
@@ -28,20 +28,12 @@ pub(super) struct Pieces<'a> {
     centres: HashMap<Vec<usize>, usize>,
 }
 
-pub(super) fn split(contents: &Contents, scale: f64) -> Result<Pieces<'_>> {
-    let dim = contents.elements.iter().map(|element| element.kind.family.dim).max().unwrap_or(0);
-    if dim < 2 {
-        return Err(
-            "the file has no 2D or 3D elements. Once there is a physical group, Gmsh saves only what \
-                    is in one: add a `Physical Surface` or `Physical Volume` for the fluid, and mesh with \
-                    `gmsh -2` or `gmsh -3`"
-                .into(),
-        );
-    }
-    // Format 2 repeats a cell for each group that it is in.
-    let mut seen = HashSet::new();
-    let cells = contents.elements.iter().filter(|element| element.kind.family.dim == dim);
-    let cells: Vec<&Element> = cells.filter(|cell| seen.insert(sorted(cell.corners().to_vec()))).collect();
+/// What is said of a cell that a finer or better mesh would mend.
+pub(super) const FOLDED: &str = "is flat or folded";
+
+/// There is at least one cell.
+pub(super) fn split<'a>(contents: &'a Contents, cells: &[&'a Element], scale: f64) -> Result<Pieces<'a>> {
+    let dim = cells[0].kind.family.dim;
     let cut = cells.iter().any(|cell| !cell.kind.family.is_cube());
     let trees_in = |cell: &Element| if cut { cell.corners().len() } else { 1 };
     let count: usize = cells.iter().map(|cell| trees_in(cell)).sum();
@@ -49,7 +41,7 @@ pub(super) fn split(contents: &Contents, scale: f64) -> Result<Pieces<'_>> {
         return Err(format!("the mesh makes {count} coarse cells, and the limit is {MAX_TREES}. {COARSEN}"));
     }
     if dim == 2 {
-        check_flat(contents, &cells)?;
+        check_flat(contents, cells)?;
     }
     let scaled = |point: &Point| std::array::from_fn(|i| if i < dim { scale * point[i] } else { 0.0 });
     let mut pieces = Pieces {
@@ -88,6 +80,17 @@ impl<'a> Pieces<'a> {
     pub fn facet(&self, face: Face) -> Vec<usize> {
         let (element, masks) = &self.parents[face.tree];
         corners_of(element, face_corners(self.dim, face.number).fold(0, |mask, corner| mask | masks[corner]))
+    }
+
+    /// Whether a tree's face is part of a face of its element, and no cut through that.
+    pub fn is_on_facet(&self, face: Face) -> bool {
+        self.facet(face).len() < self.parents[face.tree].0.corners().len()
+    }
+
+    /// All faces of all trees.
+    pub fn faces(&self) -> impl Iterator<Item = Face> + Clone + use<> {
+        let count = 2 * self.dim;
+        (0..self.trees.len()).flat_map(move |tree| (0..count).map(move |number| Face { tree, number }))
     }
 
     /// The position and the file's number of a vertex that is a node.
@@ -130,7 +133,7 @@ impl<'a> Pieces<'a> {
                     1 => "Every corner's angle must lie between 0 and 180 degrees: mesh that region again",
                     _ => "Mesh that region more finely, or set `Mesh.HighOrderOptimize = 2`",
                 };
-                return Err(format!("{} is flat or folded. {remedy}", name()));
+                return Err(format!("{} {FOLDED}. {remedy}", name()));
             }
             let vertices = masks[..1 << dim].iter().map(|&mask| self.vertex(cell, mask)).collect();
             self.trees.push(Tree { vertices, map });

@@ -7,18 +7,21 @@ use slabflow_core::mesh::{Face, Mapped};
 use super::Result;
 use super::split::Pieces;
 use crate::mesh::geometry::{
-    Point, PointIndex, bounds, distance, dot, is_straight, minus, norm, sample, sample_face, show, sorted,
+    Point, PointIndex, bounds, distance, dot, face_points, is_straight, minus, norm, sample, sample_face,
+    show, sorted,
 };
 
 /// Points closer than this share of a cell's size are taken to be one.
 const TOUCHING: f64 = 1e-4;
 
+/// The two sides of a crack are copies, and so agree to this share of their size.
+const COINCIDENT: f64 = 1e-7;
+
 const JOIN: &str = "Join the parts of the geometry with `Coherence` or `BooleanFragments`, and mesh again";
 
 /// The faces that belong to one tree only.
 pub(super) fn outer_faces(pieces: &Pieces) -> Result<Vec<Face>> {
-    let faces =
-        (0..pieces.trees.len()).flat_map(|tree| (0..2 * pieces.dim).map(move |number| Face { tree, number }));
+    let faces = pieces.faces();
     let mut sharers: HashMap<Vec<usize>, (Face, Option<Face>)> = HashMap::new();
     let key = |face: Face| sorted(pieces.trees[face.tree].face_vertices(face.number));
     for face in faces.clone() {
@@ -37,9 +40,33 @@ pub(super) fn outer_faces(pieces: &Pieces) -> Result<Vec<Face>> {
             }
         }
     }
-    let outer: Vec<Face> = faces.filter(|&face| sharers[&key(face)].1.is_none()).collect();
-    check_outside(pieces, &outer)?;
-    Ok(outer)
+    Ok(faces.filter(|&face| sharers[&key(face)].1.is_none()).collect())
+}
+
+/// The pairs of outer faces that lie back to back, by their places in the list. Each comes in both orders.
+pub(super) fn twins(pieces: &Pieces, outer: &[Face]) -> Vec<[usize; 2]> {
+    let centres: Vec<Mapped> = outer.iter().map(|&face| centre(pieces, face)).collect();
+    let index = PointIndex::new(centres.iter().map(|centre| centre.position));
+    let corners =
+        |at: usize| face_points(pieces.dim, &pieces.trees[outer[at].tree].map, outer[at].number, &[0.0, 1.0]);
+    let twin = |own: usize| {
+        let (ours, position) = (corners(own), centres[own].position);
+        let reach = COINCIDENT * distance(ours[0], position) + 1e-13 * norm(position);
+        let is_twin = |&other: &usize| {
+            dot(outward(&centres[own], outer[own]), outward(&centres[other], outer[other])) < 0.0
+                && corners(other)
+                    .iter()
+                    .all(|&theirs| ours.iter().any(|&corner| distance(corner, theirs) <= reach))
+        };
+        index.near(position, reach).find(is_twin).map(|other| [own, other])
+    };
+    (0..outer.len()).filter_map(twin).collect()
+}
+
+/// The outward normal at a point of a face, over the tree's width there.
+fn outward(at: &Mapped, face: Face) -> Point {
+    let sign = if face.number % 2 == 1 { 1.0 } else { -1.0 };
+    at.inverse()[face.number / 2].map(|slope| sign * slope)
 }
 
 fn centre(pieces: &Pieces, face: Face) -> Mapped {
@@ -50,10 +77,7 @@ fn centre(pieces: &Pieces, face: Face) -> Mapped {
 fn check_neighbours(pieces: &Pieces, faces: [Face; 2]) -> Result<()> {
     let centres = faces.map(|face| centre(pieces, face));
     let [here, there] = centres.map(|mapped| mapped.position);
-    let outward = [0, 1].map(|i| {
-        let sign = if faces[i].number % 2 == 1 { 1.0 } else { -1.0 };
-        centres[i].inverse()[faces[i].number / 2].map(|slope| sign * slope)
-    });
+    let outward = [0, 1].map(|i| outward(&centres[i], faces[i]));
     let cause = if distance(here, there) > 1e-8 / norm(outward[0]) + 1e-13 * norm(here) {
         "give their common face different shapes. Give all elements one order, as with `gmsh -order 2`"
     } else if dot(outward[0], outward[1]) >= 0.0 {
@@ -67,7 +91,7 @@ fn check_neighbours(pieces: &Pieces, faces: [Face; 2]) -> Result<()> {
 
 /// An outer face whose centre lies in or on another tree is no boundary: it comes from a hanging node,
 /// duplicated nodes or an overlap.
-fn check_outside(pieces: &Pieces, outer: &[Face]) -> Result<()> {
+pub(super) fn check_outside(pieces: &Pieces, outer: &[Face]) -> Result<()> {
     let centres: Vec<Point> = outer.iter().map(|&face| centre(pieces, face).position).collect();
     let index = PointIndex::new(centres.iter().copied());
     for (number, tree) in pieces.trees.iter().enumerate() {
@@ -109,7 +133,8 @@ fn explain(pieces: &Pieces, outer: &[Face], face: Face, tree: usize) -> String {
     };
     match nodes(face).find_map(twin) {
         Some((point, ours, theirs)) => format!(
-            "elements {a} and {b} touch but are not connected: nodes {ours} and {theirs} are duplicates at {}. {JOIN}",
+            "elements {a} and {b} touch but are not connected: nodes {ours} and {theirs} are duplicates at {}. {JOIN}. \
+             For a wall of no thickness, put its faces in a group",
             show(pieces.dim, point)
         ),
         None => format!(

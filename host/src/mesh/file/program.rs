@@ -1,0 +1,109 @@
+//! Runs the `gmsh` program, which meshes geometries and converts the formats that have no reader here.
+//!
+//! The program reads three files in turn: our defaults, the user's file, which may change them, and our commands.
+
+use std::io::ErrorKind;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::{fs, io};
+
+use super::format::Input;
+use super::text::decode_name;
+use super::{COARSEN, MAX_BYTES, Result};
+
+/// How hard the program tries to keep curved elements from folding.
+pub(super) struct Effort {
+    /// The factor on the number of elements round a circle.
+    fineness: u32,
+    optimizes: bool,
+}
+
+/// Each is tried if the one before it folds an element. Moving nodes comes first, since it adds no cells.
+pub(super) const EFFORTS: [Effort; 4] = [
+    Effort { fineness: 1, optimizes: false },
+    Effort { fineness: 1, optimizes: true },
+    Effort { fineness: 2, optimizes: true },
+    Effort { fineness: 4, optimizes: false },
+];
+
+/// With the orders in `mesh.geo`, this many elements match a circle to about 10⁻⁶ of its radius in 3D, and closer in 2D.
+const ELEMENTS_PER_CIRCLE: u32 = 10;
+
+const DEFAULTS: &str = include_str!("scripts/defaults.geo");
+const JOIN: &str = include_str!("scripts/join.geo");
+const MESH: &str = include_str!("scripts/mesh.geo");
+const SAVE: &str = include_str!("scripts/save.geo");
+
+const MISSING: &str = "reading it needs the `gmsh` program, which is not on the PATH. Install it with `pip install gmsh` or \
+                       `apt install gmsh`, or from gmsh.info. A .msh, .su2, .inp, .vtu or .vtk file needs no other program";
+
+/// The end of a mesh that was made here. Readers pass over a section that they do not know.
+const STAMP_END: &str = "$EndSlabflowSource\n";
+
+/// The mesh of a file with these bytes, in format 4.1.
+pub(super) fn run(path: &Path, bytes: &[u8], input: Input, effort: &Effort) -> Result<Vec<u8>> {
+    let scratch = |error: io::Error| format!("cannot use a temporary folder for gmsh: {error}");
+    let folder = tempfile::tempdir().map_err(scratch)?;
+    let write = |name: &str, content: &[u8]| {
+        let path = folder.path().join(name);
+        fs::write(&path, content).map(|()| path).map_err(scratch)
+    };
+    // A script stays beside the files that it includes. Gmsh runs any file whose extension it does not know as a script,
+    // so the others are copied to a name that it does know.
+    let (source, commands) = match input {
+        Input::Script => (std::path::absolute(path).map_err(scratch)?, [MESH, SAVE].concat()),
+        Input::Solid(ending) => (write(&format!("input.{ending}"), bytes)?, [JOIN, MESH, SAVE].concat()),
+        Input::Mesh(ending) => (write(&format!("input.{ending}"), bytes)?, SAVE.to_owned()),
+    };
+    let defaults = format!(
+        "{DEFAULTS}Mesh.MeshSizeFromCurvature = {};\nMesh.HighOrderOptimize = {};\nslabflow_is_script = {};\n",
+        ELEMENTS_PER_CIRCLE * effort.fineness,
+        u8::from(effort.optimizes),
+        u8::from(input == Input::Script)
+    );
+    let files =
+        [write("defaults.geo", defaults.as_bytes())?, source, write("commands.geo", commands.as_bytes())?];
+    tracing::info!("running gmsh on {}", path.display());
+    let output =
+        Command::new("gmsh").args(files).args(["-v", "1", "-parse_and_exit"]).stdin(Stdio::null()).output();
+    let output = output.map_err(|error| match error.kind() {
+        ErrorKind::NotFound => MISSING.to_owned(),
+        _ => format!("cannot start the `gmsh` program: {error}"),
+    })?;
+
+    // Some builds end with status 0 after an error.
+    let lines =
+        || [&output.stdout, &output.stderr].into_iter().flat_map(|text| text.split(|&byte| byte == b'\n'));
+    let said = lines().map(decode_name).find_map(|line| Some(line.split_once("Error   : ")?.1.to_owned()));
+    if said.is_some() || !output.status.success() {
+        let last = lines().map(decode_name).rfind(|line| !line.is_empty());
+        let cause = said.or(last).unwrap_or_else(|| output.status.to_string());
+        return Err(format!(
+            "gmsh failed: {}. Open the file in Gmsh to see more",
+            cause.trim_end_matches("[0m").trim()
+        ));
+    }
+    let made = folder.path().join("made.msh");
+    match made.metadata().map(|metadata| metadata.len()) {
+        Ok(..=MAX_BYTES) => Ok([fs::read(made).map_err(scratch)?, stamp(bytes).into_bytes()].concat()),
+        Ok(size) => Err(format!("gmsh made a mesh of {size} bytes, and the limit is 1 GiB. {COARSEN}")),
+        Err(_) => Err("gmsh ended without a mesh. Remove any `Exit` or `Abort` from the file".into()),
+    }
+}
+
+/// Whether [`run`] made a mesh.
+pub(super) fn has_made(mesh: &[u8]) -> bool {
+    mesh.ends_with(STAMP_END.as_bytes())
+}
+
+pub(super) fn is_made_from(mesh: &[u8], source: &[u8]) -> bool {
+    mesh.ends_with(stamp(source).as_bytes())
+}
+
+fn stamp(source: &[u8]) -> String {
+    format!(
+        "$SlabflowSource\n{} bytes with checksum {:08x}\n{STAMP_END}",
+        source.len(),
+        crc32fast::hash(source)
+    )
+}
