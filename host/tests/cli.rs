@@ -10,11 +10,13 @@ fn every_shipped_case_is_valid() {
     let sandbox = Sandbox::new("");
     let list = sandbox.check("new", 0, &["vortex", "dfg-2d-3", "Flow round a cylinder"]);
     for name in list.lines().filter_map(|line| line.split(' ').next()) {
-        // A case on a mesh file needs that file beside it.
         let case = sandbox.check(&format!("new {name}"), 0, &["[mesh]"]);
-        if !case.contains("\nfile = ") {
-            sandbox.write("flow.toml", case);
-            sandbox.check("check flow.toml", 0, &["valid"]);
+        sandbox.write("flow.toml", &case);
+        if case.contains(".geo\"") {
+            sandbox.check("PATH=nowhere check flow.toml", 2, &["needs the `gmsh` program"]);
+        } else {
+            let report = sandbox.check("check flow.toml", 0, &["valid"]);
+            assert!(!report.contains("warning"), "{name}: {report}");
         }
     }
     sandbox.check("new vortx", 2, &["did you mean `vortex`?"]);

@@ -1,9 +1,12 @@
-//! Generators, the Gmsh reader, true shapes and periodic pairs, against exact geometry.
+//! Generators, the readers, walls, true shapes and periodic pairs, against exact geometry.
 
 // The module is private to the library, and depends on nothing else in it.
+#[allow(dead_code, unused_imports)]
 #[path = "../src/mesh/mod.rs"]
 mod mesh;
 
+#[path = "meshes/formats.rs"]
+mod formats;
 #[path = "meshes/generators.rs"]
 mod generators;
 #[path = "meshes/gmsh.rs"]
@@ -16,13 +19,17 @@ mod order;
 mod refusals;
 #[path = "meshes/shapes.rs"]
 mod shapes;
+#[path = "meshes/smooth.rs"]
+mod smooth;
+#[path = "meshes/walls.rs"]
+mod walls;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use mesh::describe::Description;
-use mesh::{Draft, Fault, Shape, Source, describe};
-use slabflow_core::mesh::{CoarseMesh, Tree};
+use mesh::{Draft, Fault, MeshFile, Shape, Source, describe};
+use slabflow_core::mesh::{CoarseMesh, Face, Tree};
 
 impl Draft {
     /// The boundary that a name or number stands for, if that is exactly one.
@@ -36,15 +43,23 @@ fn fixture(name: &str) -> PathBuf {
 }
 
 fn open(path: PathBuf) -> Draft {
-    Draft::load(&Source::File { path, scale: 1.0 }).unwrap()
+    Draft::load(&Source::File(MeshFile::new(path))).unwrap()
 }
 
 /// Loads the contents of a file.
 fn load(bytes: impl AsRef<[u8]>) -> Result<Draft, Fault> {
-    let name = format!("{}-{:?}.msh", std::process::id(), std::thread::current().id());
+    load_as("msh", bytes, |file| file)
+}
+
+fn load_as(
+    ending: &str,
+    bytes: impl AsRef<[u8]>,
+    with: impl FnOnce(MeshFile) -> MeshFile,
+) -> Result<Draft, Fault> {
+    let name = format!("{}-{:?}.{ending}", std::process::id(), std::thread::current().id());
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
     std::fs::write(&path, bytes).unwrap();
-    let draft = Draft::load(&Source::File { path: path.clone(), scale: 1.0 });
+    let draft = Draft::load(&Source::File(with(MeshFile::new(path.clone()))));
     std::fs::remove_file(path).unwrap();
     draft
 }

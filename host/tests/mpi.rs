@@ -54,6 +54,21 @@ mod launched {
         text
     }
 
+    #[test]
+    #[ignore = "needs gmsh"]
+    fn only_the_first_rank_meshes_a_geometry() {
+        let folder = tempfile::tempdir().unwrap();
+        let geometry = "SetFactory(\"OpenCASCADE\");\nRectangle(1) = {0, 0, 0, 1, 1};\nMesh.MeshSizeMin = 0.4;\n\
+                        Physical Curve(\"ymax\") = {3};\nPrintf(\"run\") >> \"runs.txt\";\n";
+        fs::write(folder.path().join("box.geo"), geometry).unwrap();
+        let line = "--set mesh={file='box.geo'} --threads 1";
+        mpirun(folder.path(), 2, &format!("{line} --out two --set adapt.max_loops=1"), 0);
+        mpirun(folder.path(), 2, &format!("{line} --out two --resume"), 0);
+        assert_eq!(fs::read_to_string(folder.path().join("runs.txt")).unwrap(), "run\n");
+        mpirun(folder.path(), 1, &format!("{line} --out one"), 0);
+        check_same(folder.path(), ["two", "one"]);
+    }
+
     fn check_same(folder: &Path, names: [&str; 2]) {
         let [found, alone] = names.map(|name| {
             let text = fs::read(folder.join(name).join("summary.json")).unwrap();

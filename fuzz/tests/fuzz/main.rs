@@ -1,4 +1,4 @@
-//! Seeded mutation of valid input, for the three readers. No input may panic, hang or take much memory.
+//! Seeded mutation of valid input, for the readers. No input may panic, hang or take much memory.
 //!
 //! `cargo test` gives each target a short round. `SLABFLOW_FUZZ_SECONDS` makes that a long one, and
 //! `SLABFLOW_FUZZ_SEED` another.
@@ -40,22 +40,56 @@ fn expression() {
 
 #[test]
 fn mesh() {
-    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../host/tests/meshes/fixtures");
-    let mut paths: Vec<_> = fs::read_dir(fixtures).unwrap().map(|entry| entry.unwrap().path()).collect();
-    paths.retain(|path| path.extension().is_some_and(|extension| extension == "msh"));
-    paths.sort();
-    let seeds = paths.iter().map(|path| Input { slot: 0, bytes: fs::read(path).unwrap() });
     let words = "$Nodes\n $EndNodes\n $Elements\n $EndElements\n $Entities\n $PhysicalNames\n $PartitionedEntities\n \
                  $MeshFormat\n 2.2 4 4.1 0 1 2 3 5 11 -1 49999999 4294967296 1000000000000 1e308 1e-300 nan inf \" \n \r\n";
+    mesh_files("mesh", "fixtures", "msh", words);
+}
+
+#[test]
+fn su2() {
+    let words = "NDIME= NELEM= NPOIN= NMARK= MARKER_TAG= MARKER_ELEMS= NZONE= FFD_NBOX= % 0 1 2 3 5 9 10 12 13 14 22 -1 49999999 \
+                 1000000000000 1e308 1D-300 nan \n \r\n";
+    mesh_files("su2", "formats", "su2", words);
+}
+
+#[test]
+fn abaqus() {
+    let words = "*NODE\n *ELEMENT,TYPE=C3D8\n *ELEMENT,TYPE=T3D3\n *ELSET,ELSET=a,GENERATE\n *NSET,NSET=a\n *SURFACE,NAME=s\n \
+                 *INSTANCE\n ** * , ,\n = \" a fluid walls fluid,S1\n fluid\n S6 SPOS CPS3 S4R B22 0 1 2 1,49999999,1\n \
+                 18446744073709551615 -1 1e308 nan é \n \r\n";
+    mesh_files("abaqus", "formats", "inp", words);
+}
+
+#[test]
+fn vtk() {
+    let words = "POINTS CELLS CELL_TYPES CELL_DATA POINT_DATA OFFSETS CONNECTIVITY SCALARS LOOKUP_TABLE FIELD METADATA\n VECTORS \
+                 COLOR_SCALARS BINARY ASCII int char double 0 1 3 7 12 24 42 -1 49999999 1000000000000 1e308 nan \n \r\n";
+    mesh_files("vtk", "formats", "vtk", words);
+}
+
+#[test]
+fn vtu() {
+    let words = "<Piece> </Piece> <DataArray </DataArray> <AppendedData> <!-- <![CDATA[ /> \" _ = AAAA //// ascii binary appended \
+                 UInt64 Int8 Float32 BigEndian 0 1 7 -1 49999999 18446744073709551615 1e308 nan \n";
+    mesh_files("vtu", "formats", "vtu", words);
+}
+
+/// Mutates the files with an ending in one folder of the host's test meshes.
+fn mesh_files(name: &str, folder: &str, ending: &str, words: &str) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../host/tests/meshes").join(folder);
+    let mut paths: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == ending));
+    paths.sort();
+    let seeds = paths.iter().map(|path| Input { slot: 0, bytes: fs::read(path).unwrap() });
 
     let dir = tempfile::tempdir().unwrap();
-    let file = dir.path().join("input.msh");
+    let file = dir.path().join("input").with_extension(ending);
     let case = format!(
         "mesh.file = '{}'\nphysics.viscosity = 1\nboundary.default.type = 'no-slip'\n\
          goal = {{ name = 'integral', integrand = 'vx' }}",
         file.display()
     );
-    fuzz("mesh", 2000, seeds.collect(), words, |input| {
+    fuzz(name, 2000, seeds.collect(), words, |input| {
         // Some file systems write a file out at once if it replaces another's content.
         let _ = fs::remove_file(&file);
         fs::write(&file, &input.bytes).unwrap();

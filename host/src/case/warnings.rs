@@ -26,7 +26,7 @@ pub(super) fn of_mesh(draft: &Draft, tables: &Section, periodic: &[bool]) -> Res
             _ => ("surface", "polyhedron", "a `cylinder` or a `sphere`"),
         };
         warnings.push(format!(
-            "The boundary {} looks like a faceted {curve}, with turns of up to {turn:.1} degrees. The answer is the \
+            "The boundary looks like a faceted {curve} at {}, with turns of up to {turn:.1} degrees. The answer is the \
              {polygon}'s, and the error estimate does not see the difference. Give it {shapes}, or use curved elements. If \
              the facets are meant, say `smooth = false`.",
             suggest::list(names)

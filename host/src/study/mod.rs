@@ -4,7 +4,7 @@ mod job;
 mod plan;
 mod results;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -42,7 +42,13 @@ pub(crate) fn run(arguments: &Arguments, libraries: &[PathBuf]) -> Result<Ending
     signals::watch(true)?;
     let folder = claim(arguments, &plan)?;
     let records = execute(&plan, &folder, arguments.jobs.into(), libraries)?;
-    terminal::print(&format!("{}\nResults are in {}", overview(&plan, &records), folder.path().display()))?;
+    let warnings: BTreeSet<String> = plan.runs.iter().flat_map(|run| run.warnings.clone()).collect();
+    let warnings = terminal::warnings(&Vec::from_iter(warnings));
+    terminal::print(&format!(
+        "{}{warnings}\nResults are in {}",
+        overview(&plan, &records),
+        folder.path().display()
+    ))?;
 
     let count = |status: Status| records.iter().filter(|record| record.status == Some(status)).count();
     let (failed, budget, all) = (count(Status::Failed), count(Status::Budget), records.len());

@@ -28,6 +28,7 @@ pub(super) struct Run {
     pub settings: Vec<Setting>,
     /// All settings in force, as in the run's `case.toml`.
     pub in_force: String,
+    pub warnings: Vec<String>,
 }
 
 /// One override of the case.
@@ -75,8 +76,10 @@ impl Study {
                 &plan.case,
                 &Options { set, plugins: libraries.to_vec(), environment: true, ..Options::default() },
             );
-            let checked = case.and_then(|case| case.check().map(|_| case.settings().to_owned()));
-            run.in_force = checked.map_err(|error| blame(error, run, &document))?;
+            let checked = case.and_then(|case| {
+                case.check().map(|_| (case.settings().to_owned(), case.warnings().to_vec()))
+            });
+            (run.in_force, run.warnings) = checked.map_err(|error| blame(error, run, &document))?;
         }
         Ok(plan)
     }
@@ -136,7 +139,13 @@ impl Study {
         let run = |(label, settings): Listed| {
             let label = label.unwrap_or_else(|| list(settings.iter().filter(|setting| !is_shared(setting))));
             let label = if label.is_empty() { "base".to_owned() } else { label };
-            Run { folder: folder_name(&label, &mut taken), label, settings, in_force: String::new() }
+            Run {
+                folder: folder_name(&label, &mut taken),
+                label,
+                settings,
+                in_force: String::new(),
+                warnings: Vec::new(),
+            }
         };
         Ok(Self { case, runs: runs.into_iter().map(run).collect() })
     }

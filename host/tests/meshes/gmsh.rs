@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use slabflow_core::mesh::CoarseMesh;
 
-use crate::mesh::{Draft, Source, describe};
+use crate::mesh::{Draft, MeshFile, Source, describe};
 use crate::{assert_close, assert_same_geometry, check, fixture, load, measure, msh, open};
 
 fn coarse(draft: &Draft) -> CoarseMesh {
@@ -17,7 +17,8 @@ fn a_mixed_mesh_has_its_exact_measures() {
     let sizes =
         [("entrée", 1.0), ("side walls", 4.0), ("2", 4.0), ("9", 2.0), ("hole", 1.2), ("untagged", 1.0)];
     check(&open(fixture("plate-4.1")), &[], 2.0 - hexagon, &sizes, 1e-8);
-    let in_millimetres = Draft::load(&Source::File { path: fixture("plate-4.1"), scale: 1e-3 }).unwrap();
+    let in_millimetres =
+        Draft::load(&Source::File(MeshFile { scale: 1e-3, ..MeshFile::new(fixture("plate-4.1")) })).unwrap();
     let found = measure(&in_millimetres, &[]);
     assert_eq!(in_millimetres.dim(), 2);
     assert_close(found.upper[0], 2e-3, 1e-14);

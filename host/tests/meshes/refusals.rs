@@ -1,6 +1,6 @@
 use std::fs;
 
-use crate::mesh::{Draft, Shape, Source, describe};
+use crate::mesh::{Draft, MeshFile, Shape, Source, describe};
 use crate::{Random, fixture, load, msh};
 
 #[track_caller]
@@ -68,7 +68,9 @@ fn a_bad_file_is_explained() {
     refused(good.replace("$Nodes\n4", "$Nodes\n5"), "found `$EndNodes` before");
     refused(good.replace("$Nodes\n4", "$Nodes\n3"), "expected `$EndNodes`, found `4`");
     refused(&good[..good.len() - 18], "element 1: the file is cut off");
-    let fault = |path, scale| Draft::load(&Source::File { path, scale }).unwrap_err().message;
+    let fault = |path, scale| {
+        Draft::load(&Source::File(MeshFile { scale, ..MeshFile::new(path) })).unwrap_err().message
+    };
     assert!(fault(fixture("absent"), 1.0).contains("absent.msh: cannot read"));
     assert!(fault(fixture("pipe"), 0.0).contains("`scale` is 0"));
     assert!(fault(env!("CARGO_MANIFEST_DIR").into(), 1.0).contains("not a regular file"));

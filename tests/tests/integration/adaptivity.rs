@@ -100,7 +100,8 @@ fn every_shipped_case_passes_its_check() {
     let paths = std::fs::read_dir(cases()).unwrap().map(|entry| entry.unwrap().path());
     let paths: Vec<_> = paths.filter(|path| path.extension().is_some_and(|end| end == "toml")).collect();
     assert!(paths.len() >= 13);
-    for path in paths {
+    // A geometry needs the `gmsh` program, so `.ci/gmsh` runs that case.
+    for path in paths.iter().filter(|path| !std::fs::read_to_string(path).unwrap().contains(".geo\"")) {
         let case = shipped(path.file_name().unwrap().to_str().unwrap(), "");
         slabflow_core::check(case.problem()).unwrap_or_else(|error| panic!("{path:?}: {error}"));
     }

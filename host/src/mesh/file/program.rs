@@ -51,7 +51,7 @@ pub(super) fn run(path: &Path, bytes: &[u8], input: Input, effort: &Effort) -> R
     // A script stays beside the files that it includes. Gmsh runs any file whose extension it does not know as a script,
     // so the others are copied to a name that it does know.
     let (source, commands) = match input {
-        Input::Script => (std::path::absolute(path).map_err(scratch)?, [MESH, SAVE].concat()),
+        Input::Script => (write("input.geo", &including(path)?)?, [MESH, SAVE].concat()),
         Input::Solid(ending) => (write(&format!("input.{ending}"), bytes)?, [JOIN, MESH, SAVE].concat()),
         Input::Mesh(ending) => (write(&format!("input.{ending}"), bytes)?, SAVE.to_owned()),
     };
@@ -88,6 +88,18 @@ pub(super) fn run(path: &Path, bytes: &[u8], input: Input, effort: &Effort) -> R
         Ok(..=MAX_BYTES) => Ok([fs::read(made).map_err(scratch)?, stamp(bytes).into_bytes()].concat()),
         Ok(size) => Err(format!("gmsh made a mesh of {size} bytes, and the limit is 1 GiB. {COARSEN}")),
         Err(_) => Err("gmsh ended without a mesh. Remove any `Exit` or `Abort` from the file".into()),
+    }
+}
+
+/// A script that includes another. Of a script that Gmsh opens itself, it may drop statements from a last line that has no end.
+fn including(path: &Path) -> Result<Vec<u8>> {
+    let path =
+        std::path::absolute(path).map_err(|error| format!("cannot find the file's folder: {error}"))?;
+    match path.as_os_str().as_encoded_bytes() {
+        path if path.contains(&b'"') => {
+            Err("gmsh cannot read a path with a `\"` in it. Move or rename the file".into())
+        }
+        path => Ok([b"Include \"", path, b"\";\n"].concat()),
     }
 }
 

@@ -18,7 +18,8 @@ struct Waiting {
 pub(super) fn parse(bytes: &[u8]) -> Result<Contents> {
     let mut lines = lines(bytes).filter_map(|line| line.before(b'%'));
     let (mut assembly, mut waiting) = (Assembly::default(), Vec::new());
-    let (mut dim, mut markers, mut promised) = (None, 0, 0);
+    let (mut dim, mut markers, mut promised) = (None, 0, None);
+    let mut lists = 0;
     while let Some(line) = lines.next() {
         let Some((key, value)) = setting(line.text) else {
             return Err(line.fault("expected a keyword such as `NELEM=`. Check the count before it"));
@@ -50,7 +51,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Contents> {
                     node(&mut assembly, tag as u64, dim, row.text).map_err(|cause| row.fault(cause))?;
                 }
             }
-            b"NMARK" => promised = count("markers")?,
+            b"NMARK" => promised = Some(count("markers")?),
             b"MARKER_TAG" => {
                 markers += 1;
                 let name = decode_name(value).trim_matches(['"', '\'']).to_owned();
@@ -58,6 +59,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Contents> {
                 assembly.contents.names.insert((dim - 1, markers), name);
             }
             b"NELEM" | b"MARKER_ELEMS" => {
+                lists += usize::from(key != b"NELEM");
                 let groups: Rc<[u32]> = if key == b"NELEM" { [].into() } else { [markers].into() };
                 for _ in 0..count("elements")? {
                     let row = row()?;
@@ -69,7 +71,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Contents> {
             _ => {}
         }
     }
-    if waiting.is_empty() || assembly.nodes.is_empty() || (markers as usize) < promised {
+    if waiting.is_empty() || assembly.nodes.is_empty() || promised.is_none_or(|promised| lists < promised) {
         return Err(
             "the file lacks elements, points or markers, so it is cut off or no SU2 mesh. Save it again"
                 .into(),

@@ -1,10 +1,10 @@
 //! Cuts 2D boundaries into the chains of edges that smooth curves run along.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::spline::{self, Arc};
 use crate::mesh::Draft;
-use crate::mesh::geometry::{CORNER, Point, angle, distance, face_points, is_straight_face, minus};
+use crate::mesh::geometry::{CORNER, Point, angle, cross, distance, face_points, is_straight_face, minus};
 
 /// Two edges that turn by less lie on a straight line, which stays one.
 const COLLINEAR: f64 = 1e-4;
@@ -33,7 +33,7 @@ struct Outline<'a> {
 pub(super) fn spans(draft: &Draft, boundaries: &[usize]) -> Vec<Span> {
     let outline = Outline::new(draft, boundaries);
     let nodes = || outline.positions.keys().copied().filter(|&vertex| draft.provenance.is_node(vertex));
-    let mut is_taken = std::collections::BTreeSet::new();
+    let mut is_taken = BTreeSet::new();
     let mut spans = Vec::new();
     // Open chains start at their ends. What is left after them is closed.
     let starts = nodes().filter(|&node| outline.is_end(node)).chain(nodes());
@@ -118,6 +118,20 @@ impl<'a> Outline<'a> {
             let mut others = self.spokes(node).into_iter().filter(|(far, _)| !nodes.contains(far));
             others.all(|(far, _)| length(nodes) > LONG * length([node, far]))
         });
-        dwarfs_neighbours || nodes.iter().any(|&node| self.turn(node).is_some_and(|turn| turn < COLLINEAR))
+        dwarfs_neighbours || nodes.iter().any(|&node| self.is_collinear(node) && !self.is_inflection(node))
+    }
+
+    fn is_collinear(&self, node: usize) -> bool {
+        self.turn(node).is_some_and(|turn| turn < COLLINEAR)
+    }
+
+    /// Whether the outline bends gently after both neighbours of a node, and to opposite sides.
+    fn is_inflection(&self, node: usize) -> bool {
+        // Both are seen from the node, so opposite sides have one sign.
+        let side = |&(far, spoke): &(usize, Point)| {
+            let (_, onward) = self.spokes(far).into_iter().find(|&(other, _)| other != node)?;
+            (COLLINEAR..CORNER).contains(&self.turn(far)?).then(|| cross(spoke, onward)[2] > 0.0)
+        };
+        matches!(Vec::from_iter(self.spokes(node).iter().map(side))[..], [Some(a), Some(b)] if a == b)
     }
 }

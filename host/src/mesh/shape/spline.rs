@@ -2,8 +2,8 @@
 //!
 //! Each point has a local curve through itself and two neighbours on either side. Between two points, the curve passes from
 //! the one's local curve to the other's, so its tangent and its curvature are continuous, and its error is of fifth order. A
-//! local curve is a conic where the points bend steadily to one side, which makes circles and ellipses exact. Near an
-//! inflection no conic fits, and it is a polynomial in the length along the chords.
+//! local curve is a conic, which makes circles and ellipses exact, or a polynomial in the length along the chords, which is
+//! better near an inflection. The kind is taken that changes less when its points are shifted by one.
 
 use crate::mesh::geometry::{Point, cross, distance, dot, minus, plus};
 
@@ -12,6 +12,9 @@ const STENCIL: usize = 5;
 
 /// Curvatures among those points that differ by more than this factor are a sign of an inflection nearby.
 const STEADY: f64 = 8.0;
+
+/// Conics that agree to this share of a chord are one, however well the polynomials agree by symmetry.
+const ROUND_OFF: f64 = 1e-9;
 
 /// The curve between two neighbouring points.
 pub(super) struct Arc([Local; 2]);
@@ -23,19 +26,70 @@ enum Local {
     Polynomial(Vec<(f64, Point)>),
 }
 
+/// A stencil is known by its first point.
+struct Stencils<'a> {
+    points: &'a [Point],
+    is_closed: bool,
+    width: usize,
+}
+
 /// The arc after each point. A closed curve has one after its last point too.
 pub(super) fn through(points: &[Point], is_closed: bool) -> Vec<Arc> {
     let (count, width) = (points.len(), STENCIL.min(points.len()));
+    let stencils = Stencils { points, is_closed, width };
     let arc = |chord: usize| {
-        Arc([chord, chord + 1].map(|centre| {
-            let (first, chord) = match is_closed {
-                true => (centre + count - width / 2, chord + count),
-                false => (centre.saturating_sub(width / 2).min(count - width), chord),
-            };
-            Local::new(&Vec::from_iter((first..first + width).map(|i| points[i % count])), chord - first)
+        Arc([chord, chord + 1].map(|centre| match is_closed {
+            // A turn is added, so that no index falls below zero.
+            true => stencils.local(centre + count - width / 2, chord + count),
+            false => stencils.local(centre.saturating_sub(width / 2).min(count - width), chord),
         }))
     };
     (0..count - usize::from(!is_closed)).map(arc).collect()
+}
+
+impl Stencils<'_> {
+    /// The part of a stencil's curve after the point `chord`.
+    fn local(&self, first: usize, chord: usize) -> Local {
+        let conic = self.conic(first, chord).filter(|_| self.prefers_conic(first));
+        conic.unwrap_or_else(|| self.polynomial(first, chord))
+    }
+
+    fn prefers_conic(&self, first: usize) -> bool {
+        if (first..first + self.width - 1).any(|chord| self.conic(first, chord).is_none()) {
+            return false;
+        }
+        let exists = |other: &usize| self.is_closed || other + self.width <= self.points.len();
+        let others = [first.checked_sub(1), Some(first + 1)].into_iter().flatten().filter(exists);
+        let (mut of_conics, mut of_polynomials) = (f64::INFINITY, f64::INFINITY);
+        for other in others.filter(|_| self.width == STENCIL) {
+            let chord = first.min(other) + STENCIL / 2;
+            let along = minus(self.point(chord + 1), self.point(chord));
+            let gap =
+                |a: Local, b: Local| cross(along, minus(a.at(0.5), b.at(0.5)))[2].abs() / dot(along, along);
+            of_polynomials =
+                of_polynomials.min(gap(self.polynomial(first, chord), self.polynomial(other, chord)));
+            if let Some((own, other)) = self.conic(first, chord).zip(self.conic(other, chord)) {
+                of_conics = of_conics.min(gap(own, other));
+            }
+        }
+        of_conics <= of_polynomials.max(ROUND_OFF)
+    }
+
+    fn conic(&self, first: usize, chord: usize) -> Option<Local> {
+        Local::conic(&self.points_from(first), chord - first)
+    }
+
+    fn polynomial(&self, first: usize, chord: usize) -> Local {
+        Local::polynomial(&self.points_from(first), chord - first)
+    }
+
+    fn points_from(&self, first: usize) -> Vec<Point> {
+        (first..first + self.width).map(|index| self.point(index)).collect()
+    }
+
+    fn point(&self, index: usize) -> Point {
+        self.points[index % self.points.len()]
+    }
 }
 
 impl Arc {
@@ -48,15 +102,13 @@ impl Arc {
 
 impl Local {
     /// The part after the point with the index `chord`.
-    fn new(points: &[Point], chord: usize) -> Self {
-        Self::conic(points, chord).unwrap_or_else(|| {
-            let mut lengths = vec![0.0];
-            for pair in points.windows(2) {
-                lengths.push(lengths[lengths.len() - 1] + distance(pair[0], pair[1]));
-            }
-            let parameter = |length: &f64| (length - lengths[chord]) / (lengths[chord + 1] - lengths[chord]);
-            Self::Polynomial(lengths.iter().map(parameter).zip(points.iter().copied()).collect())
-        })
+    fn polynomial(points: &[Point], chord: usize) -> Self {
+        let mut lengths = vec![0.0];
+        for pair in points.windows(2) {
+            lengths.push(lengths[lengths.len() - 1] + distance(pair[0], pair[1]));
+        }
+        let parameter = |length: &f64| (length - lengths[chord]) / (lengths[chord + 1] - lengths[chord]);
+        Self::Polynomial(lengths.iter().map(parameter).zip(points.iter().copied()).collect())
     }
 
     fn conic(points: &[Point], chord: usize) -> Option<Self> {

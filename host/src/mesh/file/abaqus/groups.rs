@@ -77,7 +77,8 @@ pub(super) fn assign(
 
 /// Gmsh writes a set for each entity, beside those of the physical groups.
 fn is_gmsh_entity(name: &str) -> bool {
-    ["Line", "Surface", "Volume"]
+    let name = name.to_uppercase();
+    ["LINE", "SURFACE", "VOLUME"]
         .iter()
         .any(|kind| name.strip_prefix(kind).is_some_and(|n| n.parse::<u32>().is_ok()))
 }
