@@ -5,16 +5,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use slabflow_core::data::{Datum, Support};
-use slabflow_core::{Chosen, Problem, Quantity, Statistic};
-use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup, ValueKind};
-use toml::{Table, Value};
+use slabflow_core::{Chosen, Problem};
+use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup};
+use toml::Table;
 
 use super::boundaries::{self, Boundaries};
 use super::definition::Definition;
 use super::document::Document;
-use super::fault::{Fault, Result, join};
-use super::values::{self, Reader, Section, mismatch};
-use super::{Options, axis, functions, geometry, inlets, tables, tolerance};
+use super::fault::{Fault, Result};
+use super::picking::{create, instantiate, names, pick, registry};
+use super::values::{self, Reader, Section};
+use super::{Options, axis, constants, functions, geometry, inlets, quantities, tables, tolerance, warnings};
 use crate::expression::{Builder, Scope};
 use crate::plugins::Registry;
 use crate::suggest;
@@ -26,6 +27,9 @@ pub(super) struct Built {
     pub definition: Definition,
     pub libraries: Vec<PathBuf>,
     pub periodic: Vec<bool>,
+    pub warnings: Vec<String>,
+    /// The mesh file that the `gmsh` program made.
+    pub made_mesh: Option<Arc<[u8]>>,
 }
 
 /// The top-level table, which takes back each section with its defaults, and the plugins to pick from.
@@ -34,6 +38,8 @@ struct Tables<'a> {
     registry: &'a Registry,
     /// The expressions that bear on the goals.
     data: Vec<Datum>,
+    /// What the user should know of a case that is valid, each in whole sentences.
+    warnings: Vec<String>,
 }
 
 pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Result<Built> {
@@ -46,7 +52,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         if document.is_override(key) && !beside.exists() { PathBuf::from(path) } else { beside }
     };
     let registry = registry(&root, options, resolve)?;
-    let mut case = Tables { root, registry: &registry, data: Vec::new() };
+    let mut case = Tables { root, registry: &registry, data: Vec::new(), warnings: Vec::new() };
 
     let mut physics_table = case.root.child("physics")?;
     let physics_plugin = case.pick(Kind::PHYSICS, &mut physics_table)?;
@@ -60,7 +66,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     if !tables_table.values.is_empty() {
         case.keep(tables_table);
     }
-    let constants = constants(&case.root.child("constants")?, fields, functions.scope)?;
+    let constants = constants::evaluate(&case.root.child("constants")?, fields, functions.scope)?;
     let reader = Reader { constants: &constants, ..reader };
 
     // The cheap tables come first, so that a slip in them is reported before a large mesh is read.
@@ -81,14 +87,17 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     case.keep(adapt_table);
 
     let mut mesh_table = case.root.child("mesh")?;
-    let (draft, refine) = geometry::draft(&mut mesh_table, reader, resolve)?;
+    let boundary_tables = case.root.child("boundary")?;
+    let (draft, refine) =
+        geometry::draft(&mut mesh_table, &boundary_tables, &options.mesher, reader, resolve)?;
     case.keep(mesh_table);
     let reader = Reader { dim: Some(draft.dim()), ..reader };
-    let mut boundaries = Boundaries::new(&case.root.child("boundary")?, &draft)?;
+    let mut boundaries = Boundaries::new(&boundary_tables, &draft)?;
     let mut mesh = boundaries.finish_mesh(&draft, reader)?;
     mesh.coarse = axis::apply(&case.root.child("mesh")?, mesh.coarse)?;
     let refine = geometry::total_refinement(&mesh, refine)?;
     let periodic = boundaries.glued.clone();
+    case.warnings.extend(warnings::of_mesh(&draft, &boundary_tables, &periodic)?);
     let in_use = boundaries::in_use(&mesh.coarse);
     let with_faces = |key: &str, name: &str| {
         let found: Vec<usize> =
@@ -129,17 +138,19 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     case.data.extend(reader.take_data(Support::Cells));
     let (mut conditions, values) =
         boundaries.conditions(&mesh.coarse, (physics_plugin, &physics), reader, &mut case.data)?;
-    let mut warnings = Vec::new();
-    inlets::develop(&mut conditions, &mesh.coarse, physics_plugin, &registry, &mut warnings)?;
+    inlets::develop(&mut conditions, &mesh.coarse, physics_plugin, &registry, &mut case.warnings)?;
     case.keep(Section { key: "boundary".to_owned(), values });
 
     let mut labels = vec!["t".to_owned()];
-    let mut goals = case.quantities("goal", reader, &setup, &mut labels)?;
+    let mut goals =
+        quantities::read(&mut case.root, &registry, "goal", reader, &setup, &mut labels, &mut case.data)?;
     if goals.is_empty() {
         return Err(Fault::new("goal", "the goal is missing")
             .with_help(format!("add [goal] with a `name` from {}", suggest::list(case.names(Kind::GOAL)))));
     }
     goals.iter_mut().for_each(|goal| goal.tolerance = goal.tolerance.or(tolerance));
+
+    case.warnings.extend(warnings::of_tables(&case.data, time.map_or(0.0, |time| time.end)));
 
     let problem = Problem {
         refine,
@@ -154,7 +165,15 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         exact,
         data: std::mem::take(&mut case.data),
         goals,
-        monitors: case.quantities("monitor", reader, &setup, &mut labels)?,
+        monitors: quantities::read(
+            &mut case.root,
+            &registry,
+            "monitor",
+            reader,
+            &setup,
+            &mut labels,
+            &mut Vec::new(),
+        )?,
         weights: case.plugin(Kind::WEIGHTS, reader, &setup)?,
         marking: case.plugin(Kind::MARKING, reader, &setup)?,
         adapt,
@@ -167,8 +186,10 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         Definition::new(&case.root.values, document, &problem.mesh)?.with_files(functions.contents);
     Ok(Built {
         problem,
+        warnings: std::mem::take(&mut case.warnings),
+        made_mesh: draft.made(),
         settings: case.in_force(),
-        definition,
+        definition: definition.with_made_mesh(draft.made().as_deref()),
         libraries: registry.libraries().to_vec(),
         periodic,
     })
@@ -247,77 +268,6 @@ impl<'a> Tables<'a> {
         Ok(chosen)
     }
 
-    /// Builds the goals or the monitors, with labels that are not among those `taken`.
-    fn quantities(
-        &mut self,
-        name: &str,
-        reader: Reader,
-        setup: &Setup,
-        taken: &mut Vec<String>,
-    ) -> Result<Vec<Quantity>> {
-        let tables: Vec<(String, &mut Value)> = match self.root.values.get_mut(name) {
-            None => Vec::new(),
-            Some(Value::Array(list)) => {
-                list.iter_mut().enumerate().map(|(i, item)| (join(name, i), item)).collect()
-            }
-            Some(only) => vec![(name.to_owned(), only)],
-        };
-        if tables.len() > tables::MAX_QUANTITIES {
-            return Err(Fault::new(
-                name,
-                format!("more {name}s than the limit of {}", tables::MAX_QUANTITIES),
-            ));
-        }
-        let mut quantities = Vec::new();
-        for (key, value) in tables {
-            let mut section = Section::new(&key, Some(value))?;
-            let plugin = pick(self.registry, Kind::GOAL, &mut section)?;
-            axis::admit(plugin, &key, setup)?;
-            // A plugin that has a `statistic` of its own keeps it.
-            let has_statistic = plugin.parameters().iter().any(|parameter| parameter.name() == "statistic");
-            let mut declared = tables::quantity(name == "goal");
-            declared.retain(|parameter| !(has_statistic && parameter.name() == "statistic"));
-            let ((chosen, own), tolerance) = tolerance::read(&mut section, |section| {
-                let (chosen, own) = create(plugin, section, &declared, reader, setup)?;
-                let tolerance = own.real("tolerance").ok();
-                Ok(((chosen, own), tolerance))
-            })?;
-            check_boundaries(plugin, &chosen, &section, &own)?;
-            let (plugin, statistic) =
-                (chosen, if has_statistic { Statistic::Mean } else { tables::statistic(&own) });
-            if statistic != Statistic::Mean && setup.end().is_none() {
-                return Err(Fault::new(
-                    &join(&key, "statistic"),
-                    "a steady problem has no time to take a `statistic` of",
-                ));
-            }
-            *value = section.values.into();
-            self.data.extend(
-                reader.take_data(Support::Goal(quantities.len())).into_iter().filter(|_| name == "goal"),
-            );
-
-            let wanted = own.text("label").unwrap_or(&plugin.name);
-            if wanted.trim().is_empty() || wanted.contains(char::is_control) {
-                return Err(Fault::new(&join(&key, "label"), "a label is one line of text, and not empty"));
-            }
-            let (mut label, mut number) = (wanted.to_owned(), 1);
-            while taken.contains(&label) {
-                number += 1;
-                label = format!("{wanted}-{number}");
-            }
-            taken.push(label.clone());
-            quantities.push(Quantity {
-                label,
-                key,
-                plugin,
-                statistic,
-                tolerance,
-                reference: own.real("reference").ok(),
-            });
-        }
-        Ok(quantities)
-    }
-
     fn pick(&self, kind: Kind, section: &mut Section) -> Result<&'a Plugin> {
         pick(self.registry, kind, section)
     }
@@ -349,114 +299,4 @@ fn settings<T>(
     make(&reader.arguments(section, &declared, &[])?).map_err(|error| {
         Fault::new(&error.parameter().map_or(section.key.clone(), |key| section.key_of(key)), error)
     })
-}
-
-/// Refuses a list of boundaries of which a plugin takes only some.
-fn check_boundaries(plugin: &Plugin, goal: &Chosen, section: &Section, arguments: &Arguments) -> Result<()> {
-    let Ok(functional) = goal.instance.functional() else { return Ok(()) };
-    let is_taken = |&index: &f64| functional.boundary_terms().any(|(boundary, _)| boundary == index as usize);
-    for name in plugin.parameters().iter().filter(|it| it.kind() == ValueKind::BOUNDARY).map(Parameter::name)
-    {
-        let given = arguments.numbers(name).unwrap_or_default();
-        if section.values.get(name).is_some_and(Value::is_array)
-            && given.iter().any(is_taken)
-            && !given.iter().all(is_taken)
-        {
-            return Err(Fault::new(
-                &section.key_of(name),
-                format!("`{}` takes only one boundary", plugin.name()),
-            ));
-        }
-    }
-    Ok(())
-}
-
-fn registry(root: &Section, options: &Options, resolve: impl Fn(&str, &str) -> PathBuf) -> Result<Registry> {
-    let mut paths = options.plugins.clone();
-    if let Some(value) = root.values.get("plugins") {
-        let wrong = || mismatch("plugins", "a list of paths", value);
-        for path in value.as_array().ok_or_else(wrong)? {
-            paths.push(resolve("plugins", path.as_str().ok_or_else(wrong)?));
-        }
-    }
-    Registry::new(&paths).map_err(|error| Fault::new("plugins", error))
-}
-
-fn names(registry: &Registry, kind: Kind) -> impl Iterator<Item = &str> {
-    registry
-        .entries()
-        .iter()
-        .map(|entry| &entry.plugin)
-        .filter(move |plugin| plugin.kind() == kind)
-        .map(Plugin::name)
-}
-
-/// The plugin that a table names, or the default one.
-fn pick<'a>(registry: &'a Registry, kind: Kind, section: &mut Section) -> Result<&'a Plugin> {
-    let Some(name) = section.text("name")?.or(tables::default_plugin(kind)).map(str::to_owned) else {
-        return Err(
-            section.missing("name", &format!("expected one of {}", suggest::list(names(registry, kind))))
-        );
-    };
-    let Some(entry) = registry.find(kind, &name) else {
-        let fault =
-            Fault::unknown(&section.key_of("name"), &format!("{kind} plugin"), &name, names(registry, kind));
-        let none = names(registry, kind).next().is_none();
-        return Err(if none { fault.with_help("load a library with --plugin") } else { fault });
-    };
-    section.values.insert("name".to_owned(), name.into());
-    Ok(&entry.plugin)
-}
-
-/// Builds a plugin from its table, which may also hold the host's `own` keys.
-fn create(
-    plugin: &Plugin,
-    section: &mut Section,
-    own: &[Parameter],
-    reader: Reader,
-    setup: &Setup,
-) -> Result<(Chosen, Arguments)> {
-    let arguments = reader.arguments(section, &[plugin.parameters(), own].concat(), &["name"])?;
-    Ok((instantiate(plugin, &section.key, &arguments, setup)?, arguments))
-}
-
-fn instantiate(plugin: &Plugin, key: &str, arguments: &Arguments, setup: &Setup) -> Result<Chosen> {
-    let instance =
-        plugin.create(arguments, setup).map_err(|error| Fault::from_plugin(key, plugin.name(), &error))?;
-    Ok(Chosen { name: plugin.name().to_owned(), instance })
-}
-
-/// Evaluates `[constants]`, which may use each other in any order.
-fn constants(section: &Section, fields: &[Field], mut scope: Scope) -> Result<Scope> {
-    if section.values.len() > tables::MAX_CONSTANTS {
-        return Err(Fault::new(
-            &section.key,
-            format!("more constants than the limit of {}", tables::MAX_CONSTANTS),
-        ));
-    }
-    let reserved = Scope::default().with_coordinates().with_solution(3, fields);
-    for name in section.values.keys() {
-        values::check_name(&section.key_of(name), name, "constant", reserved.contains(name))?;
-    }
-
-    // Depth first: a constant waits on the stack for those that it mentions.
-    for first in section.values.keys() {
-        let mut waiting = vec![first.as_str()];
-        while let Some(&name) = waiting.last() {
-            let (key, value) = (section.key_of(name), &section.values[name]);
-            let mut words =
-                value.as_str().unwrap_or_default().split(|c: char| !c.is_alphanumeric() && c != '_');
-            match words.find(|word| section.has(word) && !scope.contains(word)) {
-                Some(needed) if waiting.contains(&needed) => {
-                    return Err(Fault::new(&key, format!("the constant `{needed}` depends on itself")));
-                }
-                Some(needed) => waiting.push(needed),
-                None => {
-                    scope.define(name, values::number(&scope, &key, value)?);
-                    waiting.pop();
-                }
-            }
-        }
-    }
-    Ok(scope)
 }
