@@ -211,7 +211,7 @@ fn a_geometry_is_matched_closely() {
     sandbox.write("a.geo", format!("SetFactory(\"OpenCASCADE\");\n{gap}\n"));
     sandbox.check("check flow.toml --set mesh.file=a.geo", 0, &["2.356194"]);
 
-    sandbox.write("a.geo", "Point(1) = {0, 0");
+    sandbox.write("a.geo", "Point(1) = {0, 0;\n");
     sandbox.check("check flow.toml --set mesh.file=a.geo", 2, &["gmsh failed", "line 1"]);
     sandbox.write("a.step", "not a solid");
     sandbox.check("check flow.toml --set mesh.file=a.step", 2, &["gmsh failed"]);
