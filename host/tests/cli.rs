@@ -33,7 +33,7 @@ fn the_example_of_the_case_reference_is_valid() {
 fn plugins_schema_and_completions_are_printed() {
     let sandbox = Sandbox::new("");
     sandbox.check("plugins", 0, &["navier-stokes", "physics", "built-in", "l2-final"]);
-    sandbox.check("plugins navier-stokes", 0, &["viscosity: number, above 0; required", "`no-slip`"]);
+    sandbox.check("plugins navier-stokes", 0, &["density: number, above 0; default `1`", "`no-slip`"]);
     sandbox.check("plugins mean-darg", 2, &["did you mean `mean-drag`?"]);
     sandbox.check("plugins --plugin nowhere", 2, &["nowhere"]);
     sandbox.check("SLABFLOW_PLUGIN_PATH=:nowhere plugins", 2, &["nowhere"]);

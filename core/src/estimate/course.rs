@@ -2,7 +2,7 @@
 
 use slabflow_plugin_api::polynomial::{lagrange, legendre};
 
-use crate::space::{Interval, TimeBasis};
+use crate::space::{Interval, Rule, TimeBasis};
 
 /// The search for a slab's largest value samples so many parts, and then those of the best, so often.
 const PARTS: usize = 32;
@@ -47,9 +47,12 @@ impl Course {
             let terms = nodes.points.iter().zip(&nodes.weights).zip(&own.values);
             terms.map(|((&node, weight), value)| weight * value * legendre(degree, node).0[mode]).sum()
         };
-        let highest: f64 = (degree.saturating_sub(1)..=degree).map(|index| mode(index).abs()).sum();
-        let jump = before.map_or(f64::INFINITY, |before| (own.at(0.0) - before).abs());
-        Self { interval, own, continuous, roughness: jump.min(highest), is_continuous: jump <= highest }
+        let highest = |least: usize| -> f64 {
+            (degree.saturating_sub(1).max(least).min(degree)..=degree).map(|index| mode(index).abs()).sum()
+        };
+        let jump = before.map(|before| (own.at(0.0) - before).abs()).filter(|&jump| jump <= highest(0));
+        let roughness = jump.unwrap_or_else(|| highest(1));
+        Self { interval, own, continuous, roughness, is_continuous: jump.is_some() }
     }
 
     /// The scheme's value at a point of [0, 1].
@@ -62,7 +65,17 @@ impl Course {
         if self.is_continuous { &self.continuous } else { &self.own }.at(point)
     }
 
-    /// Where, between two points, that times `sign` is largest.
+    /// The integral in time, between two points, of the squared distance from the scheme's value to the smooth one.
+    pub fn square_of_error(&self, [lower, upper]: [f64; 2]) -> f64 {
+        let Rule { points, weights } = Rule::gauss(self.continuous.points.len()).within(lower, upper);
+        let terms = points
+            .iter()
+            .zip(weights)
+            .map(|(&point, weight)| weight * (self.smooth(point) - self.at(point)).powi(2));
+        self.interval.length() * terms.sum::<f64>()
+    }
+
+    /// Where, between two points, the smooth value times `sign` is largest.
     pub fn peak(&self, sign: f64, [mut lower, mut upper]: [f64; 2]) -> f64 {
         let mut best = upper;
         for _ in 0..ROUNDS {

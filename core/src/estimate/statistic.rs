@@ -108,7 +108,10 @@ impl Weighting {
         parts
             .iter()
             .for_each(|&(index, part)| self.slabs[index].weight = Weight::Course(part, length.recip()));
-        self.value = self.shares().sum::<f64>().sqrt();
+        // A linear estimate cannot see the mean square of the course's error, which the history shows.
+        let unseen =
+            parts.iter().map(|&(index, part)| self.slabs[index].course.square_of_error(part) / length);
+        self.value = self.shares().chain(unseen).sum::<f64>().sqrt();
         let factor = if self.value > 0.0 { (length * self.value).recip() } else { 0.0 };
         for &(index, part @ [lower, upper]) in parts {
             let slab = &mut self.slabs[index];
@@ -149,10 +152,10 @@ impl Weighting {
         };
         let all: Vec<Candidate> = parts.iter().map(of_part).collect();
         let heights: Vec<f64> = all.iter().map(|candidate| candidate.height).collect();
-        let is_peak = |index: usize| {
-            (index == 0 || heights[index] >= heights[index - 1])
-                && heights.get(index + 1).is_none_or(|&next| heights[index] > next)
-        };
+        // A peak on the border belongs to the slab that ends there, whose value is the better one.
+        let rises = |index: usize| heights[index + 1] - heights[index] > 1e-12 * heights[index].abs();
+        let is_peak =
+            |index: usize| (index == 0 || rises(index - 1)) && (index + 1 == heights.len() || !rises(index));
         all.into_iter().enumerate().filter(|&(index, _)| is_peak(index)).map(|(_, peak)| peak).collect()
     }
 }
@@ -218,6 +221,13 @@ mod tests {
             let found = of(statistic, window, |time| (2.0 * time).sin());
             assert!((found.value - expected).abs() < 3e-6, "{statistic:?}: {}", found.value);
         }
+    }
+
+    #[test]
+    fn a_peak_on_a_border_is_the_end_of_a_slab() {
+        let slabs = of(Statistic::Max, [0.0, 4.0], |time| 7.0 - (time - 0.3).abs()).slabs;
+        assert_eq!(slabs[2].rule(&Rule::point(0.5)).unwrap().points, [1.0]);
+        assert!(slabs[3].rule(&Rule::point(0.5)).is_none());
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Made-up problems and arguments with which to build a plugin outside any case.
 
-use slabflow_plugin_api::{Arguments, Field, Formula, Parameter, Setup, Value, ValueKind};
+use slabflow_plugin_api::{Arguments, Error, Field, Formula, Parameter, Setup, Value, ValueKind};
 
 use crate::expression::compile;
 
@@ -25,15 +25,36 @@ impl Trial {
         Ok(trials)
     }
 
-    pub(super) fn arguments(&self, parameters: &[Parameter]) -> Result<Arguments, String> {
+    /// Builds with made-up arguments. Optional keys may need or exclude each other, so one that a refusal names is added or dropped.
+    pub(super) fn build<T>(
+        &self,
+        parameters: &[Parameter],
+        build: impl Fn(&Arguments) -> Result<T, Error>,
+    ) -> Result<Result<T, Error>, String> {
+        let mut toggled: Vec<String> = Vec::new();
+        loop {
+            let outcome = build(&self.arguments(parameters, &toggled)?);
+            let is_optional =
+                |name: &str| parameters.iter().any(|own| own.name() == name && own.is_optional());
+            match outcome.as_ref().err().and_then(Error::parameter) {
+                Some(name) if is_optional(name) && !toggled.iter().any(|own| own == name) => {
+                    toggled.push(name.to_owned());
+                }
+                _ => return Ok(outcome),
+            }
+        }
+    }
+
+    fn arguments(&self, parameters: &[Parameter], toggled: &[String]) -> Result<Arguments, String> {
         let mut arguments = Arguments::defaults(parameters);
         for parameter in parameters {
             let name = parameter.name();
+            let is_given = !parameter.is_optional() || self.varied != toggled.iter().any(|own| own == name);
             match arguments.flag(name) {
                 Ok(flag) if self.varied && parameter.kind() == ValueKind::FLAG => {
                     arguments = arguments.with(name, !flag);
                 }
-                _ if parameter.default_value().is_none() && (self.varied || !parameter.is_optional()) => {
+                _ if parameter.default_value().is_none() && is_given => {
                     arguments = arguments.with(name, self.value(parameter)?);
                 }
                 _ => {}

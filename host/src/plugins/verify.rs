@@ -61,8 +61,9 @@ fn check(plugin: &Plugin, field_sets: &[Vec<Field>]) -> Result<Findings> {
     let (mut built, mut refusal) = (false, String::new());
     for fields in field_sets {
         for trial in Trial::all(fields).map_err(Error::new)? {
-            let arguments = trial.arguments(plugin.parameters()).map_err(Error::new)?;
-            let Some(instance) = accepted(plugin.create(&arguments, &trial.setup), &mut refusal)? else {
+            let outcome =
+                trial.build(plugin.parameters(), |arguments| plugin.create(arguments, &trial.setup));
+            let Some(instance) = accepted(outcome.map_err(Error::new)?, &mut refusal)? else {
                 continue;
             };
             built = true;
@@ -115,10 +116,10 @@ impl Findings {
         for continuation in [1.0, 0.5] {
             self.form("the cell form", &physics.cell(continuation)?, setup.slots(), setup)?;
             for kind in plugin.boundary_types() {
-                let (name, arguments) =
-                    (kind.name(), trial.arguments(kind.parameters()).map_err(Error::new)?);
-                let Some(boundary) = accepted(physics.boundary(name, &arguments, continuation), refusal)?
-                else {
+                let name = kind.name();
+                let outcome = trial
+                    .build(kind.parameters(), |arguments| physics.boundary(name, arguments, continuation));
+                let Some(boundary) = accepted(outcome.map_err(Error::new)?, refusal)? else {
                     continue;
                 };
                 self.boundary_types.insert(name.to_owned());

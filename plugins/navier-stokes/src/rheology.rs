@@ -101,15 +101,8 @@ impl Rheology {
         Self { floor: self.floor / continuation, scale, power, ..self }
     }
 
-    /// ν, and its derivative by γ̇².
-    pub fn at(self, square: Dual) -> [Dual; 2] {
-        let (base, exponent) = (square + self.offset, 0.5 * (self.power - 1.0));
-        let varying = (base.ln() * exponent).exp() * self.scale;
-        [varying + self.floor, varying * exponent / base]
-    }
-
-    /// The most times that the stress's slope exceeds the viscosity.
-    pub fn stiffening(self) -> f64 {
-        self.power.max(1.0)
+    /// ν, given γ̇².
+    pub fn at(self, square: Dual) -> Dual {
+        ((square + self.offset).ln() * (0.5 * (self.power - 1.0))).exp() * self.scale + self.floor
     }
 }

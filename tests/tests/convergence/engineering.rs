@@ -37,6 +37,7 @@ fn every_goal_has_twice_the_order() {
     };
     let periodic = "exact={velocity=['sin(3*y) + sin(2*pi*x)*cos(2*y)/pi', '-cos(2*pi*x)*sin(2*y)'], pressure='cos(2*pi*x)*y'}; \
                     boundary.xmin={type='periodic', partner='xmax'}";
+    let along_wall = "exact.velocity=['5*y + sin(2*x)*cos(2*y - 2)/2', '-cos(2*x)*sin(2*y - 2)/2']";
     let round_heat = format!(
         "{periodic}; {}; exact.temperature='sin(2*pi*x)*y + exp(4*y)'; boundary={{xmin={{type='periodic', \
         partner='xmax'}}, default={{type='velocity', temperature='sin(2*pi*x)*y + exp(4*y)'}}}}",
@@ -46,14 +47,14 @@ fn every_goal_has_twice_the_order() {
         ("flow-rate", periodic, "{name='flow-rate', boundary='xmax'}".to_owned()),
         ("heat-flux", &round_heat, "{name='heat-flux', boundary='ymax'}".to_owned()),
         ("a list of walls", periodic, "{name='mean-drag', boundary=['ymax', 'ymin']}".to_owned()),
-        ("normal force", with("density"), on_wall("fx*nx + fy*ny")),
         (
-            "wss",
-            "exact.velocity=['5*y + sin(2*x)*cos(2*y + 0.5)/2', '-cos(2*x)*sin(2*y + 0.5)/2']",
-            on_wall("wss"),
+            "normal force",
+            periodic,
+            "{name='integral', boundary='ymax', integrand='cos(2*pi*x)*(fx*nx + fy*ny)'}".to_owned(),
         ),
+        ("wss", along_wall, on_wall("wss")),
         ("force round an axis", with("axisymmetric"), on_wall("fx + fy")),
-        ("force of a Carreau fluid", with("carreau"), on_wall("fx")),
+        ("force of a Carreau fluid", &format!("{}; {along_wall}", with("carreau")), on_wall("fx")),
         ("speed", with("power-law"), "{name='integral', integrand='speed*y^2'}".to_owned()),
     ] {
         let at_degree =
