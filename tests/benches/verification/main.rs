@@ -18,7 +18,7 @@ use table::Targets;
 
 type Section = (&'static str, fn(&mut Targets));
 
-const SECTIONS: [Section; 17] = [
+const SECTIONS: [Section; 18] = [
     ("vortex", paper::vortex),
     ("paper-vortex", paper::vortex_by_its_method),
     ("paper-cylinder", paper::cylinder_by_its_method),
@@ -33,6 +33,7 @@ const SECTIONS: [Section; 17] = [
     ("ethier-steinman", three_d::ethier_steinman),
     ("dfg-3d-1z", three_d::steady),
     ("dfg-3d-3z", three_d::unsteady),
+    ("sphere", three_d::sphere),
     ("multigrid", multigrid::refinements),
     ("multigrid-cylinder", multigrid::cylinder),
     ("samples", samples::all),

@@ -1,5 +1,6 @@
 //! Flows in three dimensions.
 
+use slabflow::{Case, Options};
 use slabflow_tests::{Meshes, shipped, total_dofs};
 
 use crate::run::{Run, peak_memory};
@@ -43,6 +44,18 @@ pub fn unsteady(targets: &mut Targets) {
     run.truly_meets("3D-3Z", targets);
     targets.within("drag maximum", run.maximum(1, 0.0), 3.2978, 0.032978);
     memory(targets);
+}
+
+/// One flow, as an axisymmetric one and in 3D. Both meshes need `gmsh`.
+pub fn sphere(targets: &mut Targets) {
+    let [half, whole] = ["half", "whole"].map(|name| {
+        let path = format!("{}/benches/verification/sphere/{name}.toml", env!("CARGO_MANIFEST_DIR"));
+        let run = Run::of(Case::load(path, &Options::default()).unwrap(), format!("`{name}`"));
+        run.print();
+        let goal = &run.last().goals[0];
+        (goal.value, goal.uncertainty.unwrap())
+    });
+    targets.within("the drag in 3D", whole.0, half.0, half.1 + whole.1);
 }
 
 fn memory(targets: &mut Targets) {
