@@ -39,6 +39,8 @@ pub struct Problem {
     /// At least one.
     pub goals: Vec<Quantity>,
     pub monitors: Vec<Quantity>,
+    /// One for each constant that the goals are differentiated by.
+    pub variations: Vec<Variation>,
     pub weights: Chosen,
     pub marking: Chosen,
     pub adapt: AdaptSettings,
@@ -153,6 +155,16 @@ impl Problem {
     pub(crate) fn initial_value(&self) -> Option<&Formula> {
         self.initial.as_ref().or(self.exact.as_ref())
     }
+}
+
+/// A problem with one constant a little larger, and the same mesh.
+#[derive(Clone)]
+pub struct Variation {
+    pub constant: String,
+    pub step: f64,
+    pub problem: Problem,
+    /// Whether the form in the cells may have changed.
+    pub is_in_cells: bool,
 }
 
 /// A built plugin with the name to blame if it fails.

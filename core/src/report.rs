@@ -95,6 +95,8 @@ pub struct FirstMesh {
 #[derive(Clone, Default)]
 pub struct LoopReport {
     pub goals: Vec<GoalReport>,
+    /// For each goal, its derivative by each of the problem's varied constants.
+    pub sensitivities: Vec<Vec<f64>>,
     /// The value of each monitor.
     pub monitors: Vec<f64>,
     /// In space.

@@ -1,5 +1,7 @@
 //! The contents of `summary.json`.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use slabflow_core::{LoopReport, Problem, SlabReport};
 
@@ -108,6 +110,9 @@ pub struct GoalSummary {
     pub error: Option<f64>,
     /// `eta / error`.
     pub effectivity: Option<f64>,
+    /// Its derivative by each constant that `[sensitivity]` names. These have no estimate of their own.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub sensitivities: BTreeMap<String, f64>,
 }
 
 /// A monitor's value.
@@ -190,18 +195,27 @@ impl LoopSummary {
     pub(crate) fn new(problem: &Problem, report: &LoopReport) -> Self {
         let sum = |count: fn(&SlabReport) -> u64| report.slabs.iter().map(count).sum();
         let max = |count: fn(&SlabReport) -> u64| report.slabs.iter().map(count).max().unwrap_or(0);
-        let goals = problem.goals.iter().zip(&report.goals).map(|(quantity, goal)| GoalSummary {
-            name: quantity.label.clone(),
-            value: goal.value,
-            eta_time: goal.eta_time,
-            eta_space: goal.eta_space,
-            eta_rest: goal.eta_rest,
-            eta: goal.eta(),
-            corrected: goal.value + goal.eta(),
-            uncertainty: Some(goal.uncertainty),
-            reservation: goal.reservation.map(|cause| cause.to_string()),
-            error: goal.error(),
-            effectivity: goal.error().map(|error| goal.eta() / error).filter(|ratio| ratio.is_finite()),
+        let goals = problem.goals.iter().zip(&report.goals).enumerate().map(|(index, (quantity, goal))| {
+            GoalSummary {
+                name: quantity.label.clone(),
+                value: goal.value,
+                eta_time: goal.eta_time,
+                eta_space: goal.eta_space,
+                eta_rest: goal.eta_rest,
+                eta: goal.eta(),
+                corrected: goal.value + goal.eta(),
+                uncertainty: Some(goal.uncertainty),
+                reservation: goal.reservation.map(|cause| cause.to_string()),
+                error: goal.error(),
+                effectivity: goal.error().map(|error| goal.eta() / error).filter(|ratio| ratio.is_finite()),
+                sensitivities: (problem
+                    .variations
+                    .iter()
+                    .zip(report.sensitivities.get(index).into_iter().flatten()))
+                .filter(|(_, slope)| slope.is_finite())
+                .map(|(variation, &slope)| (variation.constant.clone(), slope))
+                .collect(),
+            }
         });
         let monitors =
             problem.monitors.iter().zip(&report.monitors).map(|(quantity, &value)| MonitorSummary {

@@ -50,6 +50,8 @@ pub struct Measurement {
     pub degree: usize,
     /// Whether all slabs were short enough for the estimate.
     pub resolves_flow: bool,
+    /// The derivative by each varied constant, which has no say in the verdict.
+    pub sensitivities: Vec<f64>,
     /// The tolerance at the time.
     pub tolerance: Option<f64>,
 }
@@ -92,7 +94,9 @@ impl Measurement {
         let shares = shares.chain([Site::default()]).collect();
         let mut largest_elsewhere = 0.0;
         let mut sums = Self { magnitudes: 0.0, sites: shares, resolves_flow, ..Self::of_report(report) };
-        for (slab, SlabEstimate { time, rest, cells, margins }) in slabs {
+        for (slab, SlabEstimate { time, rest, cells, margins, sensitivities }) in slabs {
+            sums.sensitivities.resize(sensitivities.len(), 0.0);
+            sums.sensitivities.iter_mut().zip(sensitivities).for_each(|(sum, share)| *sum += share);
             sums.degree = slab.degrees.space;
             sums.magnitudes += time.abs() + rest.abs();
             sums.singular += margins.singular;

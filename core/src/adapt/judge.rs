@@ -10,7 +10,7 @@ use crate::estimate::Goal;
 use crate::mesh::Corners;
 use crate::operator::Equations;
 use crate::slab::Calm;
-use crate::{GoalReport, Outcome, Problem, Reservation};
+use crate::{GoalReport, LoopReport, Outcome, Problem, Reservation};
 
 /// Slabs may grow until they would jump by this share of the flow, or by a goal's relative tolerance if that is less. They
 /// then still carry any wave of twice that size.
@@ -68,15 +68,16 @@ impl<'a> Judge<'a> {
     }
 
     /// Adds a loop, and enters its uncertainties in its report.
-    pub fn add(&mut self, finished: &FinishedLoop, reports: &mut [GoalReport]) {
+    pub fn add(&mut self, finished: &FinishedLoop, report: &mut LoopReport) {
         let measurements = self.measure(finished);
         for (goal, &Measurement { magnitudes, singular, fronts, quadratic, .. }) in
             measurements.iter().enumerate()
         {
             tracing::info!(goal, magnitudes, singular, fronts, quadratic, "margins");
         }
+        report.sensitivities = measurements.iter().map(|goal| goal.sensitivities.clone()).collect();
         self.evidence.loops.push(measurements);
-        annotate(reports, self.assess(self.evidence.loops.len() - 1));
+        annotate(&mut report.goals, self.assess(self.evidence.loops.len() - 1));
     }
 
     /// The pilot's jumps overrate those at the full degree in time. If the first loop's show the flow to be calmer, they take
@@ -126,6 +127,8 @@ impl<'a> Judge<'a> {
             *known = Measurement { tolerance: known.tolerance, ..anew };
         }
         for (index, report) in restored.reports.iter_mut().enumerate() {
+            report.sensitivities =
+                self.evidence.loops[index].iter().map(|goal| goal.sensitivities.clone()).collect();
             report.degree = self.evidence.loops[index][0].degree;
             let tolerances = self.evidence.loops[index].iter().map(|known| known.tolerance);
             annotate(&mut report.goals, self.assess_with(index, tolerances));

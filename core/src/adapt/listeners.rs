@@ -7,7 +7,7 @@ use super::budget::Room;
 use super::evidence::Jump;
 use super::history;
 use super::results::{LoopResults, SolvedSlab};
-use crate::estimate::{Estimator, Goal, SlabFunctions};
+use crate::estimate::{Estimator, Goal, SlabFunctions, Varied};
 use crate::mesh::Corners;
 use crate::parallel::vector;
 use crate::slab::{SlabProblem, Solution};
@@ -155,6 +155,7 @@ pub struct Estimates<'a> {
     pub goals: &'a [Goal],
     pub corners: &'a Corners,
     pub kinks: &'a [f64],
+    pub varied: &'a [Varied<'a>],
     /// For the mesh in hand.
     pub estimator: Option<Estimator<'a>>,
 }
@@ -173,6 +174,7 @@ impl Listener<Adjoint<'_>, LoopResults> for Estimates<'_> {
             shares: &results.slabs[visit.index].shares,
             adjoints: &output.values,
             kinks: self.kinks,
+            varied: self.varied,
             later: visit.incoming.map(Vec::as_slice),
         };
         let Context { problem, equations, .. } = self.context;

@@ -55,7 +55,7 @@ pub fn slack(problem: &Problem, tolerance: f64, last: &FinishedLoop) -> Vec<Slac
     }
     let mut factors = vec![(LOOSEST / tolerance).clamp(1.0, MOST_SLACK); last.estimates.len()];
     for goal in 0..problem.goals.len() {
-        let sizes = last.estimates.iter().map(|slab| slab[goal].margins.sensitivity);
+        let sizes = last.estimates.iter().map(|slab| slab[goal].margins.adjoint_size);
         let mean = sizes.clone().sum::<f64>() / factors.len() as f64;
         for (factor, size) in factors.iter_mut().zip(sizes) {
             *factor = if mean > size { factor.min(mean / size) } else { 1.0 };

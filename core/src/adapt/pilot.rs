@@ -14,8 +14,13 @@ const NEWTON_TOLERANCE: f64 = 1e-6;
 /// The problem at lower degrees, or else on a coarser mesh. Where neither can be had, a second loop is cheaper than a pilot
 /// of a higher degree, if the case allows one. There is no pilot without a tolerance.
 pub fn problem(original: &Problem) -> Result<Option<Problem>> {
-    let mut pilot =
-        Problem { monitors: Vec::new(), higher_physics: Vec::new(), frames: 0, ..original.clone() };
+    let mut pilot = Problem {
+        monitors: Vec::new(),
+        variations: Vec::new(),
+        higher_physics: Vec::new(),
+        frames: 0,
+        ..original.clone()
+    };
     let degree = original.degree()?;
     if degree > 2 {
         pilot.other_degree = Some((degree - 2).max(2));

@@ -17,7 +17,7 @@ use super::pilot::{self, PilotObserver, PilotStore};
 use super::results::{FinishedLoop, LoopPlan, LoopResults};
 use super::survey::Survey;
 use super::{history, newton_tolerance, slabs};
-use crate::estimate::{Goal, SlabEstimate};
+use crate::estimate::{Goal, SlabEstimate, Varied};
 use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations};
 use crate::slab::{Resolution, Slab, Solution};
@@ -229,11 +229,13 @@ impl<'a> Run<'a> {
         log.restore(&mut sweep, &mut results)?;
         let mut stopwatch = Stopwatch::start(Phase::Adjoint, results.report.seconds);
         let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, phase: Phase::Adjoint };
+        let varied = &Varied::all_of(problem, goals)?;
         let mut estimator = Estimates {
             context,
             goals,
             corners: &self.judge.corners,
             kinks: &self.survey.kinks,
+            varied,
             estimator: None,
         };
         let mut frames = FrameTaker { problem, store: &self.journal.store, adaptive_loop };
@@ -253,7 +255,7 @@ impl<'a> Run<'a> {
         let longest = slabs.iter().map(|solved| solved.longest).collect();
         let mut finished =
             FinishedLoop { jumps, ..FinishedLoop::new(plan, longest, estimates, steady, &report) };
-        self.judge.add(&finished, &mut report.goals);
+        self.judge.add(&finished, &mut report);
         self.judge.learn_calm(&mut finished);
         // A result that is not finite is neither reported nor kept.
         self.check_finite(&report.goals, adaptive_loop + 1)?;

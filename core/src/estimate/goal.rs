@@ -113,6 +113,15 @@ impl Goal {
         })
     }
 
+    /// The goal of a slightly different problem, with what this one has learnt of the solution.
+    pub(super) fn varied(&self, problem: &Problem, quantity: &Quantity) -> Result<Self> {
+        Ok(Self {
+            integrals: self.integrals.clone(),
+            weighting: self.weighting.clone(),
+            ..Self::new(problem, quantity)?
+        })
+    }
+
     /// A problem's goals, and then its monitors.
     pub fn all_of(problem: &Problem) -> Result<Vec<Self>> {
         let quantities = problem.goals.iter().chain(&problem.monitors);

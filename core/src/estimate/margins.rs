@@ -21,7 +21,7 @@ pub struct Margins {
     /// adjoint error, which fall as their modes do.
     pub decay: f64,
     /// The root mean square of the adjoint, by which an error on this slab bears on the goal; zero if that is not known.
-    pub sensitivity: f64,
+    pub adjoint_size: f64,
     /// The sum for each cause.
     pub singular: f64,
     pub fronts: f64,
@@ -56,7 +56,7 @@ impl Margins {
     /// Finds the singular cells, given the adjoint's mean over the slab.
     pub fn add_singular(&mut self, cells: &Cells, space: &Space, adjoint: &[f64]) {
         let adjoint_decay = decay(space, adjoint);
-        self.sensitivity = space.unconstrained_norms(adjoint)[0] / (space.total as f64).sqrt();
+        self.adjoint_size = space.unconstrained_norms(adjoint)[0] / (space.total as f64).sqrt();
         self.site_penalties = vec![0.0; cells.corners.count() + 1];
         let factor = unseen_share(cells.degree);
         let slow = SLOW_DECAY * cells.degree as f64;

@@ -8,6 +8,7 @@ use super::indicators::{AdjointTerm, Residuals, Weighed};
 use super::margins::{Cells, Margins};
 use super::penalty::Walls;
 use super::quadratic::{Detail, Perturbed};
+use super::sensitivity::{Changes, Varied};
 use super::smoothness::decay;
 use super::weights::{Bases, Neighbour, Split, WeightSpaces};
 use crate::mesh::Corners;
@@ -24,6 +25,8 @@ pub struct SlabEstimate {
     /// The shares of all ranks' cells, which sum to the slab's η_space.
     pub cells: Vec<f64>,
     pub margins: Margins,
+    /// The slab's share of the derivative by each constant.
+    pub sensitivities: Vec<f64>,
 }
 
 /// All that a slab's estimate is made from.
@@ -37,6 +40,7 @@ pub struct SlabFunctions<'a> {
     pub later: Option<&'a [Trace]>,
     /// The times at which data have kinks that a slab need not end on.
     pub kinks: &'a [f64],
+    pub varied: &'a [Varied<'a>],
 }
 
 /// Estimates on the slabs of one mesh.
@@ -103,6 +107,8 @@ impl<'a> Estimator<'a> {
         let perturbed =
             Perturbed::new(&self.primal, equations, &scheme, &solution.values, before, &self.detail);
 
+        let changes = Changes::new(problem, functions.varied, spaces.wide(), equations, &residuals)?;
+
         let mut results = (Vec::new(), Vec::new());
         for (index, (goal, values)) in goals.iter().zip(adjoints).enumerate() {
             let later = later.map(|later| &later[index]);
@@ -145,7 +151,8 @@ impl<'a> Estimator<'a> {
                 &primal_decay,
                 later.is_none(),
             )?);
-            results.0.push(SlabEstimate { time, rest, cells, margins });
+            let sensitivities = changes.derivatives(index, goal, &adjoint, later.is_none())?;
+            results.0.push(SlabEstimate { time, rest, cells, margins, sensitivities });
             results.1.push(adjoint.coarse);
         }
         Ok(results)

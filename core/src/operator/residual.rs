@@ -111,6 +111,26 @@ impl Discretization {
         Ok(terms)
     }
 
+    /// All that the plugins add to a residual, with the fluxes in the cells or without.
+    pub(crate) fn plugin_terms(
+        &self,
+        equations: &Equations,
+        scheme: &TimeScheme,
+        state: &[f64],
+        in_cells: bool,
+    ) -> Result<Vec<f64>> {
+        let mut terms = self.source(equations, scheme)?;
+        self.subtract_fluxes(
+            equations,
+            scheme,
+            state,
+            &|region| in_cells || region.boundary.is_some(),
+            &mut terms,
+        )?;
+        FeedbackTerms::new(self, equations, scheme)?.add_to(&self.space, -1.0, state, &mut terms);
+        Ok(terms)
+    }
+
     fn subtract_fluxes(
         &self,
         equations: &Equations,

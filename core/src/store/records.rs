@@ -125,9 +125,10 @@ pub struct Margins1<'a> {
     pub singular_cells: Cow<'a, [u32]>,
     pub site_penalties: Cow<'a, [f64]>,
     pub decay: f64,
-    pub sensitivity: f64,
+    pub adjoint_size: f64,
     /// For singularities, fronts and quadratic terms.
     pub sums: [f64; 3],
+    pub sensitivities: Cow<'a, [f64]>,
 }
 
 /// A slab's start and length, and the jump's height and the solution's size there.
@@ -151,6 +152,7 @@ pub struct Measurement1 {
     pub degree: u8,
     pub resolves_flow: bool,
     pub tolerance: Option<f64>,
+    pub sensitivities: Vec<f64>,
 }
 
 /// A snapshot, all in the primal space.

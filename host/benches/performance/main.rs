@@ -32,12 +32,13 @@ fn cube(dim: usize, cells: usize) -> String {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 12] = [
+    let parts: [(&str, fn()); 13] = [
         ("kernels", kernels::all),
         ("peers", peers::all),
         ("peers-3d", peers::unsteady_3d),
         ("cylinder", runs::cylinder),
         ("cylinder-3d", runs::cylinder_3d),
+        ("derivatives", runs::derivatives),
         ("patch", runs::patch),
         ("parallel", runs::parallel),
         ("scaling", runs::scaling),

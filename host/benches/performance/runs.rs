@@ -34,6 +34,39 @@ pub fn cylinder_3d() {
     println!("{one:.1} s on one thread, {two:.1} s on two: {:.2} times as fast", one / two);
 }
 
+/// Derivatives by five constants: their cost, and two of them against differences of runs.
+pub fn derivatives() {
+    let constants = "constants={H=0.41,nu=1e-3,U=1,rho=1,f=0,s=20} physics={viscosity='nu',density='rho',force=['f',0]} \
+                     goal={name='mean-drag',boundary='cylinder',scale='s'} monitor=[]";
+    for (name, case, inflow, tolerance) in [
+        ("DFG 2D-1", include_str!("../../cases/dfg-2d-1.toml"), "1.2", 1e-6),
+        ("DFG 2D-3", DFG, "6*sin(pi*t/8)", 1e-3),
+    ] {
+        let settings = format!(
+            "{constants} boundary.inlet.value=['U*{inflow}*y*(H-y)/H^2',0] adapt.tolerance={tolerance:e}"
+        );
+        let with = |more: &str| run(case, &format!("{settings} {more}"), 1, 1);
+        let [plain, derived] = ["", "sensitivity.constants=['nu','U','rho','f','s']"].map(with);
+        println!(
+            "{name}: {:.1} s, and {:.2} times that with five constants",
+            plain.seconds,
+            derived.seconds / plain.seconds
+        );
+        for (constant, value) in [("nu", 1e-3), ("U", 1.0)] {
+            let [below, above] = [0.97, 1.03].map(|factor| {
+                let measured = with(&format!("constants.{constant}={:e}", factor * value));
+                measured.last().goals[0].value + measured.last().goals[0].eta
+            });
+            let (found, difference) =
+                (derived.last().goals[0].sensitivities[constant], (above - below) / (0.06 * value));
+            println!(
+                "  by {constant}: {found:.5e}, which is {:.1e} off the difference {difference:.5e}",
+                (found / difference - 1.0).abs()
+            );
+        }
+    }
+}
+
 /// The seconds until both have ended.
 fn twice_at_once(run: impl Fn() -> Measured + Sync) -> f64 {
     let twins = std::thread::scope(|scope| {

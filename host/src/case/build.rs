@@ -15,7 +15,10 @@ use super::document::Document;
 use super::fault::{Fault, Result};
 use super::picking::{create, instantiate, names, pick, registry};
 use super::values::{self, Reader, Section};
-use super::{Options, axis, constants, functions, geometry, inlets, quantities, tables, tolerance, warnings};
+use super::{
+    Options, axis, constants, functions, geometry, inlets, quantities, sensitivity, tables, tolerance,
+    warnings,
+};
 use crate::expression::{Builder, Scope};
 use crate::plugins::Registry;
 use crate::suggest;
@@ -68,6 +71,8 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     }
     let constants = constants::evaluate(&case.root.child("constants")?, fields, functions.scope)?;
     let reader = Reader { constants: &constants, ..reader };
+
+    let varied = sensitivity::choose(&case.root, &constants, &mut case.warnings)?;
 
     // The cheap tables come first, so that a slip in them is reported before a large mesh is read.
     let time =
@@ -152,6 +157,15 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
 
     case.warnings.extend(warnings::of_tables(&case.data, time.map_or(0.0, |time| time.end)));
 
+    let mut options = options.clone();
+    options.mesher.earlier = draft.made();
+    let vary = |chosen: sensitivity::Chosen| {
+        chosen.vary(document, |other| Ok(build(other, folder, &options)?.problem))
+    };
+    let mut variations: Vec<_> = varied.into_iter().map(vary).collect::<Result<_>>()?;
+    let coarse = Arc::new(mesh.coarse);
+    variations.iter_mut().for_each(|variation| variation.problem.mesh = coarse.clone());
+
     let problem = Problem {
         refine,
         time,
@@ -179,7 +193,8 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         adapt,
         solver,
         frames,
-        mesh: Arc::new(mesh.coarse),
+        mesh: coarse,
+        variations,
         ranks: Default::default(),
     };
     let definition =

@@ -13,8 +13,18 @@ use super::document::Document;
 use super::fault::{Fault, Result, join};
 use super::values::show;
 
-const TABLES: [&str; 9] =
-    ["tables", "mesh", "time", "element", "physics", "boundary", "initial", "exact", "weights"];
+const TABLES: [&str; 10] = [
+    "tables",
+    "sensitivity",
+    "mesh",
+    "time",
+    "element",
+    "physics",
+    "boundary",
+    "initial",
+    "exact",
+    "weights",
+];
 const QUANTITIES: [&str; 2] = ["goal", "monitor"];
 const FILE: &str = "mesh.file";
 /// No key of a case: it tells if a generator has changed between versions.

@@ -15,6 +15,7 @@ use crate::error::Text;
 /// The most bytes in a dotted key.
 pub(super) const MAX_KEY_LENGTH: usize = 400;
 
+#[derive(Clone)]
 pub(crate) struct Document {
     pub values: Table,
     file: Arc<Text>,

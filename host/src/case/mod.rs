@@ -17,6 +17,7 @@ mod picking;
 mod quantities;
 pub(crate) mod reference;
 pub(crate) mod schema;
+mod sensitivity;
 mod tables;
 mod tolerance;
 mod values;

@@ -42,6 +42,11 @@ pub(crate) fn of_cases(registry: &Registry) -> Value {
             "exact": state,
             "goal": one_or_more(plugins(Kind::GOAL, &tables::quantity(true))),
             "monitor": one_or_more(plugins(Kind::GOAL, &tables::quantity(false))),
+            "sensitivity": {
+                "type": "object",
+                "properties": { "constants": { "type": "array", "items": { "type": "string" } } },
+                "additionalProperties": false,
+            },
             "weights": plugins(Kind::WEIGHTS, &[]),
             "marking": plugins(Kind::MARKING, &[]),
             "adapt": table(&tables::adapt()),

@@ -20,10 +20,11 @@ const MAX_ITERATIONS: usize = 100_000;
 /// The most goals, and the most monitors.
 pub(super) const MAX_QUANTITIES: usize = 100;
 pub(super) const MAX_CONSTANTS: usize = 1000;
+pub(super) const MAX_SENSITIVITIES: usize = 100;
 pub(super) const MAX_TABLES: usize = 100;
 
 /// The top-level keys, in the order in which they are written.
-pub(super) const TOP_LEVEL: [&str; 17] = [
+pub(super) const TOP_LEVEL: [&str; 18] = [
     "plugins",
     "constants",
     "tables",
@@ -36,6 +37,7 @@ pub(super) const TOP_LEVEL: [&str; 17] = [
     "exact",
     "goal",
     "monitor",
+    "sensitivity",
     "weights",
     "marking",
     "adapt",

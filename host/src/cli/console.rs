@@ -110,6 +110,11 @@ pub(super) fn answer(problem: &Problem, summary: &Summary) -> String {
         }
         text += &format!("\n  estimated error {:.2e}, corrected value {}", goal.eta, digits(goal.corrected));
         text.extend(goal.error.map(|error| format!(", error against the reference {error:.2e}")));
+        text.extend(
+            goal.sensitivities
+                .iter()
+                .map(|(constant, slope)| format!("\n  derivative by {constant}: {slope:.4e}")),
+        );
         text += "\n";
     }
     for monitor in &pass.monitors {

@@ -110,6 +110,7 @@ fn problem(mesh: CoarseMesh, is_wall: &[bool], registry: &Registry) -> slabflow_
             reference: None,
         }],
         monitors: Vec::new(),
+        variations: Vec::new(),
         weights: stock(Kind::WEIGHTS, "enriched")?,
         marking: stock(Kind::MARKING, "equilibrate")?,
         adapt: AdaptSettings { max_dofs: Some(MOST_UNKNOWNS), ..AdaptSettings::default() },

@@ -11,6 +11,7 @@ mod large_meshes;
 mod mesh_change;
 mod ranks;
 mod renumbering;
+mod sensitivity;
 mod solvers;
 mod tangent;
 mod trust;

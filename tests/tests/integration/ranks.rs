@@ -128,6 +128,19 @@ fn ranks_agree_on_open_boundaries_an_axis_heat_rheology_and_statistics() {
 }
 
 #[test]
+fn ranks_agree_on_derivatives() {
+    let settings = "constants={nu=0.05, U=1}; sensitivity.constants=['nu', 'U']; physics.viscosity=nu; adapt.max_loops=1; \
+                    boundary.xmin={type='velocity', flow_rate='U*t^2'}; boundary.xmax={type='pressure', value=0, resistance='U'}";
+    let problem = problem(CHANNEL, &format!("{EXACT}; {settings}"));
+    let alone = &run(&problem).1[0].sensitivities[0];
+    for (_, loops) in on_ranks(3, &problem, run) {
+        (0..2).for_each(|index| {
+            assert_close(loops[0].sensitivities[0][index], alone[index], 1e-5, "a derivative")
+        });
+    }
+}
+
+#[test]
 fn every_method_works_on_several_ranks() {
     let bump = "goal={name='integral', integrand='vx*exp(x + 2*y)'}";
     for method in [

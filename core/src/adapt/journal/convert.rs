@@ -80,14 +80,15 @@ pub fn estimates_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<E
 }
 
 pub fn margins_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Margins1<'a>> {
-    let record = |SlabEstimate { margins, .. }: &'a SlabEstimate| Margins1 {
+    let record = |SlabEstimate { margins, sensitivities, .. }: &'a SlabEstimate| Margins1 {
         cells: to_record(Layout::Cells(mesh), &margins.cells),
         time: margins.time,
         singular_cells: margins.singular_cells[..].into(),
         site_penalties: margins.site_penalties[..].into(),
         decay: margins.decay,
-        sensitivity: margins.sensitivity,
+        adjoint_size: margins.adjoint_size,
         sums: [margins.singular, margins.fronts, margins.quadratic],
+        sensitivities: sensitivities[..].into(),
     };
     estimates.iter().map(record).collect()
 }
@@ -106,15 +107,21 @@ pub fn estimates(
     let mut margins = margins.into_iter();
     let mut estimates = Vec::new();
     for Estimate1 { time, rest, cells } in records {
-        let margins = match margins.next() {
+        let mut record = margins.next();
+        let sensitivities = record
+            .as_mut()
+            .map(|record| std::mem::take(&mut record.sensitivities).into_owned())
+            .unwrap_or_default();
+        let margins = match record {
             Some(Margins1 {
                 cells,
                 time,
                 singular_cells,
                 site_penalties,
                 decay,
-                sensitivity,
+                adjoint_size,
                 sums: [singular, fronts, quadratic],
+                ..
             }) => {
                 let singular_cells = Some(singular_cells.into_owned())
                     .filter(|list| list.iter().all(|&cell| (cell as usize) < count))?;
@@ -124,7 +131,7 @@ pub fn estimates(
                     singular_cells,
                     site_penalties: site_penalties.into_owned(),
                     decay: Some(decay).filter(|decay| decay.is_finite())?,
-                    sensitivity: Some(sensitivity).filter(|size| size.is_finite())?,
+                    adjoint_size: Some(adjoint_size).filter(|size| size.is_finite())?,
                     singular,
                     fronts,
                     quadratic,
@@ -133,7 +140,7 @@ pub fn estimates(
             None => Margins::none(count),
         };
         (time + rest).is_finite().then_some(())?;
-        estimates.push(SlabEstimate { time, rest, cells: of_cells(cells)?, margins });
+        estimates.push(SlabEstimate { time, rest, cells: of_cells(cells)?, margins, sensitivities });
     }
     (estimates.len() == problem.goals.len()).then_some(estimates)
 }

@@ -55,12 +55,13 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
         degree: goal.degree as u8,
         resolves_flow: goal.resolves_flow,
         tolerance: goal.tolerance,
+        sensitivities: goal.sensitivities.clone(),
     };
     goals.iter().map(record).collect()
 }
 
 fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Measurement>> {
-    let measurement = |Measurement1 { sums, sites, degree, resolves_flow, tolerance }| {
+    let measurement = |Measurement1 { sums, sites, degree, resolves_flow, tolerance, sensitivities }| {
         let [value, eta, parts, magnitudes, singular, fronts, quadratic] = sums;
         let share = |([magnitudes, penalty, singular, level], position): ([f64; 4], _)| Site {
             place: Place { position, dim: problem.mesh.dim() },
@@ -82,6 +83,7 @@ fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Mea
             degree: degree.into(),
             resolves_flow,
             tolerance,
+            sensitivities,
         }
     };
     (records.len() == problem.goals.len()).then(|| records.into_iter().map(measurement).collect())

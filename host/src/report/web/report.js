@@ -34,6 +34,7 @@ function answers() {
         ["corrected value", number(goal.corrected, digits + 1)],
         ["error against the reference", exponential(goal.error)],
         ["effectivity", fixed(goal.effectivity, 3)],
+        ...Object.entries(goal.sensitivities ?? {}).map(([constant, slope]) => [`derivative by ${constant}`, number(slope, 5)]),
       ]));
   };
   const monitor = ({ name, value, error }) =>
