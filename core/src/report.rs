@@ -53,14 +53,32 @@ impl Observer for Vec<LoopReport> {
 
 /// Where a run stands.
 #[derive(Clone, Copy, Debug)]
-pub struct Progress {
+pub struct Progress<'a> {
     /// Counted from zero.
     pub adaptive_loop: usize,
     /// Whether this is the pilot, which comes before the first loop.
     pub is_pilot: bool,
     pub phase: Phase,
     pub slabs_done: usize,
+    /// It grows in a primal sweep that halves its slabs.
     pub slabs: usize,
+    /// The simulated time that the sweep has reached. It falls in an adjoint sweep, and is zero in a steady problem.
+    pub time: f64,
+    /// `None` in a steady problem.
+    pub final_time: Option<f64>,
+    /// The loop's history so far, which is whole in an adjoint sweep. The pilot has no monitors.
+    pub history: &'a [Sample],
+}
+
+impl Progress<'_> {
+    /// The share of the simulated time that the sweep has behind it.
+    pub fn share_done(&self) -> f64 {
+        match (self.final_time, self.phase) {
+            (None, _) => 0.0,
+            (Some(end), Phase::Primal) => self.time / end,
+            (Some(end), Phase::Adjoint) => 1.0 - self.time / end,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

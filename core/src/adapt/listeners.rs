@@ -10,7 +10,7 @@ use super::results::{LoopResults, SolvedSlab};
 use crate::estimate::{Estimator, Goal, SlabFunctions, Varied};
 use crate::mesh::Corners;
 use crate::parallel::vector;
-use crate::slab::{SlabProblem, Solution};
+use crate::slab::{Direction, Slab, SlabProblem, Solution};
 use crate::space::{Space, TimeBasis};
 use crate::store::Shared;
 use crate::sweep::{Adjoint, Context, Effort, Listener, Pass, Passed, Previous, Primal};
@@ -20,17 +20,30 @@ use crate::{Frame, Observer, Phase, Problem, Progress, Result, Seconds, SlabRepo
 pub struct ProgressReporter<'a> {
     pub observer: &'a mut dyn Observer,
     pub adaptive_loop: usize,
-    pub phase: Phase,
+    pub problem: &'a Problem,
 }
 
 impl<P: Pass> Listener<P, LoopResults> for ProgressReporter<'_> {
-    fn slab_begins(&mut self, slabs_done: usize, slabs: usize) -> Result<()> {
+    fn slab_begins(
+        &mut self,
+        slab: &Slab,
+        slabs_done: usize,
+        slabs: usize,
+        results: &LoopResults,
+    ) -> Result<()> {
+        let (phase, time) = match P::DIRECTION {
+            Direction::Forward => (Phase::Primal, slab.interval.start),
+            Direction::Backward => (Phase::Adjoint, slab.interval.end),
+        };
         self.observer.progress(Progress {
             adaptive_loop: self.adaptive_loop,
             is_pilot: false,
-            phase: self.phase,
+            phase,
             slabs_done,
             slabs,
+            time,
+            final_time: self.problem.time.map(|time| time.end),
+            history: &results.report.history,
         })
     }
 }

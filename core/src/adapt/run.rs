@@ -190,7 +190,7 @@ impl<'a> Run<'a> {
         let mut log = PrimalLog::new(&self.journal, &plan);
         log.restore(&mut sweep, &mut results)?;
         let mut stopwatch = Stopwatch::start(Phase::Primal, results.report.seconds);
-        let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, phase: Phase::Primal };
+        let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, problem };
         let mut tally = Tally { context, goals: &self.goals };
         let mut keeper = Keeper { room: admission.room, ranks: problem.ranks.size() };
         let last = sweep.run(
@@ -228,7 +228,7 @@ impl<'a> Run<'a> {
         let mut log = AdjointLog::new(&self.journal);
         log.restore(&mut sweep, &mut results)?;
         let mut stopwatch = Stopwatch::start(Phase::Adjoint, results.report.seconds);
-        let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, phase: Phase::Adjoint };
+        let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, problem };
         let varied = &Varied::all_of(problem, goals)?;
         let mut estimator = Estimates {
             context,

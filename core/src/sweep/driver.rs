@@ -88,7 +88,7 @@ pub trait Listener<P: Pass, R> {
     fn mesh_begins(&mut self) {}
     fn mesh_is_ready(&mut self, _results: &mut R) {}
 
-    fn slab_begins(&mut self, _done: usize, _slabs: usize) -> Result<()> {
+    fn slab_begins(&mut self, _slab: &Slab, _done: usize, _slabs: usize, _results: &R) -> Result<()> {
         Ok(())
     }
 
@@ -152,10 +152,10 @@ impl<P: Pass> Sweep<P> {
         results: &mut R,
     ) -> Result<()> {
         let slabs = self.done + self.queue.remaining();
-        for listener in listeners.iter_mut() {
-            listener.slab_begins(self.done, slabs)?;
-        }
         let Waiting { slab, failures } = self.queue.pop().expect("a slab is waiting");
+        for listener in listeners.iter_mut() {
+            listener.slab_begins(&slab, self.done, slabs, results)?;
+        }
         if pass.keeps_slabs() {
             solver.policy.slabs_left = self.queue.streak(&slab);
         }
