@@ -4,6 +4,9 @@ use std::io::{self, Write};
 
 use crate::Error;
 
+/// The columns that tables are made for.
+pub(crate) const WIDTH: usize = 80;
+
 /// How a command ended, if it did not fail.
 pub enum Ending {
     /// It did all that was asked.
@@ -42,4 +45,34 @@ pub(crate) fn columns(rows: &[Vec<String>]) -> String {
         cells.collect::<String>().trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
+}
+
+/// A number with this many significant digits.
+pub(crate) fn digits(value: f64, count: usize) -> String {
+    let scientific = format!("{value:.*e}", count - 1);
+    match scientific.split_once('e').and_then(|(_, power)| power.parse::<i32>().ok()) {
+        Some(power @ -3..=6) => format!("{value:.*}", (count as i32 - 1 - power).max(0) as usize),
+        _ => scientific,
+    }
+}
+
+/// A text of at most `most` letters. It loses its middle, since names often differ only at their ends.
+pub(crate) fn shortened(text: &str, most: usize) -> String {
+    let letters: Vec<char> = text.chars().collect();
+    if letters.len() <= most {
+        return text.to_owned();
+    }
+    letters[..most / 2].iter().chain(&['…']).chain(&letters[letters.len() - (most - 1) / 2..]).collect()
+}
+
+/// Indented lines that fit the terminal, unless a single word does not.
+pub(crate) fn wrapped(text: &str, indent: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < WIDTH) {
+            Some(line) => *line += &format!(" {word}"),
+            None => lines.push(format!("{indent}{word}")),
+        }
+    }
+    lines.join("\n") + "\n"
 }

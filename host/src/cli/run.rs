@@ -59,7 +59,7 @@ pub(super) fn run(
 
     // They come again under the answer, but a long run is better stopped at once.
     case.warnings().iter().for_each(|text| terminal::remark(&format!("warning: {text}")));
-    let summary = output::run(&case, &folder, &mut Console::new(show_progress))?;
+    let summary = output::run(&case, &folder, &mut Console::new(case.problem(), !show_progress))?;
     print(&format!(
         "{}\nResults are in {}",
         console::answer(case.problem(), &summary),

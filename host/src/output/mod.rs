@@ -4,6 +4,7 @@ mod assist;
 mod fields;
 mod lagrange;
 mod tables;
+mod unfinished;
 mod vtu;
 
 use std::io::Write;
@@ -14,10 +15,12 @@ use slabflow_core::store::{Store, Topic};
 use slabflow_core::{Frame, LoopReport, Observer, Outcome, Problem, Progress};
 
 use crate::folder::{self, Folder};
+use crate::report::Report;
 use crate::summary::{LoopSummary, Status, Summary};
-use crate::{Case, Error, ErrorKind, checkpoint, ranks, report};
+use crate::{Case, Error, ErrorKind, checkpoint, ranks};
 use assist::Assistants;
 pub(crate) use assist::assist;
+use unfinished::Growth;
 
 impl Case {
     /// Runs the adaptive loop on rayon's current thread pool, and writes the results to a folder
@@ -63,6 +66,8 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
         problem,
         folder,
         display,
+        report: Report::new(folder, case),
+        growth: Growth::default(),
         summary: Summary { warnings: case.warnings().to_vec(), ..Summary::new() },
         frames: None,
         restored: None,
@@ -93,7 +98,7 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
         Err(error) if error.kind() == ErrorKind::Interrupted => (Status::Interrupted, None),
         Err(error) => (Status::Failed, Some(error.to_string())),
     };
-    let written = recorder.write_summary().and_then(|()| report::conclude(folder, &recorder.summary));
+    let written = recorder.write_summary().and_then(|()| recorder.renew_report());
     outcome.and(written).map(|()| recorder.summary)
 }
 
@@ -101,6 +106,8 @@ struct Recorder<'a> {
     problem: &'a Problem,
     folder: &'a Folder,
     display: &'a mut dyn Display,
+    report: Report<'a>,
+    growth: Growth,
     summary: Summary,
     /// Of the last finished loop, unless an earlier process has written them.
     frames: Option<Vec<Frame>>,
@@ -113,6 +120,9 @@ struct Recorder<'a> {
 impl Observer for Recorder<'_> {
     fn progress(&mut self, progress: Progress) -> slabflow_core::Result<()> {
         self.begin().map_err(storage)?;
+        if self.growth.follow(progress) {
+            self.renew_report().map_err(storage)?;
+        }
         self.display.progress(progress);
         if self.display.wants_to_stop() { Err(slabflow_core::Error::Interrupted) } else { Ok(()) }
     }
@@ -121,9 +131,10 @@ impl Observer for Recorder<'_> {
         self.add(&report)?;
         (self.frames, self.restored) = (Some(std::mem::take(&mut report.frames)), None);
         self.has_begun = true;
+        self.growth.loop_done();
         self.write_tables(&report).and_then(|()| self.write_summary()).map_err(storage)?;
         let frames = self.frames.as_deref().unwrap_or_default();
-        report::add_loop(self.folder, self.problem, &self.summary, &report, frames).map_err(storage)
+        self.report.add_loop(&self.summary, &report, frames, &[]).map_err(storage)
     }
 
     fn loop_restored(&mut self, mut report: LoopReport) -> slabflow_core::Result<()> {
@@ -161,8 +172,12 @@ impl Recorder<'_> {
 
     fn write_tables(&self, report: &LoopReport) -> Result<(), Error> {
         self.folder.write(folder::LOOPS, |out| tables::loops(out, &self.summary))?;
-        self.folder.write(folder::HISTORY, |out| tables::history(out, self.problem, report))?;
+        self.folder.write(folder::HISTORY, |out| tables::history(out, self.problem, &report.history))?;
         self.folder.write(folder::SLABS, |out| tables::slabs(out, self.problem, report))
+    }
+
+    fn renew_report(&mut self) -> Result<(), Error> {
+        self.growth.write(self.folder, self.problem, &self.report, &self.summary)
     }
 
     fn write_summary(&self) -> Result<(), Error> {

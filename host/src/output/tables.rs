@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use slabflow_core::{LoopReport, Problem};
+use slabflow_core::{LoopReport, Problem, Sample};
 
 use crate::summary::Summary;
 
@@ -45,8 +45,8 @@ pub(super) fn loops(out: impl Write, summary: &Summary) -> io::Result<()> {
 }
 
 /// One row per sampled time.
-pub(super) fn history(out: impl Write, problem: &Problem, report: &LoopReport) -> io::Result<()> {
-    write(out, &report.history, |_, sample, row| {
+pub(super) fn history(out: impl Write, problem: &Problem, samples: &[Sample]) -> io::Result<()> {
+    write(out, samples, |_, sample, row| {
         row.real("t", sample.time);
         for (quantity, &value) in problem.goals.iter().chain(&problem.monitors).zip(&sample.values) {
             row.real(&quantity.label, value);

@@ -1,7 +1,7 @@
 //! Curves over time, thinned to what a chart can show.
 
 use serde_json::{Value, json};
-use slabflow_core::{LoopReport, Problem, SlabReport};
+use slabflow_core::{LoopReport, Problem, Sample, SlabReport};
 
 /// The most points in one curve, and in all curves of one sort in a loop.
 const POINTS: usize = 800;
@@ -9,12 +9,7 @@ const ALL_POINTS: usize = 6000;
 
 /// The histories and the slabs of one loop.
 pub(super) fn of_loop(problem: &Problem, report: &LoopReport) -> Value {
-    let (goals, quantities) = (problem.goals.len(), problem.goals.len() + problem.monitors.len());
-    let history = |index: usize| {
-        let points =
-            report.history.iter().filter_map(|sample| Some([sample.time, (*sample.values.get(index)?)?]));
-        thin(&points.collect::<Vec<_>>(), POINTS.min(ALL_POINTS / quantities))
-    };
+    let goals = problem.goals.len();
     let steps = |value: &dyn Fn(&SlabReport) -> f64| {
         let points: Vec<_> = report.slabs.iter().map(|slab| [slab.end, value(slab)]).collect();
         thin(&points, POINTS.min(ALL_POINTS / (6 + 2 * goals)))
@@ -23,7 +18,7 @@ pub(super) fn of_loop(problem: &Problem, report: &LoopReport) -> Value {
         (0..goals).map(|goal| steps(&|slab| of(slab).get(goal).map_or(0.0, |eta| eta.abs()))).collect()
     };
     json!({
-        "histories": (0..quantities).map(history).collect::<Vec<_>>(),
+        "histories": histories(problem, &report.history),
         "tau": steps(&|slab| slab.end - slab.start),
         "h_min": steps(&|slab| slab.h_min),
         "dofs": steps(&|slab| slab.dofs as f64),
@@ -35,6 +30,16 @@ pub(super) fn of_loop(problem: &Problem, report: &LoopReport) -> Value {
     })
 }
 
+/// The history of each goal, then of each monitor.
+pub(super) fn histories(problem: &Problem, samples: &[Sample]) -> Vec<Vec<[f64; 2]>> {
+    let quantities = problem.goals.len() + problem.monitors.len();
+    let history = |index: usize| {
+        let points = samples.iter().filter_map(|sample| Some([sample.time, (*sample.values.get(index)?)?]));
+        thin(&points.collect::<Vec<_>>(), POINTS.min(ALL_POINTS / quantities))
+    };
+    (0..quantities).map(history).collect()
+}
+
 /// About `most` points of a curve, with its ends and the extremes of every stretch, to seven digits.
 pub(crate) fn thin(points: &[[f64; 2]], most: usize) -> Vec<[f64; 2]> {
     let mut kept = points.to_vec();
@@ -44,7 +49,7 @@ pub(crate) fn thin(points: &[[f64; 2]], most: usize) -> Vec<[f64; 2]> {
             let greatest = stretch.iter().max_by(|a, b| a[1].total_cmp(&b[1]));
             [least.copied(), greatest.copied()]
         };
-        kept = points.chunks(points.len().div_ceil(most / 2)).flat_map(extremes).flatten().collect();
+        kept = points.chunks(points.len().div_ceil((most / 2).max(1))).flat_map(extremes).flatten().collect();
         kept.extend([points[0], points[points.len() - 1]]);
         kept.sort_by(|a, b| a[0].total_cmp(&b[0]));
         kept.dedup();

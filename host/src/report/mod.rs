@@ -4,18 +4,21 @@
 pub(crate) mod curves;
 mod film;
 pub(crate) mod page;
+mod probes;
+mod problem;
 mod raster;
 mod section;
 
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use serde_json::{Value, json};
-use slabflow_core::{Frame, LoopReport, Problem};
+use serde_json::json;
+use slabflow_core::{Frame, LoopReport, Phase, Problem, Sample};
 
 use crate::folder::{Folder, REPORT};
-use crate::{Error, Summary};
+use crate::{Case, Error, Summary};
 use page::Part;
+pub(crate) use probes::Profile;
 
 const SCRIPTS: [&str; 2] = [include_str!("web/film.js"), include_str!("web/report.js")];
 /// The most bytes for the last loop's pictures, and for the earlier loops' pictures and curves.
@@ -23,39 +26,83 @@ const FILM_BYTES: usize = 2_500_000;
 const EARLIER_FILM_BYTES: usize = 1_200_000;
 const EARLIER_CURVE_BYTES: usize = 500_000;
 
-/// Adds the summary's last loop to the page.
-pub(crate) fn add_loop(
-    folder: &Folder,
-    problem: &Problem,
-    summary: &Summary,
-    report: &LoopReport,
-    frames: &[Frame],
-) -> Result<(), Error> {
-    let (start, number) = (Instant::now(), summary.loops.len());
-    let mut earlier = page::read(&folder.path().join(REPORT));
-    earlier.retain(|part| part.adaptive_loop < number);
-    let mut parts = vec![Part::new("case", 0, &facts(problem, report))];
-    parts.extend(fitting(&mut earlier, "curves", EARLIER_CURVE_BYTES));
-    parts.extend(fitting(&mut earlier, "frame", EARLIER_FILM_BYTES));
-    parts.push(Part::new("curves", number, &curves::of_loop(problem, report)));
-    // At most a picture per slab, which keeps their cost a small share of the solves.
-    let pictures = film::shoot(problem, frames, report.slabs.len().max(2), FILM_BYTES);
-    parts.extend(pictures.iter().map(|picture| Part::new("frame", number, picture)));
-    write(folder, summary, parts)?;
-    tracing::debug!("wrote {REPORT} in {:.4} s", start.elapsed().as_secs_f64());
-    Ok(())
+/// The page of one run.
+pub(crate) struct Report<'a> {
+    folder: &'a Folder,
+    problem: &'a Problem,
+    description: Part,
 }
 
-/// Shows how the run ended.
-pub(crate) fn conclude(folder: &Folder, summary: &Summary) -> Result<(), Error> {
-    let mut parts = page::read(&folder.path().join(REPORT));
-    parts.retain(|part| part.kind != "summary" && part.adaptive_loop <= summary.loops.len());
-    write(folder, summary, parts)
+/// A loop that is under way, or in which the run has ended.
+pub(crate) struct Unfinished {
+    pub is_pilot: bool,
+    pub phase: Phase,
+    /// The simulated time that its sweep has reached.
+    pub time: f64,
+    pub history: Vec<Sample>,
 }
 
-fn write(folder: &Folder, summary: &Summary, mut parts: Vec<Part>) -> Result<(), Error> {
-    parts.push(Part::new("summary", 0, &json!(summary)));
-    folder.write(REPORT, |out| page::write(out, folder.path(), &parts, &SCRIPTS))
+impl<'a> Report<'a> {
+    pub fn new(folder: &'a Folder, case: &'a Case) -> Self {
+        Self {
+            folder,
+            problem: case.problem(),
+            description: Part::new("problem", 0, &problem::describe(case)),
+        }
+    }
+
+    /// Adds the summary's last loop to the page.
+    pub fn add_loop(
+        &self,
+        summary: &Summary,
+        report: &LoopReport,
+        frames: &[Frame],
+        profiles: &[Profile],
+    ) -> Result<(), Error> {
+        let (start, number) = (Instant::now(), summary.loops.len());
+        let mut earlier = self.parts_until(number - 1);
+        let mut parts = fitting(&mut earlier, "curves", EARLIER_CURVE_BYTES);
+        parts.extend(fitting(&mut earlier, "frame", EARLIER_FILM_BYTES));
+        parts.push(Part::new("curves", number, &curves::of_loop(self.problem, report)));
+        parts.push(Part::new("probes", number, &probes::charts(profiles)));
+        // At most a picture per slab, which keeps their cost a small share of the solves.
+        let pictures = film::shoot(self.problem, frames, report.slabs.len().max(2), FILM_BYTES);
+        parts.extend(pictures.iter().map(|picture| Part::new("frame", number, picture)));
+        self.write(summary, parts)?;
+        tracing::debug!("wrote {REPORT} in {:.4} s", start.elapsed().as_secs_f64());
+        Ok(())
+    }
+
+    /// Shows where the run stands, or how it has ended.
+    pub fn renew(&self, summary: &Summary, unfinished: Option<&Unfinished>) -> Result<(), Error> {
+        let mut parts = self.parts_until(summary.loops.len());
+        if let Some(Unfinished { is_pilot, phase, time, history }) = unfinished {
+            let data = json!({
+                "is_pilot": is_pilot,
+                "is_adjoint": *phase == Phase::Adjoint,
+                "time": time,
+                "histories": curves::histories(self.problem, history),
+            });
+            parts.push(Part::new("unfinished", 0, &data));
+        }
+        self.write(summary, parts)
+    }
+
+    /// What the page holds of the loops up to this one.
+    fn parts_until(&self, number: usize) -> Vec<Part> {
+        let mut parts = page::read(&self.folder.path().join(REPORT));
+        parts.retain(|part| (1..=number).contains(&part.adaptive_loop));
+        parts
+    }
+
+    fn write(&self, summary: &Summary, mut parts: Vec<Part>) -> Result<(), Error> {
+        parts.extend([
+            self.description.clone(),
+            Part::new("case", 0, &problem::facts(self.problem, summary)),
+            Part::new("summary", 0, &json!(summary)),
+        ]);
+        self.folder.write(REPORT, |out| page::write(out, self.folder.path(), &parts, &SCRIPTS))
+    }
 }
 
 /// Takes the parts of one kind that fit a budget: every loop's first, the latest loop ahead, then every
@@ -76,27 +123,6 @@ fn fitting(parts: &mut Vec<Part>, kind: &str, mut bytes: usize) -> Vec<Part> {
         });
     }
     kept
-}
-
-/// What the page needs beside the summary.
-fn facts(problem: &Problem, last: &LoopReport) -> Value {
-    let method = problem.time.map_or("steady".to_owned(), |time| format!("dG({})", time.degree));
-    let degree = match (problem.degree(), last.degree) {
-        (Ok(first), last) if last > first => format!(" of degree {first} to {last}"),
-        (Ok(first), _) => format!(" of degree {first}"),
-        (Err(_), _) => String::new(),
-    };
-    json!({
-        "method": [
-            format!("{}D {}", problem.mesh.dim(), problem.physics.name),
-            method,
-            format!("{}{degree}", problem.element.name),
-            format!("{} weights", problem.weights.name),
-            format!("{} marking", problem.marking.name),
-        ],
-        "steady": problem.time.is_none(),
-        "tolerances": problem.goals.iter().zip(&last.goals).map(|(goal, found)| goal.allowed(found.value)).collect::<Vec<_>>(),
-    })
 }
 
 #[cfg(test)]

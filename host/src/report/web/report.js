@@ -129,9 +129,9 @@ fill(main, {}, [
     answers(),
     section("Convergence", "η estimates the exact value minus the computed one. The ± adds margins for what η may miss, and for how far it was off on a coarser mesh. It is no proven bound.",
       last.goals.map(convergence)),
-    !facts.steady && curves.length > 0 && unsteady(),
+    !(facts.end === null) && curves.length > 0 && unsteady(),
     section("Solver", null, solver()),
-    section("Mesh and flow", "Drag to move. Double-click, or turn the wheel with Ctrl held, to zoom.", player(parts("frame"), facts.steady)),
+    section("Mesh and flow", "Drag to move. Double-click, or turn the wheel with Ctrl held, to zoom.", player(parts("frame"), (facts.end === null))),
     section("Loops", null, last.goals.map(({ name }, index) => loopTable(name, loops, index))),
   ],
 ]);
