@@ -1,13 +1,21 @@
-//! Embeds the shipped cases and the files that they name, so that `slabflow new` works outside the checkout.
+//! Embeds the shipped cases and the files that they name, so that `slabflow new` works outside the checkout, and finds
+//! the files of the scaffolds.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
     let variable = |name| env::var_os(name).map(PathBuf::from).ok_or_else(|| io::Error::other(name));
-    let link = variable("CARGO_MANIFEST_DIR")?.join("cases");
-    // Where git cannot make symbolic links, it writes the target into a plain file.
-    let folder = if link.is_file() { link.with_file_name(fs::read_to_string(&link)?.trim()) } else { link };
+    let package = variable("CARGO_MANIFEST_DIR")?;
+    for entry in fs::read_dir(package.join("scaffold"))? {
+        let entry = entry?;
+        println!(
+            "cargo::rustc-env=SCAFFOLD_{}={}",
+            entry.file_name().display(),
+            follow(entry.path()).display()
+        );
+    }
+    let folder = follow(package.join("cases"));
     println!("cargo::rerun-if-changed={}", folder.display());
 
     let mut paths = fs::read_dir(&folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
@@ -24,6 +32,14 @@ fn main() -> io::Result<()> {
         entries += &format!("Shipped {{ name: {name:?}, text: include_str!({case:?}), files: &[{files}] }},");
     }
     fs::write(variable("OUT_DIR")?.join("cases.rs"), format!("&[{entries}]"))
+}
+
+/// Where git cannot make symbolic links, it writes the target into a plain file.
+fn follow(link: PathBuf) -> PathBuf {
+    match fs::read_to_string(&link) {
+        Ok(target) if target.starts_with("../") => link.with_file_name(target.trim()),
+        _ => link,
+    }
 }
 
 /// The files whose names stand in quotes in a case, under whatever key, or in a file that it needs.

@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use slabflow::{Case, Options};
 use trials::{CAVITY, finish, start, summary};
 
-const DFG: &str = include_str!("../cases/dfg-2d-3.toml");
+const DFG: &str = include_str!("../../cases/dfg-2d-3.toml");
 
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();

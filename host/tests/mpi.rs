@@ -39,6 +39,35 @@ fn a_build_without_mpi_says_so_once() {
 }
 
 #[cfg(feature = "mpi")]
+#[path = "../src/ranks/world.rs"]
+mod world;
+
+/// A probe sees only those messages for which no receive is posted.
+#[cfg(feature = "mpi")]
+#[test]
+fn receives_are_posted_before_the_work_that_they_overlap() {
+    use mpi::traits::{Communicator, Source};
+    use slabflow_core::Transport;
+
+    // A process that has started MPI leaves variables that mislead every later `mpirun` from it.
+    if std::env::var_os("OMPI_COMM_WORLD_RANK").is_none() {
+        let mut command = Command::new("mpirun");
+        command.args(["--timeout", "200", "-n", "1"]).arg(std::env::current_exe().unwrap());
+        let output = command.arg("receives_are_posted").output().unwrap();
+        return assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
+    }
+    let universe = mpi::initialize().unwrap();
+    for len in [0, 10, 1 << 20] {
+        let message: Vec<u8> = (0..len).map(|index| index as u8).collect();
+        let (mut reply, mut is_waiting) = (vec![0; len], None);
+        world::World.swap(&[(0, &message)], &mut [&mut reply], &mut || {
+            is_waiting = Some((0..100).any(|_| universe.world().any_process().immediate_probe().is_some()));
+        });
+        assert!(is_waiting == Some(false) && reply == message);
+    }
+}
+
+#[cfg(feature = "mpi")]
 mod launched {
     use slabflow::Summary;
 

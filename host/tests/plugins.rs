@@ -63,3 +63,22 @@ fn a_scaffold_is_named_after_its_folder_and_overwrites_nothing() {
     sandbox.check("plugins --scaffold gaol other", 2, &["gaol", "goal"]);
     assert!(!sandbox.path("other").exists());
 }
+
+/// abi_stable compares the versions of the packages that types come from: the interface's, and its own.
+#[test]
+fn a_scaffold_has_the_versions_of_the_interface_and_not_the_programs() {
+    let sandbox = Sandbox::new("");
+    sandbox.check("plugins --scaffold goal new", 0, &[]);
+    let [written, interface, workspace] = [
+        &fs::read_to_string(sandbox.path("new/slabflow-plugin-api/Cargo.toml")).unwrap(),
+        include_str!("../../plugin-api/Cargo.toml"),
+        include_str!("../../Cargo.toml"),
+    ]
+    .map(|text| text.parse::<toml::Table>().unwrap());
+    assert_eq!(written["package"]["version"], interface["package"]["version"]);
+    assert!(written["package"]["version"].as_str().unwrap().starts_with("0.1."));
+    for name in interface["dependencies"].as_table().unwrap().keys() {
+        assert_eq!(written["dependencies"][name], workspace["workspace"]["dependencies"][name]);
+    }
+    assert!(written["dependencies"]["abi_stable"]["version"].as_str().unwrap().starts_with("=0.11."));
+}

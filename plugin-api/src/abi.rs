@@ -18,6 +18,14 @@ use crate::{
     Physics, Plugin, Recipe, Reconstruction, Result, Setup, Source, Weights,
 };
 
+/// The version of the interface, which is not that of the program.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+const _: () = assert!(
+    matches!(VERSION.as_bytes(), [b'0', b'.', b'1', b'.', ..]),
+    "existing plugins and hosts accept only versions 0.1.x of the interface"
+);
+
 /// The root table of a plugin library.
 #[repr(C)]
 #[derive(StableAbi)]

@@ -159,10 +159,11 @@ impl<'a> Batch<'a> {
         self.channels.as_slice().get(channel as usize).map_or(&[], RSlice::as_slice)
     }
 
-    /// One row of an array.
+    /// One row of an array. It panics if there is none, as for the normal in a cell.
     #[inline]
     pub fn row(&self, channel: Channel, row: usize) -> &'a [f64] {
-        &self.channel(channel)[row * self.points..][..self.points]
+        let found = self.channel(channel).get(row * self.points..(row + 1) * self.points);
+        found.unwrap_or_else(|| panic!("`Channel::{channel:?}` has no row {row} where this form is used"))
     }
 
     /// The outputs of a formula of position, time and state, one row each.

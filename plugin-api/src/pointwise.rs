@@ -1,5 +1,7 @@
 //! Forms written for one point, differentiated by dual numbers.
 
+use std::sync::OnceLock;
+
 pub use num_dual::DualNum;
 
 use crate::{Batch, Channel, Coefficient, Coupling, Error, Flux, Form, Formula, Result, Setup, SlotLayout};
@@ -8,12 +10,25 @@ use crate::{Batch, Channel, Coefficient, Coupling, Error, Flux, Form, Formula, R
 pub type Dual = num_dual::Dual64;
 
 /// One quadrature point of a [`Batch`].
+///
+/// What a form does not have, such as the normal in a cell, reads as NaN, and the form then fails with an error that says why.
 pub struct Point<'a> {
     batch: &'a Batch<'a>,
     index: usize,
     slots: usize,
     state: &'a [Dual],
     formula: &'a [f64],
+    /// The first thing that was asked for in vain.
+    lack: &'a OnceLock<Lack>,
+}
+
+/// Something that a [`Point`] does not have.
+#[derive(Clone, Copy)]
+enum Lack {
+    Slot,
+    Flux,
+    Formula,
+    Channel(Channel),
 }
 
 impl Point<'_> {
@@ -32,19 +47,19 @@ impl Point<'_> {
     /// A component of the solution.
     #[inline]
     pub fn value(&self, component: usize) -> Dual {
-        self.state[SlotLayout::new(self.dim()).value(component)]
+        self.slot(SlotLayout::new(self.dim()).value(component))
     }
 
     /// The derivative of a component of the solution along an axis.
     #[inline]
     pub fn gradient(&self, component: usize, axis: usize) -> Dual {
-        self.state[SlotLayout::new(self.dim()).gradient(component, axis)]
+        self.slot(SlotLayout::new(self.dim()).gradient(component, axis))
     }
 
-    /// In a goal [on a boundary](Pointwise::with_flux), the physics' numerical flux of a component.
+    /// In a goal on a boundary, the physics' numerical flux of a component. The form needs [`Pointwise::with_flux`].
     #[inline]
     pub fn flux(&self, component: usize) -> Dual {
-        self.state[self.slots + component]
+        self.state.get(self.slots + component).copied().unwrap_or_else(|| self.lacks(Lack::Flux).into())
     }
 
     /// A coordinate.
@@ -86,18 +101,66 @@ impl Point<'_> {
     /// An output of the form's [formula](Pointwise::with_formula).
     #[inline]
     pub fn formula(&self, output: usize) -> f64 {
-        self.formula[output * self.batch.points() + self.index]
+        let value = self.formula.get(output * self.batch.points() + self.index);
+        value.copied().unwrap_or_else(|| self.lacks(Lack::Formula))
     }
 
-    /// One of the goal's preliminary integrals.
+    /// In a goal's final-time term or reference, one of its preliminary integrals.
     #[inline]
     pub fn integral(&self, index: usize) -> f64 {
-        self.batch.channel(Channel::Integrals)[index]
+        self.entry(Channel::Integrals, index)
     }
 
     #[inline]
     fn read(&self, channel: Channel, row: usize) -> f64 {
-        self.batch.channel(channel)[row * self.batch.points() + self.index]
+        self.entry(channel, row * self.batch.points() + self.index)
+    }
+
+    #[inline]
+    fn entry(&self, channel: Channel, index: usize) -> f64 {
+        self.batch.channel(channel).get(index).copied().unwrap_or_else(|| self.lacks(Lack::Channel(channel)))
+    }
+
+    #[inline]
+    fn slot(&self, slot: usize) -> Dual {
+        if slot < self.slots { self.state[slot] } else { self.lacks(Lack::Slot).into() }
+    }
+
+    #[cold]
+    fn lacks(&self, lack: Lack) -> f64 {
+        self.lack.get_or_init(|| lack);
+        f64::NAN
+    }
+}
+
+impl From<Lack> for Error {
+    fn from(lack: Lack) -> Self {
+        Self::new(match lack {
+            Lack::Slot => {
+                "`Point::value` or `Point::gradient` is asked for a component or an axis beyond the last"
+            }
+            Lack::Flux => {
+                "`Point::flux` needs a form that is built with `.with_flux()`, and a component of the solution"
+            }
+            Lack::Formula => {
+                "`Point::formula` needs a form that is built with `.with_formula(..)`, and one of its outputs"
+            }
+            Lack::Channel(Channel::State) => "a form `.with_flux()` can only be a goal's term on a boundary",
+            Lack::Channel(Channel::Position | Channel::Size) => {
+                "`Point::position` is asked for an axis beyond the last"
+            }
+            Lack::Channel(Channel::Normal) => "`Point::normal` exists only on a boundary, for each axis",
+            Lack::Channel(Channel::Curvature) => {
+                "`Point::curvature` exists only on a boundary, for each pair of axes"
+            }
+            Lack::Channel(Channel::Data) => {
+                "`Point::data` exists only on a boundary whose condition has `Boundary::with_data`, for each output"
+            }
+            Lack::Channel(Channel::Integrals) => {
+                "`Point::integral` exists only in a goal's final-time term and reference, for each output of \
+                 `Functional::preliminary`"
+            }
+        })
     }
 }
 
@@ -195,7 +258,8 @@ impl<F: Fn(&Point, &mut [Dual]) + Send + Sync + 'static> Pointwise<F> {
             // Like the time, the integrals are the same at all points, so each pass gives them one sign.
             arrays[Channel::Integrals as usize].iter_mut().for_each(|integral| *integral = -*integral);
             Batch::with(dim, Self::PROBES, time, &arrays.each_ref().map(Vec::as_slice), |batch| {
-                self.visit(batch, &formula, true, |point, input, out| {
+                // What the points lack is reported when the form is used.
+                let _ = self.visit(batch, &formula, true, |point, input, out| {
                     for (output, value) in out.iter().enumerate().filter(|_| point % 2 == share) {
                         slopes[(input * self.outputs + output) * Self::PROBES + point] = value.eps;
                     }
@@ -212,8 +276,11 @@ impl<F: Fn(&Point, &mut [Dual]) + Send + Sync + 'static> Pointwise<F> {
         formula: &[f64],
         seeded: bool,
         mut take: impl FnMut(usize, usize, &[Dual]),
-    ) {
-        let values = batch.channel(Channel::State);
+    ) -> Result<()> {
+        let (values, lack) = (batch.channel(Channel::State), &OnceLock::new());
+        if values.len() < self.inputs * batch.points() {
+            return Err(Lack::Channel(Channel::State).into());
+        }
         let mut state = vec![Dual::from(0.0); self.inputs];
         let mut out = vec![Dual::from(0.0); self.outputs];
         for index in 0..batch.points() {
@@ -223,11 +290,15 @@ impl<F: Fn(&Point, &mut [Dual]) + Send + Sync + 'static> Pointwise<F> {
             for input in 0..if seeded { self.inputs } else { 1 } {
                 state[input].eps = 1.0;
                 out.fill(Dual::from(0.0));
-                (self.function)(&Point { batch, index, slots: self.slots, state: &state, formula }, &mut out);
+                (self.function)(
+                    &Point { batch, index, slots: self.slots, state: &state, formula, lack },
+                    &mut out,
+                );
                 state[input].eps = 0.0;
                 take(index, input, &out);
             }
         }
+        lack.get().map_or(Ok(()), |&lack| Err(lack.into()))
     }
 
     fn formula_values(&self, batch: &Batch) -> Result<Vec<f64>> {
@@ -240,8 +311,7 @@ impl<F: Fn(&Point, &mut [Dual]) + Send + Sync + 'static> Flux for Pointwise<F> {
         let points = batch.points();
         self.visit(batch, &self.formula_values(batch)?, false, |point, _, values| {
             values.iter().enumerate().for_each(|(output, value)| out[output * points + point] = value.re);
-        });
-        Ok(())
+        })
     }
 
     fn linearize(&self, batch: &Batch, out: &mut [f64]) -> Result<()> {
@@ -257,7 +327,7 @@ impl<F: Fn(&Point, &mut [Dual]) + Send + Sync + 'static> Flux for Pointwise<F> {
                     Coefficient::Constant(_) => {}
                 }
             }
-        });
+        })?;
         stray.map_or(Ok(()), |(output, input)| {
             Err(Error::new(format!(
                 "the derivative of output {output} by input {input} is not the constant that `sparse()` \

@@ -56,6 +56,13 @@ impl Sample {
         self
     }
 
+    /// Keeps only so many rows of an array, or so many of the integrals, as where a form is used.
+    pub fn with_only(mut self, channel: Channel, rows: usize) -> Self {
+        let row = if channel == Channel::Integrals { 1 } else { self.points };
+        self.arrays[channel as usize].truncate(rows * row);
+        self
+    }
+
     /// The form's outputs, one row each.
     pub fn evaluate(&self, form: &Form) -> Result<Vec<f64>> {
         let mut out = vec![0.0; form.outputs() * self.points];

@@ -8,19 +8,18 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
+use bytemuck::{Pod, cast_slice, cast_slice_mut, pod_collect_to_vec, zeroed_vec};
 
 use crate::{Error, Result};
 
 /// Carries messages between ranks. Those between one pair arrive in the order in which they were sent.
 pub trait Transport: Send + Sync {
-    /// Starts to send each message to its rank, calls `meanwhile`, and returns a message from each source.
-    fn exchange(
-        &self,
-        sends: &[(usize, &[u8])],
-        sources: &[usize],
-        meanwhile: &mut dyn FnMut(),
-    ) -> Vec<Vec<u8>>;
+    /// Sends each message to its rank, and returns a message of any length from each source.
+    fn exchange(&self, sends: &[(usize, &[u8])], sources: &[usize]) -> Vec<Vec<u8>>;
+
+    /// Sends each message to its rank, and fills its reply with the one that comes from there. Both are under way
+    /// before `meanwhile` is called.
+    fn swap(&self, sends: &[(usize, &[u8])], replies: &mut [&mut [u8]], meanwhile: &mut dyn FnMut());
 }
 
 /// One process's place in the group. The default is a group of one.
@@ -73,29 +72,30 @@ impl Ranks {
         &self,
         sends: &[(usize, impl AsRef<[T]>)],
         sources: &[usize],
-        meanwhile: &mut dyn FnMut(),
     ) -> Vec<Vec<T>> {
+        let Some(link) = &self.0 else { return Vec::new() };
+        let received = link.transport.exchange(&link.counted(sends), sources);
+        received.into_iter().map(|bytes| pod_collect_to_vec(&bytes)).collect()
+    }
+
+    /// [`Transport::swap`] for numbers, where each reply is as long as its message.
+    pub(crate) fn swap<T: Pod>(&self, sends: &[(usize, Vec<T>)], meanwhile: &mut dyn FnMut()) -> Vec<Vec<T>> {
         let Some(link) = &self.0 else {
             meanwhile();
             return Vec::new();
         };
-        let sends: Vec<(usize, &[u8])> =
-            sends.iter().map(|(to, values)| (*to, cast_slice(values.as_ref()))).collect();
-        link.counts[0].fetch_add(sends.len() as u64, Ordering::Relaxed);
-        link.counts[1].fetch_add(sends.iter().map(|(_, bytes)| bytes.len() as u64).sum(), Ordering::Relaxed);
-        link.transport
-            .exchange(&sends, sources, meanwhile)
-            .into_iter()
-            .map(|bytes| pod_collect_to_vec(&bytes))
-            .collect()
+        let mut replies: Vec<Vec<T>> = sends.iter().map(|(_, values)| zeroed_vec(values.len())).collect();
+        let mut buffers: Vec<&mut [u8]> = replies.iter_mut().map(|reply| cast_slice_mut(reply)).collect();
+        link.transport.swap(&link.counted(sends), &mut buffers, meanwhile);
+        replies
     }
 
     pub(crate) fn send<T: Pod>(&self, to: usize, values: &[T]) {
-        self.exchange(&[(to, values)], &[], &mut || ());
+        self.exchange(&[(to, values)], &[]);
     }
 
     pub(crate) fn receive<T: Pod>(&self, from: usize) -> Vec<T> {
-        self.exchange::<T>(&[] as &[(usize, &[T])], &[from], &mut || ()).remove(0)
+        self.exchange::<T>(&[] as &[(usize, &[T])], &[from]).remove(0)
     }
 
     /// The first rank's values, on all.
@@ -165,6 +165,17 @@ impl Ranks {
         (0..rank.trailing_zeros().min(size.ilog2() + 1))
             .map(move |bit| rank + (1 << bit))
             .filter(move |&child| child < size)
+    }
+}
+
+impl Link {
+    /// The messages as bytes, which are added to the traffic.
+    fn counted<'a, T: Pod>(&self, sends: &'a [(usize, impl AsRef<[T]>)]) -> Vec<(usize, &'a [u8])> {
+        let sends: Vec<(usize, &[u8])> =
+            sends.iter().map(|(to, values)| (*to, cast_slice(values.as_ref()))).collect();
+        self.counts[0].fetch_add(sends.len() as u64, Ordering::Relaxed);
+        self.counts[1].fetch_add(sends.iter().map(|(_, bytes)| bytes.len() as u64).sum(), Ordering::Relaxed);
+        sends
     }
 }
 

@@ -87,7 +87,7 @@ impl Space {
         };
         let sends: Vec<_> = neighbours.iter().map(|other| (other.rank, pack(&other.dofs))).collect();
         let own = pack(shared);
-        let received = self.ranks().exchange(&sends, &self.neighbour_ranks(), &mut || meanwhile(y));
+        let received = self.ranks().swap(&sends, &mut || meanwhile(y));
 
         // All holders add in the order of the ranks, so that their copies agree to the last bit.
         let mut terms: Vec<(&[u32], Vec<T>)> =
@@ -113,11 +113,8 @@ impl Space {
             |cells: &[u32]| -> Vec<T> { cells.iter().flat_map(|&cell| of_cell(cell as usize)).collect() };
         let sends: Vec<_> =
             self.share.neighbours.iter().map(|other| (other.rank, pack(&other.cells))).collect();
-        self.ranks().exchange(&sends, &self.neighbour_ranks(), &mut || ()).concat()
-    }
-
-    fn neighbour_ranks(&self) -> Vec<usize> {
-        self.share.neighbours.iter().map(|other| other.rank).collect()
+        let sources: Vec<usize> = self.share.neighbours.iter().map(|other| other.rank).collect();
+        self.ranks().exchange(&sends, &sources).concat()
     }
 
     /// The values of all ranks' cells, from those of the own ones.

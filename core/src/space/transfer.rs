@@ -129,7 +129,7 @@ impl<T: Real> Transfer<T> {
         made.into_iter().for_each(|(owner, out)| messages.entry(owner).or_default().extend(out));
         let mut sources: Vec<usize> = arriving.iter().map(|(group, _)| group.owners[from]).collect();
         sources.dedup();
-        let mut received = source.ranks().exchange(&Vec::from_iter(messages), &sources, &mut || ());
+        let mut received = source.ranks().exchange(&Vec::from_iter(messages), &sources);
         for ((group, pairs), out) in
             arriving.into_iter().zip(received.iter_mut().flat_map(|message| message.chunks_mut(len)))
         {

@@ -1,7 +1,7 @@
 //! Starting a new plugin crate.
 //!
 //! The files in `scaffold/` are links to the examples and to the plugin interface, which is not
-//! published and so travels inside this program.
+//! published and so travels inside this program. The build script says where each link leads.
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::Path;
@@ -35,7 +35,7 @@ pub(crate) fn scaffold(kind: &str, dir: &Path) -> Result<String, String> {
     write("src/lib.rs", &renamed(template.source))?;
     write("case.toml", &renamed(template.case))?;
     write(".gitignore", "target/\nresults/\n")?;
-    write("slabflow-plugin-api/Cargo.toml", &API_MANIFEST.replace("{version}", env!("CARGO_PKG_VERSION")))?;
+    write("slabflow-plugin-api/Cargo.toml", &API_MANIFEST.replace("{version}", abi::VERSION))?;
     for (file, text) in API {
         write(&format!("slabflow-plugin-api/src/{file}"), text)?;
     }
@@ -76,8 +76,8 @@ macro_rules! templates {
         [$(Template {
             kind: $kind,
             name: $name,
-            source: include_str!(concat!("../../scaffold/", $kind, ".rs")),
-            case: include_str!(concat!("../../scaffold/", $kind, ".toml")),
+            source: include_str!(env!(concat!("SCAFFOLD_", $kind, ".rs"))),
+            case: include_str!(env!(concat!("SCAFFOLD_", $kind, ".toml"))),
         }),*]
     };
 }
@@ -86,7 +86,7 @@ macro_rules! api_files {
     ($($module:ident)*) => {
         &[$((
             concat!(stringify!($module), ".rs"),
-            include_str!(concat!("../../scaffold/api/", stringify!($module), ".rs")),
+            include_str!(concat!(env!("SCAFFOLD_api"), "/", stringify!($module), ".rs")),
         )),*]
     };
 }
@@ -113,7 +113,7 @@ mod tests {
 
     #[test]
     fn every_file_of_the_interface_is_carried() {
-        let folder = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/scaffold/api")).unwrap();
+        let folder = fs::read_dir(env!("SCAFFOLD_api")).unwrap();
         let mut files: Vec<_> = folder.map(|entry| entry.unwrap().file_name()).collect();
         files.sort();
         assert_eq!(files, API.iter().map(|(file, _)| *file).collect::<Vec<_>>());

@@ -6,7 +6,8 @@ use std::path::Path;
 use slabflow_plugin_api::abi::{self, Instance};
 use slabflow_plugin_api::testing::{self, Sample};
 use slabflow_plugin_api::{
-    Basis, CellInfo, Error, Field, Form, GoalIndicators, Indicators, Kind, Plugin, Result, Setup, SlabInfo,
+    Basis, CellInfo, Channel, Error, Field, Form, GoalIndicators, Indicators, Kind, Plugin, Result, Setup,
+    SlabInfo, SlotLayout,
 };
 
 use super::registry::read_libraries;
@@ -114,7 +115,7 @@ impl Findings {
             ensure(end <= setup.components(), "a source runs past the last component")?;
         }
         for continuation in [1.0, 0.5] {
-            self.form("the cell form", &physics.cell(continuation)?, setup.slots(), setup)?;
+            self.form("the cell form", &physics.cell(continuation)?, setup.slots(), &in_cells(setup, 0))?;
             for kind in plugin.boundary_types() {
                 let name = kind.name();
                 let outcome = trial
@@ -123,11 +124,15 @@ impl Findings {
                     continue;
                 };
                 self.boundary_types.insert(name.to_owned());
+                let data =
+                    SlotLayout::new(setup.dim()).count(boundary.data().map_or(0, |data| data.outputs()));
+                let sample =
+                    on_faces(setup).with_only(Channel::State, setup.slots()).with_only(Channel::Data, data);
                 if let Some(form) = boundary.form() {
-                    self.form(&format!("the form of `{name}`"), form, setup.slots(), setup)?;
+                    self.form(&format!("the form of `{name}`"), form, setup.slots(), &sample)?;
                 }
                 if let Some(flux) = boundary.flux() {
-                    self.form(&format!("the flux of `{name}`"), flux, setup.components(), setup)?;
+                    self.form(&format!("the flux of `{name}`"), flux, setup.components(), &sample)?;
                 }
             }
         }
@@ -136,30 +141,52 @@ impl Findings {
 
     fn goal(&mut self, goal: &Instance, setup: &Setup) -> Result<()> {
         let goal = goal.functional()?;
-        let mut terms: Vec<(&str, &Form)> =
-            goal.boundary_terms().map(|(_, form)| ("a boundary term", form)).collect();
-        terms.extend(goal.cell_term().map(|form| ("the cell term", form)));
-        terms.extend(goal.point_terms().iter().map(|term| ("a point term", &term.form)));
+        let (on_faces, inside) = (on_faces(setup), in_cells(setup, 0));
+        let at_end = in_cells(setup, goal.preliminary_term().map_or(0, Form::outputs));
+        let mut terms: Vec<(&str, &Form, &Sample)> =
+            goal.boundary_terms().map(|(_, form)| ("a boundary term", form, &on_faces)).collect();
+        terms.extend(goal.cell_term().map(|form| ("the cell term", form, &inside)));
+        terms.extend(goal.point_terms().iter().map(|term| ("a point term", &term.form, &inside)));
         ensure(!terms.is_empty() || goal.end_term().is_some(), "the goal has no term")?;
         if goal.preliminary_term().is_some() {
             self.notes
                 .insert("its final-time term holds a frozen weight, so that derivative is not compared");
         } else {
-            terms.extend(goal.end_term().map(|form| ("the final-time term", form)));
+            terms.extend(goal.end_term().map(|form| ("the final-time term", form, &at_end)));
         }
-        for form in [goal.preliminary_term(), goal.end_term(), goal.reference_term()].into_iter().flatten() {
-            Sample::random(setup).evaluate(form)?;
+        for (what, form, sample) in [
+            ("the preliminary integrals", goal.preliminary_term(), &inside),
+            ("the final-time term", goal.end_term(), &at_end),
+            ("the reference", goal.reference_term(), &at_end),
+        ] {
+            form.map(|form| sample.evaluate(form)).transpose().map_err(|error| within(what, error))?;
         }
-        terms.into_iter().try_for_each(|(what, form)| self.form(what, form, 1, setup))
+        terms.into_iter().try_for_each(|(what, form, sample)| self.form(what, form, 1, sample))
     }
 
-    fn form(&mut self, what: &str, form: &Form, outputs: usize, setup: &Setup) -> Result<()> {
+    fn form(&mut self, what: &str, form: &Form, outputs: usize, sample: &Sample) -> Result<()> {
         ensure(form.outputs() == outputs, &format!("{what} has {} outputs, not {outputs}", form.outputs()))?;
-        let gap = Sample::random(setup).check_derivative(form);
-        let gap = gap.map_err(|error| Error::new(format!("{what}: {error}")))?;
+        let gap = sample.check_derivative(form).map_err(|error| within(what, error))?;
         self.gap = Some(self.gap.unwrap_or(0.0).max(gap));
         Ok(())
     }
+}
+
+/// Points with no more than a run gives to a form in the cells, and so many preliminary integrals.
+fn in_cells(setup: &Setup, integrals: usize) -> Sample {
+    let sample = Sample::random(setup).with_only(Channel::State, setup.slots());
+    [Channel::Normal, Channel::Curvature, Channel::Data]
+        .into_iter()
+        .fold(sample.with_only(Channel::Integrals, integrals), |sample, channel| sample.with_only(channel, 0))
+}
+
+/// Points with the most that a run gives to a form on a boundary.
+fn on_faces(setup: &Setup) -> Sample {
+    Sample::random(setup).with_only(Channel::Integrals, 0)
+}
+
+fn within(what: &str, error: Error) -> Error {
+    Error::new(format!("{what}: {error}"))
 }
 
 /// Walks from the enriched adjoint's pair down to the lowest, as multigrid does.
@@ -250,6 +277,47 @@ mod tests {
     }
 
     #[test]
+    fn what_a_term_does_not_have_is_named() {
+        fn term(setup: &Setup, read: fn(&Point) -> Dual) -> Form {
+            Form::pointwise(setup, 1, move |point, out| out[0] = point.value(0) * read(point))
+                .sparse()
+                .build()
+        }
+        fn on_wall(setup: &Setup, read: fn(&Point) -> Dual) -> Result<Functional> {
+            Ok(Functional::new().boundary(0, term(setup, read)))
+        }
+        fn inside(setup: &Setup, read: fn(&Point) -> Dual) -> Result<Functional> {
+            Ok(Functional::new().cells(term(setup, read)))
+        }
+        let check = |build, expected: &str| {
+            let (text, failed) = report(&[Plugin::goal("faulty", "", vec![], build)]);
+            assert!(failed == 1 && text.contains(expected) && !text.contains("panicked"), "{text}");
+        };
+        check(|_, setup| on_wall(setup, |p| p.flux(0)), "a boundary term: `Point::flux` needs");
+        check(|_, setup| on_wall(setup, |p| p.integral(0).into()), "a boundary term: `Point::integral`");
+        check(|_, setup| inside(setup, |p| p.normal(0).into()), "the cell term: `Point::normal`");
+        check(|_, setup| inside(setup, |p| p.curvature(0, 0).into()), "`Point::curvature`");
+        check(|_, setup| inside(setup, |p| p.data(0).into()), "`Point::data`");
+        check(|_, setup| inside(setup, |p| p.formula(0).into()), "with_formula");
+        check(|_, setup| inside(setup, |p| p.position(2).into()), "in 2D, the cell term: `Point::position`");
+        check(|_, setup| inside(setup, |p| p.value(9)), "beyond the last");
+        check(
+            |_, setup| {
+                let form = Form::pointwise(setup, 1, |p, out| out[0] = p.flux(0)).with_flux().build();
+                Ok(Functional::new().cells(form))
+            },
+            "only be a goal's term on a boundary",
+        );
+        check(
+            |_, setup| {
+                let goal = Functional::new().preliminary(term(setup, |p| p.value(0)));
+                Ok(goal.at_end(term(setup, |p| p.integral(1).into())))
+            },
+            "the final-time term: `Point::integral`",
+        );
+    }
+
+    #[test]
     fn faults_are_named() {
         struct Short;
         impl Marking for Short {
@@ -270,7 +338,7 @@ mod tests {
             "output 0 by input 3",
         );
         check(
-            goal(|_, setup| in_cells(setup, |p, out| out[0] = p.value(9))),
+            goal(|_, setup| in_cells(setup, |_, out| out[9] = out[0])),
             "the cell term: the plugin panicked",
         );
         check(goal(|_, _| Ok(Functional::new())), "no term");

@@ -4,6 +4,8 @@
 
 #[cfg(feature = "mpi")]
 mod mpi;
+#[cfg(feature = "mpi")]
+mod world;
 
 use slabflow_core::Ranks;
 

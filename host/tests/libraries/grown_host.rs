@@ -1,5 +1,5 @@
 //! The host's own loader on an interface that `.ci/plugins` has grown by the method `Instance::grown`.
-//! It prints that method's result and a goal's value at v = (3, 4).
+//! It prints its version, that method's result and a goal's value at v = (3, 4).
 
 mod library;
 
@@ -12,6 +12,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let goal = plugin.create(&Arguments::defaults(plugin.parameters()), &flow(2))?;
     let point = Sample::point(&flow(2)).with(Channel::State, &[3.0, 0.0, 0.0, 4.0]);
     let value = point.evaluate(goal.functional()?.cell_term().ok_or("no cell term")?)?[0];
-    println!("grown {}, value {value}", goal.grown());
+    println!("{}: grown {}, value {value}", env!("CARGO_PKG_VERSION"), goal.grown());
     Ok(())
 }

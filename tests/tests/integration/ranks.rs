@@ -16,16 +16,18 @@ const EXACT: &str = "solver.newton_tolerance=1e-11; solver.adjoint_tolerance=1e-
 struct Channels(Vec<Sender<Vec<u8>>>, Mutex<Vec<Receiver<Vec<u8>>>>);
 
 impl Transport for Channels {
-    fn exchange(
-        &self,
-        sends: &[(usize, &[u8])],
-        sources: &[usize],
-        meanwhile: &mut dyn FnMut(),
-    ) -> Vec<Vec<u8>> {
+    fn exchange(&self, sends: &[(usize, &[u8])], sources: &[usize]) -> Vec<Vec<u8>> {
         sends.iter().for_each(|&(to, bytes)| self.0[to].send(bytes.to_vec()).unwrap());
-        meanwhile();
         let inboxes = self.1.lock().unwrap();
         sources.iter().map(|&from| inboxes[from].recv_timeout(Duration::from_secs(300)).unwrap()).collect()
+    }
+
+    fn swap(&self, sends: &[(usize, &[u8])], replies: &mut [&mut [u8]], meanwhile: &mut dyn FnMut()) {
+        self.exchange(sends, &[]);
+        meanwhile();
+        for (&(from, _), reply) in sends.iter().zip(replies) {
+            reply.copy_from_slice(&self.exchange(&[], &[from])[0]);
+        }
     }
 }
 
