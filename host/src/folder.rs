@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fs::{self, File, TryLockError};
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use crate::{Error, checkpoint};
+use crate::{Error, checkpoint, durable};
 
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const LOOPS: &str = "loops.csv";
@@ -37,6 +37,17 @@ pub(crate) fn frame_name(index: usize, ending: &str) -> String {
     format!("{FRAMES}/frame-{index:04}{ending}")
 }
 
+/// Writes a file as [`Folder::write`] does, for one of the ranks that write to the folder at the same time.
+pub(crate) fn write_piece(
+    folder: &Path,
+    rank: usize,
+    name: &str,
+    content: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> Result<(), Error> {
+    let (path, partial) = (folder.join(name), folder.join(format!("{PARTIAL}-{rank}")));
+    durable::replace(&path, &partial, content).map_err(|error| unwritable(&path, error))
+}
+
 impl Folder {
     /// Takes a folder, and makes it if need be. With `overwrite`, earlier results in it are removed.
     pub fn claim(path: &Path, overwrite: bool) -> Result<Self, Error> {
@@ -64,7 +75,9 @@ impl Folder {
     fn lock(path: &Path) -> Result<Self, Error> {
         let unwritable = |error| unwritable(path, error);
         fs::create_dir_all(path).map_err(unwritable)?;
-        let lock = File::options().append(true).create(true).open(path.join(LOCK)).map_err(unwritable)?;
+        // Windows locks only a file that is open to read or to write, and appending is neither.
+        let lock = File::options().read(true).write(true).create(true).truncate(false).open(path.join(LOCK));
+        let lock = lock.map_err(unwritable)?;
         match lock.try_lock() {
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => {
@@ -75,11 +88,7 @@ impl Folder {
             Err(TryLockError::Error(error)) => tracing::warn!("cannot lock {}: {error}", path.display()),
         }
         let folder = Self { path: path.to_owned(), _lock: lock };
-        if folder.holds_foreign_case() {
-            return Err(Error::input(format!("{} was not written by a run", path.join(CASE).display()))
-                .with_help("the results would replace it: choose another folder".to_owned()));
-        }
-        Ok(folder)
+        folder.tidy().map(|()| folder)
     }
 
     /// Takes a new folder `name` in `parent`, or `name-2`, `name-3`, ... if that is taken.
@@ -133,31 +142,38 @@ impl Folder {
         name: &str,
         content: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
     ) -> Result<(), Error> {
-        let (path, partial) = (self.path.join(name), self.path.join(PARTIAL));
-        let attempt = || {
-            fs::create_dir_all(path.parent().unwrap_or(&self.path))?;
-            let mut out = BufWriter::new(File::create(&partial)?);
-            content(&mut out)?;
-            out.flush()?;
-            if name == SUMMARY {
-                out.get_ref().sync_data()?;
-            }
-            fs::rename(&partial, &path)
-        };
-        attempt().map_err(|error| {
-            let _ = fs::remove_file(&partial);
-            unwritable(&path, error)
-        })
+        let path = self.path.join(name);
+        durable::replace(&path, &self.path.join(PARTIAL), content).map_err(|error| unwritable(&path, error))
+    }
+
+    /// Makes the names of the results last, as they must before the checkpoint forgets what they hold.
+    pub(crate) fn sync_names(&self) -> Result<(), Error> {
+        [&self.path.join(FRAMES), &self.path]
+            .into_iter()
+            .try_for_each(|path| durable::sync_names(path).map_err(|error| unwritable(path, error)))
     }
 
     pub(crate) fn write_case(&self, settings: &str) -> Result<(), Error> {
         self.write(CASE, |out| write!(out, "{CASE_HEADER}\n\n{settings}"))
     }
 
-    fn holds_foreign_case(&self) -> bool {
-        let mut start = [0; CASE_HEADER.len()];
-        File::open(self.path.join(CASE))
-            .is_ok_and(|mut file| file.read_exact(&mut start).is_err() || start != CASE_HEADER.as_bytes())
+    /// Removes what a crash has left half written, and refuses a `case.toml` that is the user's own.
+    fn tidy(&self) -> Result<(), Error> {
+        let is_partial = |path: &PathBuf| {
+            path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(PARTIAL.as_bytes()))
+        };
+        let mut useless: Vec<PathBuf> = entries(&self.path).filter(is_partial).collect();
+        let case = self.path.join(CASE);
+        match fs::read(&case) {
+            // A file whose name reached the disk before its content is empty, or holds zeros.
+            Ok(bytes) if bytes.iter().all(|&byte| byte == 0) => useless.push(case),
+            Ok(bytes) if !bytes.starts_with(CASE_HEADER.as_bytes()) => {
+                return Err(Error::input(format!("{} was not written by a run", case.display()))
+                    .with_help("the results would replace it: choose another folder".to_owned()));
+            }
+            _ => {}
+        }
+        useless.iter().try_for_each(|path| fs::remove_file(path).map_err(|error| unwritable(path, error)))
     }
 
     /// The files here that a run writes.
@@ -208,6 +224,12 @@ mod tests {
         );
         drop(first);
         assert!(Folder::claim(dir.path(), false).is_ok());
+    }
+
+    #[test]
+    fn the_lock_is_open_as_windows_needs_it() {
+        let dir = tempfile::tempdir().unwrap();
+        assert!(io::read_to_string(&Folder::claim(dir.path(), false).unwrap()._lock).is_ok());
     }
 
     #[test]

@@ -65,6 +65,7 @@ mod checkpoint;
 #[doc(hidden)]
 pub mod cli;
 mod developed;
+mod durable;
 mod error;
 mod expression;
 mod folder;

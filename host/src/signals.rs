@@ -1,10 +1,12 @@
-//! Ctrl-C and SIGTERM. Every finished slab is saved already, so all that they do is end the run in order.
+//! Ctrl-C, SIGTERM and SIGUSR1. Every finished slab is saved already, so all that they do is end the run in order.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::Error;
 
 static STOP: AtomicBool = AtomicBool::new(false);
+#[cfg(unix)]
+static CTRL_C: AtomicBool = AtomicBool::new(false);
 
 pub(crate) fn asked_to_stop() -> bool {
     STOP.load(Ordering::Relaxed)
@@ -16,23 +18,28 @@ pub(crate) fn watch(aloud: bool) -> Result<(), Error> {
     use std::io::Write;
     use std::time::{Duration, Instant};
 
-    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+    use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 
     /// `timeout` and `mpirun` deliver one request twice.
     const ECHO: Duration = Duration::from_millis(500);
 
-    // With SIGXFSZ caught, a write past the limit on a file's size fails as on a full disk.
+    // `mpirun` follows SIGTERM with SIGKILL, but only passes SIGUSR1 on. With SIGXFSZ caught, a write past the limit on a
+    // file's size fails as on a full disk.
     let mut signals =
-        signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]).map_err(Error::failed)?;
+        signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGUSR1, SIGXFSZ]).map_err(Error::failed)?;
     let watcher = move || {
-        let mut requests = signals.forever().filter(|&signal| signal != SIGXFSZ);
+        let requests = signals.forever().filter(|&signal| signal != SIGXFSZ);
+        let mut requests =
+            requests.inspect(|&signal| _ = CTRL_C.fetch_or(signal == SIGINT, Ordering::SeqCst));
         requests.next();
         let first = Instant::now();
-        STOP.store(true, Ordering::Relaxed);
+        STOP.store(true, Ordering::SeqCst);
         if aloud {
             let _ = writeln!(std::io::stderr(), "Stopping after this slab. A second signal stops at once.");
         }
-        requests.find(|_| first.elapsed() > ECHO);
+        // A job's SIGUSR1 may come by two ways, from the scheduler and from the launcher, and is never urgent.
+        requests.find(|&signal| signal != SIGUSR1 && first.elapsed() > ECHO);
+        pass_on_ctrl_c();
         std::process::exit(130);
     };
     std::thread::Builder::new().spawn(watcher).map(drop).map_err(Error::failed)
@@ -41,4 +48,12 @@ pub(crate) fn watch(aloud: bool) -> Result<(), Error> {
 #[cfg(not(unix))]
 pub(crate) fn watch(_aloud: bool) -> Result<(), Error> {
     Ok(())
+}
+
+/// Ends the process by SIGINT if that has come. A shell leaves its loop only then, and goes on after any exit status.
+pub(crate) fn pass_on_ctrl_c() {
+    #[cfg(unix)]
+    if CTRL_C.load(Ordering::SeqCst) {
+        let _ = signal_hook::low_level::emulate_default_handler(signal_hook::consts::SIGINT);
+    }
 }

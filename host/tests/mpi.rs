@@ -1,8 +1,7 @@
 //! The binary under `mpirun`. The numerical agreement of ranks is tested more widely in `tests/`.
 
 use std::fs;
-use std::path::Path;
-use std::process::{Command, Output};
+use std::process::Command;
 
 const BINARY: &str = env!("CARGO_BIN_EXE_slabflow");
 
@@ -20,24 +19,41 @@ const CAVITY: &str = r#"
     output.frames = 2
 "#;
 
-fn in_folder(folder: &Path, command: &mut Command, line: &str) -> Output {
-    fs::write(folder.join("case.toml"), CAVITY).unwrap();
-    command.args(["run", "case.toml"]).args(line.split_whitespace()).current_dir(folder).output().unwrap()
-}
-
-#[cfg(not(feature = "mpi"))]
+/// The variables are set by hand, so no other rank is there: a build with MPI finds itself alone.
 #[test]
-fn a_build_without_mpi_says_so_once() {
+fn a_launchers_process_is_no_run_of_its_own_unless_the_user_says_so() {
     let folder = tempfile::tempdir().unwrap();
-    let [first, second] = ["0", "1"].map(|rank| {
-        let launched = [("OMPI_COMM_WORLD_RANK", rank), ("OMPI_COMM_WORLD_SIZE", "2")];
-        in_folder(folder.path(), Command::new(BINARY).envs(launched), "")
-    });
-    assert_eq!(first.status.code(), Some(2));
-    assert!(String::from_utf8_lossy(&first.stderr).contains("built without MPI"));
-    assert!(second.stderr.is_empty() && !folder.path().join("results").exists());
+    fs::write(folder.path().join("case.toml"), CAVITY).unwrap();
+    fs::write(folder.path().join("study.toml"), "case = 'case.toml'\nvary.adapt.max_loops = [1]").unwrap();
+    let check = |variables: &str, line: &str, status: i32, expected: &str| {
+        let mut command = Command::new(BINARY);
+        command.envs(variables.split(' ').filter_map(|pair| pair.split_once('=')));
+        let output = command.args(line.split(' ')).current_dir(folder.path()).output().unwrap();
+        let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        assert!(
+            output.status.code() == Some(status) && text.contains(expected),
+            "{variables} {line}: {text}"
+        );
+    };
+    let (run, refusal) = (
+        "run case.toml --set adapt.max_loops=1",
+        if cfg!(feature = "mpi") { "MPI sees 1" } else { "without MPI" },
+    );
+    for launched in ["PMI_RANK=3 PMI_SIZE=8", "SLURM_PROCID=0 SLURM_STEP_NUM_TASKS=8"] {
+        check(launched, run, 2, refusal);
+        check(launched, "study study.toml", 2, "SLABFLOW_MPI=no");
+        assert!(!folder.path().join("results").exists());
+        check(launched, "check case.toml", 0, "The case is valid");
+        check(&format!("{launched} SLABFLOW_MPI=no"), run, 0, "Results are in");
+        check(&format!("{launched} SLABFLOW_MPI=no"), "study study.toml", 0, "Results are in");
+        fs::remove_dir_all(folder.path().join("results")).unwrap();
+    }
+    check("SLABFLOW_MPI=maybe", run, 2, "`yes`, `no` or `auto`");
 }
 
+#[cfg(all(feature = "mpi", target_os = "linux", target_env = "gnu"))]
+#[path = "restart/unreliable.rs"]
+mod unreliable;
 #[cfg(feature = "mpi")]
 #[path = "../src/ranks/world.rs"]
 mod world;
@@ -69,17 +85,42 @@ fn receives_are_posted_before_the_work_that_they_overlap() {
 
 #[cfg(feature = "mpi")]
 mod launched {
-    use slabflow::Summary;
+    use std::path::Path;
+    use std::process::{Child, Stdio};
+    use std::time::Duration;
+
+    use rustix::process::{Pid, Signal, kill_process};
+    use slabflow::{Status, Summary};
 
     use super::*;
 
-    /// A hang ends as a wrong status.
     fn mpirun(folder: &Path, ranks: usize, line: &str, status: i32) -> String {
+        finish(start(folder, &vec![""; ranks], line), status)
+    }
+
+    /// Each rank first runs its own shell commands. A hang ends as a wrong status.
+    fn start(folder: &Path, ranks: &[&str], line: &str) -> Child {
+        fs::write(folder.join("case.toml"), CAVITY).unwrap();
         let mut command = Command::new("mpirun");
-        let output =
-            in_folder(folder, command.args(["--timeout", "200", "-n", &ranks.to_string(), BINARY]), line);
+        command.args(["--timeout", "200"]);
+        for (rank, before) in ranks.iter().enumerate() {
+            command.args((rank > 0).then_some(":")).args([
+                "-n",
+                "1",
+                "sh",
+                "-c",
+                &format!("{before}\nexec \"$@\""),
+            ]);
+            command.args(["sh", BINARY, "run", "case.toml"]).args(line.split_whitespace());
+        }
+        command.current_dir(folder).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+    }
+
+    #[track_caller]
+    fn finish(mpirun: Child, status: i32) -> String {
+        let output = mpirun.wait_with_output().unwrap();
         let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-        assert_eq!(output.status.code(), Some(status), "{line}: {text}");
+        assert_eq!(output.status.code(), Some(status), "{text}");
         text
     }
 
@@ -98,11 +139,12 @@ mod launched {
         check_same(folder.path(), ["two", "one"]);
     }
 
+    fn summary(results: &Path) -> Summary {
+        serde_json::from_slice(&fs::read(results.join("summary.json")).unwrap()).unwrap()
+    }
+
     fn check_same(folder: &Path, names: [&str; 2]) {
-        let [found, alone] = names.map(|name| {
-            let text = fs::read(folder.join(name).join("summary.json")).unwrap();
-            serde_json::from_slice::<Summary>(&text).unwrap().loops
-        });
+        let [found, alone] = names.map(|name| summary(&folder.join(name)).loops);
         assert_eq!(found.len(), alone.len());
         for (found, alone) in found.iter().zip(&alone) {
             let counts = [found, alone].map(|pass| (pass.primal_iterations + pass.dual_iterations) as f64);
@@ -148,6 +190,105 @@ mod launched {
         mpirun(folder.path(), 2, "--out parts --resume", 0);
         check_same(folder.path(), ["parts", "whole"]);
         assert!(!folder.path().join("parts/fields/frame-0001-2.vtu").exists());
+    }
+
+    #[test]
+    fn ranks_with_different_input_are_refused() {
+        let folder = tempfile::tempdir().unwrap();
+        let other = folder.path().join("other");
+        fs::create_dir(&other).unwrap();
+        let mesh = include_str!("meshes/fixtures/plate-2.2.msh");
+        let write = |place: &Path, mesh: &str, last: u8| {
+            fs::write(place.join("case.toml"), CAVITY).unwrap();
+            fs::write(place.join("plate.msh"), mesh).unwrap();
+            fs::write(place.join("drive.csv"), format!("0,0\n1,{last}\n")).unwrap();
+        };
+        let files = "--set mesh={file='plate.msh'} --set boundary={default={type='no-slip'}} --set adapt.max_loops=1 \
+                     --set tables.drive.file=drive.csv --set physics.force=['y*drive(t)',0]";
+        let check = |before: &str, line: &str, expected: &str| {
+            let text = finish(start(folder.path(), &["", "", before], line), 2);
+            assert!(
+                text.matches("on rank 2: the ranks have different").count() == 1 && text.contains(expected),
+                "{text}"
+            );
+            assert!(!folder.path().join("results").exists());
+        };
+        check(
+            "export SLABFLOW__PHYSICS__VISCOSITY=0.1",
+            "",
+            "`physics.viscosity` is 0.1 here, and 0.05 on rank 0",
+        );
+        check("export SLABFLOW__ADAPT__TOLERANCE=1e-3", "", "`adapt.tolerance` is 0.001 here, and left out");
+        check("set -- \"$@\" --resume", "", "`--resume` is given here");
+        write(folder.path(), mesh, 1);
+        write(&other, mesh, 2);
+        check("cd other", files, "`tables.drive.file` is 2 rows");
+        write(&other, include_str!("meshes/fixtures/plate-4.1.msh"), 1);
+        check("cd other", files, "`mesh.file` is a file of");
+
+        // The same files may lie in another place.
+        write(&other, mesh, 1);
+        finish(start(folder.path(), &["", "cd other"], &format!("{files} --set output.frames=0")), 0);
+    }
+
+    #[test]
+    fn a_signal_to_mpirun_costs_at_most_the_slab_in_hand() {
+        let folder = tempfile::tempdir().unwrap();
+        let line = "--set time.slabs=60 --set adapt.max_loops=1 --threads 1 --resume --out";
+        mpirun(folder.path(), 2, &format!("{line} whole"), 0);
+        for (name, signal) in [("usr1", Signal::USR1), ("term", Signal::TERM)] {
+            let (line, results) = (format!("{line} {name}"), folder.path().join(name));
+            let mut child = start(folder.path(), &["", ""], &line);
+            while !results.join("summary.json").exists() && child.try_wait().unwrap().is_none() {
+                std::thread::sleep(Duration::from_millis(5));
+            }
+            kill_process(Pid::from_child(&child), signal).unwrap();
+            if signal == Signal::USR1 {
+                assert!(finish(child, 130).contains("--resume"));
+                assert_eq!(summary(&results).status, Status::Interrupted);
+            } else {
+                child.wait_with_output().unwrap();
+            }
+            mpirun(folder.path(), 2, &line, 0);
+            assert_eq!(
+                summary(&results).loops[0].goals,
+                summary(&folder.path().join("whole")).loops[0].goals
+            );
+        }
+    }
+
+    #[test]
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    fn every_ranks_piece_is_on_the_disk_before_it_counts() {
+        let folder = tempfile::tempdir().unwrap();
+        let preload = format!("export LD_PRELOAD='{}'", unreliable::build(folder.path()).display());
+        let line = "--set adapt.max_loops=1 --out out --resume";
+        let text = finish(start(folder.path(), &["", &format!("{preload} LOSE=close:VTKFile")], line), 1);
+        assert!(text.contains("frame-0000-1.vtu") && text.contains("the disk is full"), "{text}");
+        assert!(!folder.path().join("out/fields/frame-0000-1.vtu").exists());
+
+        finish(start(folder.path(), &[format!("{preload} CALLS=calls").as_str(); 2], line), 0);
+        let results =
+            ["out/fields/frame-0000-0.vtu", "out/fields/frame-0001-1.vtu", "out/fields/frame-0001.pvtu"];
+        unreliable::assert_durable(&folder.path().join("calls"), &results);
+    }
+
+    #[test]
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    fn a_rank_keeps_to_the_threads_that_mpi_grants_and_has_its_own_address_space() {
+        let folder = tempfile::tempdir().unwrap();
+        let library = unreliable::build(folder.path());
+        let before = format!("export LD_PRELOAD='{}' NO_THREADS=1; ulimit -v 1953125", library.display());
+        let text = finish(
+            start(
+                folder.path(),
+                &[before.as_str(); 2],
+                "--threads 2 -v --set mesh.cells=[400,400] --set element.degree=5",
+            ),
+            3,
+        );
+        assert!(text.contains("does not allow threads") && text.contains("threads=1"), "{text}");
+        assert!(text.contains("`adapt.memory` is 1.8 GB"), "{text}");
     }
 
     #[test]

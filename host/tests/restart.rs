@@ -6,13 +6,18 @@ mod common;
 mod store;
 #[path = "restart/trials.rs"]
 mod trials;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[path = "restart/unreliable.rs"]
+mod unreliable;
 
 use std::fs;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use common::{CHANNEL, Sandbox};
+use rustix::process::{Pid, Signal, kill_process_group};
 use slabflow::Status;
 use trials::{CAVITY, assert_same, finish, start, summary};
 
@@ -47,7 +52,7 @@ fn a_run_that_is_killed_again_and_again_ends_as_if_it_were_not() {
 #[test]
 fn a_signal_ends_a_run_in_order_and_a_live_run_keeps_its_folder() {
     let sandbox = Sandbox::new(CAVITY);
-    for signal in ["INT", "TERM"] {
+    for signal in ["INT", "TERM", "USR1"] {
         let line = format!(
             "run flow.toml --out {signal} --set time.slabs=20000 --set adapt.max_loops=1 --threads 1"
         );
@@ -59,7 +64,10 @@ fn a_signal_ends_a_run_in_order_and_a_live_run_keeps_its_folder() {
         }
         sandbox.check(&format!("run flow.toml --out {signal} --resume"), 2, &["another run is writing"]);
         Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap();
-        assert!(finish(child, 130).contains("--resume"));
+        let output = child.wait_with_output().unwrap();
+        assert!(String::from_utf8_lossy(&output.stderr).contains("--resume"));
+        let expected = if signal == "INT" { (None, Some(2)) } else { (Some(130), None) };
+        assert_eq!((output.status.code(), output.status.signal()), expected);
         assert_eq!(summary(&sandbox.path(signal)).status, Status::Interrupted);
         assert!(size() >= 200_000);
     }
@@ -79,6 +87,70 @@ fn a_full_disk_is_named_and_the_run_goes_on_once_there_is_room() {
     assert_eq!(summary(&sandbox.path("full")).status, Status::Failed);
     sandbox.check(line, 3, &[]);
     assert_same(&sandbox.path("full"), &sandbox.path("whole"));
+}
+
+#[test]
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn results_are_on_the_disk_before_they_count_and_an_error_at_close_loses_none() {
+    let sandbox = Sandbox::new(CHANNEL);
+    let preload = format!("LD_PRELOAD={}", unreliable::build(&sandbox.path("")).display()).replace(' ', "~");
+    sandbox.check(&format!("{preload} CALLS=calls run flow.toml --out whole"), 0, &[]);
+    let results =
+        "case.toml summary.json loops.csv history.csv slabs.csv report.html fields.pvd fields/frame-0001.vtu";
+    let results: Vec<String> = results.split(' ').map(|name| format!("whole/{name}")).collect();
+    unreliable::assert_durable(
+        &sandbox.path("calls"),
+        &results.iter().map(String::as_str).collect::<Vec<_>>(),
+    );
+
+    for (index, (loss, name)) in [
+        ("close:<UnstructuredGrid", "fields/frame-0000.vtu"),
+        ("sync:<UnstructuredGrid", "fields/frame-0000.vtu"),
+        ("close:<Collection", "fields.pvd"),
+        ("close:All~settings", "case.toml"),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let (line, results) =
+            (format!("run flow.toml --resume --out {index}"), sandbox.path(&index.to_string()));
+        sandbox.check(&format!("{preload} LOSE={loss} {line}"), 1, &[name, "the disk is full"]);
+        assert!(!results.join(name).exists());
+        sandbox.check(&line, 0, &[]);
+        assert_same(&results, &sandbox.path("whole"));
+    }
+}
+
+#[test]
+fn what_a_crash_leaves_blocks_nothing() {
+    let sandbox = Sandbox::new(CHANNEL);
+    for (option, content) in
+        [("", &[][..]), (" --resume", &[]), (" --overwrite", &[]), (" --resume", &[0; 600])]
+    {
+        sandbox.write("out/case.toml", content);
+        sandbox.write("out/.slabflow-partial-2", "half a piece");
+        sandbox.check(&format!("run flow.toml --out out{option}"), 0, &[]);
+        sandbox.check("check out/case.toml", 0, &[]);
+        assert!(!sandbox.path("out/.slabflow-partial-2").exists());
+    }
+    sandbox.write("out/case.toml", "# mine");
+    sandbox.check("run flow.toml --out out --overwrite", 2, &["not written by a run"]);
+}
+
+#[test]
+fn ctrl_c_ends_a_shell_loop() {
+    let sandbox = Sandbox::new(CAVITY);
+    let script = r#""$0" run flow.toml --out out --set time.slabs=20000 --threads 1; touch next"#;
+    let mut shell = Command::new("bash");
+    shell.args(["-c", script, env!("CARGO_BIN_EXE_slabflow")]).current_dir(sandbox.path("")).process_group(0);
+    let mut shell = shell.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    while !sandbox.path("out/summary.json").exists() && shell.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    kill_process_group(Pid::from_child(&shell), Signal::INT).unwrap();
+    shell.wait().unwrap();
+    assert_eq!(summary(&sandbox.path("out")).status, Status::Interrupted);
+    assert!(!sandbox.path("next").exists());
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use slabflow_core::Bytes;
+use slabflow_core::{Bytes, Problem, Ranks};
 
 /// The share of the machine's memory that a run takes by default.
 const SHARE: f64 = 0.9;
@@ -33,35 +33,51 @@ pub(super) fn parse(text: &str) -> Result<Bytes, String> {
 
 /// Most of the least of the machine's memory, the cgroup's limit and the process's own limit.
 pub(super) fn of_machine() -> Option<Bytes> {
+    shared_among(1)
+}
+
+/// The same for each of several processes on this machine.
+pub(super) fn shared_among(processes: usize) -> Option<Bytes> {
     let sysctl = || {
         let output =
             std::process::Command::new("/usr/sbin/sysctl").args(["-n", "hw.memsize"]).output().ok()?;
-        String::from_utf8_lossy(&output.stdout).trim().parse().ok()
+        Some(String::from_utf8_lossy(&output.stdout).trim().parse::<u64>().ok()? / processes as u64)
     };
-    let least = if cfg!(target_os = "macos") { sysctl() } else { linux_limit(Path::new("/")) };
+    let least = if cfg!(target_os = "macos") { sysctl() } else { linux_limit(Path::new("/"), processes) };
     least.map(|bytes| Bytes((SHARE * bytes as f64) as u64))
 }
 
-fn linux_limit(root: &Path) -> Option<u64> {
+/// Gives each rank the least of their budgets. `on_machine` of them share this machine, and a budget that `is_stated`.
+pub(super) fn share(problem: &mut Problem, is_stated: bool, ranks: &Ranks, on_machine: usize) {
+    let stated = problem.adapt.memory.map(|memory| Bytes(memory.0 / on_machine as u64));
+    let own = if is_stated { stated } else { shared_among(on_machine) };
+    let all = ranks.broadcast(ranks.gather(Vec::from_iter(own.map(|own| own.0))));
+    problem.adapt.memory = all.into_iter().min().map(Bytes);
+}
+
+fn linux_limit(root: &Path, processes: usize) -> Option<u64> {
     let number_after = |file: &Path, name: &str| -> Option<u64> {
         let text = fs::read_to_string(root.join(file)).ok()?;
         text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
     };
-    let mut limits = vec![
-        number_after(Path::new("proc/meminfo"), "MemTotal:").map(|kibibytes| kibibytes << 10),
-        number_after(Path::new("proc/self/limits"), "Max address space"),
-    ];
+    let mut limits =
+        vec![number_after(Path::new("proc/meminfo"), "MemTotal:").map(|kibibytes| kibibytes << 10)];
     // A scheduler sets its limit on the job's group, some way above the process's own.
     for line in fs::read_to_string(root.join("proc/self/cgroup")).unwrap_or_default().lines() {
-        let (mount, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-            [_, "", group] => ("sys/fs/cgroup", "memory.max", group),
-            [_, "memory", group] => ("sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+        let (mount, files, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            // Above `memory.high`, a group is slowed to a crawl.
+            [_, "", group] => ("sys/fs/cgroup", &["memory.max", "memory.high"][..], group),
+            [_, "memory", group] => ("sys/fs/cgroup/memory", &["memory.limit_in_bytes"][..], group),
             _ => continue,
         };
-        let groups = Path::new(group.trim_start_matches('/')).ancestors();
-        limits.extend(groups.map(|group| number_after(&Path::new(mount).join(group).join(file), "")));
+        for group in Path::new(group.trim_start_matches('/')).ancestors() {
+            limits
+                .extend(files.iter().map(|file| number_after(&Path::new(mount).join(group).join(file), "")));
+        }
     }
-    limits.into_iter().flatten().min()
+    // Each process has an address space of its own.
+    let shares = limits.into_iter().flatten().map(|limit| limit / processes as u64);
+    shares.chain(number_after(Path::new("proc/self/limits"), "Max address space")).min()
 }
 
 #[cfg(test)]
@@ -92,13 +108,17 @@ mod tests {
             ("proc/self/cgroup", "5:memory:/old\n0::/job/step", 8_192_000),
             ("sys/fs/cgroup/job/step/memory.max", "max\n", 8_192_000),
             ("sys/fs/cgroup/job/memory.max", "7000\n", 7000),
+            ("sys/fs/cgroup/job/step/memory.high", "6500\n", 6500),
             ("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "6000\n", 6000),
             ("proc/self/limits", "Max address space  5000  unlimited  bytes", 5000),
         ];
         for (file, content, expected) in steps {
             fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
             fs::write(root.path().join(file), content).unwrap();
-            assert_eq!(linux_limit(root.path()), Some(expected), "{file}");
+            assert_eq!(linux_limit(root.path(), 1), Some(expected), "{file}");
         }
+        assert_eq!(linux_limit(root.path(), 4), Some(1500));
+        fs::write(root.path().join("proc/self/limits"), "Max address space  1000  unlimited  bytes").unwrap();
+        assert_eq!(linux_limit(root.path(), 4), Some(1000));
     }
 }

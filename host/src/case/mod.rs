@@ -27,7 +27,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use slabflow_core::{Bytes, FirstMesh, Problem, Ranks};
+use slabflow_core::{FirstMesh, Problem, Ranks};
 
 use crate::mesh::Mesher;
 use crate::{Error, ErrorKind};
@@ -120,9 +120,8 @@ impl Case {
 
     /// Makes the run one of several ranks, of which `on_machine` share this machine's memory.
     pub(crate) fn share(&mut self, ranks: &Ranks, on_machine: usize) {
-        let memory = self.problem.adapt.memory.map(|memory| memory.0 / on_machine as u64);
-        self.problem.adapt.memory =
-            ranks.broadcast(ranks.gather(Vec::from_iter(memory))).into_iter().min().map(Bytes);
+        let is_stated = self.document.values.get("adapt").is_some_and(|adapt| adapt.get("memory").is_some());
+        memory::share(&mut self.problem, is_stated, ranks, on_machine);
         self.problem.ranks = ranks.clone();
     }
 

@@ -21,6 +21,8 @@ use std::time::{Duration, Instant};
 use slabflow_core::store::{Log, Store, Topic};
 use slabflow_core::{Error, Result};
 
+use crate::durable;
+
 pub const FORMAT: u32 = 1;
 const PREAMBLE: usize = 16;
 /// The bytes of a block before and after its content.
@@ -85,10 +87,20 @@ impl Files {
             }
         })
     }
+}
 
-    /// Makes the names of new files last. Not every system can do that.
-    fn sync_folder(&self) {
-        let _ = File::open(&self.folder).and_then(|folder| folder.sync_all());
+/// A run that ends, in order or not, leaves its records on the disk.
+impl Drop for Files {
+    fn drop(&mut self) {
+        let open = std::mem::take(&mut self.state().open);
+        let has_files = !open.is_empty();
+        let closed = open.into_values().try_for_each(|blocks| durable::close(blocks.file));
+        if has_files && let Err(error) = closed.and_then(|()| durable::sync_names(&self.folder)) {
+            tracing::warn!(
+                "{}; --resume may have to repeat some slabs",
+                failure("write to", &self.folder, error)
+            );
+        }
     }
 }
 
@@ -133,8 +145,8 @@ impl Store for Files {
             }
             blocks.write(1 + index, record)?;
             if state.synced.elapsed() > SYNC_INTERVAL {
-                state.open.values().try_for_each(|blocks| blocks.file.sync_data())?;
-                self.sync_folder();
+                state.open.values().try_for_each(|blocks| durable::sync(&blocks.file))?;
+                durable::sync_names(&self.folder)?;
                 state.synced = Instant::now();
             }
             Ok(())
@@ -154,8 +166,8 @@ impl Store for Files {
 
     fn sync(&self, log: Log) -> Result<()> {
         if let Some(blocks) = self.state().open.get(&log) {
-            blocks.file.sync_data().map_err(|error| failure("write to", &self.path(log), error))?;
-            self.sync_folder();
+            let synced = durable::sync(&blocks.file).and_then(|()| durable::sync_names(&self.folder));
+            synced.map_err(|error| failure("write to", &self.path(log), error))?;
         }
         Ok(())
     }

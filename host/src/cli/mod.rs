@@ -6,7 +6,8 @@ mod listing;
 mod run;
 mod shipped;
 
-use std::io;
+use std::ffi::OsString;
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
 use clap::{ArgAction, Args, CommandFactory, Parser, Subcommand};
@@ -16,9 +17,8 @@ use crate::case::schema;
 use crate::mesh::Mesher;
 use crate::plugins::{self, Registry};
 use crate::ranks::Launch;
-pub use crate::terminal::Ending;
-use crate::terminal::print;
-use crate::{Case, Error, Options, study};
+use crate::terminal::{Ending, print};
+use crate::{Case, Error, ErrorKind, Options, signals, study};
 
 /// Incompressible flow with an error estimate for the quantity that you ask for.
 #[derive(Parser)]
@@ -35,6 +35,8 @@ struct Arguments {
 }
 
 const AFTER_HELP: &str = "To start:  slabflow new vortex > vortex.toml && slabflow run vortex.toml
+
+Under mpirun or srun, the processes are the ranks of one run. SLABFLOW_MPI=no makes each a run of its own.
 
 Exit status: 0 done, 1 the run failed, 2 bad input, 3 a budget ran out, 130 interrupted.";
 
@@ -78,26 +80,45 @@ struct CaseArguments {
     set: Vec<String>,
 }
 
-/// Runs the command that the process was started with.
-pub fn execute() -> Result<Ending, Error> {
-    let launch = Launch::detect();
-    let ending = execute_on(launch);
-    // The first rank has heard of every error, and its status stands for all.
-    if launch.rank > 0 { Ok(Ending::Done) } else { ending }
+/// Runs a command line, whose first word is the program's name, and returns the exit status. Only this function prints
+/// errors. It takes over the process's signals, log and threads, and after Ctrl-C it ends the process by that signal.
+pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
+    let arguments = match Arguments::try_parse_from(words) {
+        Ok(arguments) => arguments,
+        Err(usage) => {
+            let _ = usage.print();
+            return usage.exit_code() as u8;
+        }
+    };
+    let mut stderr = io::stderr();
+    let colours = stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none();
+    let (status, message) = match execute(arguments) {
+        Ok(Ending::Done) => (0, String::new()),
+        Ok(Ending::Budget(reason)) => (3, format!("The tolerance is not met: {reason}\n")),
+        Err(error) => match error.kind() {
+            ErrorKind::Input => (2, error.render(colours)),
+            ErrorKind::Interrupted => (130, error.render(colours)),
+            _ => (1, error.render(colours)),
+        },
+    };
+    // With standard error gone, the status is all that is left to say.
+    let _ = stderr.write_all(message.as_bytes());
+    signals::pass_on_ctrl_c();
+    status
 }
 
-fn execute_on(launch: Launch) -> Result<Ending, Error> {
-    let Arguments { command, plugin: mut libraries, verbose } = match Arguments::try_parse() {
-        Ok(arguments) => arguments,
-        Err(_) if launch.rank > 0 => return Ok(Ending::Done),
-        Err(error) => error.exit(),
-    };
+fn start_log(verbose: u8) {
     let level = [Level::WARN, Level::INFO, Level::DEBUG].get(usize::from(verbose)).copied();
     let logger = tracing_subscriber::fmt().with_writer(io::stderr).with_target(false);
-    logger
-        .with_timer(tracing_subscriber::fmt::time::uptime())
-        .with_max_level(Some(level.unwrap_or(Level::TRACE)).filter(|_| launch.rank == 0))
-        .init();
+    let logger = logger.with_timer(tracing_subscriber::fmt::time::uptime());
+    // A program that holds the command may have a log already.
+    let _ = logger.with_max_level(level.unwrap_or(Level::TRACE)).try_init();
+}
+
+fn execute(Arguments { command, plugin: mut libraries, verbose }: Arguments) -> Result<Ending, Error> {
+    if !matches!(command, Command::Run(_)) {
+        start_log(verbose);
+    }
 
     // An empty entry would stand for the working folder, from which nothing is loaded unasked.
     let search_path = std::env::var_os("SLABFLOW_PLUGIN_PATH").unwrap_or_default();
@@ -106,15 +127,17 @@ fn execute_on(launch: Launch) -> Result<Ending, Error> {
 
     let text = match command {
         Command::Run(arguments) => {
-            return launch
-                .join(|ranks, on_machine| run::run(&arguments, &libraries, verbose == 0, ranks, on_machine));
+            return Launch::detect()?.join(|ranks, machine| {
+                ranks.is_first().then(|| start_log(verbose));
+                let ending = run::run(&arguments, &libraries, verbose == 0, ranks, machine);
+                // The first rank has heard of every error, and its status stands for all.
+                if ranks.is_first() { ending } else { Ok(Ending::Done) }
+            });
         }
-        _ if launch.size > 1 => {
-            return Err(Error::input(
-                "only `slabflow run` works on several ranks; start other commands once",
-            ));
+        Command::Study(arguments) => {
+            Launch::detect()?.require_alone()?;
+            return study::run(&arguments, &libraries);
         }
-        Command::Study(arguments) => return study::run(&arguments, &libraries),
         Command::Check(arguments) => check::report(&arguments.load(&libraries, Mesher::default())?)?,
         Command::New { name: None } => shipped::list(),
         Command::New { name: Some(name) } => shipped::unpack(&name)?,

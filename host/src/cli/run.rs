@@ -11,7 +11,7 @@ use super::{CaseArguments, Ending, print};
 use crate::folder::{self, Folder};
 use crate::mesh::Mesher;
 use crate::output;
-use crate::ranks::agree;
+use crate::ranks::{self, Machine, agree};
 use crate::{Case, Error, Status, checkpoint, signals, terminal};
 
 /// Where results go that are given no folder.
@@ -40,18 +40,19 @@ pub(super) fn run(
     libraries: &[PathBuf],
     show_progress: bool,
     ranks: &Ranks,
-    on_machine: usize,
+    machine: Machine,
 ) -> Result<Ending, Error> {
     // All input is checked before a folder is made or emptied.
-    agree(ranks, start_threads(arguments.threads, on_machine))?;
+    agree(ranks, start_threads(arguments.threads, machine))?;
     let mut case = agree(ranks, arguments.load(libraries, ranks))?;
+    ranks::compare_input(ranks, &case, &[("--resume", arguments.resume)])?;
     if arguments.resume {
         let definition = ranks.is_first().then(|| checkpoint::first_definition(&arguments.resumed_path()));
         if let Ok(earlier) = serde_json::from_slice(&ranks.broadcast(definition.unwrap_or_default())) {
             case = agree(ranks, case.with_defaults_of(&earlier))?;
         }
     }
-    case.share(ranks, on_machine);
+    case.share(ranks, machine.ranks);
     agree(ranks, case.check().and_then(|_| signals::watch(ranks.is_first())))?;
     let Some(folder) = agree(ranks, ranks.is_first().then(|| arguments.folder()).transpose())? else {
         return output::assist(&case).map(|()| Ending::Done);
@@ -72,15 +73,12 @@ pub(super) fn run(
 }
 
 /// This thread joins the pool, or every parallel loop would be handed over and waited for.
-fn start_threads(threads: Option<u16>, on_machine: usize) -> Result<(), Error> {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    // Zero leaves the choice to rayon.
-    let threads = threads.map_or(if on_machine > 1 { (cores / on_machine).max(1) } else { 0 }, usize::from);
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(threads)
-        .use_current_thread()
-        .build_global()
-        .map_err(Error::failed)
+fn start_threads(wanted: Option<u16>, machine: Machine) -> Result<(), Error> {
+    let threads = machine.threads(wanted.map(usize::from));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
+    pool.build_global().map_err(Error::failed)?;
+    tracing::info!(threads = rayon::current_num_threads(), "started");
+    Ok(())
 }
 
 impl RunArguments {
@@ -93,7 +91,7 @@ impl RunArguments {
         };
         let kept =
             (self.resume && !is_passive).then(|| std::fs::read(self.resumed_path().join(folder::MESH)));
-        let case = load(kept.and_then(Result::ok));
+        let case = load(kept.and_then(Result::ok).filter(|mesh| mesh.iter().any(|&byte| byte != 0)));
         let made = case.as_ref().ok().and_then(Case::made_mesh);
         let made = ranks.broadcast(made.map_or(Vec::new(), |mesh| mesh.to_vec()));
         if case.is_err() && is_passive && !made.is_empty() { load(Some(made)) } else { case }

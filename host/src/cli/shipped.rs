@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 
 use crate::terminal::{columns, remark};
-use crate::{Error, suggest};
+use crate::{Error, durable, suggest};
 
 struct Shipped {
     name: &'static str,
@@ -30,7 +30,7 @@ pub(super) fn unpack(name: &str) -> Result<String, Error> {
             .with_help(suggest::help(name, CASES.iter().map(|case| case.name)))
     })?;
     for &(name, content) in case.files {
-        match File::create_new(name).and_then(|mut file| file.write_all(content)) {
+        match File::create_new(name).and_then(|file| durable::fill(file, |out| out.write_all(content))) {
             Ok(()) => remark(&format!("Wrote {name}, which the case needs beside it.")),
             Err(error) if error.kind() != ErrorKind::AlreadyExists => {
                 let _ = fs::remove_file(name);

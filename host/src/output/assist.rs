@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use slabflow_core::store::InMemory;
-use slabflow_core::{Frame, LoopReport, Observer, Ranks};
+use slabflow_core::{Frame, LoopReport, Observer, Progress, Ranks};
 
 use super::fields;
-use crate::{Case, Error, ranks};
+use crate::{Case, Error, ranks, signals};
 
 /// Mirrors [`run`](super::run). Whatever goes wrong, the first rank hears of it and tells the user.
 pub(crate) fn assist(case: &Case) -> Result<(), Error> {
@@ -49,6 +49,10 @@ fn path_of(bytes: Vec<u8>) -> PathBuf {
 struct LastFrames(Vec<Frame>);
 
 impl Observer for LastFrames {
+    fn progress(&mut self, _: Progress) -> slabflow_core::Result<()> {
+        if signals::asked_to_stop() { Err(slabflow_core::Error::Interrupted) } else { Ok(()) }
+    }
+
     fn loop_done(&mut self, report: LoopReport) -> slabflow_core::Result<()> {
         self.0 = report.frames;
         Ok(())

@@ -1,6 +1,5 @@
 //! `fields.pvd` and its frames, for ParaView.
 
-use std::fs::{self, File};
 use std::io::Write;
 use std::path::Path;
 
@@ -36,21 +35,19 @@ pub(super) fn write(folder: &Folder, problem: &Problem, frames: &[Frame]) -> Res
             writeln!(out, "<DataSet timestep=\"{:?}\" file=\"{}\"/>", frame.time, name(index))?;
         }
         writeln!(out, "</Collection>\n</VTKFile>")
-    })
+    })?;
+    folder.sync_names()
 }
 
 /// Has every rank write its piece of each frame, and returns for each the file that lists the pieces.
 pub(super) fn write_pieces(folder: &Path, problem: &Problem, frames: &[Frame]) -> Result<Vec<String>, Error> {
     let write = |(index, frame): (usize, &Frame)| {
-        let piece = |rank: usize| folder.join(folder::frame_name(index, &format!("-{rank}.vtu")));
+        let piece = |rank: usize| folder::frame_name(index, &format!("-{rank}.vtu"));
         let list = frame.sample_part(frame.degree()).map_err(Error::failed).and_then(|lattice| {
-            let (grid, path) = (grid(problem, frame, &lattice), piece(problem.ranks.rank()));
-            let list = grid.list_of((0..frame.parts()).map(piece));
-            if problem.ranks.rank() < frame.parts() {
-                let file =
-                    fs::create_dir_all(path.parent().unwrap_or(folder)).and_then(|()| File::create(&path));
-                file.and_then(|mut file| grid.write(&mut file))
-                    .map_err(|error| folder::unwritable(&path, error))?;
+            let (grid, rank) = (grid(problem, frame, &lattice), problem.ranks.rank());
+            let list = grid.list_of((0..frame.parts()).map(|rank| piece(rank).into()));
+            if rank < frame.parts() {
+                folder::write_piece(folder, rank, &piece(rank), |out| grid.write(out))?;
             }
             Ok(list)
         });

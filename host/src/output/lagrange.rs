@@ -1,4 +1,4 @@
-//! The order of the nodes of VTK's Lagrange quadrilateral and hexahedron, as of file version 2.2.
+//! The order of the nodes of VTK's Lagrange quadrilateral and hexahedron, in files before version 2.1.
 
 /// A corner, an edge, a face or the interior. Along each axis it lies at the lower end (0), at the
 /// upper end (1), or between them (2).
@@ -15,7 +15,8 @@ const QUADRILATERAL: &[Part] = &[
 const HEXAHEDRON: &[Part] = &[
     [0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1],
     [2, 0, 0], [1, 2, 0], [2, 1, 0], [0, 2, 0], [2, 0, 1], [1, 2, 1], [2, 1, 1], [0, 2, 1],
-    [0, 0, 2], [1, 0, 2], [1, 1, 2], [0, 1, 2],
+    // VTK swaps the last two of these as it reads such a file.
+    [0, 0, 2], [1, 0, 2], [0, 1, 2], [1, 1, 2],
     [0, 2, 2], [1, 2, 2], [2, 0, 2], [2, 1, 2], [2, 2, 0], [2, 2, 1],
     [2, 2, 2],
 ];
@@ -44,7 +45,7 @@ mod tests {
     fn matches_the_cells_of_vtk() {
         assert_eq!(node_order(2, 3, false), [0, 3, 15, 12, 1, 2, 7, 11, 13, 14, 4, 8, 5, 6, 9, 10]);
         let triquadratic = [
-            0, 2, 8, 6, 18, 20, 26, 24, 1, 5, 7, 3, 19, 23, 25, 21, 9, 11, 17, 15, 12, 14, 10, 16, 4, 22, 13,
+            0, 2, 8, 6, 18, 20, 26, 24, 1, 5, 7, 3, 19, 23, 25, 21, 9, 11, 15, 17, 12, 14, 10, 16, 4, 22, 13,
         ];
         assert_eq!(node_order(3, 2, false), triquadratic);
         assert_eq!(node_order(2, 1, true), [1, 0, 2, 3]);

@@ -52,8 +52,8 @@ impl Grid<'_> {
             data: Attributes { point: self.point_data, cell: self.cell_data },
         };
         let file = Vtk {
-            // In a file of an older version, VTK expects two edges of a hexahedron swapped.
-            version: Version::new_xml(2, 2),
+            // meshio reads no later version. The order of a hexahedron's nodes depends on it.
+            version: Version::new_xml(1, 0),
             title: String::new(),
             byte_order: ByteOrder::LittleEndian,
             data: DataSet::inline(piece),
@@ -62,7 +62,16 @@ impl Grid<'_> {
         // Through memory, so that a full disk keeps its kind of error.
         let mut xml = Vec::new();
         file.write_xml(&mut xml).map_err(|error| io::Error::other(error.to_string()))?;
-        out.write_all(&xml)
+        // vtkio has only unsigned indices, on which meshio's arithmetic overflows. Signed ones have the same bytes.
+        let mut xml = String::from_utf8(xml).map_err(io::Error::other)?;
+        for name in ["connectivity", "offsets"] {
+            let [unsigned, signed] =
+                ["UInt64", "Int64"].map(|kind| format!("type=\"{kind}\" Name=\"{name}\""));
+            if let Some(start) = xml.rfind(&unsigned) {
+                xml.replace_range(start..start + unsigned.len(), &signed);
+            }
+        }
+        out.write_all(xml.as_bytes())
     }
 
     /// The text of a parallel file that lies beside its pieces, each a grid with this one's arrays.
@@ -80,7 +89,7 @@ impl Grid<'_> {
             format!("<Piece Source=\"{}\"/>\n", path.file_name().unwrap_or_default().display())
         };
         format!(
-            "<?xml version=\"1.0\"?>\n<VTKFile type=\"PUnstructuredGrid\" version=\"2.2\">\n<PUnstructuredGrid GhostLevel=\"0\">\n\
+            "<?xml version=\"1.0\"?>\n<VTKFile type=\"PUnstructuredGrid\" version=\"1.0\">\n<PUnstructuredGrid GhostLevel=\"0\">\n\
              <PPointData>\n{}</PPointData>\n<PCellData>\n{}</PCellData>\n\
              <PPoints><PDataArray type=\"Float64\" NumberOfComponents=\"3\"/></PPoints>\n{}</PUnstructuredGrid>\n</VTKFile>\n",
             declare(&self.point_data),

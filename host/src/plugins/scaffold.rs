@@ -4,12 +4,13 @@
 //! published and so travels inside this program. The build script says where each link leads.
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+use std::io::Write;
 use std::path::Path;
 use std::{fs, io};
 
 use slabflow_plugin_api::abi;
 
-use crate::suggest;
+use crate::{durable, suggest};
 
 /// Writes a crate for a plugin of this kind, named after its folder, and returns the text to print.
 pub(crate) fn scaffold(kind: &str, dir: &Path) -> Result<String, String> {
@@ -28,7 +29,8 @@ pub(crate) fn scaffold(kind: &str, dir: &Path) -> Result<String, String> {
 
     let write = |file: &str, text: &str| {
         let path = dir.join(file);
-        path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, text)).map_err(fault)
+        let file = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::File::create(path));
+        file.and_then(|file| durable::fill(file, |out| out.write_all(text.as_bytes()))).map_err(fault)
     };
     let renamed = |text: &str| text.replace(&format!("\"{}\"", template.name), &format!("\"{name}\""));
     write("Cargo.toml", &PLUGIN_MANIFEST.replace("{package}", &package))?;

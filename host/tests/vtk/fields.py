@@ -1,4 +1,7 @@
-"""Reads a run's fields with VTK, and compares what VTK interpolates inside cells with the exact flow."""
+"""Reads a run's fields with VTK, and compares what VTK interpolates inside cells with the exact flow.
+
+meshio must find the same cells and values.
+"""
 
 import json
 import math
@@ -11,6 +14,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import meshio
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import (
@@ -130,6 +134,26 @@ def check(flow: Flow, path: Path, time: float) -> None:
     errors = {name: largest_error(grid, name, exact, time) for name, exact in flow.exact.items()}
     print(f"{flow.name}, t = {time:.2f}:", ", ".join(f"{name} {error:.1e}" for name, error in errors.items()))
     assert max(errors.values()) < flow.tolerance
+    check_with_meshio(grid, path)
+
+
+def check_with_meshio(grid: Any, path: Path) -> None:
+    """Compares what meshio reads of a frame, or of its pieces in turn, with VTK's grid."""
+    pieces = [path]
+    if path.suffix == ".pvtu":
+        pieces = [path.with_name(piece.attrib["Source"]) for piece in ElementTree.parse(path).iter("Piece")]
+    meshes = [meshio.read(piece) for piece in pieces]
+    cells = [(mesh, nodes) for mesh in meshes for block in mesh.cells for nodes in block.data]
+    assert len(cells) == grid.GetNumberOfCells()
+    velocity = grid.GetPointData().GetArray("velocity")
+    for index, (mesh, nodes) in enumerate(cells):
+        cell = grid.GetCell(index)
+        known = [cell.GetPointId(node) for node in range(cell.GetNumberOfPoints())]
+        expected = [(*grid.GetPoint(node), *velocity.GetTuple(node)) for node in known]
+        found = [(*mesh.points[node], *mesh.point_data["velocity"][node]) for node in nodes]
+        # meshio leaves the two edges of a hexahedron that VTK swaps as they are in the file.
+        assert found[:8] == expected[:8] and sorted(found) == sorted(expected)
+    assert sum(len(levels) for mesh in meshes for levels in mesh.cell_data["level"]) == len(cells)
 
 
 def main(slabflow: list[str]) -> None:
