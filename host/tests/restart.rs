@@ -54,7 +54,7 @@ fn a_signal_ends_a_run_in_order_and_a_live_run_keeps_its_folder() {
     let sandbox = Sandbox::new(CAVITY);
     for signal in ["INT", "TERM", "USR1"] {
         let line = format!(
-            "run flow.toml --out {signal} --set time.slabs=20000 --set adapt.max_loops=1 --threads 1"
+            "run flow.toml --out {signal} --set time.slabs=5000 --set adapt.max_loops=1 --threads 1"
         );
         let mut child = start(&sandbox.path(""), "", &line);
         let log = sandbox.path(signal).join("checkpoint/loop-0001.primal");
@@ -140,7 +140,7 @@ fn what_a_crash_leaves_blocks_nothing() {
 #[test]
 fn ctrl_c_ends_a_shell_loop() {
     let sandbox = Sandbox::new(CAVITY);
-    let script = r#""$0" run flow.toml --out out --set time.slabs=20000 --threads 1; touch next"#;
+    let script = r#""$0" run flow.toml --out out --set time.slabs=5000 --threads 1; touch next"#;
     let mut shell = Command::new("bash");
     shell.args(["-c", script, env!("CARGO_BIN_EXE_slabflow")]).current_dir(sandbox.path("")).process_group(0);
     let mut shell = shell.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
