@@ -239,6 +239,82 @@ fn a_run_resumes_on_the_mesh_that_it_kept() {
 
 #[test]
 #[ignore = "needs gmsh"]
+fn a_run_does_not_resume_after_a_change_in_a_file_that_its_script_takes_in() {
+    let sandbox = Sandbox::new(DRIVEN);
+    let make_solid = |height: f64| {
+        let script = format!(
+            "SetFactory(\"OpenCASCADE\"); Rectangle(1) = {{0, 0, 0, 1, {height}}}; Save \"a.brep\";\n"
+        );
+        sandbox.write("parts/solid.geo", script);
+        let mut gmsh = Command::new("gmsh");
+        assert!(
+            gmsh.arg(sandbox.path("parts/solid.geo"))
+                .args(["-v", "1", "-parse_and_exit"])
+                .status()
+                .unwrap()
+                .success()
+        );
+    };
+    make_solid(1.0);
+    sandbox.write("parts/sizes.geo", "Mesh.MeshSizeMin = 1;\n");
+    sandbox.write("parts/all.geo", "Include \"sizes.geo\";\nfaces() = ShapeFromFile(\"a.brep\");\n");
+    sandbox.write(
+        "shape.geo",
+        "SetFactory(\"OpenCASCADE\");\nInclude StrCat(\"parts/\", \"all.geo\");\nPhysical Curve(\"ends\") = {2, 4};\n",
+    );
+    let resume = "run flow.toml --out o --resume";
+    value(&sandbox, "");
+    sandbox.check(&format!("PATH=nowhere {resume}"), 0, &[]);
+
+    sandbox.write("parts/sizes.geo", "Mesh.MeshSizeMin = 0.5;\n");
+    sandbox.check(resume, 2, &["`mesh.file` was", "including parts/sizes.geo"]);
+    sandbox.write("parts/sizes.geo", "Mesh.MeshSizeMin = 1;\n");
+    sandbox.check(resume, 0, &[]);
+    make_solid(2.0);
+    sandbox.check(resume, 2, &["`mesh.file` was", "including parts/a.brep"]);
+}
+
+/// A square in format 2.2, with the groups of its sides at x = 0 and x = 1, and of the other two.
+fn square(names: &[&str], [inlet, outlet, walls]: [u32; 3]) -> String {
+    let listed =
+        String::from_iter(names.iter().zip(1..).map(|(name, group)| format!("1 {group} \"{name}\"\n")));
+    format!(
+        "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n{}\n{listed}$EndPhysicalNames\n\
+         $Nodes\n4\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n$EndNodes\n$Elements\n5\n1 3 2 0 1 1 2 3 4\n\
+         2 1 2 {inlet} 1 4 1\n3 1 2 {outlet} 2 2 3\n4 1 2 {walls} 3 1 2\n5 1 2 {walls} 4 3 4\n$EndElements\n",
+        names.len()
+    )
+}
+
+#[test]
+fn a_group_called_default_does_not_silently_lend_its_condition() {
+    let sandbox = Sandbox::new(DRIVEN.replace("shape.geo", "square.msh"));
+    sandbox.write("square.msh", square(&["ends", "outlet", "default"], [1, 2, 3]));
+    sandbox.check("check flow.toml", 0, &["a group called `default`", "also for `outlet`", "[boundary.3]"]);
+    for settled in ["boundary.outlet.type=do-nothing", "boundary.3.type=no-slip"] {
+        assert!(!sandbox.check(&format!("check flow.toml --set {settled}"), 0, &[]).contains("warning"));
+    }
+    sandbox.check("check flow.toml --set boundary.default.smooth=true", 2, &["[boundary.3]"]);
+}
+
+#[test]
+fn groups_that_were_lost_in_saving_are_explained() {
+    let sandbox = Sandbox::new(DRIVEN.replace("shape.geo", "square.msh"));
+    let only_default = "check flow.toml --set boundary={default={type='no-slip'}}";
+    for names in [&["ends"][..], &[]] {
+        sandbox.write("square.msh", square(names, [0; 3]));
+        sandbox.check("check flow.toml", 2, &["unknown boundary `ends`", "`Mesh.SaveAll`"]);
+        sandbox.check(
+            "check flow.toml --set mesh.regions=['fluid']",
+            2,
+            &["no region `fluid`", "`Mesh.SaveAll`"],
+        );
+        assert_eq!(sandbox.check(only_default, 0, &[]).contains("`Mesh.SaveAll`"), !names.is_empty());
+    }
+}
+
+#[test]
+#[ignore = "needs gmsh"]
 fn a_crack_and_a_tagged_wall_give_the_same_flow() {
     let square = "Rectangle(1) = {0, 0, 0, 2, 1}; Point(10) = {0.5, 0.25, 0}; Point(11) = {1.5, 0.5, 0}; Line(20) = {10, 11};\n\
                   BooleanFragments{ Surface{1}; Delete; }{ Curve{20}; Delete; }\n";

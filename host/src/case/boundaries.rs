@@ -25,10 +25,15 @@ pub(super) struct Boundaries {
 /// The boundaries that a name or a number stands for.
 pub(super) fn find(draft: &Draft, key: &str, name: &str) -> Result<Vec<usize>> {
     let found = draft.boundaries_named(name);
-    if found.is_empty() {
-        Err(Fault::unknown(key, "boundary", name, draft.boundary_names()))
-    } else {
-        Ok(found)
+    if found.is_empty() { Err(unknown(draft, key, name, &[])) } else { Ok(found) }
+}
+
+fn unknown(draft: &Draft, key: &str, name: &str, other_names: &[&str]) -> Fault {
+    let known = draft.boundary_names().iter().map(String::as_str).chain(other_names.iter().copied());
+    let fault = Fault::unknown(key, "boundary", name, known);
+    match draft.lost_groups() {
+        Some(cause) => fault.with_help(format!("in the mesh file {cause}")),
+        None => fault,
     }
 }
 
@@ -49,8 +54,7 @@ impl Boundaries {
             let section = all.child(name)?;
             let named = if name == DEFAULT { Vec::new() } else { draft.boundaries_named(name) };
             if named.is_empty() && name != DEFAULT {
-                let known = draft.boundary_names().iter().map(String::as_str).chain([DEFAULT]);
-                return Err(Fault::unknown(&section.key, "boundary", name, known).at_key());
+                return Err(unknown(draft, &section.key, name, &[DEFAULT]).at_key());
             }
             if let Some((_, other, _)) =
                 tables.iter().find(|(.., taken)| taken.iter().any(|b| named.contains(b)))
@@ -65,16 +69,36 @@ impl Boundaries {
         Ok(Self { tables, glued: vec![false; draft.boundary_names().len()] })
     }
 
+    /// A warning if the mesh has a group called `default`, whose table other boundaries take too.
+    pub fn shared_default(&self, draft: &Draft) -> Option<String> {
+        self.tables.iter().find(|(name, ..)| name == DEFAULT)?;
+        let takes_default = |boundary: &usize| {
+            let own = self.tables.iter().find(|(.., named)| named.contains(boundary));
+            !self.glued[*boundary] && own.is_none_or(|(_, section, _)| !section.has("type"))
+        };
+        let group = draft.boundaries_named(DEFAULT);
+        let others =
+            (0..self.glued.len()).filter(|boundary| takes_default(boundary) && !group.contains(boundary));
+        let others: Vec<&String> = others.map(|boundary| &draft.boundary_names()[boundary]).collect();
+        (group.iter().any(takes_default) && !others.is_empty()).then(|| {
+            format!(
+                "The mesh has a group called `default`, but [boundary.default] stands for every boundary without a table, and so \
+                 also for {}. {}",
+                suggest::list(others),
+                default_by_number(draft)
+            )
+        })
+    }
+
     /// Bends the mesh to the stated shapes and glues its periodic pairs.
     pub fn finish_mesh(&mut self, draft: &Draft, reader: Reader) -> Result<Mesh> {
         let (mut shapes, mut pairs, mut blamed) = (Vec::new(), Vec::new(), Vec::new());
         for (name, section, named) in &self.tables {
             let periodic = is_periodic(section);
             if name == DEFAULT && (periodic || SHAPE_KEYS.iter().any(|shape| section.has(shape))) {
-                return Err(Fault::new(
-                    &section.key,
-                    "only a named boundary can be periodic or have a shape",
-                ));
+                let fault = Fault::new(&section.key, "only a named boundary can be periodic or have a shape");
+                let has_group = !draft.boundaries_named(DEFAULT).is_empty();
+                return Err(Fault { help: has_group.then(|| default_by_number(draft)), ..fault });
             }
             for &boundary in named {
                 if let Some((key, shape)) = geometry::shape(section, reader)? {
@@ -196,6 +220,13 @@ fn condition(section: &mut Section, plugin: &Plugin, physics: &Chosen, reader: R
     (physics.instance.boundary(&kind, &arguments, 1.0))
         .map_err(|error| Fault::from_plugin(&section.key, &physics.name, &error))?;
     Ok(Condition { key: section.key.clone(), kind, arguments })
+}
+
+fn default_by_number(draft: &Draft) -> String {
+    match draft.number_of(DEFAULT) {
+        Some(number) => format!("The group `default` alone is [boundary.{number}]."),
+        None => "Rename the group `default` in the mesh.".to_owned(),
+    }
 }
 
 fn is_periodic(section: &Section) -> bool {

@@ -58,6 +58,32 @@ pub(crate) fn describe(mesh: &CoarseMesh) -> Description {
     Description { lower, upper, volume, worst_quality, boundaries }
 }
 
+/// A point with the unit normal there, which may point in or out.
+pub(crate) struct BoundaryPoint {
+    pub position: [f64; 3],
+    pub normal: [f64; 3],
+}
+
+/// A few hundred points, spread over the faces of a boundary.
+pub(crate) fn boundary_points(mesh: &CoarseMesh, boundary: usize) -> Vec<BoundaryPoint> {
+    const POINTS: usize = 256;
+    let dim = mesh.dim();
+    let faces =
+        (0..mesh.trees().len()).flat_map(|tree| (0..2 * dim).map(move |number| Face { tree, number }));
+    let faces = Vec::from_iter(faces.filter(|&face| mesh.boundary(face) == Some(boundary)));
+    let on_each = POINTS.div_ceil(faces.len().max(1));
+    let count = if dim == 2 { on_each } else { on_each.isqrt() };
+    let line = Vec::from_iter((0..count).map(|i| (i as f64 + 0.5) / count as f64));
+    let mut points = Vec::new();
+    for &Face { tree, number } in faces.iter().step_by((faces.len() / POINTS).max(1)) {
+        for at in sample_face(dim, &mesh.trees()[tree].map, number, &line) {
+            let area = cross(tangent(&at, (number / 2 + 1) % 3), tangent(&at, (number / 2 + 2) % 3));
+            points.push(BoundaryPoint { position: at.position, normal: area.map(|part| part / norm(area)) });
+        }
+    }
+    points
+}
+
 /// Sums over a tensor grid with the same weights along each of its axes.
 fn integrate(samples: &[Mapped], weights: &[f64], axes: usize, integrand: impl Fn(&Mapped) -> f64) -> f64 {
     let count = weights.len();

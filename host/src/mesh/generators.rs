@@ -200,6 +200,7 @@ impl Builder {
             dim: self.dim,
             trees: self.trees,
             warnings: Vec::new(),
+            lost_groups: None,
             made: None,
             refine: 0,
             names: names.iter().map(|&name| name.to_owned()).collect(),

@@ -19,7 +19,7 @@ use std::sync::Arc;
 use slabflow_core::mesh::{CoarseMesh, Face, MeshError, Tree};
 
 pub(crate) use describe::describe;
-pub(crate) use file::{MeshFile, Mesher};
+pub(crate) use file::{MeshFile, Mesher, included_files};
 
 /// The most cells that a coarse mesh may have, after splitting.
 const MAX_TREES: usize = 2_000_000;
@@ -50,6 +50,8 @@ pub(crate) struct Draft {
     provenance: Provenance,
     /// What the file holds and the case does not use.
     warnings: Vec<String>,
+    /// Why the file has no groups, if the way in which it was saved may be to blame.
+    lost_groups: Option<&'static str>,
     /// The mesh file that the `gmsh` program made.
     made: Option<Arc<[u8]>>,
 }
@@ -121,6 +123,10 @@ impl Draft {
         &self.warnings
     }
 
+    pub fn lost_groups(&self) -> Option<&'static str> {
+        self.lost_groups
+    }
+
     /// The mesh file that the `gmsh` program made, if it was needed.
     pub fn made(&self) -> Option<Arc<[u8]>> {
         self.made.clone()
@@ -136,6 +142,16 @@ impl Draft {
             Some(boundaries) => boundaries.clone(),
             None => self.names.iter().position(|name| name == name_or_number).into_iter().collect(),
         }
+    }
+
+    /// The number of a group that stands for the same boundaries as a name.
+    pub fn number_of(&self, name: &str) -> Option<u32> {
+        let named = self.aliases.get(name)?;
+        self.aliases
+            .iter()
+            .filter(|(_, boundaries)| *boundaries == named)
+            .filter_map(|(alias, _)| alias.parse().ok())
+            .min()
     }
 
     /// Bends boundaries to their shapes and glues periodic pairs. Boundaries keep their indices, and

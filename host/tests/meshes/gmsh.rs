@@ -56,6 +56,14 @@ fn all_formats_give_the_same_mesh() {
 }
 
 #[test]
+fn the_nodes_of_a_volume_may_have_three_parameters() {
+    let file = "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 4 1 4\n3 1 1 4\n1\n2\n3\n4\n\
+                0 0 0 7 7 7\n1 0 0 8 8 8\n0 2 0 9 9 9\n0 0 3 6 6 6\n$EndNodes\n\
+                $Elements\n1 1 1 1\n3 1 4 1\n1 1 2 3 4\n$EndElements\n";
+    assert_close(describe(&coarse(&load(file).unwrap())).volume, 1.0, 1e-14);
+}
+
+#[test]
 fn all_encodings_give_the_same_mesh() {
     for name in ["plate-2.2", "plate-4.1"] {
         let text = fs::read_to_string(fixture(name)).unwrap();

@@ -12,6 +12,9 @@ const MAX_LISTED: usize = 20;
 /// The numbers of some groups of one dimension.
 pub(super) type Groups = BTreeSet<u32>;
 
+/// The group that Gmsh's format 2 gives to the elements that are in none.
+pub(super) const NO_GROUP: u32 = 0;
+
 /// What a file says, whatever its format.
 #[derive(Default)]
 pub(super) struct Contents {
@@ -21,6 +24,8 @@ pub(super) struct Contents {
     pub elements: Vec<Element>,
     /// The names of physical groups, by dimension and number.
     pub names: HashMap<(usize, u32), String>,
+    /// Why no element is in a group, and the remedy, if the way in which the file was saved may be to blame.
+    pub lost_groups: Option<&'static str>,
 }
 
 pub(super) struct Element {

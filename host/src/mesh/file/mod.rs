@@ -10,6 +10,7 @@ mod contents;
 mod element;
 mod format;
 mod groups;
+mod includes;
 mod msh;
 mod program;
 mod regions;
@@ -27,6 +28,7 @@ use std::sync::Arc;
 use super::{Draft, Fault};
 use contents::Contents;
 use format::Format;
+pub(crate) use includes::listed as included_files;
 
 type Result<T> = std::result::Result<T, String>;
 
@@ -55,7 +57,7 @@ pub(crate) struct MeshFile {
 /// Where the mesh comes from if a file needs the `gmsh` program.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Mesher {
-    /// What the program made earlier. It is taken if it was made from the same bytes.
+    /// What the program made earlier. It is taken if it was made from the same bytes, and the same included files.
     pub earlier: Option<Arc<[u8]>>,
     /// Whether only another process may start the program.
     pub is_passive: bool,
@@ -68,29 +70,33 @@ impl MeshFile {
     }
 
     pub(super) fn load(&self) -> std::result::Result<Draft, Fault> {
-        self.read().map_err(|cause| Fault::new(self.path.display(), cause))
+        read(&self.path)
+            .and_then(|bytes| self.parse(&bytes))
+            .map_err(|cause| Fault::new(self.path.display(), cause))
     }
 
-    fn read(&self) -> Result<Draft> {
-        let (bytes, scale) = (read(&self.path)?, self.scale);
+    /// The mesh of a file that holds these bytes.
+    pub fn parse(&self, bytes: &[u8]) -> Result<Draft> {
+        let scale = self.scale;
         if !(scale.is_finite() && scale > 0.0) {
             return Err(format!("`scale` is {scale}. Give a positive number, such as 0.001 for millimetres"));
         }
-        let text = text::without_encoding(&bytes);
+        let text = text::without_encoding(bytes);
         match format::recognise(&self.path, &text)? {
             // A mesh from one run's results is kept with the next one's, which may take their place.
-            Format::Msh if program::has_made(&bytes) => self.draft_of_made(bytes.as_slice().into()),
+            Format::Msh if program::has_made(bytes) => self.draft_of_made(bytes.into()),
             Format::Msh => self.draft(&msh::parse(&text)?),
             Format::Su2 => self.draft(&su2::parse(&text)?),
             Format::Abaqus => self.draft(&abaqus::parse(&text)?),
             Format::Vtk => self.draft(&vtk::parse_legacy(&text)?),
             Format::Vtu => self.draft(&vtk::parse_xml(&text)?),
-            Format::Foreign(input) => self.through_gmsh(input, &bytes),
+            Format::Foreign(input) => self.through_gmsh(input, bytes),
         }
     }
 
     fn through_gmsh(&self, input: format::Input, bytes: &[u8]) -> Result<Draft> {
         if let Some(earlier) = self.mesher.earlier.as_ref().filter(|mesh| program::is_made_from(mesh, bytes))
+            && (self.mesher.is_passive || includes::are_unchanged(earlier, &self.path))
         {
             return self.draft_of_made(earlier.clone());
         }
@@ -115,6 +121,10 @@ impl MeshFile {
 
     fn draft(&self, contents: &Contents) -> Result<Draft> {
         let mut warnings = Vec::new();
+        let lost_groups = contents.lost_groups;
+        if let Some(cause) = lost_groups.filter(|_| !contents.names.is_empty()) {
+            warnings.push(format!("The mesh file names physical groups, but {cause}."));
+        }
         let cells = regions::select(contents, self.regions.as_deref(), &mut warnings)?;
         let pieces = split::split(contents, &cells.kept, self.scale)?;
         let outer = conformity::outer_faces(&pieces)?;
@@ -123,7 +133,19 @@ impl MeshFile {
             groups::boundaries(contents, pieces.dim - 1, &sides);
         let split::Pieces { dim, trees, provenance, .. } = pieces;
         let origin = self.path.display().to_string();
-        Ok(Draft { origin, dim, trees, refine: 0, names, faces, aliases, provenance, warnings, made: None })
+        Ok(Draft {
+            origin,
+            dim,
+            trees,
+            refine: 0,
+            names,
+            faces,
+            aliases,
+            provenance,
+            warnings,
+            lost_groups,
+            made: None,
+        })
     }
 }
 

@@ -9,7 +9,7 @@ use std::{fs, io};
 
 use super::format::Input;
 use super::text::decode_name;
-use super::{COARSEN, MAX_BYTES, Result};
+use super::{COARSEN, MAX_BYTES, Result, includes};
 
 /// How hard the program tries to keep curved elements from folding.
 pub(super) struct Effort {
@@ -48,10 +48,12 @@ pub(super) fn run(path: &Path, bytes: &[u8], input: Input, effort: &Effort) -> R
         let path = folder.path().join(name);
         fs::write(&path, content).map(|()| path).map_err(scratch)
     };
+    let absolute =
+        std::path::absolute(path).map_err(|error| format!("cannot find the file's folder: {error}"))?;
     // A script stays beside the files that it includes. Gmsh runs any file whose extension it does not know as a script,
     // so the others are copied to a name that it does know.
     let (source, commands) = match input {
-        Input::Script => (write("input.geo", &including(path)?)?, [MESH, SAVE].concat()),
+        Input::Script => (write("input.geo", &including(&absolute)?)?, [MESH, SAVE].concat()),
         Input::Solid(ending) => (write(&format!("input.{ending}"), bytes)?, [JOIN, MESH, SAVE].concat()),
         Input::Mesh(ending) => (write(&format!("input.{ending}"), bytes)?, SAVE.to_owned()),
     };
@@ -65,7 +67,7 @@ pub(super) fn run(path: &Path, bytes: &[u8], input: Input, effort: &Effort) -> R
         [write("defaults.geo", defaults.as_bytes())?, source, write("commands.geo", commands.as_bytes())?];
     tracing::info!("running gmsh on {}", path.display());
     let output =
-        Command::new("gmsh").args(files).args(["-v", "1", "-parse_and_exit"]).stdin(Stdio::null()).output();
+        Command::new("gmsh").args(files).args(["-v", "4", "-parse_and_exit"]).stdin(Stdio::null()).output();
     let output = output.map_err(|error| match error.kind() {
         ErrorKind::NotFound => MISSING.to_owned(),
         _ => format!("cannot start the `gmsh` program: {error}"),
@@ -76,16 +78,22 @@ pub(super) fn run(path: &Path, bytes: &[u8], input: Input, effort: &Effort) -> R
         || [&output.stdout, &output.stderr].into_iter().flat_map(|text| text.split(|&byte| byte == b'\n'));
     let said = lines().map(decode_name).find_map(|line| Some(line.split_once("Error   : ")?.1.to_owned()));
     if said.is_some() || !output.status.success() {
-        let last = lines().map(decode_name).rfind(|line| !line.is_empty());
+        let last = lines().map(decode_name).rfind(|line| !line.is_empty() && !line.contains("Info    : "));
         let cause = said.or(last).unwrap_or_else(|| output.status.to_string());
         return Err(format!(
             "gmsh failed: {}. Open the file in Gmsh to see more",
             cause.trim_end_matches("[0m").trim()
         ));
     }
+    let included = match input {
+        Input::Script => includes::section(&absolute, folder.path(), &output.stdout),
+        _ => String::new(),
+    };
     let made = folder.path().join("made.msh");
     match made.metadata().map(|metadata| metadata.len()) {
-        Ok(..=MAX_BYTES) => Ok([fs::read(made).map_err(scratch)?, stamp(bytes).into_bytes()].concat()),
+        Ok(..=MAX_BYTES) => {
+            Ok([fs::read(made).map_err(scratch)?, (included + &stamp(bytes)).into_bytes()].concat())
+        }
         Ok(size) => Err(format!("gmsh made a mesh of {size} bytes, and the limit is 1 GiB. {COARSEN}")),
         Err(_) => Err("gmsh ended without a mesh. Remove any `Exit` or `Abort` from the file".into()),
     }
@@ -93,8 +101,6 @@ pub(super) fn run(path: &Path, bytes: &[u8], input: Input, effort: &Effort) -> R
 
 /// A script that includes another. Of a script that Gmsh opens itself, it may drop statements from a last line that has no end.
 fn including(path: &Path) -> Result<Vec<u8>> {
-    let path =
-        std::path::absolute(path).map_err(|error| format!("cannot find the file's folder: {error}"))?;
     match path.as_os_str().as_encoded_bytes() {
         path if path.contains(&b'"') => {
             Err("gmsh cannot read a path with a `\"` in it. Move or rename the file".into())

@@ -49,9 +49,10 @@ pub(super) fn select<'a>(
     for name in regions {
         let groups = contents.groups_named(dim, name, &all);
         if groups.is_empty() {
-            let known = match all.is_empty() {
-                true => "Its cells are in no group: leave `regions` out".to_owned(),
-                false => format!("Its groups of cells are {}", contents.list(dim, &all)),
+            let known = match (contents.lost_groups, all.is_empty()) {
+                (Some(cause), _) => format!("In this file {cause}"),
+                (None, true) => "Its cells are in no group: leave `regions` out".to_owned(),
+                (None, false) => format!("Its groups of cells are {}", contents.list(dim, &all)),
             };
             return Err(format!("there is no region `{name}`. {known}"));
         }

@@ -7,13 +7,10 @@ use std::collections::{HashMap, HashSet};
 
 use slabflow_core::mesh::Face;
 
-use super::contents::{Contents, Element, Groups};
+use super::contents::{Contents, Element, Groups, NO_GROUP};
 use super::split::Pieces;
 use super::{Result, conformity};
 use crate::mesh::geometry::sorted;
-
-/// The group that Gmsh's format 2 gives to the elements that are in none.
-const NO_GROUP: u32 = 0;
 
 /// Each face with its groups, the outer ones first. `dropped` are the cells of the regions that are left out.
 pub(super) fn sides(

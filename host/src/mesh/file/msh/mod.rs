@@ -5,11 +5,14 @@ mod cursor;
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::contents::{Contents, Element};
+use super::contents::{Contents, Element, NO_GROUP};
 use super::element::{ElementType, is_pyramid};
 use super::text::{decode_name, excerpt};
 use super::{MAX_GROUPS, Result};
 use cursor::{Binary, Cursor};
+
+const SAVED_ALL: &str = "no element is in a physical group. Gmsh drops the groups from format 2.2 under `Mesh.SaveAll`, \
+                         `-save_all` or \"Save all elements\": save the mesh without that, or in format 4.1";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Version {
@@ -45,6 +48,10 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Contents> {
     if !has_elements {
         let cause = "the file ends without an $Elements section, so it is cut off or holds no mesh";
         return Err(format!("{cause}. Mesh the geometry, as with `gmsh -2` or `gmsh -3`, and save it again"));
+    }
+    let is_bare = |element: &Element| element.groups.iter().all(|&group| group == NO_GROUP);
+    if version == Version::V2 && parser.contents.elements.iter().all(is_bare) {
+        parser.contents.lost_groups = Some(SAVED_ALL);
     }
     Ok(parser.contents)
 }
@@ -209,12 +216,14 @@ impl Parser<'_> {
     }
 
     fn node_block(&mut self, (dim, _): (i32, i32), parametric: i32, count: u64) -> Result<()> {
+        // Format 4.0 has no parameters for the nodes of a volume.
+        let parameters = if parametric != 0 && (dim < 3 || self.version == Version::V41) { dim } else { 0 };
         let ahead = if self.version == Version::V41 { count } else { 0 };
         let mut tags = (0..ahead).map(|_| self.tag()).collect::<Result<Vec<_>>>()?.into_iter();
         for _ in 0..count {
             let tag = tags.next().map_or_else(|| self.tag(), Ok)?;
             self.node(tag)?;
-            self.skip_reals(if parametric != 0 && dim < 3 { dim } else { 0 })?;
+            self.skip_reals(parameters)?;
         }
         Ok(())
     }
