@@ -16,8 +16,8 @@ use super::fault::{Fault, Result};
 use super::picking::{create, instantiate, names, pick, registry};
 use super::values::{self, Reader, Section};
 use super::{
-    Options, axis, constants, functions, geometry, inlets, quantities, sensitivity, tables, tolerance,
-    warnings,
+    Options, axis, constants, functions, geometry, inlets, pitfalls, quantities, sensitivity, tables,
+    tolerance, uses, warnings,
 };
 use crate::expression::{Builder, Scope};
 use crate::plugins::Registry;
@@ -61,9 +61,15 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let physics_plugin = case.pick(Kind::PHYSICS, &mut physics_table)?;
     let fields = physics_plugin.fields();
     let no_mesh = |key: &str, _: &str| Err(Fault::new(key, "the mesh is not known yet"));
-    let expressions = &RefCell::default();
-    let reader =
-        Reader { constants: &Scope::default(), dim: None, fields, boundaries: &no_mesh, expressions };
+    let (expressions, formulas) = (&RefCell::default(), &RefCell::default());
+    let reader = Reader {
+        constants: &Scope::default(),
+        dim: None,
+        fields,
+        boundaries: &no_mesh,
+        expressions,
+        formulas,
+    };
     let mut tables_table = case.root.child("tables")?;
     let functions = functions::read(&mut tables_table, reader, resolve)?;
     if !tables_table.values.is_empty() {
@@ -103,6 +109,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let refine = geometry::total_refinement(&mesh, refine)?;
     let periodic = boundaries.glued.clone();
     case.warnings.extend(warnings::of_mesh(&draft, &boundary_tables, &periodic)?);
+    case.warnings.extend(boundaries.shared_default(&draft));
     let in_use = boundaries::in_use(&mesh.coarse);
     let with_faces = |key: &str, name: &str| {
         let found: Vec<usize> =
@@ -197,6 +204,8 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         variations,
         ranks: Default::default(),
     };
+    case.warnings.extend(uses::check_overrides(document)?);
+    case.warnings.extend(pitfalls::of(&problem, &formulas.take(), !case.root.child("initial")?.has("from")));
     let definition =
         Definition::new(&case.root.values, document, &problem.mesh)?.with_files(functions.contents);
     Ok(Built {
@@ -271,8 +280,7 @@ impl<'a> Tables<'a> {
                 None => (0..count).for_each(|_| builder.push_number(0.0)),
             }
         }
-        reader.expressions.borrow_mut().push(builder.analysis());
-        Ok(Some(builder.finish(name)))
+        Ok(Some(reader.finish(builder, name)))
     }
 
     /// Builds the plugin of the table that is named after its kind.

@@ -1,19 +1,22 @@
 //! The values of a case, and the place that each came from.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 use toml::{Spanned, Table, Value};
 
-use super::encoding;
 use super::fault::{Fault, Part, join};
+use super::{encoding, habits};
 use crate::Error;
 use crate::error::Text;
 
 /// The most bytes in a dotted key.
 pub(super) const MAX_KEY_LENGTH: usize = 400;
+
+/// The last parts of the keys that hold paths.
+const PATHS: [&str; 4] = ["file", "from", "plugins", "case"];
 
 #[derive(Clone)]
 pub(crate) struct Document {
@@ -21,6 +24,8 @@ pub(crate) struct Document {
     file: Arc<Text>,
     /// By dotted key.
     places: BTreeMap<String, Place>,
+    /// The dotted keys that the file itself has.
+    written: BTreeSet<String>,
 }
 
 #[derive(Clone)]
@@ -38,10 +43,12 @@ impl Document {
         let file = Arc::new(Text { name: name.to_owned(), content: encoding::normalize(content) });
         let spanned = DeTable::parse(&file.content).map_err(|error| syntax_error(&file, &error))?;
         let values = file.content.parse().map_err(|error| syntax_error(&file, &error))?;
-        let mut document = Self { values, file: file.clone(), places: BTreeMap::new() };
+        let mut document =
+            Self { values, file: file.clone(), places: BTreeMap::new(), written: BTreeSet::new() };
         for (name, value) in spanned.get_ref() {
             document.record(name.get_ref().to_string(), name.span(), value)?;
         }
+        document.written = document.places.keys().cloned().collect();
         Ok(document)
     }
 
@@ -85,6 +92,11 @@ impl Document {
         self.nearest(key).is_some_and(|(_, place)| !Arc::ptr_eq(&place.text, &self.file))
     }
 
+    /// Whether the file has a key, whatever has become of its value.
+    pub fn is_in_file(&self, key: &str) -> bool {
+        self.written.contains(key)
+    }
+
     /// The dotted key that a plugin may have meant by the bare name of a parameter.
     pub fn complete(&self, key: &str) -> String {
         let ending = format!(".{key}");
@@ -111,6 +123,12 @@ impl Document {
             }
             _ => place.value.clone(),
         };
+        let is_path = PATHS.iter().any(|name| fault.key.rsplit('.').next() == Some(name));
+        if let Some(help) = habits::of_path(written).filter(|_| is_path && fault.message.contains("cannot "))
+        {
+            let message = fault.message.replace(char::is_control, "?");
+            return Error::new(fault.kind, message).with_help(help).at(&place.text, span);
+        }
         Error::new(fault.kind, fault.message).with_help(fault.help).at(&place.text, span)
     }
 
@@ -133,7 +151,11 @@ pub(crate) fn describe(value: &Value) -> String {
 /// The parser's complaint, or the habit of typing behind it.
 fn syntax_error(file: &Arc<Text>, error: &toml::de::Error) -> Error {
     let span = error.span().unwrap_or(0..0);
-    let line = &file.content[file.line_around(span.start)];
+    let around = file.line_around(span.start);
+    let line = &file.content[around.clone()];
+    if let Some(help) = habits::of_line(&file.content[..around.start], line, span.start - around.start) {
+        return Error::input(error.message()).with_help(help).at(file, span);
+    }
     let code = line.split('#').next().unwrap_or_default();
     let value = code.split_once('=').map_or("", |(_, value)| value.trim());
     let numeric = |c: char| c.is_ascii_digit() || "+-.,eE_".contains(c);
@@ -153,7 +175,7 @@ fn syntax_error(file: &Arc<Text>, error: &toml::de::Error) -> Error {
         ("this line is in a legacy code page, not in UTF-8".to_owned(), Some("save the file as UTF-8"))
     } else {
         let help = if value.contains('\\') {
-            Some("write a path with `/`, or in single quotes")
+            Some("write a path with `/`: in double quotes, a backslash starts a special character")
         } else if value.contains(['−', '–']) {
             Some("write the plain minus sign `-`")
         } else if !value.contains(['"', '\'']) && value.contains(['*', '/', '^', '(']) {

@@ -10,16 +10,19 @@ pub(crate) mod encoding;
 pub(crate) mod fault;
 mod functions;
 mod geometry;
+mod habits;
 mod inlets;
 mod memory;
 mod overrides;
 mod picking;
+mod pitfalls;
 mod quantities;
 pub(crate) mod reference;
 pub(crate) mod schema;
 mod sensitivity;
 mod tables;
 mod tolerance;
+mod uses;
 mod values;
 mod warnings;
 
@@ -75,6 +78,19 @@ impl Case {
     /// Reads the text of a case file. Paths in it are relative to the working folder.
     pub fn parse(text: &str, options: &Options) -> Result<Self, Error> {
         Self::new("case", text, Path::new(""), options)
+    }
+
+    /// Reads the bytes of a case file, unless `admits` refuses its values before anything is done with them.
+    #[doc(hidden)]
+    pub fn parse_if(
+        bytes: &[u8],
+        folder: &Path,
+        options: &Options,
+        admits: impl Fn(&toml::Table) -> bool,
+    ) -> Result<Option<Self>, Error> {
+        let mut document = Document::parse("case", &encoding::decode("case", bytes)?)?;
+        overrides::apply(&mut document, options)?;
+        admits(&document.values).then(|| Self::of_document(document, folder, options)).transpose()
     }
 
     #[doc(hidden)]

@@ -9,6 +9,7 @@ use toml::{Table, Value};
 use super::Options;
 use super::document::{Document, Place};
 use super::fault::join;
+use super::habits;
 use crate::Error;
 use crate::error::Text;
 
@@ -53,7 +54,9 @@ fn set(document: &mut Document, text: Text, any_case: bool) -> Result<(), Error>
     let value = match written.parse::<Value>() {
         Ok(value) => value,
         Err(error) if written.starts_with(['[', '{', '"', '\'']) => {
-            let help = "strings in a list need quotes, which the shell must not remove".to_owned();
+            let help = error.span().and_then(|span| habits::of_number(written, span.start));
+            let help =
+                help.unwrap_or("strings in a list need quotes, which the shell must not remove".to_owned());
             return Err(Error::input(error.message()).with_help(help).at(&text, place.value));
         }
         Err(_) => Value::String(written.to_owned()),
@@ -101,7 +104,15 @@ fn assign(root: &mut Value, parts: &[String], value: Value, any_case: bool) -> R
         here = match here {
             Value::Table(table) => {
                 let same = |name: &&String| any_case && name.to_lowercase() == *part;
-                let name = table.keys().find(same).unwrap_or(part).clone();
+                let name = match Vec::from_iter(table.keys().filter(same))[..] {
+                    [] => part.clone(),
+                    [only] => only.clone(),
+                    [first, second, ..] => {
+                        return Err(format!(
+                            "a variable's name has no case, so this may be `{first}` or `{second}`: use --set"
+                        ));
+                    }
+                };
                 key = join(&key, &name);
                 table.entry(name).or_insert_with(|| Table::new().into())
             }

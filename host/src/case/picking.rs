@@ -45,8 +45,10 @@ pub(super) fn pick<'a>(registry: &'a Registry, kind: Kind, section: &mut Section
     let Some(entry) = registry.find(kind, &name) else {
         let fault =
             Fault::unknown(&section.key_of("name"), &format!("{kind} plugin"), &name, names(registry, kind));
-        let none = names(registry, kind).next().is_none();
-        return Err(if none { fault.with_help("load a library with --plugin") } else { fault });
+        let help = suggest::help(&name, names(registry, kind));
+        return Err(fault.with_help(format!(
+            "{help}\nif it is not built in, load a library with --plugin, or list that in `plugins`"
+        )));
     };
     section.values.insert("name".to_owned(), name.into());
     Ok(&entry.plugin)

@@ -1,13 +1,11 @@
 //! The `[sensitivity]` table: the case once more for each constant, with that a little larger.
 
-use std::collections::BTreeSet;
-
 use slabflow_core::{Problem, Variation};
-use toml::{Table, Value};
 
 use super::document::Document;
 use super::fault::{Fault, Result, join};
 use super::tables::{MAX_SENSITIVITIES, SHAPE_KEYS};
+use super::uses::{keys_using, used_constants};
 use super::values::{Section, mismatch};
 use crate::expression::Scope;
 
@@ -26,6 +24,7 @@ pub(super) fn choose(root: &Section, scope: &Scope, warnings: &mut Vec<String>) 
     section.allow_only(&["constants"])?;
     let Some(list) = section.values.get("constants") else { return Ok(Vec::new()) };
     let wrong = || mismatch(KEY, &format!("a list of up to {MAX_SENSITIVITIES} names of constants"), list);
+    let used = used_constants(&root.values);
     let mut chosen: Vec<Chosen> = Vec::new();
     for (index, item) in
         list.as_array().filter(|items| items.len() <= MAX_SENSITIVITIES).ok_or_else(wrong)?.iter().enumerate()
@@ -34,14 +33,17 @@ pub(super) fn choose(root: &Section, scope: &Scope, warnings: &mut Vec<String>) 
         if !constants.has(name) {
             return Err(Fault::unknown(&key, "constant", name, constants.values.keys()));
         }
-        let uses = Uses::of(name, &root.values);
-        if let Some(cause) = uses.obstacle() {
+        let uses = keys_using(name, &root.values);
+        if let Some(cause) = uses.iter().find_map(|(key, _)| obstacle(key)) {
             return Err(Fault::new(&key, format!("no derivative by `{name}` can be given: {cause}")));
         }
-        if let Some(key) = uses.keys().into_iter().find_map(|(key, text)| has_jump(text).then_some(key)) {
+        if let Some(key) = uses.into_iter().find_map(|(key, text)| has_jump(text).then_some(key)) {
             warnings.push(format!(
                 "if `{name}` moves a jump of `{key}`, the derivatives by it lack what that changes"
             ));
+        }
+        if !used.contains(name) {
+            warnings.push(format!("Nothing uses the constant `{name}`, so the derivatives by it are 0."));
         }
         if chosen.iter().all(|known| known.name != name) {
             chosen.push(Chosen { name: name.to_owned(), value: scope.number(name).unwrap_or(f64::NAN) });
@@ -59,8 +61,7 @@ impl Chosen {
     ) -> Result<Variation> {
         let Self { name, value } = self;
         let raised = value + STEP * if value == 0.0 { 1.0 } else { value.abs() };
-        let is_in_cells = Uses::of(&name, &document.values)
-            .keys()
+        let is_in_cells = keys_using(&name, &document.values)
             .iter()
             .any(|(key, _)| key.starts_with("physics.") || key.starts_with("exact."));
         let mut other = document.clone();
@@ -74,65 +75,17 @@ impl Chosen {
     }
 }
 
-/// A constant and those that depend on it, in a case.
-struct Uses<'a> {
-    names: BTreeSet<&'a str>,
-    case: &'a Table,
-}
-
-impl<'a> Uses<'a> {
-    fn of(name: &'a str, case: &'a Table) -> Self {
-        let mut uses = Self { names: BTreeSet::from([name]), case };
-        let constants = || case.get("constants").and_then(Value::as_table).into_iter().flatten();
-        while let Some((next, _)) = constants().find(|(other, value)| {
-            !uses.names.contains(other.as_str()) && value.as_str().is_some_and(|text| uses.is_in(text))
-        }) {
-            uses.names.insert(next);
-        }
-        uses
-    }
-
-    fn is_in(&self, text: &str) -> bool {
-        text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| self.names.contains(word))
-    }
-
-    /// The dotted keys whose expressions use one, each with its text.
-    fn keys(&self) -> Vec<(String, &'a str)> {
-        const NO_EXPRESSIONS: [&str; 9] =
-            ["file", "generator", "regions", "axisymmetric", "name", "type", "label", "boundary", "partner"];
-        let (mut found, mut waiting) =
-            (Vec::new(), Vec::from_iter(self.case.iter().map(|(key, value)| (key.clone(), value))));
-        while let Some((key, value)) = waiting.pop() {
-            match value {
-                Value::String(text) if self.is_in(text) => found.push((key, text.as_str())),
-                Value::Array(items) => {
-                    waiting.extend(items.iter().enumerate().map(|(index, item)| (join(&key, index), item)))
-                }
-                Value::Table(table) => {
-                    let entries = table
-                        .iter()
-                        .filter(|(name, _)| key == "boundary" || !NO_EXPRESSIONS.contains(&name.as_str()));
-                    waiting.extend(entries.map(|(name, item)| (join(&key, name), item)));
-                }
-                _ => {}
-            }
-        }
-        found
-    }
-
-    fn obstacle(&self) -> Option<String> {
-        self.keys().into_iter().find_map(|(key, _)| {
-            let parts: Vec<&str> = key.split('.').collect();
-            let what = match parts[0] {
-                "mesh" => "the mesh",
-                "boundary" if parts.iter().skip(2).any(|part| SHAPE_KEYS.contains(part)) => "the mesh",
-                "time" => "the slabs",
-                "goal" if parts.contains(&"window") => "the slabs",
-                _ => return None,
-            };
-            Some(format!("it moves {what}, through `{key}`"))
-        })
-    }
+/// Why there is no derivative by a constant that this key uses.
+fn obstacle(key: &str) -> Option<String> {
+    let parts: Vec<&str> = key.split('.').collect();
+    let what = match parts[0] {
+        "mesh" => "the mesh",
+        "boundary" if parts.iter().skip(2).any(|part| SHAPE_KEYS.contains(part)) => "the mesh",
+        "time" => "the slabs",
+        "goal" if parts.contains(&"window") => "the slabs",
+        _ => return None,
+    };
+    Some(format!("it moves {what}, through `{key}`"))
 }
 
 fn has_jump(expression: &str) -> bool {

@@ -9,8 +9,8 @@ use toml::{Table, Value};
 
 use super::document::describe;
 use super::fault::{Fault, Result, join};
+use super::habits;
 use crate::expression::{Builder, Scope};
-use crate::suggest;
 
 /// One table of the case. Reading it fills in its defaults, so that it ends as the settings in force.
 pub(super) struct Section {
@@ -52,7 +52,7 @@ impl Section {
         };
         let place = if self.key.is_empty() { String::new() } else { format!(" in [{}]", self.key) };
         let fault = Fault::new(&self.key_of(name), format!("unknown key `{name}`{place}"));
-        Err(fault.with_help(suggest::help(name, known)).at_key())
+        Err(fault.with_help(habits::of_key(name, known)).at_key())
     }
 
     /// The fault of a key that is left out, which is blamed on a misspelling of it if there is one.
@@ -79,6 +79,8 @@ pub(super) struct Reader<'a> {
     pub boundaries: FindBoundaries<'a>,
     /// The expressions that have been read and not yet [taken](Self::take_data).
     pub expressions: &'a RefCell<Vec<Arc<dyn Analysis>>>,
+    /// All that have been read.
+    pub formulas: &'a RefCell<Vec<Formula>>,
 }
 
 impl Reader<'_> {
@@ -116,8 +118,16 @@ impl Reader<'_> {
         self.expressions.take().into_iter().map(|analysis| Datum { support, analysis }).collect()
     }
 
+    /// Makes a formula, and takes note of it.
+    pub fn finish(&self, builder: Builder, key: &str) -> Formula {
+        self.expressions.borrow_mut().push(builder.analysis());
+        let formula = builder.finish(key);
+        self.formulas.borrow_mut().push(formula.clone());
+        formula
+    }
+
     fn read(&self, key: &str, value: &Value, parameter: &Parameter) -> Result<Argument> {
-        let numbers = |key: &str, value: &Value, count: Option<usize>| -> Result<Vec<f64>> {
+        let numbers = |key: &str, value: &Value, count: Count| -> Result<Vec<f64>> {
             let items = list(key, value, count, "numbers")?.iter().enumerate();
             items.map(|(index, item)| self.bounded(&join(key, index), item, parameter)).collect()
         };
@@ -131,12 +141,14 @@ impl Reader<'_> {
                 }
                 text.into()
             }
-            ValueKind::PAIR => numbers(key, value, Some(2))?.into(),
-            ValueKind::VECTOR => numbers(key, value, self.dim)?.into(),
+            ValueKind::PAIR => numbers(key, value, Count::Pair)?.into(),
+            ValueKind::VECTOR => numbers(key, value, Count::PerAxis(self.dim))?.into(),
             ValueKind::POINTS => {
                 let points = value.as_array().ok_or_else(|| mismatch(key, "a list of points", value))?;
-                let points =
-                    points.iter().enumerate().map(|(i, point)| numbers(&join(key, i), point, self.dim));
+                let points = points
+                    .iter()
+                    .enumerate()
+                    .map(|(i, point)| numbers(&join(key, i), point, Count::PerAxis(self.dim)));
                 points.collect::<Result<Vec<_>>>()?.concat().into()
             }
             ValueKind::BOUNDARY => {
@@ -180,8 +192,7 @@ impl Reader<'_> {
         for _ in (1..dim).filter(|_| kind == ValueKind::FLOW_RATE) {
             builder.push_number(0.0);
         }
-        self.expressions.borrow_mut().push(builder.analysis());
-        let formula = builder.finish(key);
+        let formula = self.finish(builder, key);
         if kind == ValueKind::FLOW_RATE && (0..Formula::TIME).any(|axis| formula.uses(axis)) {
             return Err(Fault::new(
                 key,
@@ -223,7 +234,7 @@ pub(super) fn number(constants: &Scope, key: &str, value: &Value) -> Result<f64>
 /// Compiles one expression, or a list of `count` if that is more than one.
 pub(super) fn push_outputs(builder: &mut Builder, key: &str, value: &Value, count: usize) -> Result<()> {
     if count > 1 {
-        let mut items = list(key, value, Some(count), "expressions")?.iter().enumerate();
+        let mut items = list(key, value, Count::PerAxis(Some(count)), "expressions")?.iter().enumerate();
         return items.try_for_each(|(index, item)| push_outputs(builder, &join(key, index), item, 1));
     }
     match value {
@@ -293,16 +304,33 @@ fn finite(key: &str, number: f64) -> Result<f64> {
     }
 }
 
-/// A list of `count` items, or of one per axis in either dimension.
-fn list<'a>(key: &str, value: &'a Value, count: Option<usize>, of: &str) -> Result<&'a [Value]> {
-    let wanted = count.map_or("2 or 3".to_owned(), |count| count.to_string());
+#[derive(Clone, Copy)]
+enum Count {
+    Pair,
+    /// In this dimension, or in either.
+    PerAxis(Option<usize>),
+}
+
+fn list<'a>(key: &str, value: &'a Value, count: Count, of: &str) -> Result<&'a [Value]> {
+    let (allowed, wanted) = match count {
+        Count::Pair => (2..=2, "2".to_owned()),
+        Count::PerAxis(Some(dim)) => (dim..=dim, dim.to_string()),
+        Count::PerAxis(None) => (2..=3, "2 or 3".to_owned()),
+    };
     let items = value.as_array().ok_or_else(|| mismatch(key, &format!("a list of {wanted} {of}"), value))?;
-    let allowed = count.map_or(2..=3, |count| count..=count);
     if allowed.contains(&items.len()) {
         return Ok(items);
     }
-    let fault = Fault::new(key, format!("`{key}` needs {wanted} components, not {}", items.len()));
-    let split =
-        items.len() > *allowed.end() && items.windows(2).any(|pair| pair.iter().all(Value::is_integer));
-    Err(if split { fault.with_help("a decimal comma splits a number in two: write a point") } else { fault })
+    let may_be_split = items.len() > *allowed.end()
+        && items.windows(2).any(|pair| matches!(pair, [Value::Integer(_), Value::Integer(1..)]));
+    let help = match count {
+        Count::PerAxis(Some(dim)) if may_be_split => {
+            Some(format!("the mesh is {dim}D; if a comma is meant as a decimal point, write a point"))
+        }
+        Count::PerAxis(Some(dim)) => {
+            Some(format!("the mesh is {dim}D, and a vector has one component for each axis"))
+        }
+        _ => may_be_split.then(|| "a decimal comma splits a number in two: write a point".to_owned()),
+    };
+    Err(Fault { help, ..Fault::new(key, format!("`{key}` needs {wanted} components, not {}", items.len())) })
 }

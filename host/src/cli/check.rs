@@ -1,8 +1,8 @@
-//! What `slabflow check` says of a valid case.
+//! What `slabflow check` says of a case that can be read.
 
-use slabflow_core::Quantity;
+use slabflow_core::{FirstMesh, Quantity};
 
-use crate::terminal::{columns, warnings};
+use crate::terminal::{columns, print, warnings};
 use crate::{Case, Error, mesh};
 
 pub(super) fn report(case: &Case) -> Result<String, Error> {
@@ -65,12 +65,33 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
         };
         boundaries.push(vec![name.clone(), faces, size, condition]);
     }
-    Ok(format!(
-        "{}\n{}{}\nThe case is valid.",
-        columns(&facts),
-        columns(&boundaries),
-        warnings(case.warnings())
-    ))
+    let text = format!("{}\n{}{}", columns(&facts), columns(&boundaries), warnings(case.warnings()));
+    match excess(case, &first) {
+        None => Ok(format!("{text}\nThe case is valid.")),
+        Some(error) => print(&text).and(Err(error)),
+    }
+}
+
+/// Why a run would end before its first loop.
+fn excess(case: &Case, first: &FirstMesh) -> Option<Error> {
+    let (adapt, unknowns) = (&case.problem().adapt, first.slab_dofs * first.slabs as u64);
+    let (key, message, help) = match (adapt.memory, adapt.max_dofs) {
+        (Some(budget), _) if first.memory.0 > budget.0 => (
+            "adapt.memory",
+            format!("the first loop would need about {} of memory, and the budget is {budget}", first.memory),
+            "start on a coarser mesh or with a lower `element.degree`; for a larger machine or for several ranks, check with their \
+             whole memory as `adapt.memory`",
+        ),
+        (_, Some(most)) if unknowns > most => (
+            "adapt.max_dofs",
+            format!("the first loop would have {unknowns} unknowns, and `adapt.max_dofs` is {most}"),
+            "raise that, or start on a coarser mesh",
+        ),
+        _ => return None,
+    };
+    Some(
+        case.explain(slabflow_core::Error::Input { key: key.to_owned(), message }).with_help(help.to_owned()),
+    )
 }
 
 fn quantity(quantity: &Quantity) -> String {

@@ -3,6 +3,7 @@
 mod derive;
 mod features;
 mod graph;
+mod hints;
 mod interval;
 mod parse;
 mod range;

@@ -6,6 +6,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::graph::{Binary, Graph, Id, Unary};
+use super::hints;
 use super::scope::Scope;
 use super::table::{Column, Shared};
 use crate::suggest;
@@ -255,10 +256,7 @@ impl<'a> Parser<'a> {
                 )))
             }
             (None, None) => {
-                let help = match name {
-                    "e" => "write `exp(1)`, and `exp(x)` for `e^x`".to_owned(),
-                    _ => suggest::help(name, self.scope.values.keys()),
-                };
+                let help = hints::of_name(name, self.scope);
                 Err(self.error(span, format!("unknown name `{name}`")).with_help(help))
             }
         }
@@ -308,14 +306,10 @@ impl<'a> Parser<'a> {
         };
         let span = self.position..self.position + found.len_utf8();
         let error = self.error(span, format!("expected {expected}, found `{found}`"));
+        let (before, rest) = self.source.split_at(self.position);
         match found {
             ',' => self.decimal_comma(self.position).unwrap_or(error),
-            '−' | '–' => error.with_help("write the plain minus sign `-`"),
-            '×' | '·' => error.with_help("write `*`"),
-            '²' | '³' => error.with_help("write a power with `^`"),
-            '=' => error.with_help("equality is `==`"),
-            _ if found == '(' || found.is_alphanumeric() => error.with_help("a product needs its `*`"),
-            _ => error,
+            _ => SyntaxError { help: hints::of_unexpected(before, rest), ..error },
         }
     }
 
