@@ -7,7 +7,7 @@ const INTEGERS: [u64; 9] = [0, 1, 28, 127, 255, 49_999_999, u32::MAX as u64, 1 <
 const REALS: [f64; 9] = [0.0, -1.0, 0.5, 1.0, 1e-300, 1e-4, 1e300, f64::INFINITY, f64::NAN];
 
 /// Applies one change or a few. `other` lends pieces.
-pub fn mutate(random: &mut Rng, bytes: &mut Vec<u8>, other: &[u8], words: &[&str]) {
+pub fn mutate(random: &mut Rng, bytes: &mut Vec<u8>, other: &[u8], words: &[String]) {
     for _ in 0..[1, 1, 1, 2, 3, 8][random.usize(..6)] {
         // Headers and counts come first and last.
         let near = random.usize(..=bytes.len().min(96));

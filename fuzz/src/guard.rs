@@ -10,18 +10,15 @@ use std::time::Duration;
 const LIMIT: usize = 256 << 20;
 
 static LIVE: AtomicUsize = AtomicUsize::new(0);
-static PEAK: AtomicUsize = AtomicUsize::new(0);
 static CEILING: AtomicUsize = AtomicUsize::new(usize::MAX);
 static TRIPPED: AtomicBool = AtomicBool::new(false);
 
-/// The result of `work`, and the most bytes that it held. Past the limit it never returns.
-pub fn peak_of<T>(work: impl FnOnce() -> T) -> (T, usize) {
-    let before = LIVE.load(Relaxed);
-    PEAK.store(before, Relaxed);
-    CEILING.store(before + LIMIT, Relaxed);
+/// The result of `work`. Past the limit it never returns.
+pub fn limited<T>(work: impl FnOnce() -> T) -> T {
+    CEILING.store(LIVE.load(Relaxed) + LIMIT, Relaxed);
     let result = work();
     CEILING.store(usize::MAX, Relaxed);
-    (result, PEAK.load(Relaxed).saturating_sub(before))
+    result
 }
 
 pub fn has_tripped() -> bool {
@@ -41,7 +38,7 @@ unsafe impl GlobalAlloc for Guard {
             TRIPPED.store(true, Relaxed);
             std::thread::sleep(Duration::from_secs(1));
         }
-        PEAK.fetch_max(LIVE.fetch_add(layout.size(), Relaxed) + layout.size(), Relaxed);
+        LIVE.fetch_add(layout.size(), Relaxed);
         // SAFETY: the caller's contract is the same.
         unsafe { System.alloc(layout) }
     }

@@ -2,7 +2,7 @@
 //! checksums are right. Each is resumed up to the first slab that would be solved.
 
 #[allow(dead_code)]
-#[path = "../../../host/src/checkpoint/files.rs"]
+#[path = "../../host/src/checkpoint/files.rs"]
 mod files;
 
 use std::fs;
@@ -14,7 +14,7 @@ use slabflow_core::store::{InMemory, Log, Store};
 use slabflow_core::{Error, LoopReport, Observer, Progress, Result};
 use tempfile::TempDir;
 
-use crate::driver::Input;
+use crate::Target;
 
 /// Tiny, so that most bytes are structure and few are coefficients.
 const CASE: &str = "
@@ -30,8 +30,17 @@ const CASE: &str = "
 
 type Records = Vec<(Log, usize, Vec<u8>)>;
 
+/// An input is the number of a slot in two bytes, and then what takes the place of that slot's bytes.
+pub fn checkpoint() -> Target {
+    let stages = Stages::new();
+    Target::new(stages.seeds(), "", move |input| {
+        let (slot, bytes) = input.split_first_chunk().ok_or("no slot")?;
+        stages.resume_with(usize::from(u16::from_le_bytes(*slot)) % stages.slots.len(), bytes)
+    })
+}
+
 /// Runs that were stopped at several points.
-pub struct Stages {
+struct Stages {
     stages: Vec<(Case, Records)>,
     /// For each slot: a stage, and a record of it or else a whole log.
     slots: Vec<(usize, Log, Option<usize>)>,
@@ -58,7 +67,7 @@ impl Observer for Stop {
 }
 
 impl Stages {
-    pub fn new() -> Self {
+    fn new() -> Self {
         let unsteady = "time = { end = 1, slabs = 2, degree = 0 }";
         let following = "time = { end = 9, degree = 0 }\nadapt.tolerance = 1e-9";
         let stops = [
@@ -93,29 +102,30 @@ impl Stages {
         Self { stages, slots, dir: tempfile::tempdir().unwrap() }
     }
 
-    pub fn seeds(&self) -> Vec<Input> {
+    fn seeds(&self) -> Vec<Vec<u8>> {
         let bytes = |&(stage, log, record): &(usize, Log, Option<usize>)| match record {
             Some(record) => self.stages[stage].1[record].2.clone(),
             None => fs::read(self.on_disk(stage).path(log)).unwrap(),
         };
-        self.slots.iter().map(bytes).enumerate().map(|(slot, bytes)| Input { slot, bytes }).collect()
+        (0u16..)
+            .zip(&self.slots)
+            .map(|(number, slot)| [number.to_le_bytes().into(), bytes(slot)].concat())
+            .collect()
     }
 
-    pub fn resume_with(&self, input: &Input) -> std::result::Result<String, String> {
-        let (stage, log, replaced) = self.slots[input.slot];
+    fn resume_with(&self, slot: usize, input: &[u8]) -> std::result::Result<String, String> {
+        let (stage, log, replaced) = self.slots[slot];
         let (case, records) = &self.stages[stage];
         let store: Arc<dyn Store> = if replaced.is_some() {
             let store = InMemory::default();
             for (record, (log, index, bytes)) in records.iter().enumerate() {
-                store
-                    .write(*log, *index, if Some(record) == replaced { &input.bytes } else { bytes })
-                    .unwrap();
+                store.write(*log, *index, if Some(record) == replaced { input } else { bytes }).unwrap();
             }
             Arc::new(store)
         } else {
             let files = self.on_disk(stage);
             files.remove(log).unwrap();
-            fs::write(files.path(log), &input.bytes).unwrap();
+            fs::write(files.path(log), input).unwrap();
             files.header(log).unwrap();
             Arc::new(files)
         };
