@@ -3,6 +3,9 @@
 //! `cargo test` gives each a short round of seeded mutations, and `fuzz/run` a long one that follows coverage.
 
 // These modules are private to the host. Through them an input reaches its reader with no file and no case round it.
+#[allow(dead_code)]
+#[path = "../../host/src/durable.rs"]
+mod durable;
 #[allow(dead_code, unused_imports)]
 #[path = "../../host/src/expression/mod.rs"]
 mod expression;

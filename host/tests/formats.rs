@@ -173,7 +173,7 @@ fn one_mesh_gives_one_value_in_every_format_through_gmsh() {
 #[ignore = "needs gmsh"]
 fn a_geometry_is_matched_closely() {
     let sandbox = Sandbox::new(
-        "mesh.file = 'a'\nphysics.viscosity = 1\nboundary.default.type = 'no-slip'\ngoal = { name = 'integral', integrand = 'vx' }",
+        "mesh.file = 'a'\nphysics.viscosity = 1\nboundary.default.type = 'no-slip'\ngoal = { name = 'integral', integrand = 1 }",
     );
     let solids = [
         ("Disk(1) = {0, 0, 0, 2, 1};", "area", 2.0, 1e-6),

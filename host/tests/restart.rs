@@ -53,9 +53,8 @@ fn a_run_that_is_killed_again_and_again_ends_as_if_it_were_not() {
 fn a_signal_ends_a_run_in_order_and_a_live_run_keeps_its_folder() {
     let sandbox = Sandbox::new(CAVITY);
     for signal in ["INT", "TERM", "USR1"] {
-        let line = format!(
-            "run flow.toml --out {signal} --set time.slabs=5000 --set adapt.max_loops=1 --threads 1"
-        );
+        let line =
+            format!("run flow.toml --out {signal} --set time.slabs=5000 --set adapt.max_loops=1 --threads 1");
         let mut child = start(&sandbox.path(""), "", &line);
         let log = sandbox.path(signal).join("checkpoint/loop-0001.primal");
         let size = || fs::metadata(&log).map_or(0, |file| file.len());
