@@ -1,7 +1,9 @@
 //! What docs/restart.md and docs/limits.md state, measured on child processes. Linux only.
 //!
-//! `cargo bench --bench restart -- NAME` runs one of `kills`, `slabs`, `forecast`, `cost` and `limits`.
+//! `cargo bench --bench restart -- NAME` runs one of `kills`, `long-kills`, `slabs`, `forecast`, `cost` and `limits`.
 
+#[path = "../tests/restart/kills.rs"]
+mod kills;
 #[path = "common/memory.rs"]
 mod memory;
 #[path = "../tests/restart/trials.rs"]
@@ -12,6 +14,7 @@ use std::path::Path;
 
 use std::time::{Duration, Instant};
 
+use kills::{PLAIN, TRIALS, Tally, Trial};
 use slabflow::{Case, Options};
 use trials::{CAVITY, finish, start, summary};
 
@@ -20,8 +23,14 @@ const DFG: &str = include_str!("../../cases/dfg-2d-3.toml");
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     type Part = fn(&Path);
-    let parts: [(&str, Part); 5] =
-        [("kills", kills), ("slabs", slabs), ("forecast", forecast), ("cost", cost), ("limits", limits)];
+    let parts: [(&str, Part); 6] = [
+        ("kills", kills),
+        ("long-kills", long_kills),
+        ("slabs", slabs),
+        ("forecast", forecast),
+        ("cost", cost),
+        ("limits", limits),
+    ];
     for (name, part) in parts {
         if wanted.is_empty() || wanted.iter().any(|word| word == name) {
             let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
@@ -33,8 +42,24 @@ fn main() {
     }
 }
 
+/// Short runs of every kind, on one rank and, in a build with MPI, on three.
 fn kills(folder: &Path) {
-    let (runs, whole) = trials::kill_and_resume(folder, "run dfg.toml", 0, 50);
+    const KILLS: u32 = 13;
+    for &ranks in if cfg!(feature = "mpi") { &[1, 3][..] } else { &[1] } {
+        for trial in TRIALS {
+            let Tally { runs, whole } =
+                trial.kill_and_resume(tempfile::tempdir_in(folder).unwrap().path(), ranks, KILLS);
+            println!(
+                "{KILLS} kills over {runs} runs of {whole:.1?} on {ranks} rank(s), the same to the last bit: {}",
+                trial.name
+            );
+        }
+    }
+}
+
+fn long_kills(folder: &Path) {
+    let Tally { runs, whole } =
+        Trial { name: "DFG 2D-3", case: DFG, status: 0, ..PLAIN }.kill_and_resume(folder, 1, 50);
     let loops = summary(&folder.join("whole")).loops.len();
     println!(
         "50 kills over {runs} run(s) of {loops} loops and {whole:.1?}: all results are the same to the last bit"

@@ -51,6 +51,14 @@ fn a_launchers_process_is_no_run_of_its_own_unless_the_user_says_so() {
     check("SLABFLOW_MPI=maybe", run, 2, "`yes`, `no` or `auto`");
 }
 
+#[cfg(feature = "mpi")]
+#[allow(dead_code)]
+#[path = "restart/kills.rs"]
+mod kills;
+#[cfg(feature = "mpi")]
+#[allow(dead_code)]
+#[path = "restart/trials.rs"]
+mod trials;
 #[cfg(all(feature = "mpi", target_os = "linux", target_env = "gnu"))]
 #[path = "restart/unreliable.rs"]
 mod unreliable;
@@ -90,8 +98,9 @@ mod launched {
     use std::time::Duration;
 
     use rustix::process::{Pid, Signal, kill_process};
-    use slabflow::{Status, Summary};
+    use slabflow::Status;
 
+    use super::trials::summary;
     use super::*;
 
     fn mpirun(folder: &Path, ranks: usize, line: &str, status: i32) -> String {
@@ -137,10 +146,6 @@ mod launched {
         assert_eq!(fs::read_to_string(folder.path().join("runs.txt")).unwrap(), "run\n");
         mpirun(folder.path(), 1, &format!("{line} --out one"), 0);
         check_same(folder.path(), ["two", "one"]);
-    }
-
-    fn summary(results: &Path) -> Summary {
-        serde_json::from_slice(&fs::read(results.join("summary.json")).unwrap()).unwrap()
     }
 
     fn check_same(folder: &Path, names: [&str; 2]) {
@@ -232,29 +237,31 @@ mod launched {
     }
 
     #[test]
-    fn a_signal_to_mpirun_costs_at_most_the_slab_in_hand() {
+    fn a_run_goes_on_after_any_signal_to_mpirun_and_sigusr1_ends_it_in_order() {
         let folder = tempfile::tempdir().unwrap();
-        let line = "--set time.slabs=60 --set adapt.max_loops=1 --threads 1 --resume --out";
-        mpirun(folder.path(), 2, &format!("{line} whole"), 0);
-        for (name, signal) in [("usr1", Signal::USR1), ("term", Signal::TERM)] {
-            let (line, results) = (format!("{line} {name}"), folder.path().join(name));
-            let mut child = start(folder.path(), &["", ""], &line);
-            while !results.join("summary.json").exists() && child.try_wait().unwrap().is_none() {
+        let line = "--set time.slabs=5000 --set adapt.max_loops=1 --threads 1 --resume --out out";
+        let results = folder.path().join("out");
+        let saved = || fs::metadata(results.join("checkpoint/loop-0001.primal")).map_or(0, |file| file.len());
+        for signal in [Signal::TERM, Signal::USR1] {
+            let (before, mut child) = (saved(), start(folder.path(), &["", ""], line));
+            while saved() < before + 100_000 && child.try_wait().unwrap().is_none() {
                 std::thread::sleep(Duration::from_millis(5));
             }
             kill_process(Pid::from_child(&child), signal).unwrap();
             if signal == Signal::USR1 {
-                assert!(finish(child, 130).contains("--resume"));
+                assert!(finish(child, 130).contains("every finished slab is saved"));
                 assert_eq!(summary(&results).status, Status::Interrupted);
             } else {
-                child.wait_with_output().unwrap();
+                assert!(!child.wait_with_output().unwrap().status.success());
             }
-            mpirun(folder.path(), 2, &line, 0);
-            assert_eq!(
-                summary(&results).loops[0].goals,
-                summary(&folder.path().join("whole")).loops[0].goals
-            );
+            assert!(saved() >= before + 100_000);
         }
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn ranks_that_are_killed_end_as_if_they_were_not() {
+        kills::TRIALS[2].kill_and_resume(tempfile::tempdir().unwrap().path(), 3, 3);
     }
 
     #[test]

@@ -2,6 +2,8 @@
 #![cfg(all(feature = "stock-plugins", unix))]
 
 mod common;
+#[path = "restart/kills.rs"]
+mod kills;
 #[path = "restart/store.rs"]
 mod store;
 #[path = "restart/trials.rs"]
@@ -41,12 +43,20 @@ fn checkpoint(sandbox: &Sandbox, results: &str) -> Vec<String> {
 #[test]
 fn a_run_that_is_killed_again_and_again_ends_as_if_it_were_not() {
     let sandbox = Sandbox::new(CAVITY);
-    trials::kill_and_resume(&sandbox.path(""), "run flow.toml", 3, 10);
+    let kills::Tally { runs, whole } = kills::PLAIN.kill_and_resume(&sandbox.path(""), 1, 10);
+    println!("{runs} runs of {whole:?}");
     assert_eq!(checkpoint(&sandbox, "killed-1"), ["loop-0002.result", "loop-0003.result"]);
     let curves = |results: &str| {
         fs::read_to_string(sandbox.path(results).join("report.html")).unwrap().matches("\"curves\"").count()
     };
     assert_eq!(curves("killed-1"), curves("whole"));
+}
+
+#[test]
+fn every_kind_of_run_survives_kills() {
+    for trial in &kills::TRIALS[1..] {
+        trial.kill_and_resume(&Sandbox::new("").path(""), 1, 2);
+    }
 }
 
 #[test]

@@ -45,7 +45,7 @@ pub fn summary(results: &Path) -> Summary {
     serde_json::from_slice(&fs::read(results.join("summary.json")).unwrap()).unwrap()
 }
 
-/// Expects the same meshes, values, iterations, history and frames, to the last bit.
+/// Expects the same meshes, values, iterations, history, probes and frames, to the last bit.
 #[track_caller]
 pub fn assert_same(results: &Path, expected: &Path) {
     let timeless = |results| {
@@ -55,48 +55,16 @@ pub fn assert_same(results: &Path, expected: &Path) {
     };
     assert_eq!(timeless(results), timeless(expected));
     let files = |results: &Path| -> BTreeMap<_, _> {
-        let frames = fs::read_dir(results.join("fields")).unwrap().map(|entry| entry.unwrap().path());
-        let paths = frames.chain(["slabs.csv", "history.csv", "fields.pvd"].map(|name| results.join(name)));
-        paths.map(|path| (path.file_name().unwrap().to_owned(), fs::read(path).unwrap())).collect()
+        let within = |folder| {
+            fs::read_dir(results.join(folder)).into_iter().flatten().map(|entry| entry.unwrap().path())
+        };
+        let tables = ["slabs.csv", "history.csv", "fields.pvd"].map(|name| results.join(name));
+        let paths = within("fields").chain(within("probes")).chain(tables);
+        paths.map(|path| (path.strip_prefix(results).unwrap().to_owned(), fs::read(path).unwrap())).collect()
     };
     let (found, expected) = (files(results), files(expected));
     assert!(found.keys().eq(expected.keys()), "{:?}", found.keys());
     found.iter().for_each(|(name, bytes)| assert!(*bytes == expected[name], "{name:?} differs"));
-}
-
-/// Kills the run `line`, which ends with `status`, at random moments and resumes it each time on one
-/// thread or two, until `kills` have hit. Returns how many runs that took, and how long an undisturbed one.
-pub fn kill_and_resume(folder: &Path, line: &str, status: i32, kills: u32) -> (usize, Duration) {
-    let timed = |line: String, status| {
-        let begun = Instant::now();
-        finish(start(folder, "", &line), status);
-        begun.elapsed()
-    };
-    let whole = timed(format!("{line} --out whole --threads 1"), status);
-    let overhead = timed(format!("{line} --out whole --threads 1 --resume"), status);
-    let (mut random, mut hits) = (fastrand::Rng::with_seed(7), 0);
-    for runs in 1.. {
-        let out = format!("killed-{runs}");
-        loop {
-            let mut child =
-                start(folder, "", &format!("{line} --out {out} --resume --threads {}", random.u8(1..=2)));
-            if hits < kills {
-                std::thread::sleep((2 * overhead + 2 * whole / kills).mul_f64(random.f64()));
-                child.kill().unwrap();
-            }
-            let Output { status: ended, stderr, .. } = child.wait_with_output().unwrap();
-            if let Some(code) = ended.code() {
-                assert_eq!(code, status, "{}", String::from_utf8_lossy(&stderr));
-                break;
-            }
-            hits += 1;
-        }
-        assert_same(&folder.join(out), &folder.join("whole"));
-        if hits == kills {
-            return (runs, whole);
-        }
-    }
-    unreachable!()
 }
 
 /// Gives input beyond each main limit to a process with 1 GB of address space, expects a refusal that
