@@ -3,6 +3,8 @@
 mod common;
 
 use std::fs;
+use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use common::{CHANNEL, Sandbox};
 use serde_json::Value;
@@ -39,4 +41,38 @@ fn the_page_holds_every_loop_of_its_run_and_no_other() {
     check_loops(&sandbox, 3);
     sandbox.check(&format!("{run} --overwrite"), 0, &[]);
     check_loops(&sandbox, 1);
+}
+
+#[test]
+fn the_history_and_the_page_grow_during_the_first_loop() {
+    let sandbox = Sandbox::new(CHANNEL);
+    let mut run = Command::new(env!("CARGO_BIN_EXE_slabflow"));
+    run.args("run flow.toml --out o --threads 1 --set time.slabs=50000".split(' '))
+        .current_dir(sandbox.path(""));
+    let mut run = run.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    let curve = || {
+        let unfinished = sandbox.path("o/report.html").exists().then(|| parts(&sandbox, "unfinished"))?;
+        unfinished.first()?.1["histories"][0].as_array().filter(|points| points.len() > 1).cloned()
+    };
+    while curve().is_none() && run.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    run.kill().unwrap();
+    run.wait().unwrap();
+
+    assert_eq!(parts(&sandbox, "summary")[0].1["loops"], Value::Array(Vec::new()));
+    assert_eq!(parts(&sandbox, "problem")[0].1["boundaries"].as_array().unwrap().len(), 4);
+    let history = fs::read_to_string(sandbox.path("o/history.csv")).unwrap();
+    let time = |row: &str| row.split_once(',').unwrap().0.parse::<f64>().unwrap();
+    let drawn = curve().unwrap().last().unwrap()[0].as_f64().unwrap();
+    assert!(history.starts_with("t,mean-drag\n") && time(history.lines().last().unwrap()) > 0.999 * drawn);
+}
+
+#[test]
+fn a_first_loop_that_fails_leaves_its_history() {
+    let sandbox = Sandbox::new(CHANNEL.replace("U*sin(t)", "U*sin(t)*exp(1000*max(t - 0.5, 0))"));
+    sandbox.check("run flow.toml --out o --set solver.max_newton_iterations=4", 1, &[]);
+    let history = fs::read_to_string(sandbox.path("o/history.csv")).unwrap();
+    assert!(history.lines().any(|row| row.starts_with("0.5,")), "{history}");
+    assert!(parts(&sandbox, "unfinished")[0].1["time"].as_f64().unwrap() >= 0.5);
 }

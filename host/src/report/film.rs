@@ -3,12 +3,15 @@
 //! They come in order of importance: the last frame, the middle one, the quarters, and so on. Each holds
 //! only the cell shapes that none before it has, so any leading run of them is a whole film.
 
+use std::f64::consts::TAU;
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 use slabflow_core::{Frame, Lattice, Problem};
 
 use super::raster::Raster;
+use super::scale;
 use super::section::{PATCH, Piece, Plane, bounds};
 
 const MAX_PICTURES: usize = 40;
@@ -33,7 +36,8 @@ pub(super) fn shoot(problem: &Problem, frames: &[Frame], most: usize, bytes: usi
         let frame = &frames[frames.len() - 1 - steps * frames.len() / count];
         // A frame that cannot be read is reported when the fields are written.
         let Ok(lattice) = frame.sample(side - 1) else { break };
-        let picture = film.picture(frame.time, &lattice, &layers(problem, &lattice));
+        let picture =
+            film.picture(frame.time, &lattice, &layers(problem, &lattice), velocity(problem, &lattice));
         if film.used > film.allowance {
             break;
         }
@@ -76,7 +80,43 @@ fn layers(problem: &Problem, lattice: &Lattice) -> Vec<Layer> {
     layers
 }
 
+/// The components of the velocity, if the physics has one.
+fn velocity<'a>(problem: &Problem, lattice: &'a Lattice) -> Option<Vec<&'a [f64]>> {
+    let dim = lattice.dim;
+    let place =
+        problem.fields.iter().position(|field| field.name() == "velocity" && field.components(dim) == dim)?;
+    let first: usize = problem.fields[..place].iter().map(|field| field.components(dim)).sum();
+    Some((first..first + dim).map(|component| lattice.values(component)).collect())
+}
+
+/// Two bytes for each velocity within the plane: its direction in 256ths of a turn, and the fourth root of its share of
+/// the highest speed, which keeps slow eddies.
+fn directions(components: &[Vec<f64>], axes: [usize; 2]) -> Vec<u8> {
+    let points = 0..components[0].len();
+    let speed = |point: usize| components.iter().map(|values| values[point].powi(2)).sum::<f64>().sqrt();
+    let highest = points.clone().map(speed).fold(f64::MIN_POSITIVE, f64::max);
+    let bytes = |point: usize| {
+        let [right, up] = axes.map(|axis| components[axis][point]);
+        let direction = (up.atan2(right) / TAU * 256.0).round().rem_euclid(256.0);
+        [direction as u8, ((right.hypot(up) / highest).powf(0.25) * 255.0).round() as u8]
+    };
+    points.flat_map(bytes).collect()
+}
+
 impl Layer {
+    /// A jet is no peak, so the speed keeps its range.
+    fn range_without_peaks(&self, pieces: &[Piece]) -> Option<[f64; 2]> {
+        if self.kind != "field" || self.name == "speed" {
+            return None;
+        }
+        let samples = |piece: &Piece| {
+            let ([lower, upper], values) = (bounds(&piece.points), self.on(piece));
+            let area = (upper[0] - lower[0]) * (upper[1] - lower[1]) / values.len() as f64;
+            values.into_iter().map(move |value| [value, area])
+        };
+        scale::without_peaks(pieces.iter().flat_map(samples).collect())
+    }
+
     fn on(&self, piece: &Piece) -> Vec<f64> {
         if self.kind == "field" {
             piece.values(&self.values).collect()
@@ -97,17 +137,23 @@ struct Film {
 }
 
 impl Film {
-    fn picture(&mut self, time: f64, lattice: &Lattice, layers: &[Layer]) -> Value {
+    fn picture(
+        &mut self,
+        time: f64,
+        lattice: &Lattice,
+        layers: &[Layer],
+        velocity: Option<Vec<&[f64]>>,
+    ) -> Value {
         let plane = *self.plane.get_or_insert_with(|| Plane::through(lattice.dim, &lattice.points));
         let pieces = plane.pieces(&lattice.points, self.side);
 
         // Cells take at most half of the allowance, and tiles in place of the smallest ones a tenth.
         let values: usize =
             layers.iter().map(|layer| if layer.kind == "field" { self.side.pow(2) } else { 1 }).sum();
-        let most = self.allowance / 2 / (5 + 8 * PATCH + values);
+        let most = self.allowance / 2 / (5 + 8 * PATCH + values + 2 * self.side.pow(2));
         let (drawn, tiled) = split(&pieces, most);
         let boxes: Vec<_> = tiled.iter().map(|piece| bounds(&piece.points)).collect();
-        let raster = Raster::new(&boxes, self.allowance / 10 / (4 + layers.len()));
+        let raster = Raster::new(&boxes, self.allowance / 10 / (6 + layers.len()));
 
         let (mut kinds, mut coordinates, mut mesh) = (Vec::new(), Vec::new(), Vec::new());
         for piece in &drawn {
@@ -125,15 +171,23 @@ impl Film {
             self.used += bytes.len();
             BASE64_STANDARD.encode(bytes)
         };
-        let layer = |layer: &Layer| {
+        // A mean for each tile, then the values on each piece that is drawn.
+        let gather = |on: &dyn Fn(&Piece) -> Vec<f64>| -> Vec<f64> {
             let mean = |values: Vec<f64>| values.iter().sum::<f64>() / values.len() as f64;
-            let means: Vec<_> = tiled.iter().map(|piece| mean(layer.on(piece))).collect();
-            let values: Vec<_> =
-                raster.means(&means).chain(drawn.iter().flat_map(|piece| layer.on(piece))).collect();
-            let [[least], [greatest]] = bounds(values.as_chunks::<1>().0);
+            let means: Vec<_> = tiled.iter().map(|piece| mean(on(piece))).collect();
+            raster.means(&means).chain(drawn.iter().flat_map(|piece| on(piece))).collect()
+        };
+        let flow = velocity.map(|components| {
+            let gathered = components.iter().map(|values| gather(&|piece| piece.values(values).collect()));
+            encode(&directions(&gathered.collect::<Vec<_>>(), plane.axes))
+        });
+        let layer = |layer: &Layer| {
+            let values = gather(&|piece| layer.on(piece));
+            let extremes = bounds(values.as_chunks::<1>().0).map(|[extreme]| extreme);
+            let [least, greatest] = layer.range_without_peaks(&pieces).unwrap_or(extremes);
             let byte = |value: &f64| ((value - least) / (greatest - least) * 255.0).round() as u8;
             let bytes = encode(&values.iter().map(byte).collect::<Vec<_>>());
-            json!({ "name": layer.name, "kind": layer.kind, "range": [least, greatest], "bytes": bytes })
+            json!({ "name": layer.name, "kind": layer.kind, "range": [least, greatest], "extremes": extremes, "bytes": bytes })
         };
         json!({
             "layers": layers.iter().map(layer).collect::<Vec<_>>(),
@@ -141,7 +195,9 @@ impl Film {
             "side": self.side,
             "cells": lattice.levels.len(),
             "extent": bounds(pieces.iter().flat_map(|piece| &piece.points))[1],
+            "origin": plane.origin,
             "axes": plane.axes,
+            "flow": flow,
             "cut": plane.cut,
             "kinds": encode(&kinds),
             "coordinates": encode(&coordinates),

@@ -7,6 +7,7 @@ pub(crate) mod page;
 mod probes;
 mod problem;
 mod raster;
+mod scale;
 mod section;
 
 use std::collections::BTreeMap;
@@ -20,9 +21,15 @@ use crate::{Case, Error, Summary};
 use page::Part;
 pub(crate) use probes::Profile;
 
-const SCRIPTS: [&str; 2] = [include_str!("web/film.js"), include_str!("web/report.js")];
+const SCRIPTS: [&str; 5] = [
+    include_str!("web/streamlines.js"),
+    include_str!("web/paint.js"),
+    include_str!("web/film.js"),
+    include_str!("web/problem.js"),
+    include_str!("web/report.js"),
+];
 /// The most bytes for the last loop's pictures, and for the earlier loops' pictures and curves.
-const FILM_BYTES: usize = 2_500_000;
+const FILM_BYTES: usize = 3_500_000;
 const EARLIER_FILM_BYTES: usize = 1_200_000;
 const EARLIER_CURVE_BYTES: usize = 500_000;
 

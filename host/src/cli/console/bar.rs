@@ -32,7 +32,7 @@ impl Bar {
     pub fn new(problem: &Problem, is_shown: bool) -> Self {
         let bar = if is_shown { ProgressBar::new(STEPS as u64) } else { ProgressBar::hidden() };
         let template =
-            if problem.time.is_some() { "{prefix} {wide_bar} {msg}" } else { "{prefix} [{elapsed}]" };
+            if problem.time.is_some() { "{prefix:14} {bar:14} {wide_msg}" } else { "{prefix} [{elapsed}]" };
         let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
         let labels = problem.goals.iter().chain(&problem.monitors).map(|quantity| quantity.label.clone());
         Self {
@@ -88,16 +88,16 @@ fn seconds_left(seconds: f64, done_at_first: f64, done: f64) -> Option<f64> {
 fn message(progress: &Progress, labels: &[String], seconds_left: Option<f64>) -> String {
     let Some(end) = progress.final_time else { return String::new() };
     let mut text = format!("t = {} of {}", digits(progress.time, 3), digits(end, 3));
+    text.extend(seconds_left.map(|seconds| match seconds {
+        ..100.0 => format!(", {} s left", seconds.ceil()),
+        ..6000.0 => format!(", {:.0} min left", seconds / 60.0),
+        _ => format!(", {:.1} h left", seconds / 3600.0),
+    }));
     let latest = progress.history.last().filter(|_| progress.phase == Phase::Primal);
     let mut values = labels.iter().zip(latest.into_iter().flat_map(|sample| &sample.values));
     if let Some((label, value)) = values.find_map(|(label, value)| Some((label, (*value)?))) {
         text += &format!(", {} {}", shortened(label, MAX_LABEL), digits(value, 4));
     }
-    text.extend(seconds_left.map(|seconds| match seconds {
-        ..100.0 => format!(", {seconds:.0} s left"),
-        ..6000.0 => format!(", {:.0} min left", seconds / 60.0),
-        _ => format!(", {:.1} h left", seconds / 3600.0),
-    }));
     text
 }
 
@@ -125,9 +125,9 @@ mod tests {
             let left = seconds_left(seconds, done_at_first, work_done(&progress));
             format!("{}: {}", sweep_name(&progress), message(&progress, &labels, left))
         };
-        assert_eq!(shown(first, 10.0, 0.0), "loop 1 flow: t = 2.00 of 8.00, mean-drag 2.951, 30 s left");
-        assert!(shown(first, 10.0, 0.2).ends_with(", 3 min left"), "a resumed sweep counts its own work");
-        assert!(shown(first, 10.0, 0.25).ends_with("2.951"));
+        assert_eq!(shown(first, 10.0, 0.0), "loop 1 flow: t = 2.00 of 8.00, 30 s left, mean-drag 2.951");
+        assert!(shown(first, 10.0, 0.2).contains(", 3 min left"), "a resumed sweep counts its own work");
+        assert!(shown(first, 10.0, 0.25).ends_with("8.00, mean-drag 2.951"));
         let adjoint = Progress { phase: Phase::Adjoint, slabs_done: 40, ..first };
         assert_eq!(shown(adjoint, 7200.0, 0.0), "loop 1 adjoint: t = 2.00 of 8.00, 2.0 h left");
         assert_eq!((first.share_done(), adjoint.share_done()), (0.25, 0.75));

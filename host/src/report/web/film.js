@@ -8,31 +8,42 @@ const PALETTES = {
 };
 /** The powers of ten below the largest indicator that the palette spans. */
 const DECADES = 4;
+/** The pixels round a canvas, for its axes. */
+const MARGIN = { left: 54, right: 22, top: 18, bottom: 22 };
 
-/** The controls and two views, or null without pictures. */
-function player(packed, steady) {
+/** The pictures of each loop that has some. */
+function filmsOf(packed) {
   const numbers = [...new Set(packed.map((picture) => picture.loop))];
-  const films = numbers.map((loop) => unpack(packed.filter((picture) => picture.loop === loop)));
+  return numbers.map((loop) => unpack(packed.filter((picture) => picture.loop === loop))).filter((film) => film[0].extent[0] !== null);
+}
+
+/** The controls and two views, of the flow or else of the mesh, or null without pictures. */
+function player(films, steady, ofFlow) {
   let film = films.at(-1);
-  if (!film || film[0].extent[0] === null) return null;
-  const { extent, cut, axes } = film[0];
+  if (!film) return null;
+  const { extent, cut, layers } = film[0];
   const whole = () => ({ centre: extent.map((length) => length / 2), zoom: 1 });
   const camera = whole();
 
   const slider = html("input", { type: "range", min: 0, max: film.length - 1, "aria-label": "time" });
-  // It starts in the middle, unless the mesh is much finer at another time.
-  slider.value = film.reduce((best, { cells }, index) => (cells > 2 * film[best].cells ? index : best), film.length >> 1);
-  const [note, lines] = [html("output"), html("input", { type: "checkbox", checked: "" })];
+  // The flow is first shown at the end and the mesh in the middle, unless they are much faster or finer at another time.
+  const sizes = film.map((picture) => (ofFlow ? picture.layers[0].range[1] : picture.cells));
+  const [usual, largest] = [ofFlow ? film.length - 1 : film.length >> 1, span(sizes)[1]];
+  slider.value = largest > 2 * sizes[usual] ? sizes.indexOf(largest) : usual;
+  const note = html("output");
+  const toggle = (name, checked) => Object.assign(html("input", { type: "checkbox", "aria-label": name }), { checked });
+  const [mesh, streams] = [toggle("mesh", !ofFlow), toggle("streamlines", ofFlow)];
   const show = () => {
     const { time, cells, tiles } = film[slider.value];
     note.textContent = [!steady && `t = ${number(time)}`, `${count(cells)} cells`, tiles.length && "the smallest averaged"].filter(Boolean).join(", ");
-    views.forEach((view) => view.show(film, film[slider.value], lines.checked));
+    views.forEach((view, index) => view.show(film, film[slider.value], { mesh: mesh.checked, streams: streams.checked && index === 0 }));
   };
-  const { layers } = film[0];
-  const views = [0, layers.findIndex((layer) => layer.kind === "indicator")].map((layer) => view(layers, Math.max(layer, 0), extent, camera, show));
-  slider.oninput = lines.onchange = show;
+  const firstOf = (kind) => layers.findIndex((layer) => layer.kind === kind);
+  const shown = ofFlow ? [0, 1] : [firstOf("indicator"), firstOf("level")];
+  const views = shown.filter((index) => layers[index]).map((index) => view(film[0], index, camera, show));
+  slider.oninput = mesh.onchange = streams.onchange = show;
 
-  const loop = select("loop", numbers.map((loop) => `loop ${loop}`), films.length - 1, (index) => {
+  const loop = select("loop", films.map(([{ loop }]) => `loop ${loop}`), films.length - 1, (index) => {
     const distances = films[index].map(({ time }) => Math.abs(time - film[slider.value].time));
     film = films[index];
     slider.max = film.length - 1;
@@ -47,10 +58,11 @@ function player(packed, steady) {
     play.textContent = timer === null ? "Play" : "Pause";
   });
   const reset = button("Whole domain", () => (Object.assign(camera, whole()), show()));
-  const plane = cut && `slice at ${"xyz"[cut[0]]} = ${number(Number(cut[1].toFixed(4 - Math.floor(Math.log10(Math.min(...extent))))))}, ${"xyz"[axes[0]]} to the right`;
+  const plane = cut && `slice at ${"xyz"[cut[0]]} = ${number(Number(cut[1].toFixed(Math.max(0, 4 - Math.floor(Math.log10(Math.min(...extent)))))))}`;
   const columns = extent[0] > 2 * extent[1] ? "1fr" : "repeat(auto-fit, minmax(min(380px, 100%), 1fr))";
-  const node = html("div", { class: "card" },
-    html("div", { class: "controls" }, loop, !steady && [play, slider], note, plane && html("span", {}, plane), html("label", {}, lines, " mesh"), reset),
+  const node = html("div", { class: `card player ${ofFlow ? "flow" : "mesh"}` },
+    html("div", { class: "controls" }, films.length > 1 && loop, !steady && film.length > 1 && [play, slider], note, plane && html("span", {}, plane),
+      film[0].flow && html("label", {}, streams, cut ? " streamlines within the slice" : " streamlines"), html("label", {}, mesh, " mesh"), reset),
     html("div", { class: "views", style: `grid-template-columns: ${columns}` }, views.map((view) => view.node)));
   let width = 0;
   new ResizeObserver(() => width !== (width = node.clientWidth) && requestAnimationFrame(show)).observe(node);
@@ -72,6 +84,7 @@ function unpack(pictures) {
       ...picture,
       shapes: Array.from(new Uint32Array(bytes(picture.mesh).buffer), (index) => shapes[index]),
       tiles: new Uint16Array(bytes(picture.tiles).buffer),
+      flow: picture.flow && bytes(picture.flow),
       layers: picture.layers.map((layer) => ({ ...layer, bytes: bytes(layer.bytes) })),
     };
   });
@@ -86,8 +99,9 @@ function straightPatch(corners) {
 }
 
 /** A canvas with a choice of layers and a colour scale. All views share the camera. */
-function view(layers, chosen, extent, camera, showAll) {
-  const [canvas, scale] = [html("canvas"), html("span", { class: "scale" })];
+function view({ layers, extent, origin = [0, 0], axes }, chosen, camera, showAll) {
+  const [canvas, scale, frame, peaks] = [html("canvas"), html("div", { class: "scale" }), svg("svg"), html("p", { class: "peaks" })];
+  const plot = html("div", { class: "plot" }, frame, canvas);
   const pixelsPerUnit = () => camera.zoom * Math.min(canvas.clientWidth / extent[0], canvas.clientHeight / extent[1]);
   const zoom = (event, factor) => {
     event.preventDefault();
@@ -104,102 +118,59 @@ function view(layers, chosen, extent, camera, showAll) {
     showAll();
   };
 
-  const show = (film, picture, withLines) => {
+  const show = (film, picture, overlays) => {
     const layer = picture.layers[chosen];
     let [low, high] = span(film.flatMap(({ layers }) => layers[chosen].range));
     if (layer.kind === "indicator") [low, high] = [layer.range[1] - DECADES, layer.range[1]];
-    const label = (value) => (layer.kind === "indicator" ? exponential(10 ** value, 1) : number(Math.abs(value) < (high - low) / 255 ? 0 : value, 3));
-    scale.replaceChildren(label(low), html("i", { style: `background: linear-gradient(to right, ${PALETTES[layer.kind]})` }), label(high));
+    else if (Math.abs(low) < (high - low) / 255) low = 0;
+    scale.replaceChildren(...colourBar(layer.kind, low, high));
+    const { range, extremes = range } = layer;
+    peaks.textContent = String(range) === String(extremes) ? "" : `peaks cut off: it runs from ${number(extremes[0], 3)} to ${number(extremes[1], 3)}`;
 
-    canvas.style.height = `${Math.round(Math.max(120, Math.min(520, (canvas.clientWidth * extent[1]) / extent[0])))}px`;
+    // The canvas has the domain's shape, unless that is very slender.
+    const room = Math.max(120, node.clientWidth - MARGIN.left - MARGIN.right);
+    const fit = Math.min(room / extent[0], 520 / extent[1]);
+    const [width, height] = extent.map((length) => Math.round(Math.max(120, length * fit)));
+    Object.assign(canvas.style, { width: `${width}px`, height: `${height}px`, left: `${MARGIN.left}px`, top: `${MARGIN.top}px` });
+    Object.assign(plot.style, { width: `${width + MARGIN.left + MARGIN.right}px`, height: `${height + MARGIN.top + MARGIN.bottom}px` });
+    const seen = [width, height].map((size, i) => [-0.5, 0.5].map((side) => origin[i] + camera.centre[i] + (side * size) / pixelsPerUnit()));
+    frame.replaceChildren();
+    fill(frame, {}, rulers(seen, axes, width, height));
     [canvas.width, canvas.height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.max(1, Math.round(size * devicePixelRatio)));
     const factor = pixelsPerUnit() * devicePixelRatio;
     const place = (x, y) => [canvas.width / 2 + (x - camera.centre[0]) * factor, canvas.height / 2 - (y - camera.centre[1]) * factor];
     const [least, greatest] = layer.range;
     const shade = (byte) => (255 * (least + ((greatest - least) * byte) / 255 - low)) / (high - low || 1);
-    paint(canvas, picture, layer, place, shade, withLines);
+    paint(canvas, picture, layer, place, shade, overlays);
   };
   const choice = select("layer", layers.map((layer) => layer.name), chosen, (index) => ((chosen = index), showAll()));
-  return { node: html("div", {}, html("div", { class: "controls" }, choice, scale), canvas), show };
+  const node = html("div", {}, html("div", { class: "controls" }, choice, scale), plot, peaks);
+  return { node, show };
 }
 
-/** Fills the tiles, then the cells over them. A corner is its place in pixels and its shade from 0 to 255. */
-function paint(canvas, { shapes, side, tiles, pitch }, { kind, bytes }, place, shade, withLines) {
-  const context = canvas.getContext("2d");
-  const image = context.createImageData(canvas.width, canvas.height);
-  const target = { width: image.width, height: image.height, pixels: new Uint32Array(image.data.buffer), colours: palette(PALETTES[kind]) };
-  const fan = (corners) => corners.slice(2).forEach((corner, i) => triangle(target, corners[0], corners[i + 1], corner));
-  const outlines = [];
-  let next = 0;
-  for (; 2 * next < tiles.length; next++) {
-    const corner = ([i, j]) => [...place((tiles[2 * next] + i) * pitch, (tiles[2 * next + 1] + j) * pitch), shade(bytes[next])];
-    outlines.push([[0, 0], [1, 0], [1, 1], [0, 1]].map(corner));
-    fan(outlines.at(-1));
-  }
-  for (const shape of shapes) {
-    const points = Array.from({ length: shape.length / 2 }, (_, i) => place(shape[2 * i], shape[2 * i + 1]));
-    const lattice = points.length < 9 ? points : subdivide(points, side - 1).flat();
-    const corners = lattice.map((point, i) => [...point, shade(bytes[next + (kind === "field" ? i : 0)])]);
-    next += kind === "field" ? corners.length : 1;
-    const [[left, right], [top, bottom]] = [0, 1].map((i) => span(corners.map((corner) => corner[i])));
-    if (right < 0 || bottom < 0 || left > image.width || top > image.height) continue;
-    if (corners.length < 9) {
-      fan(corners);
-      outlines.push(corners);
-      continue;
-    }
-    const n = Math.min(24, Math.max(2, Math.ceil(Math.max(right - left, bottom - top) / 6)));
-    const rows = subdivide(corners, n);
-    for (let j = 0; j < n; j++) for (let i = 0; i < n; i++) fan([rows[j][i], rows[j][i + 1], rows[j + 1][i + 1], rows[j + 1][i]]);
-    outlines.push([...rows[0], ...rows.map((row) => row[n]), ...[...rows[n]].reverse(), ...rows.map((row) => row[0]).reverse()]);
-  }
-  context.putImageData(image, 0, 0);
-  if (!withLines) return;
-  context.strokeStyle = kind === "field" ? "#10152866" : "#1b223055";
-  context.lineWidth = (outlines.length > 5000 ? 0.3 : 0.6) * devicePixelRatio;
-  for (const outline of outlines) {
-    context.beginPath();
-    outline.forEach(([x, y]) => context.lineTo(x, y));
-    context.closePath();
-    context.stroke();
-  }
+/** The palette with ticks at round values. The ends of an indicator's are logarithms. */
+function colourBar(kind, low, high) {
+  const ends = kind === "indicator" ? [10 ** low, 10 ** high] : [low, high];
+  const { at, ticks } = axis({ log: kind === "indicator", whole: kind === "level", tight: true }, ends, 0, 100, 6);
+  const isFlat = high - low <= 1e-9 * Math.abs(high);
+  const tick = ({ value, text }) => html("span", { style: `left: ${isFlat ? 0 : at(value)}%` }, text);
+  const shown = isFlat ? [{ text: number(ends[1]) }] : ticks.filter((_, index) => index % 2 === 0 || ticks.every(({ text }) => text.length < 8));
+  return [html("i", { style: `background: linear-gradient(to right, ${PALETTES[kind]})` }), ...shown.map(tick)];
 }
 
-/** The n + 1 rows of n + 1 points on the piecewise biquadratic patch through a square lattice. */
-function subdivide(lattice, n) {
-  const side = Math.sqrt(lattice.length);
-  const along = (line) => Array.from({ length: n + 1 }, (_, i) => {
-    const at = (i / n) * (side - 1);
-    const middle = Math.min(2 * Math.floor(at / 2) + 1, side - 2);
-    const [s, a, b, c] = [at - middle, ...line.slice(middle - 1, middle + 2)];
-    return a.map((_, k) => 0.5 * s * (s - 1) * a[k] + (1 - s * s) * b[k] + 0.5 * s * (s + 1) * c[k]);
-  });
-  const columns = lattice.slice(0, side).map((_, i) => along(lattice.filter((_, index) => index % side === i)));
-  return columns[0].map((_, j) => along(columns.map((column) => column[j])));
-}
-
-function triangle({ width, height, pixels, colours }, [ax, ay, a], [bx, by, b], [cx, cy, c]) {
-  const area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay);
-  const [left, right] = [Math.max(0, Math.floor(Math.min(ax, bx, cx))), Math.min(width, Math.max(ax, bx, cx))];
-  const [top, bottom] = [Math.max(0, Math.floor(Math.min(ay, by, cy))), Math.min(height, Math.max(ay, by, cy))];
-  for (let y = top; y < bottom; y++) {
-    for (let x = left; x < right; x++) {
-      const u = ((x + 0.5 - ax) * (cy - ay) - (cx - ax) * (y + 0.5 - ay)) / area;
-      const v = ((bx - ax) * (y + 0.5 - ay) - (x + 0.5 - ax) * (by - ay)) / area;
-      // A little overlap closes the cracks between curved sides that are cut differently.
-      if (u >= -0.03 && v >= -0.03 && u + v <= 1.03) {
-        pixels[y * width + x] = colours[Math.max(0, Math.min(255, Math.round(a + u * (b - a) + v * (c - a))))];
-      }
-    }
-  }
-}
-
-/** 256 pixels that run through some colours. */
-function palette(stops) {
-  const channel = (stop, i) => parseInt(stops[stop].slice(1 + 2 * i, 3 + 2 * i), 16);
-  const bytes = Uint8ClampedArray.from({ length: 1024 }, (_, index) => {
-    const [i, at] = [index % 4, ((index >> 2) / 256) * (stops.length - 1)];
-    return i === 3 ? 255 : (1 - (at % 1)) * channel(Math.floor(at), i) + (at % 1) * channel(Math.floor(at) + 1, i);
-  });
-  return new Uint32Array(bytes.buffer);
+/** The two axes round a canvas that shows these stretches of them. */
+function rulers(seen, axes, width, height) {
+  const { left, top } = MARGIN;
+  const across = axis({ tight: true }, seen[0], left, left + width, Math.max(2, width / 70));
+  const up = axis({ tight: true }, seen[1], top + height, top, Math.max(3, height / 40));
+  const stroke = (x1, y1, x2, y2) => svg("line", { class: "ruler", x1, y1, x2, y2 });
+  return [
+    svg("rect", { class: "ruler", x: left - 0.5, y: top - 0.5, width: width + 1, height: height + 1 }),
+    svg("g", { class: "across" }, across.ticks.map(({ value, text }) =>
+      [stroke(across.at(value), top + height, across.at(value), top + height + 5), svgText(across.at(value), top + height + 17, "middle", text)])),
+    svg("g", { class: "up" }, up.ticks.map(({ value, text }) =>
+      [stroke(left - 5, up.at(value), left, up.at(value)), svgText(left - 8, up.at(value) + 4, "end", text)])),
+    svgText(left + width + 8, top + height + 3, "start", "xyz"[axes[0]]),
+    svgText(left, top - 7, "middle", "xyz"[axes[1]]),
+  ];
 }

@@ -23,19 +23,24 @@ function timeBars(rows) {
   return grid([bars("Wall-clock time", names, rows, false), bars("Shares of time, in percent", names, rows, true)], "wide");
 }
 
+/** A table for each goal, and one if there is none. */
+function loopTables(caption, loops) {
+  const names = loops[0].goals.map(({ name }) => name);
+  return (names.length > 0 ? names : [""]).map((name, goal) => loopTable(caption(name), loops, goal));
+}
+
 /** A row for each loop, with one of its goals. */
 function loopTable(caption, loops, goal) {
-  const of = (format, key, digits) => (pass) => format(pass.goals[goal][key], digits);
+  const of = (format, key, digits) => (pass) => format(pass.goals[goal]?.[key], digits);
   return table(caption, loops, [
     ["loop", (_, index) => index + 1],
-    ["slabs", (pass) => count(pass.slabs)],
-    ["largest slab", (pass) => count(pass.max_slab_dofs)],
+    ...(loops.some((pass) => pass.slabs > 1) ? [["slabs", (pass) => count(pass.slabs)], ["largest slab", (pass) => count(pass.max_slab_dofs)]] : []),
     ["unknowns", (pass) => count(pass.total_dofs)],
     ["value", of(number, "value", 9)],
-    ["±", (pass) => exponential(bound(pass.goals[goal]), 2)],
+    ["±", (pass) => exponential(bound(pass.goals[goal] ?? {}), 2)],
     ["error", of(exponential, "error")],
     ["η space", of(exponential, "eta_space")],
-    ["η time", of(exponential, "eta_time")],
+    ["η time", loops.some((pass) => pass.goals[goal]?.eta_time) ? of(exponential, "eta_time") : () => "–"],
     ["η rest", of(exponential, "eta_rest", 2)],
     ["η", of(exponential, "eta")],
     ["effectivity", of(fixed, "effectivity", 3)],
@@ -43,6 +48,6 @@ function loopTable(caption, loops, goal) {
     ["FGMRES per step", (pass) => fixed(linearPerNewton(pass), 1)],
     ["work", (pass) => exponential(work(pass), 2)],
     ["seconds", (pass) => fixed(sum(phases(pass)))],
-    ...(loops.some((pass) => pass.goals[goal].reservation) ? [["not met, since", (pass) => pass.goals[goal].reservation ?? "–"]] : []),
+    ...(loops.some((pass) => pass.goals[goal]?.reservation) ? [["not met, since", (pass) => pass.goals[goal].reservation ?? "–"]] : []),
   ]);
 }

@@ -43,11 +43,11 @@ function grid(figures, kind = "") {
 }
 
 /** Each column is a heading and a function of a row and its index. A column with no value is left out. */
-function table(caption, rows, columns) {
+function table(caption, rows, columns, kind = "") {
   const shown = columns.filter(([, cell]) => rows.some((row, index) => cell(row, index) !== "–"));
   const line = (row, index) => html("tr", {}, shown.map(([, cell]) => html("td", {}, cell(row, index))));
   const head = html("tr", {}, shown.map(([heading]) => html("th", {}, heading)));
-  return html("div", { class: "card scroll" }, html("table", {}, caption && html("caption", {}, caption), head, rows.map(line)));
+  return html("div", { class: `card scroll ${kind}` }, html("table", {}, caption && html("caption", {}, caption), head, rows.map(line)));
 }
 
 function select(label, names, chosen, onChange) {
@@ -57,4 +57,7 @@ function select(label, names, chosen, onChange) {
   return node;
 }
 
+/** A message, whose backticks mark names. */
+const message = (text) => text.split("`").map((piece, index) => (index % 2 === 1 ? html("code", {}, piece) : piece));
+const warning = (text, heading = "Warning") => html("div", { class: "card warning" }, html("b", {}, `${heading}: `), message(text));
 const statusOf = (status) => html("span", { class: `status ${status}` }, status);
