@@ -61,7 +61,7 @@ fn listed_runs_meet_the_grid_and_keep_their_text() {
     sandbox.check("study --out=-out -- -in/s.toml", 0, &[]);
     let column = |name| column(&sandbox, "-out/study.csv", name);
     assert_eq!(column("run")[1..3], ["'=../<b>é,\"x\", time.slabs=2", "constants.half=-0.5, time.slabs=1"]);
-    assert_eq!(column("folder")[0], "run-..-b-x-time.slabs-1");
+    assert_eq!(column("folder")[0], "run-..-b-é-x-time.slabs-1");
     assert_eq!(column("slabs"), ["1", "2", "1", "2"]);
     assert_eq!(column("constants.half"), ["", "", "-0.5", "-0.5"]);
     assert_eq!(
@@ -86,6 +86,15 @@ fn faults_are_found_before_any_run() {
         ("[vary]\ntime.degree = [0]\n\"time.degree\" = [1]", &["set twice"]),
         ("[vary]\ntime.degree = [0]\n[[run]]\ntime.degree = 1", &["s.toml:5:", "also in [vary]"]),
         ("[vary]\n\"time.degree=1\" = [0]", &["s.toml:3:1", "`=`"]),
+        ("[vary]\ntime.end = { from = 1, to = 2 }", &["s.toml:3:12", "no `count`"]),
+        ("[vary]\ntime.end = { from = 1, to = 2, step = 1 }", &["s.toml:3:32", "`step`"]),
+        ("[vary]\ntime.end = { from = 1, to = 2, count = 1 }", &["s.toml:3:40", "from 2 to 1000, not 1"]),
+        ("[vary]\ntime.end = { from = 1, to = 2, count = 9999999999 }", &["from 2 to 1000"]),
+        ("[vary]\ntime.end = { from = 1, to = inf, count = 2 }", &["s.toml:3:29", "a number"]),
+        ("[vary]\ntime.end = { from = 0, to = 2, count = 3, log = true }", &["s.toml:3:21", "above 0"]),
+        ("[vary]\ntime.end = { from = 1, to = 1, count = 3 }", &["3 different numbers"]),
+        ("[vary]\ntime.slabs = { from = 1, to = 2, count = 3 }", &["s.toml:3:14", "whole"]),
+        ("warm_start = 0\n[[run]]", &["s.toml:2:14", "true or false"]),
         ("[varry]", &["s.toml:2:2", "did you mean `vary`?"]),
         ("[run]", &["s.toml:2:", "[[run]]"]),
         ("run = [1]", &["s.toml:2:8", "a table"]),
@@ -178,4 +187,120 @@ fn an_interrupted_study_goes_on_where_it_stopped() {
     sandbox.check("study s.toml --resume", 0, &[]);
     assert_eq!(column("slabs"), ["1", "500", "2"]);
     assert_eq!(column("total_seconds")[0], seconds[0]);
+}
+
+#[test]
+fn a_range_is_a_list_however_it_is_written() {
+    for range in [
+        "vary.time.slabs = { from = 1, to = 4, count = 3, log = true }",
+        "[vary.time.slabs]\nfrom = 1\nto = 4\ncount = 3\nlog = true",
+    ] {
+        let sandbox = with_study(format!("case = \"flow.toml\"\n{range}"));
+        sandbox.check("study s.toml --out o", 0, &["time.slabs=4  finished"]);
+        assert_eq!(column(&sandbox, "o/study.csv", "slabs"), ["1", "2", "4"]);
+    }
+}
+
+#[test]
+fn the_command_line_reaches_every_run_but_cannot_make_them_alike() {
+    let sandbox = with_study("case = \"flow.toml\"\nvary.time.slabs = [2]\nvary.goal.scale = [1, 2]");
+    sandbox.check("study s.toml --out o --threads 1 --set time.slabs=3 --set goal.0.label=d", 0, &[]);
+    assert_eq!(column(&sandbox, "o/study.csv", "slabs"), ["3", "3"]);
+    assert!(column(&sandbox, "o/study.csv", "d.value").iter().all(|value| !value.is_empty()));
+    for set in ["goal.scale=3", "goal.0.scale=3", "goal={name='mean-drag',boundary='ymax'}"] {
+        sandbox.check(&format!("study s.toml --set {set}"), 2, &["s.toml:3:", "tells the runs apart"]);
+    }
+    sandbox.check("study s.toml --set time.slaps=3", 2, &["--set", "did you mean `slabs`?"]);
+    assert!(!sandbox.path("results").exists());
+}
+
+#[test]
+fn overwriting_removes_the_runs_and_nothing_else() {
+    let sandbox = with_study("case = \"flow.toml\"\nvary.time.slabs = [1, 2, 3]");
+    sandbox.check("study s.toml", 0, &[]);
+    let own = ["notes.txt", "run-time.slabs-2/plot.png", "run-mine/summary.json"];
+    own.iter().for_each(|name| sandbox.write(&format!("results/s/{name}"), "mine"));
+    sandbox.check("study s.toml --overwrite --set time.end=-1", 2, &[]);
+    assert!(sandbox.path("results/s/run-time.slabs-3/summary.json").exists());
+
+    sandbox.write("s.toml", "case = \"flow.toml\"\nvary.time.slabs = [1, 4]");
+    sandbox.check("study s.toml --overwrite --set physics.viscosity=2", 0, &["Results are in results/s\n"]);
+    assert_eq!(column(&sandbox, "results/s/study.csv", "slabs"), ["1", "4"]);
+    let is_there = |name: &str| sandbox.path(&format!("results/s/{name}")).exists();
+    assert!(own.iter().all(|name| is_there(name)));
+    assert!(!is_there("run-time.slabs-3") && !is_there("run-time.slabs-2/summary.json"));
+}
+
+/// What the runs have printed. A run that is started again adds to it.
+fn logs(sandbox: &Sandbox) -> Vec<String> {
+    let log = |folder: &String| fs::read_to_string(sandbox.path(&format!("o/{folder}/run.log"))).unwrap();
+    column(sandbox, "o/study.csv", "folder").iter().map(log).collect()
+}
+
+#[test]
+fn a_study_that_grows_keeps_its_runs() {
+    let sandbox = Sandbox::new(CHANNEL);
+    let grow = |vary: &str, flags: &str| {
+        sandbox.write("s.toml", format!("case = \"flow.toml\"\n[vary]\n{vary}"));
+        sandbox.check(&format!("study s.toml --out o --resume{flags}"), 0, &[]);
+        logs(&sandbox)
+    };
+    let one = grow("time.slabs = [2]", "");
+    let two = grow("time.slabs = [1, 2]", "");
+    assert_eq!(column(&sandbox, "o/study.csv", "folder"), ["run-time.slabs-1", "run-base"]);
+    assert_eq!(two[1], one[0]);
+
+    // A new key, one of whose values the case had anyway.
+    let four = grow("constants.half = [0.25, 0.5]\ntime.slabs = [1, 2]", " --jobs 2");
+    assert_eq!(four[2..], two);
+    assert_eq!(grow("time.slabs = [2]\nconstants.half = [0.25]", ""), four[1..2]);
+
+    // It grows and asks for more at once, and the run goes on in its folder.
+    grow("constants.half = [0.25, 1]\ntime.slabs = [2]", " --set adapt.max_loops=2");
+    assert_eq!(column(&sandbox, "o/study.csv", "folder")[0], "run-constants.half-0.25-time.slabs-2");
+    assert_eq!(column(&sandbox, "o/study.csv", "loop"), ["2", "2"]);
+}
+
+#[test]
+fn a_folder_of_the_first_release_keeps_its_runs() {
+    let sandbox = Sandbox::new(CHANNEL);
+    let released = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released-study");
+    for name in ["study.csv", "run-l/case.toml", "run-l/summary.json", "run-l/loops.csv"] {
+        sandbox.write(&format!("o/{name}"), fs::read(released.join(name)).unwrap());
+    }
+    sandbox.write("o/run-l/run.log", "");
+    let before = logs(&sandbox);
+    let study = "case = \"flow.toml\"\n[[run]]\nlabel = \"Öl\"\n";
+    sandbox.write("s.toml", study);
+    sandbox.check("study s.toml --out o --resume", 0, &["Öl   finished"]);
+    assert_eq!(logs(&sandbox), before);
+
+    sandbox.write("s.toml", format!("{study}[vary]\nconstants.half = [1, 0.5]"));
+    sandbox.check("study s.toml --out o --resume", 0, &[]);
+    assert_eq!(column(&sandbox, "o/study.csv", "folder"), ["run-Öl-constants.half-1", "run-l"]);
+    assert_eq!(logs(&sandbox)[1], before[0]);
+}
+
+#[test]
+fn jobs_share_the_memory_and_a_run_that_needs_more_goes_on_alone() {
+    let sandbox =
+        with_study("case = \"flow.toml\"\nvary.mesh.cells = [[24, 24], [2, 2]]\nvary.time.slabs = [1]");
+    let mut starved = std::process::Command::new(env!("CARGO_BIN_EXE_slabflow"));
+    starved
+        .args("run flow.toml --set mesh.cells=[24,24] --set time.slabs=1 --set adapt.memory=1MB".split(' '));
+    let refusal = String::from_utf8(starved.current_dir(sandbox.path("")).output().unwrap().stderr).unwrap();
+    let need = refusal.split_once("about ").unwrap().1.split_once(" MB").unwrap().0;
+    let budget = (1.5 * need.parse::<f64>().unwrap()).round();
+    let line = format!("study s.toml --out o --resume --set adapt.memory={budget}MB");
+    sandbox.check(&format!("{line} --jobs 2"), 0, &[]);
+    let memory = |folder: &String| {
+        let case = fs::read_to_string(sandbox.path(&format!("o/{folder}/case.toml"))).unwrap();
+        case.parse::<toml::Table>().unwrap()["adapt"]["memory"].as_str().unwrap().to_owned()
+    };
+    let memories: Vec<_> = column(&sandbox, "o/study.csv", "folder").iter().map(memory).collect();
+    assert_eq!(memories, [format!("{budget}MB"), format!("{} MB", budget / 2.0)]);
+    let before = logs(&sandbox);
+    assert!(before[0].contains("adapt.memory"));
+    sandbox.check(&line, 0, &[]);
+    assert_eq!(logs(&sandbox), before);
 }

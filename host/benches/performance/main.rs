@@ -11,6 +11,7 @@ mod memory;
 mod peers;
 mod process;
 mod runs;
+mod study;
 mod three_d;
 
 /// A cavity whose lid starts smoothly, with dG(1)-Q2 on two slabs.
@@ -32,7 +33,7 @@ fn cube(dim: usize, cells: usize) -> String {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 13] = [
+    let parts: [(&str, fn()); 14] = [
         ("kernels", kernels::all),
         ("peers", peers::all),
         ("peers-3d", peers::unsteady_3d),
@@ -42,6 +43,7 @@ fn main() {
         ("patch", runs::patch),
         ("parallel", runs::parallel),
         ("scaling", runs::scaling),
+        ("study", study::reynolds),
         ("vortex", runs::vortex),
         ("cases-3d", three_d::cases),
         ("pipe", three_d::pipe),

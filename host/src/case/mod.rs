@@ -169,6 +169,11 @@ impl Case {
         &self.settings
     }
 
+    /// The settings of the file and of the overrides, without defaults.
+    pub(crate) fn written(&self) -> &toml::Table {
+        &self.document.values
+    }
+
     pub(crate) fn definition(&self) -> &Definition {
         &self.definition
     }

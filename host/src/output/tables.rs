@@ -1,5 +1,6 @@
 //! The CSV files. A row is a list of named cells, so that a header cannot drift from its column.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use slabflow_core::{LoopReport, Problem, Sample};
@@ -8,6 +9,8 @@ use crate::summary::Summary;
 
 /// One row per loop.
 pub(super) fn loops(out: impl Write, summary: &Summary) -> io::Result<()> {
+    let goals = summary.loops.iter().flat_map(|pass| &pass.goals);
+    let constants: BTreeSet<&String> = goals.flat_map(|goal| goal.sensitivities.keys()).collect();
     write(out, &summary.loops, |index, pass, row| {
         row.count("loop", index as u64 + 1);
         row.count("slabs", pass.slabs as u64);
@@ -41,6 +44,11 @@ pub(super) fn loops(out: impl Write, summary: &Summary) -> io::Result<()> {
         row.real("seconds.setup", pass.seconds.setup);
         pass.goals.iter().for_each(|goal| row.real(&format!("{}.uncertainty", goal.name), goal.uncertainty));
         row.count("degree", pass.degree as u64);
+        for goal in &pass.goals {
+            for &constant in &constants {
+                row.real(&format!("{}.by.{constant}", goal.name), goal.sensitivities.get(constant).copied());
+            }
+        }
     })
 }
 

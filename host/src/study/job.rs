@@ -1,21 +1,39 @@
 //! One run as a child process of this program, so that not even a crash in a plugin reaches the others.
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 
+use super::in_force::{InForce, MEMORY};
 use super::plan::{Run, Study};
 use super::results::Record;
 use crate::Status;
 use crate::signals;
 
 /// All that the run prints, in its folder.
-const LOG: &str = "run.log";
+pub(super) const LOG: &str = "run.log";
+
+/// What a run starts from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Start {
+    /// Whatever its folder holds.
+    Resume,
+    /// The results of the run with this place in the study.
+    From(usize),
+    /// Nothing: what its folder holds is replaced.
+    Afresh,
+}
+
+pub(super) struct Terms<'a> {
+    pub start: Start,
+    pub threads: usize,
+    /// In bytes, in place of the case's own budget.
+    pub memory: Option<u64>,
+    pub libraries: &'a [PathBuf],
+}
 
 pub(super) struct Job {
-    /// The run's place in the plan.
-    pub index: usize,
     child: Child,
     folder: PathBuf,
     /// The bytes of the log that earlier attempts wrote.
@@ -24,30 +42,31 @@ pub(super) struct Job {
 
 impl Job {
     /// Starts a run in its folder within `parent`, or continues it.
-    pub fn start(
-        plan: &Study,
-        index: usize,
-        parent: &Path,
-        libraries: &[PathBuf],
-        threads: usize,
-    ) -> io::Result<Self> {
-        let run = &plan.runs[index];
+    pub fn start(study: &Study, index: usize, parent: &Path, terms: &Terms) -> io::Result<Self> {
+        let run = &study.runs[index];
         // Paths go absolute, so that none can look like an option.
         let folder = std::path::absolute(parent.join(&run.folder))?;
         fs::create_dir_all(&folder)?;
-        let log = File::options().append(true).create(true).open(folder.join(LOG))?;
+        let mut log = File::options().append(true).create(true).open(folder.join(LOG))?;
         let logged = log.metadata()?.len() as usize;
 
         let mut command = Command::new(std::env::current_exe()?);
-        command.arg("run").arg(std::path::absolute(&plan.case)?).arg("--resume").arg("--out").arg(&folder);
-        command.arg(format!("--threads={}", threads.clamp(1, 1024)));
-        command.args(run.settings.iter().map(|setting| format!("--set={}", setting.assignment())));
-        for library in libraries {
+        command.arg("run").arg(std::path::absolute(&study.case)?).arg("--out").arg(&folder);
+        command.arg(if terms.start == Start::Afresh { "--overwrite" } else { "--resume" });
+        if let Start::From(source) = terms.start {
+            let source = &study.runs[source].folder;
+            writeln!(log, "This run starts from {source}.")?;
+            command.arg("--from").arg(std::path::absolute(parent.join(source))?);
+        }
+        command.arg(format!("--threads={}", terms.threads.clamp(1, 1024)));
+        command.args(study.overrides(run).iter().map(|assignment| format!("--set={assignment}")));
+        command.args(terms.memory.map(|bytes| format!("--set={MEMORY}={} MB", bytes as f64 / 1e6)));
+        for library in terms.libraries {
             command.arg("--plugin").arg(std::path::absolute(library)?);
         }
 
         let child = command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log).spawn()?;
-        Ok(Self { index, child, folder, logged })
+        Ok(Self { child, folder, logged })
     }
 
     /// Asks the run to end in order. If it has just had the same signal as the study, it takes both as one.
@@ -62,8 +81,10 @@ impl Job {
     /// What became of the run, one of `runs`, once it has ended.
     pub fn poll(&mut self, run: &Run, runs: usize) -> Option<Record> {
         let exit = self.child.try_wait().transpose()?;
-        let mut record = Record::read(&self.folder, run, runs);
         let code = exit.as_ref().ok().and_then(ExitStatus::code);
+        let is_own = if matches!(code, Some(0 | 3)) { InForce::are_typed_in } else { InForce::are_those_of };
+        let kept = InForce::of_folder(&self.folder).filter(|kept| is_own(&run.in_force, kept));
+        let mut record = kept.map_or_else(Record::default, |_| Record::read(&self.folder, runs));
         // A run that has only just started does not catch the signal yet.
         if code == Some(130) || code.is_none() && signals::asked_to_stop() {
             record.status = Some(Status::Interrupted);

@@ -1,10 +1,11 @@
 //! A study file: from its text to runs that have all been validated.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
+use super::in_force::InForce;
+use super::range;
 use crate::case::document::{Document, Place, describe};
 use crate::case::encoding;
 use crate::case::fault::{self, Fault, join};
@@ -13,22 +14,31 @@ use crate::{Case, Error, Options};
 const MAX_RUNS: usize = 1000;
 /// The most settings of one run.
 const MAX_SETTINGS: usize = 100;
-/// The most bytes that a folder's name takes from its run's label.
-const MAX_NAME_LENGTH: usize = 100;
 
 pub(super) struct Study {
     pub case: PathBuf,
+    /// At least one.
     pub runs: Vec<Run>,
+    pub warm_start: bool,
+    /// The overrides of the command line.
+    set: Vec<String>,
 }
 
 pub(super) struct Run {
     pub label: String,
-    /// Its name within the study's folder.
+    /// Its name within the study's folder; empty until that is known.
     pub folder: String,
     pub settings: Vec<Setting>,
-    /// All settings in force, as in the run's `case.toml`.
-    pub in_force: String,
+    pub in_force: InForce,
+    /// Its budget in bytes, if it runs alone.
+    pub memory: Option<u64>,
     pub warnings: Vec<String>,
+}
+
+impl Run {
+    pub fn setting(&self, key: &str) -> Option<&Setting> {
+        self.settings.iter().find(|setting| setting.key == key)
+    }
 }
 
 /// One override of the case.
@@ -44,6 +54,26 @@ impl Setting {
     /// As `--set` takes it.
     pub fn assignment(&self) -> String {
         format!("{}={}", self.key, self.value)
+    }
+
+    pub fn number(&self) -> Option<f64> {
+        range::number(&self.value)
+    }
+
+    /// Whether an override of the command line would take its place.
+    fn is_replaced_by(&self, assignment: &str) -> bool {
+        let parts = |key: &str| -> Vec<String> {
+            let parts = key.split('.').map(|part| part.trim().trim_matches('"').to_owned());
+            // A lone `[goal]` answers to `goal.0` too.
+            parts
+                .enumerate()
+                .filter(|(index, part)| (*index, part.as_str()) != (1, "0"))
+                .map(|(_, part)| part)
+                .collect()
+        };
+        let Some((key, _)) = assignment.split_once('=') else { return false };
+        let (own, theirs) = (parts(&self.key), parts(key));
+        own == theirs || own.starts_with(&theirs) && !key.trim().ends_with(".0")
     }
 
     /// The value, with a string as a bare word.
@@ -66,26 +96,31 @@ pub(super) fn list<'a>(settings: impl IntoIterator<Item = &'a Setting>) -> Strin
 }
 
 impl Study {
-    pub fn load(path: &Path, libraries: &[PathBuf]) -> Result<Self, Error> {
+    pub fn load(path: &Path, set: &[String], libraries: &[PathBuf]) -> Result<Self, Error> {
         let document = Document::parse(&path.display().to_string(), &encoding::read(path)?)?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let mut plan = Self::read(&document, folder).map_err(|fault| document.locate(fault))?;
-        for run in &mut plan.runs {
-            let set = run.settings.iter().map(Setting::assignment).collect();
-            let case = Case::load(
-                &plan.case,
-                &Options { set, plugins: libraries.to_vec(), environment: true, ..Options::default() },
-            );
-            let checked = case.and_then(|case| {
-                case.check().map(|_| (case.settings().to_owned(), case.warnings().to_vec()))
-            });
-            (run.in_force, run.warnings) = checked.map_err(|error| blame(error, run, &document))?;
+        let mut study = Self::read(&document, folder, set).map_err(|fault| document.locate(fault))?;
+        for index in 0..study.runs.len() {
+            let set = study.overrides(&study.runs[index]);
+            let options =
+                Options { set, plugins: libraries.to_vec(), environment: true, ..Options::default() };
+            let checked = Case::load(&study.case, &options).and_then(|case| case.check().map(|_| case));
+            let run = &mut study.runs[index];
+            let case = checked.map_err(|error| blame(error, run, &document))?;
+            run.in_force = InForce::of_case(&case);
+            run.memory = case.problem().adapt.memory.map(|budget| budget.0);
+            run.warnings = case.warnings().to_vec();
         }
-        Ok(plan)
+        Ok(study)
     }
 
-    fn read(document: &Document, folder: &Path) -> fault::Result<Self> {
-        const KEYS: [&str; 3] = ["case", "vary", "run"];
+    /// All that a run changes in the case, as `--set` takes it.
+    pub fn overrides(&self, run: &Run) -> Vec<String> {
+        run.settings.iter().map(Setting::assignment).chain(self.set.iter().cloned()).collect()
+    }
+
+    fn read(document: &Document, folder: &Path, set: &[String]) -> fault::Result<Self> {
+        const KEYS: [&str; 4] = ["case", "warm_start", "vary", "run"];
         let root = &document.values;
         if let Some(key) = root.keys().find(|key| !KEYS.contains(&key.as_str())) {
             let fault = Fault::unknown(key, "key", key, KEYS).at_key();
@@ -106,49 +141,64 @@ impl Study {
         std::fs::metadata(&case)
             .map_err(|error| Fault::new("case", format!("cannot read {}: {error}", case.display())))?;
 
-        let (listed, axes) = (listed(document)?, axes(document)?);
-        if listed.is_empty() && axes.is_empty() {
-            return Err(
-                Fault::new("", "the study has no runs").with_help("add a [vary] table or [[run]] tables")
-            );
-        }
-        let mut runs = if listed.is_empty() { vec![(None, Vec::new())] } else { listed };
-        if axes.iter().fold(runs.len(), |count, axis| count.saturating_mul(axis.len())) > MAX_RUNS {
-            let message = format!("the study has more runs than the limit of {MAX_RUNS}");
-            return Err(Fault::new(if axes.is_empty() { "run" } else { "vary" }, message).at_key());
-        }
-        for axis in &axes {
-            let mut own = runs.iter().flat_map(|(_, settings)| settings);
-            if let Some(Setting { key, written, .. }) = own.find(|setting| setting.key == axis[0].key) {
-                return Err(Fault::new(&written[0], format!("`{key}` is also in [vary]")).at_key());
-            }
-        }
-
-        // A setting that all runs share is left out of their labels.
-        for axis in &axes {
-            let combine = |(label, settings): &Listed, setting: &Setting| {
-                let longer =
-                    |label| if axis.len() > 1 { format!("{label}, {}", list([setting])) } else { label };
-                (label.clone().map(longer), settings.iter().chain([setting]).cloned().collect())
-            };
-            runs = runs.iter().flat_map(|run| axis.iter().map(|setting| combine(run, setting))).collect();
-        }
-        let is_shared =
-            |setting: &Setting| axes.iter().any(|axis| axis.len() == 1 && axis[0].key == setting.key);
-        let mut taken = HashSet::new();
-        let run = |(label, settings): Listed| {
-            let label = label.unwrap_or_else(|| list(settings.iter().filter(|setting| !is_shared(setting))));
-            let label = if label.is_empty() { "base".to_owned() } else { label };
-            Run {
-                folder: folder_name(&label, &mut taken),
-                label,
-                settings,
-                in_force: String::new(),
-                warnings: Vec::new(),
-            }
+        let warm_start = match root.get("warm_start") {
+            Some(value) => value.as_bool().ok_or_else(|| mistyped("warm_start", "true or false", value))?,
+            None => true,
         };
-        Ok(Self { case, runs: runs.into_iter().map(run).collect() })
+        Ok(Self { case, runs: runs(document, set)?, warm_start, set: set.to_vec() })
     }
+}
+
+/// Each listed run with each combination of `[vary]`.
+fn runs(document: &Document, set: &[String]) -> fault::Result<Vec<Run>> {
+    let (listed, mut axes) = (listed(document)?, axes(document)?);
+    if listed.is_empty() && axes.is_empty() {
+        return Err(Fault::new("", "the study has no runs").with_help("add a [vary] table or [[run]] tables"));
+    }
+    let mut runs = if listed.is_empty() { vec![(None, Vec::new())] } else { listed };
+    if axes.iter().fold(runs.len(), |count, axis| count.saturating_mul(axis.len())) > MAX_RUNS {
+        let message = format!("the study has more runs than the limit of {MAX_RUNS}");
+        return Err(Fault::new(if axes.is_empty() { "run" } else { "vary" }, message).at_key());
+    }
+    for axis in &axes {
+        let mut own = runs.iter().flat_map(|(_, settings)| settings);
+        if let Some(Setting { key, written, .. }) = own.find(|setting| setting.key == axis[0].key) {
+            return Err(Fault::new(&written[0], format!("`{key}` is also in [vary]")).at_key());
+        }
+    }
+
+    // The command line may replace what all runs share, but not what tells them apart.
+    let is_replaced = |setting: &Setting| set.iter().any(|assignment| setting.is_replaced_by(assignment));
+    axes.retain(|axis| axis.len() > 1 || !is_replaced(&axis[0]));
+    let mut telling = runs.iter().flat_map(|(_, settings)| settings).chain(axes.iter().map(|axis| &axis[0]));
+    if let Some(Setting { key, written, .. }) = telling.find(|setting| is_replaced(setting)) {
+        let fault =
+            Fault::new(&written[0], format!("`--set` would replace `{key}`, which tells the runs apart"));
+        return Err(fault.at_key().with_help("change it in the study file"));
+    }
+
+    // A setting that all runs share is left out of their labels.
+    for axis in &axes {
+        let combine = |(label, settings): &Listed, setting: &Setting| {
+            let longer = |label| if axis.len() > 1 { format!("{label}, {}", list([setting])) } else { label };
+            (label.clone().map(longer), settings.iter().chain([setting]).cloned().collect())
+        };
+        runs = runs.iter().flat_map(|run| axis.iter().map(|setting| combine(run, setting))).collect();
+    }
+    let is_shared = |setting: &Setting| axes.iter().any(|axis| axis.len() == 1 && axis[0].key == setting.key);
+    let run = |(label, settings): Listed| {
+        let label = label.unwrap_or_else(|| list(settings.iter().filter(|setting| !is_shared(setting))));
+        let label = if label.is_empty() { "base".to_owned() } else { label };
+        Run {
+            label,
+            folder: String::new(),
+            settings,
+            in_force: InForce::default(),
+            memory: None,
+            warnings: Vec::new(),
+        }
+    };
+    Ok(runs.into_iter().map(run).collect())
 }
 
 /// The label and the settings of a `[[run]]`.
@@ -173,18 +223,22 @@ fn listed(document: &Document) -> fault::Result<Vec<Listed>> {
 fn axes(document: &Document) -> fault::Result<Vec<Vec<Setting>>> {
     let Some(table) = document.values.get("vary") else { return Ok(Vec::new()) };
     let axis = |Setting { key, value, written: [name, _] }| {
+        let is_list = value.is_array();
         let values = match value {
+            Value::Table(table) if range::is_range(&table) => range::values(&name, &table, MAX_RUNS)?,
             Value::Array(values) if values.is_empty() => {
                 return Err(Fault::new(&name, format!("`{key}` has no values")));
             }
             Value::Array(values) => values,
             other => {
-                return Err(mistyped(&name, "a list of values", &other)
+                return Err(mistyped(&name, "a list of values or a range", &other)
                     .with_help("put a single value in brackets too"));
             }
         };
-        let setting =
-            |(index, value)| Setting { key: key.clone(), value, written: [name.clone(), join(&name, index)] };
+        let setting = |(index, value)| {
+            let written = [name.clone(), if is_list { join(&name, index) } else { name.clone() }];
+            Setting { key: key.clone(), value, written }
+        };
         Ok(values.into_iter().enumerate().map(setting).collect())
     };
     settings(document, "vary", table)?.into_iter().map(axis).collect()
@@ -219,8 +273,9 @@ fn flatten(document: &Document, top: &str, prefix: &str, table: &Table, found: &
         let key = join(prefix, name);
         let written = join(top, &key);
         let in_braces = |place: &Place| place.text.content[place.value.clone()].starts_with('{');
+        let is_range = |table: &Table| top == "vary" && range::is_range(table);
         match value {
-            Value::Table(inner) if !document.place(&written).is_some_and(in_braces) => {
+            Value::Table(inner) if !document.place(&written).is_some_and(in_braces) && !is_range(inner) => {
                 flatten(document, top, &key, inner, found);
             }
             _ => found.push(Setting { key, value: value.clone(), written: [written.clone(), written] }),
@@ -243,40 +298,5 @@ fn blame(error: Error, run: &Run, document: &Document) -> Error {
     match in_study {
         Some((text, span)) => error.at(text, span),
         None => error.noting(format!("in the run `{}`", run.label)),
-    }
-}
-
-/// A name that is safe on every system and in every shell, and that differs from the taken ones by more
-/// than its case. It follows from the label, so it stays the same when the study gains runs.
-fn folder_name(label: &str, taken: &mut HashSet<String>) -> String {
-    let words = label.split(|c: char| !c.is_ascii_alphanumeric() && !".-_".contains(c));
-    // A hyphen in front of a number is its sign, and stays.
-    let words = words.map(|word| if word.parse::<f64>().is_ok() { word } else { word.trim_matches('-') });
-    let mut stem =
-        words.filter(|word| !word.is_empty()).fold("run".to_owned(), |stem, word| stem + "-" + word);
-    stem.truncate(MAX_NAME_LENGTH);
-    let stem = stem.trim_end_matches('.');
-    let (mut name, mut number) = (stem.to_owned(), 1);
-    while !taken.insert(name.to_lowercase()) {
-        number += 1;
-        name = format!("{stem}~{number}");
-    }
-    name
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn folder_names_are_plain_and_distinct() {
-        let mut taken = HashSet::new();
-        let labels = ["time.degree=0, a=-1", "../../up/..", "NUL", "nul", "流れ", "", &"x".repeat(300)];
-        let names = labels.map(|label| folder_name(label, &mut taken));
-        assert_eq!(
-            names[..6],
-            ["run-time.degree-0-a--1", "run-..-..-up-", "run-NUL", "run-nul~2", "run", "run~2"]
-        );
-        assert_eq!(names[6].len(), MAX_NAME_LENGTH);
     }
 }

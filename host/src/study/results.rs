@@ -1,11 +1,13 @@
 //! What the runs have left in their folders, gathered in `study.csv` and `study.html`.
 
+use std::collections::HashMap;
 use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
 
 use serde_json::{Value, json};
 
+use super::in_force::{InForce, MEMORY};
 use super::plan::{self, Run};
 use crate::folder::{Folder, SUMMARY};
 use crate::report::curves::thin;
@@ -14,6 +16,7 @@ use crate::{Error, Status, Summary};
 
 pub(super) const TABLE: &str = "study.csv";
 pub(super) const PAGE: &str = "study.html";
+const SCRIPTS: [&str; 2] = [include_str!("web/answers.js"), include_str!("web/study.js")];
 /// The most points in a chart over time, for all runs together.
 const POINTS: usize = 20_000;
 
@@ -31,13 +34,24 @@ pub(super) struct Record {
 }
 
 impl Record {
-    /// Reads the folder of one of `runs` runs. Results of other settings are not this run's, and give nothing.
-    pub fn read(folder: &Path, run: &Run, runs: usize) -> Self {
-        let text = |name: &str| fs::read_to_string(folder.join(name)).unwrap_or_default();
-        let summary = serde_json::from_str::<Summary>(&text(SUMMARY)).ok();
-        let Some(summary) = summary.filter(|_| text("case.toml").ends_with(&run.in_force)) else {
+    /// What an earlier study has left of one of `runs` runs. Results of other settings are not this run's, and give nothing.
+    pub fn found(folder: &Path, run: &Run, runs: usize) -> Self {
+        let Some(kept) = InForce::of_folder(folder).filter(|kept| run.in_force.are_those_of(kept)) else {
             return Self::default();
         };
+        let record = Self::read(folder, runs);
+        let had_other_memory = kept.get(MEMORY) != run.in_force.get(MEMORY);
+        if had_other_memory && record.lacked_memory() {
+            Self { status: None, reason: None, ..record }
+        } else {
+            record
+        }
+    }
+
+    /// Reads the folder of one of `runs` runs.
+    pub fn read(folder: &Path, runs: usize) -> Self {
+        let text = |name: &str| fs::read_to_string(folder.join(name)).unwrap_or_default();
+        let Ok(summary) = serde_json::from_str::<Summary>(&text(SUMMARY)) else { return Self::default() };
         let table = |name: &str| {
             let text = text(name);
             let mut csv = csv::ReaderBuilder::new().has_headers(false).from_reader(text.as_bytes());
@@ -77,24 +91,68 @@ impl Record {
         matches!(self.status, Some(Status::Converged | Status::Finished | Status::Budget))
     }
 
+    pub fn has_loops(&self) -> bool {
+        self.summary.as_ref().is_some_and(|summary| !summary.loops.is_empty())
+    }
+
+    /// Whether it stopped short of its tolerance, or failed, for want of memory.
+    pub fn lacked_memory(&self) -> bool {
+        self.reason.as_ref().is_some_and(|reason| reason.contains(MEMORY))
+    }
+
     pub fn status_name(&self) -> String {
         json!(self.status).as_str().unwrap_or("pending").to_owned()
     }
+}
+
+/// What an earlier `study.csv` says of a run, in the text of its cells.
+pub(super) struct Row {
+    label: String,
+    settings: HashMap<String, String>,
+}
+
+impl Row {
+    pub fn has_label_of(&self, run: &Run) -> bool {
+        self.label == as_text(&run.label)
+    }
+
+    pub fn has_settings_of(&self, run: &Run) -> bool {
+        let has = |setting: &plan::Setting| {
+            self.settings.get(&as_text(&setting.key)) == Some(&as_text(&setting.text()))
+        };
+        self.settings.len() == run.settings.len() && run.settings.iter().all(has)
+    }
+}
+
+/// By the names of their folders.
+pub(super) fn earlier_rows(study: &Path) -> HashMap<String, Row> {
+    let Ok(mut csv) = csv::Reader::from_path(study.join(TABLE)) else { return HashMap::new() };
+    let names = csv.headers().cloned().unwrap_or_default();
+    let row = |cells: csv::StringRecord| {
+        let settings = names.iter().zip(&cells).skip(2).take_while(|(name, _)| *name != "status");
+        let settings = settings.filter(|(_, cell)| !cell.is_empty());
+        let settings = settings.map(|(key, cell)| (key.to_owned(), cell.to_owned())).collect();
+        Some((cells.get(1)?.to_owned(), Row { label: cells.get(0)?.to_owned(), settings }))
+    };
+    csv.records().flatten().filter_map(row).collect()
 }
 
 pub(super) fn write(folder: &Folder, runs: &[Run], records: &[Record]) -> Result<(), Error> {
     folder.write(TABLE, |out| table(out, runs, records))?;
     let runs: Vec<_> = runs.iter().zip(records).map(|(run, record)| for_page(run, record)).collect();
     let parts = [Part::new("study", 0, &json!({ "runs": runs }))];
-    folder.write(PAGE, |out| page::write(out, folder.path(), &parts, &[include_str!("page.js")]))
+    folder.write(PAGE, |out| page::write(out, folder.path(), &parts, &SCRIPTS))
 }
 
 fn for_page(run: &Run, record: &Record) -> Value {
     let summary = record.summary.as_ref();
+    let value = |setting: &plan::Setting| json!({ "key": setting.key, "text": setting.text(), "number": setting.number() });
     json!({
         "label": run.label,
         "folder": run.folder,
         "settings": plan::list(&run.settings),
+        "values": run.settings.iter().map(value).collect::<Vec<_>>(),
+        "warnings": run.warnings,
         "status": record.status_name(),
         "reason": record.reason,
         "loops": summary.map_or(&[][..], |summary| &summary.loops),
@@ -113,8 +171,7 @@ fn table(out: impl Write, runs: &[Run], records: &[Record]) -> io::Result<()> {
     let header = [&["run", "folder"][..], &keys, &["status"], &columns, &["total_seconds", "reason"]];
     csv.write_record(header.concat().into_iter().map(as_text))?;
     for (run, record) in runs.iter().zip(records) {
-        let setting =
-            |key: &&str| run.settings.iter().find(|setting| setting.key == *key).map(|found| found.text());
+        let setting = |key: &&str| run.setting(key).map(plan::Setting::text);
         let result = |column: &&str| {
             record.last_loop.iter().find(|(name, _)| name == column).map(|cell| cell.1.clone())
         };
