@@ -117,7 +117,8 @@ impl Frame {
         let store = Arc::new(Shared { own: self.store.own.clone(), ranks: Ranks::default() });
         let whole = Self { mesh: Arc::new(self.mesh.whole()), store, ..self.clone() };
         let space = Arc::new(Space::new(&whole.mesh, self.fields.to_vec()));
-        Ok(State { values: whole.snapshot(&space)?.primal, space })
+        let values = whole.snapshot(&space)?.primal;
+        Ok(State::new(space, self.time, values))
     }
 
     fn snapshot(&self, space: &Space) -> Result<Snapshot> {

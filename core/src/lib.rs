@@ -24,12 +24,16 @@ mod state;
 pub mod store;
 pub mod sweep;
 mod threads;
+mod wall;
 
-pub use adapt::{check, resume, run};
+pub use adapt::{
+    Origin, Statistics, StoredRun, check, final_time, monitor_statistics, resume, resume_from, run,
+};
 pub use error::{Error, Result};
 pub use frame::{Frame, Lattice};
 pub use parallel::{Ranks, Traffic, Transport};
 pub use problem::*;
 pub use report::*;
 pub use settings::*;
-pub use state::State;
+pub use state::{LastState, State};
+pub use wall::{WallFace, WallPoint};

@@ -36,7 +36,7 @@ pub struct Problem {
     pub exact: Option<Formula>,
     /// The expressions in all these, and in the goals.
     pub data: Vec<Datum>,
-    /// At least one.
+    /// Without any, the flow is solved once.
     pub goals: Vec<Quantity>,
     pub monitors: Vec<Quantity>,
     /// One for each constant that the goals are differentiated by.
@@ -47,6 +47,8 @@ pub struct Problem {
     pub solver: SolverSettings,
     /// How many snapshots to keep of each loop, evenly spaced up to the final time.
     pub frames: usize,
+    /// Whether the last loop's solution stays in the store, on all slabs.
+    pub keeps_solution: bool,
     /// The processes that share the run. Each holds this whole problem.
     pub ranks: Ranks,
 }
@@ -149,6 +151,11 @@ impl Problem {
     /// Whether the run is to vouch for an answer. If not, its meshes are those that the case and the marking ask for.
     pub(crate) fn has_tolerance(&self) -> bool {
         self.goals.iter().any(|goal| goal.tolerance.is_some())
+    }
+
+    /// Whether the first meshes must resolve the data, and the slabs the flow. Without a goal no estimate would tell that they do not.
+    pub(crate) fn needs_resolution(&self) -> bool {
+        self.has_tolerance() || self.goals.is_empty()
     }
 
     /// The initial value, unless that is zero.

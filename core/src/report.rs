@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::mesh::Place;
-use crate::{Bytes, Frame, Ranks, Result, Traffic};
+use crate::{Bytes, Frame, LastState, Ranks, Result, Traffic};
 
 /// Watches a run. An error from any method ends the run with that error.
 pub trait Observer {
@@ -125,6 +125,8 @@ pub struct LoopReport {
     pub imbalance: f64,
     pub history: Vec<Sample>,
     pub frames: Vec<Frame>,
+    /// Of the loops of an earlier process, only the last has it, and none of the first release if it is unsteady.
+    pub last: Option<LastState>,
 }
 
 /// A goal's value and error estimate.

@@ -1,27 +1,75 @@
 //! A solution at one time, to evaluate anywhere.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use crate::mesh::{Location, SLACK};
+use crate::mesh::{Finder, Location};
 use crate::simd::{Real, Scratch, flat};
+use crate::slab::Slab;
 use crate::space::{Hanging, Space};
+use crate::{Error, Problem, Result};
 
-/// It is whole on each rank.
+/// It is whole, and belongs to a single process.
 pub struct State {
+    pub time: f64,
     pub(crate) space: Arc<Space>,
-    pub(crate) values: Vec<f64>,
+    values: Vec<f64>,
+    finder: OnceLock<Finder>,
+}
+
+/// A loop's solution at the final time, before its unknowns are numbered. Only the first rank has its values.
+#[derive(Clone)]
+pub struct LastState {
+    slab: Slab,
+    values: Arc<[f64]>,
+}
+
+impl LastState {
+    pub(crate) fn new(slab: &Slab, values: Vec<f64>) -> Self {
+        Self { slab: slab.clone(), values: values.into() }
+    }
+
+    pub(crate) fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    pub fn state(&self, problem: &Problem) -> Result<State> {
+        let space = problem.space(&Arc::new(self.slab.mesh.whole()), self.slab.degrees.space)?;
+        if space.total != self.values.len() {
+            return Err(Error::Storage("the stored solution does not fit its mesh".into()));
+        }
+        Ok(State::new(space, self.slab.interval.end, self.values.to_vec()))
+    }
 }
 
 impl State {
+    pub(crate) fn new(space: Arc<Space>, time: f64, values: Vec<f64>) -> Self {
+        Self { time, space, values, finder: OnceLock::new() }
+    }
+
+    /// Its coefficients.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
     /// Each component's value and gradient, in the order of the slots. `None` outside the mesh.
     pub fn at(&self, position: [f64; 3]) -> Option<Vec<f64>> {
+        Some(self.slots(self.finder().holder(self.space.mesh.coarse(), position)?))
+    }
+
+    /// The same at a point of the mesh nearby, since another mesh of the domain may follow its walls differently.
+    pub fn near(&self, position: [f64; 3]) -> Option<Vec<f64>> {
+        Some(self.slots(self.finder().nearby(self.space.mesh.coarse(), position)?))
+    }
+
+    fn finder(&self) -> &Finder {
+        self.finder.get_or_init(|| Finder::new(self.space.mesh.coarse()))
+    }
+
+    fn slots(&self, location @ Location { xi, .. }: Location) -> Vec<f64> {
         let (space, mesh) = (&*self.space, &self.space.mesh);
-        let (dim, &Location { tree, xi }) = (space.dim(), mesh.coarse().locate(position).first()?);
-        let first = mesh.cells().partition_point(|cell| cell.tree < tree);
-        let (index, own) = mesh.cells().iter().enumerate().skip(first).find_map(|(index, cell)| {
-            let own: [f64; 3] = std::array::from_fn(|a| (xi[a] - cell.in_tree(a, 0.0)) / cell.width());
-            own.iter().all(|x| (x - 0.5).abs() <= 0.5 + SLACK / cell.width()).then_some((index, own))
-        })?;
+        let (dim, index) = (space.dim(), mesh.cell_at(location));
+        let cell = mesh.cells()[index];
+        let own: [f64; 3] = std::array::from_fn(|a| (xi[a] - cell.in_tree(a, 0.0)) / cell.width());
         let inverse = mesh.map(mesh.cells()[index], own.each_ref().map(std::slice::from_ref))[0].inverse();
         let mut local = Scratch::<f64>::new(space.tensor_len);
         space.gather(&[index as u32], 1, &self.values, Hanging::Constrain, &mut local);
@@ -43,6 +91,6 @@ impl State {
             slots.push(value);
             slots.extend((0..dim).map(|i| (0..dim).map(|a| slopes[a] * inverse[a][i]).sum::<f64>()));
         }
-        Some(slots)
+        slots
     }
 }

@@ -6,7 +6,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use crate::{Error, checkpoint, durable};
+use crate::{Error, Summary, checkpoint, durable};
 
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const LOOPS: &str = "loops.csv";
@@ -16,9 +16,10 @@ pub(crate) const COLLECTION: &str = "fields.pvd";
 pub(crate) const REPORT: &str = "report.html";
 /// What the `gmsh` program made of the case's file. No mesh of a user's own is likely to have this name.
 pub(crate) const MESH: &str = "slabflow-mesh.msh";
-const CASE: &str = "case.toml";
+pub(crate) const CASE: &str = "case.toml";
 const FILES: [&str; 8] = [SUMMARY, LOOPS, HISTORY, SLABS, COLLECTION, CASE, REPORT, MESH];
 const FRAMES: &str = "fields";
+const PROBES: &str = "probes";
 const LOCK: &str = ".slabflow-lock";
 /// Where a file is written before it takes its name.
 const PARTIAL: &str = ".slabflow-partial";
@@ -46,6 +47,11 @@ pub(crate) fn write_piece(
 ) -> Result<(), Error> {
     let (path, partial) = (folder.join(name), folder.join(format!("{PARTIAL}-{rank}")));
     durable::replace(&path, &partial, content).map_err(|error| unwritable(&path, error))
+}
+
+/// That of a probe's file.
+pub(crate) fn probe_name(file: &str) -> String {
+    format!("{PROBES}/{file}")
 }
 
 impl Folder {
@@ -132,6 +138,20 @@ impl Folder {
         files.try_for_each(|path| fs::remove_file(&path).map_err(|error| unwritable(&path, error)))
     }
 
+    /// Whether the collection is there, with every frame that it names.
+    pub(crate) fn has_fields(&self) -> bool {
+        let collection = fs::read_to_string(self.path.join(COLLECTION)).unwrap_or_default();
+        let mut names = collection.split("file=\"").skip(1).filter_map(|rest| rest.split('"').next());
+        !collection.is_empty()
+            && names.all(|name| fs::metadata(self.path.join(name)).is_ok_and(|file| file.len() > 0))
+    }
+
+    /// Removes the files of the probes that a resumed case no longer has.
+    pub(crate) fn remove_probes_but(&self, files: &[&str]) -> Result<(), Error> {
+        let mut stale = self.probes().filter(|path| !files.iter().any(|file| path.ends_with(file)));
+        stale.try_for_each(|path| fs::remove_file(&path).map_err(|error| unwritable(&path, error)))
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -179,7 +199,16 @@ impl Folder {
     /// The files here that a run writes.
     fn results(&self) -> Vec<PathBuf> {
         let files = FILES.iter().map(|name| self.path.join(name)).filter(|path| path.exists());
-        self.checkpoint_files().chain(files).chain(self.frames()).collect()
+        self.checkpoint_files().chain(self.probes()).chain(files).chain(self.frames()).collect()
+    }
+
+    /// Only the summary tells them from a user's own files.
+    fn probes(&self) -> impl Iterator<Item = PathBuf> {
+        let summary =
+            fs::read(self.path.join(SUMMARY)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());
+        let known = summary.map_or(Vec::new(), |summary: Summary| summary.probes);
+        entries(&self.path.join(PROBES))
+            .filter(move |path| known.iter().any(|probe| path.file_name() == Some(probe.file.as_ref())))
     }
 
     fn frames(&self) -> impl Iterator<Item = PathBuf> {
@@ -193,7 +222,8 @@ impl Folder {
     }
 
     fn checkpoint_files(&self) -> impl Iterator<Item = PathBuf> {
-        entries(&self.path.join(checkpoint::FOLDER))
+        let folders = [checkpoint::FOLDER, checkpoint::ORIGIN].map(|name| self.path.join(name));
+        (folders.into_iter().flat_map(|folder| entries(&folder)))
             .filter(|path| path.file_name().and_then(|name| checkpoint::log_named(name.to_str()?)).is_some())
     }
 }

@@ -37,7 +37,42 @@
 //! ```
 //!
 //! [`Case::run`] works on rayon's current thread pool: call it within `ThreadPool::install` to choose the
-//! number of threads. A [`Summary`] can also be read from a run's `summary.json` with `serde_json`.
+//! number of threads.
+//!
+//! # Watching, stopping, resuming and sampling
+//!
+//! [`Case::run_with`] tells a function of the progress, and stops if that says so. [`Results`] reads a folder, also one of the command's:
+//!
+//! ```
+//! use std::ops::ControlFlow::{Break, Continue};
+//!
+//! use slabflow::{Case, ErrorKind, Options, Results, RunOptions};
+//!
+//! let shear = r#"
+//!     mesh.generator = "box"
+//!     time = { end = 2, slabs = 4 }
+//!     physics.viscosity = 1
+//!     exact = { velocity = ["t*y", 0], pressure = 0 }
+//!     boundary.default.type = "velocity"
+//! "#;
+//! let (case, folder) = (Case::parse(shear, &Options::default())?, tempfile::tempdir()?);
+//!
+//! let mut options = RunOptions::default();
+//! let stopped = case.run_with(&folder, &options, |now| if now.time < 1.0 { Continue(()) } else { Break(()) });
+//! assert_eq!(stopped.unwrap_err().kind(), ErrorKind::Interrupted);
+//!
+//! options.resume = true;
+//! let mut times = Vec::new();
+//! case.run_with(&folder, &options, |now| {
+//!     times.push(now.time);
+//!     Continue(())
+//! })?;
+//! assert_eq!(times, [1.0, 1.5]);
+//!
+//! let rows = Results::open(&folder)?.sample(&["vx", "vx_y"], &[[0.3, 0.25]], Some(1.2))?;
+//! assert!((rows[0][0] - 0.3).abs() < 1e-8 && (rows[0][1] - 1.2).abs() < 1e-8);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 //!
 //! # Errors
 //!
@@ -70,10 +105,14 @@ mod error;
 mod expression;
 mod folder;
 mod mesh;
+mod origin;
 mod output;
 mod plugins;
 mod ranks;
 mod report;
+mod results;
+mod running;
+mod sampling;
 mod signals;
 mod spreadsheet;
 mod study;
@@ -85,4 +124,8 @@ pub use case::{Case, Options};
 pub use error::{Error, ErrorKind};
 #[doc(hidden)]
 pub use expression::compile as compile_formula;
-pub use summary::{GoalSummary, LoopSummary, MeanRates, MonitorSummary, Seconds, Status, Summary};
+pub use results::Results;
+pub use running::{Progress, RunOptions};
+pub use summary::{
+    Extremes, GoalSummary, LoopSummary, MeanRates, MonitorSummary, ProbeSummary, Seconds, Status, Summary,
+};

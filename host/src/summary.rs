@@ -24,6 +24,37 @@ pub struct Summary {
     /// For each goal, how fast its error fell.
     #[serde(default)]
     pub mean_rates: Vec<MeanRates>,
+    /// The probes, at the final time of the last loop.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub probes: Vec<ProbeSummary>,
+}
+
+/// A probe's file and its extremes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ProbeSummary {
+    /// Its label.
+    pub name: String,
+    /// The name of its file in the folder `probes`.
+    pub file: String,
+    /// For each expression that has a value anywhere.
+    pub values: Vec<Extremes>,
+}
+
+/// The least and the largest value of an expression among a probe's points.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Extremes {
+    /// The expression.
+    pub name: String,
+    /// The least value.
+    pub min: f64,
+    /// Where that is.
+    pub min_at: Vec<f64>,
+    /// The largest value.
+    pub max: f64,
+    /// Where that is.
+    pub max_at: Vec<f64>,
 }
 
 /// Where a run stands.
@@ -126,6 +157,18 @@ pub struct MonitorSummary {
     /// The reference minus `value`, if there is a reference.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<f64>,
+    /// In an unsteady run, the least value within its window.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub min: Option<f64>,
+    /// The largest.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max: Option<f64>,
+    /// The root of the mean square, the mean included.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rms: Option<f64>,
+    /// The leading frequency, in cycles per unit of time, if it oscillates there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub frequency: Option<f64>,
 }
 
 /// The wall-clock time of a loop. The first four add up to the whole.
@@ -167,6 +210,7 @@ impl Summary {
             warnings: Vec::new(),
             loops: Vec::new(),
             mean_rates: Vec::new(),
+            probes: Vec::new(),
         }
     }
 
@@ -217,12 +261,17 @@ impl LoopSummary {
                 .collect(),
             }
         });
-        let monitors =
-            problem.monitors.iter().zip(&report.monitors).map(|(quantity, &value)| MonitorSummary {
-                name: quantity.label.clone(),
-                value,
-                error: quantity.reference.map(|reference| reference - value),
-            });
+        let statistics = slabflow_core::monitor_statistics(problem, report);
+        let monitors = problem.monitors.iter().zip(&report.monitors).zip(statistics);
+        let monitors = monitors.map(|((quantity, &value), statistics)| MonitorSummary {
+            name: quantity.label.clone(),
+            value,
+            error: quantity.reference.map(|reference| reference - value),
+            min: statistics.map(|known| known.min),
+            max: statistics.map(|known| known.max),
+            rms: statistics.map(|known| known.rms),
+            frequency: statistics.and_then(|known| known.frequency),
+        });
         let slabflow_core::Seconds { primal, dual, estimate, adapt, setup, .. } = report.seconds;
         Self {
             slabs: report.slabs.len(),

@@ -31,7 +31,7 @@ const ONLY_CHECK: &str = r#"slabflow() {
         for word; do
             shift
             case ${last-}:$word in
-            --out:* | --threads:* | *:--out | *:--threads | *:--resume | *:--overwrite) ;;
+            --out:* | --from:* | --threads:* | *:--out | *:--from | *:--threads | *:--resume | *:--overwrite) ;;
             *) set -- "$@" "$word" ;;
             esac
             last=$word

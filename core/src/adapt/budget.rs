@@ -120,7 +120,8 @@ fn lists(problem: &Problem, slabs: f64, cells: f64) -> Result<f64> {
 /// The adjoint solve and the estimate on the largest slab, which outweigh its primal solve, beside `lists` bytes.
 fn with_slab(problem: &Problem, cells: f64, degrees: Degrees, lists: f64) -> Result<Forecast> {
     let (recipe, dim) = (problem.recipe()?, problem.mesh.dim() as f64);
-    let adjoint_degrees = problem.adjoint_degrees(degrees)?;
+    let adjoint_degrees =
+        if problem.goals.is_empty() { degrees } else { problem.adjoint_degrees(degrees)? };
     let nodes = adjoint_degrees.time_nodes();
     let primal = SpaceSize::new(problem, degrees.space, cells)?;
     let adjoint = SpaceSize::new(problem, adjoint_degrees.space, cells)?;

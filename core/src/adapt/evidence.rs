@@ -8,6 +8,8 @@ use crate::slab::{Calm, Slab};
 #[derive(Clone, Debug, Default)]
 pub struct Evidence {
     pub pilot: Option<Pilot>,
+    /// For each goal, what the run that this one [started from](super::origin) measured before its last loop.
+    pub inherited: Vec<Vec<Measurement>>,
     /// For each finished loop, and each goal.
     pub loops: Vec<Vec<Measurement>>,
 }
@@ -136,7 +138,8 @@ impl Evidence {
     /// A goal's measurements up to a loop, with the pilot's first if there is one.
     pub fn of_goal(&self, goal: usize, last_loop: usize) -> Vec<&Measurement> {
         let pilot = self.pilot.iter().map(|pilot| &pilot.goals[goal]);
-        pilot.chain(self.loops[..=last_loop].iter().map(|goals| &goals[goal])).collect()
+        let inherited = self.inherited.get(goal).into_iter().flatten();
+        pilot.chain(inherited).chain(self.loops[..=last_loop].iter().map(|goals| &goals[goal])).collect()
     }
 }
 

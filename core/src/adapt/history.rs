@@ -5,9 +5,10 @@
 
 use slabflow_plugin_api::polynomial::lagrange;
 
-use crate::estimate::{Course, Goal};
-use crate::slab::{Slab, SlabProblem};
-use crate::{Result, Sample};
+use crate::estimate::{Course, Goal, Weighting, leading_frequency};
+use crate::slab::SlabProblem;
+use crate::space::Interval;
+use crate::{LoopReport, Problem, Quantity, Result, Sample, Statistic};
 
 /// Samples per time node: enough to show a maximum about as well as the polynomial resolves it.
 pub const SAMPLES: usize = 6;
@@ -42,19 +43,51 @@ pub fn extend(history: &mut Vec<Sample>, goals: &[Goal], slab: &SlabProblem, sta
 }
 
 /// The course of one goal or monitor on each slab. One without terms in time has the course zero.
-pub fn courses<'a>(
-    mut history: &[Sample],
-    slabs: impl Iterator<Item = &'a Slab>,
-    index: usize,
-) -> Vec<Course> {
-    let (mut courses, mut before) = (Vec::new(), None);
-    for Slab { interval, degrees, .. } in slabs {
-        let own = history.split_off(..samples(degrees.time)).expect("each slab has its samples");
+pub fn courses(report: &LoopReport, degree: usize, index: usize) -> Vec<Course> {
+    let (mut courses, mut before, mut history) = (Vec::new(), None, &report.history[..]);
+    for slab in &report.slabs {
+        let own = history.split_off(..samples(degree)).expect("each slab has its samples");
         let values: Vec<f64> = own.iter().map(|sample| sample.values[index].unwrap_or(0.0)).collect();
-        courses.push(Course::new(*interval, degrees.time, &values, before));
+        courses.push(Course::new(Interval { start: slab.start, end: slab.end }, degree, &values, before));
         before = values.last().copied();
     }
     courses
+}
+
+/// What a monitor's course does within its window.
+#[derive(Clone, Copy, Debug)]
+pub struct Statistics {
+    pub min: f64,
+    pub max: f64,
+    pub rms: f64,
+    /// In cycles per unit of time, if it oscillates.
+    pub frequency: Option<f64>,
+}
+
+/// For each monitor that has a course in time.
+pub fn monitor_statistics(problem: &Problem, report: &LoopReport) -> Vec<Option<Statistics>> {
+    let of_monitor = |(monitor, index): (&Quantity, usize)| {
+        let time = problem.time?;
+        // A report may come from a store.
+        let mut reached = 0.0;
+        let is_whole = report
+            .slabs
+            .iter()
+            .all(|slab| std::mem::replace(&mut reached, slab.end) == slab.start && slab.start < slab.end)
+            && reached == time.end
+            && report.history.len() == report.slabs.len() * samples(time.degree)
+            && report.history.iter().all(|sample| sample.values[index].is_some_and(f64::is_finite));
+        let window = is_whole.then(|| Goal::new(problem, monitor).ok())??.window?;
+        let courses = courses(report, time.degree, index);
+        let take = |statistic| Weighting::new(statistic, courses.clone(), window, &|_| None).value;
+        Some(Statistics {
+            min: take(Statistic::Min),
+            max: take(Statistic::Max),
+            rms: take(Statistic::Rms),
+            frequency: leading_frequency(&courses, window),
+        })
+    };
+    problem.monitors.iter().zip(problem.goals.len()..).map(of_monitor).collect()
 }
 
 fn samples(degree: usize) -> usize {

@@ -41,10 +41,10 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// Slabs are unbounded if no goal has a tolerance, since no answer is then vouched for.
+    /// Slabs are unbounded for goals that have no tolerance, since no answer is then vouched for.
     pub fn time_resolution(&self) -> f64 {
         let problem = self.problem;
-        if problem.time.is_some() && problem.has_tolerance() { problem.adapt.time_resolution } else { 0.0 }
+        if problem.time.is_some() && problem.needs_resolution() { problem.adapt.time_resolution } else { 0.0 }
     }
 
     pub fn measure(&self, finished: &FinishedLoop) -> Vec<Measurement> {
@@ -114,6 +114,7 @@ impl<'a> Judge<'a> {
         };
         let of_reports = || Evidence {
             pilot: None,
+            inherited: Vec::new(),
             loops: restored
                 .reports
                 .iter()
@@ -129,7 +130,7 @@ impl<'a> Judge<'a> {
         for (index, report) in restored.reports.iter_mut().enumerate() {
             report.sensitivities =
                 self.evidence.loops[index].iter().map(|goal| goal.sensitivities.clone()).collect();
-            report.degree = self.evidence.loops[index][0].degree;
+            report.degree = self.evidence.loops[index].first().map_or(degree, |goal| goal.degree);
             let tolerances = self.evidence.loops[index].iter().map(|known| known.tolerance);
             annotate(&mut report.goals, self.assess_with(index, tolerances));
         }

@@ -10,18 +10,25 @@ mod judge;
 mod listeners;
 mod marking;
 mod newton_tolerance;
+mod origin;
 mod pilot;
 mod results;
 mod run;
 mod slabs;
+mod snapshots;
 mod stopping;
+mod stored_run;
 mod survey;
 
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
 pub use check::check;
+pub use history::{Statistics, monitor_statistics};
+pub use journal::final_time;
+pub use origin::Origin;
 use run::Run;
+pub use stored_run::StoredRun;
 
 use crate::slab::Slab;
 use crate::store::{InMemory, Store};
@@ -49,8 +56,19 @@ fn adapt(run: &mut Run) -> Result<Outcome> {
 /// It goes on from whatever the store holds, which is nothing or an earlier run of the same equations
 /// and discretisation. The problem must have passed its [`check`].
 pub fn resume(problem: &Problem, store: Arc<dyn Store>, observer: &mut dyn Observer) -> Result<Outcome> {
+    resume_from(problem, store, None, observer)
+}
+
+/// The same, with a first loop that is made of another run's last. Only the first rank need know of that run.
+pub fn resume_from(
+    problem: &Problem,
+    store: Arc<dyn Store>,
+    origin: Option<Origin>,
+    observer: &mut dyn Observer,
+) -> Result<Outcome> {
     let observer = &mut Together(observer, &problem.ranks);
-    match adapt(&mut problem.ranks.agree(Run::new(problem, store, observer))?) {
+    let origin = Origin::share(origin, &problem.ranks);
+    match adapt(&mut problem.ranks.agree(Run::new(problem, store, origin, observer))?) {
         Err(Error::Budget(reason)) => Ok(Outcome::Budget(reason)),
         result => result,
     }
@@ -65,7 +83,7 @@ pub fn run(problem: &Problem, observer: &mut dyn Observer) -> Result<Outcome> {
 /// One loop on given slabs, whose meshes the caller has made.
 pub fn solve_on(problem: &Problem, slabs: &[Slab]) -> Result<LoopReport> {
     let mut reports = Vec::new();
-    let mut run = Run::new(problem, Arc::new(InMemory::default()), &mut reports)?;
+    let mut run = Run::new(problem, Arc::new(InMemory::default()), None, &mut reports)?;
     let only = run.begin(slabs.to_vec(), None, 0.0)?;
     let solved = run.solve(only)?;
     run.estimate(solved)?;

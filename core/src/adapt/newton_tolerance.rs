@@ -19,7 +19,7 @@ const LEAST: f64 = 1e-14;
 /// That of the first loop.
 pub fn first(problem: &Problem) -> f64 {
     let own = match problem.time {
-        _ if problem.goals.iter().any(|goal| goal.tolerance.is_none()) => TIGHT,
+        _ if problem.goals.is_empty() || problem.goals.iter().any(|goal| goal.tolerance.is_none()) => TIGHT,
         Some(_) => LOOSE,
         None if problem.mesh.dim() == 3 => STEADY_IN_3D,
         None => TIGHT,

@@ -13,17 +13,19 @@ use super::journal::{AdjointLog, Journal, PrimalLog, StoredSolutions};
 use super::judge::Judge;
 use super::listeners::{Estimates, FrameTaker, Keeper, ProgressReporter, Stopwatch, Tally};
 use super::marking::LoopIndicators;
+use super::origin::{Origin, WarmStart};
 use super::pilot::{self, PilotObserver, PilotStore};
 use super::results::{FinishedLoop, LoopPlan, LoopResults};
 use super::survey::Survey;
-use super::{history, newton_tolerance, slabs};
+use super::{history, newton_tolerance, slabs, snapshots};
 use crate::estimate::{Goal, SlabEstimate, Varied};
 use crate::mesh::Mesh;
 use crate::operator::{Discretization, Equations};
 use crate::slab::{Resolution, Slab, Solution};
 use crate::store::Store;
+use crate::store::arrays::{Layout, to_record};
 use crate::sweep::{Adjoint, Context, Effort, Previous, Primal, Slack, Sweep};
-use crate::{Error, GoalReport, LoopReport, Observer, Outcome, Phase, Problem, Result};
+use crate::{Error, GoalReport, LastState, LoopReport, Observer, Outcome, Phase, Problem, Result};
 
 pub struct Run<'a> {
     problem: &'a Problem,
@@ -32,6 +34,9 @@ pub struct Run<'a> {
     survey: Arc<Survey>,
     judge: Judge<'a>,
     journal: Journal<'a>,
+    origin: Option<Origin>,
+    /// What it gives, until the first loop has ended.
+    warm: Option<WarmStart>,
     observer: &'a mut dyn Observer,
 }
 
@@ -60,7 +65,12 @@ pub struct Marked {
 }
 
 impl<'a> Run<'a> {
-    pub fn new(problem: &'a Problem, store: Arc<dyn Store>, observer: &'a mut dyn Observer) -> Result<Self> {
+    pub fn new(
+        problem: &'a Problem,
+        store: Arc<dyn Store>,
+        origin: Option<Origin>,
+        observer: &'a mut dyn Observer,
+    ) -> Result<Self> {
         let equations = Equations::new(problem, 1.0)?;
         let goals = Goal::all_of(problem)?;
         let survey = Arc::new(Survey::new(problem, &goals[..problem.goals.len()])?);
@@ -70,6 +80,8 @@ impl<'a> Run<'a> {
             goals,
             survey,
             journal: Journal::new(problem, store),
+            origin,
+            warm: None,
             observer,
         })
     }
@@ -85,8 +97,14 @@ impl<'a> Run<'a> {
         let is_first = last.is_none();
         let mut first = self.go_on(last)?;
         if is_first {
+            if self.origin.is_some() && self.warm.is_none() {
+                tracing::warn!(
+                    "the earlier run has no meshes that fit, so this one starts from the first mesh"
+                );
+            }
             let started = Instant::now();
             self.judge.evidence.pilot = self.pilot()?;
+            self.inherit();
             first.plan.adapt_seconds += started.elapsed().as_secs_f64();
         }
         Ok(Continue(first))
@@ -103,9 +121,22 @@ impl<'a> Run<'a> {
         Ok(Some(restored.last))
     }
 
+    /// Adds to the evidence what the origin knows of the same solution.
+    fn inherit(&mut self) {
+        let Some(warm) = &self.warm else { return };
+        let inheritance = warm.inheritance(self.problem);
+        self.judge.evidence.inherited = inheritance.measurements;
+        if let Some((pilot, calm)) = self.judge.evidence.pilot.as_mut().zip(inheritance.calm_jumps) {
+            (pilot.jumps, pilot.time_degree) = calm;
+        }
+    }
+
     /// The loop after `last`, as the store has it if it has begun.
-    fn go_on(&self, last: Option<FinishedLoop>) -> Result<BegunLoop> {
+    fn go_on(&mut self, last: Option<FinishedLoop>) -> Result<BegunLoop> {
         let started = Instant::now();
+        if let Some(origin) = self.origin.as_ref().filter(|_| last.is_none()) {
+            self.warm = WarmStart::new(self.problem, origin, &self.survey, self.goals())?;
+        }
         match (self.journal.plan()?, last) {
             (Some(stored), last) => {
                 let wanted = self.newton_tolerance(last.as_ref());
@@ -118,9 +149,19 @@ impl<'a> Run<'a> {
                 let marked = self.mark(&last)?;
                 self.refine(last, marked)
             }
-            (None, None) => {
-                self.begin(slabs::first(self.problem, &self.survey)?, None, started.elapsed().as_secs_f64())
-            }
+            (None, None) => match &self.warm {
+                Some(warm) => {
+                    let plan = warm.plan(self.problem, self.judge.time_resolution());
+                    let begun = self
+                        .admit(LoopPlan { adapt_seconds: started.elapsed().as_secs_f64(), ..plan }, None)?;
+                    self.journal.begin(&begun.plan).map(|()| begun)
+                }
+                None => self.begin(
+                    slabs::first(self.problem, &self.survey)?,
+                    None,
+                    started.elapsed().as_secs_f64(),
+                ),
+            },
         }
     }
 
@@ -133,12 +174,15 @@ impl<'a> Run<'a> {
             survey: self.survey.clone(),
             judge: Judge::new(&problem, &Equations::new(&problem, 1.0)?, self.goals()),
             journal: Journal::new(&problem, Arc::new(PilotStore(self.journal.store.own.clone()))),
+            origin: self.origin.as_ref().map(Origin::pilot),
+            warm: None,
             observer: &mut PilotObserver(self.observer),
         };
         let finished = run.restore().and_then(|last| match last {
             Some(last) => Ok(last),
             None => {
-                let solved = run.solve(run.go_on(None)?)?;
+                let only = run.go_on(None)?;
+                let solved = run.solve(only)?;
                 run.estimate(solved)
             }
         });
@@ -178,7 +222,8 @@ impl<'a> Run<'a> {
                 calm: &calm,
             },
             follows_flow: adaptive_loop == 0 && problem.time.is_some_and(|time| time.slabs.is_none()),
-            guess,
+            guess: guess.or_else(|| self.warm.as_ref()?.guess(problem)),
+            kept: self.warm.as_ref().map(|warm| warm as _),
             admit: &admit,
             spent: Effort::default(),
         };
@@ -211,22 +256,51 @@ impl<'a> Run<'a> {
         Ok(SolvedLoop { plan: LoopPlan { slabs, ..plan }, allowance, results })
     }
 
-    /// The adjoint sweep, from the last slab that is not in the store. It estimates as it goes, so that no adjoint is kept.
+    /// Ends a loop with its estimates and frames. There is no adjoint sweep if there is no goal, or if the origin has made it.
     pub fn estimate(&mut self, solved: SolvedLoop) -> Result<FinishedLoop> {
         let SolvedLoop { plan, allowance, mut results } = solved;
+        let steady = results.solutions[0].clone().filter(|_| self.problem.time.is_none());
+        let mut warm = self.warm.take();
+        let known = match self.problem.goals.is_empty() {
+            true => Some((vec![Vec::new(); plan.slabs.len()], Vec::new())),
+            false => warm.as_mut().and_then(|warm| warm.estimates.take()),
+        };
+        match known.filter(|(estimates, _)| estimates.len() == plan.slabs.len()) {
+            Some(known) => {
+                (results.estimates, results.jumps) = known;
+                snapshots::take(self.problem, &self.journal, warm.as_ref(), &plan.slabs, &mut results)?;
+            }
+            None => self.sweep_back(&plan, allowance, &mut results)?,
+        }
+
+        let LoopResults { mut report, slabs, estimates, jumps, .. } = results;
+        add_up(&estimates, &mut report);
+        let longest = slabs.iter().map(|solved| solved.longest).collect();
+        let mut finished =
+            FinishedLoop { jumps, ..FinishedLoop::new(plan, longest, estimates, steady, &report) };
+        self.judge.add(&finished, &mut report);
+        self.judge.learn_calm(&mut finished);
+        // A result that is not finite is neither reported nor kept.
+        self.check_finite(&report.goals, self.journal.loops() + 1)?;
+        self.journal.end(&finished, &self.judge.evidence, report, self.observer)?;
+        Ok(finished)
+    }
+
+    /// The adjoint sweep, from the last slab that is not in the store. It estimates as it goes, so that no adjoint is kept, and
+    /// leaves its results in the order of time.
+    fn sweep_back(&mut self, plan: &LoopPlan, allowance: f64, results: &mut LoopResults) -> Result<()> {
         let problem = &self.problem.at_degree(plan.degree())?;
         let equations = &Equations::new(problem, 1.0)?;
         let adaptive_loop = self.journal.loops();
         let context = Context { problem, equations, allowance };
         let goals = &self.goals[..problem.goals.len()];
-        let steady = results.solutions[0].clone().filter(|_| problem.time.is_none());
         let mut trajectory =
             StoredSolutions::new(&self.journal, &plan.slabs, std::mem::take(&mut results.solutions));
         let mut pass = Adjoint { context, goals, trajectory: &mut trajectory };
 
         let mut sweep = Sweep::new(&plan.slabs);
         let mut log = AdjointLog::new(&self.journal);
-        log.restore(&mut sweep, &mut results)?;
+        log.restore(&mut sweep, results)?;
         let mut stopwatch = Stopwatch::start(Phase::Adjoint, results.report.seconds);
         let mut progress = ProgressReporter { observer: self.observer, adaptive_loop, problem };
         let varied = &Varied::all_of(problem, goals)?;
@@ -243,24 +317,13 @@ impl<'a> Run<'a> {
             context,
             &mut pass,
             &mut [&mut progress, &mut estimator, &mut frames, &mut stopwatch, &mut log],
-            &mut results,
+            results,
         )?;
-
-        let LoopResults { mut report, slabs, mut estimates, mut jumps, .. } = results;
-        jumps.reverse();
-        estimates.reverse();
-        report.frames.reverse();
-        add_up(&estimates, &mut report);
-        stopwatch.read(&mut report.seconds);
-        let longest = slabs.iter().map(|solved| solved.longest).collect();
-        let mut finished =
-            FinishedLoop { jumps, ..FinishedLoop::new(plan, longest, estimates, steady, &report) };
-        self.judge.add(&finished, &mut report);
-        self.judge.learn_calm(&mut finished);
-        // A result that is not finite is neither reported nor kept.
-        self.check_finite(&report.goals, adaptive_loop + 1)?;
-        self.journal.end(&finished, &self.judge.evidence, report, self.observer)?;
-        Ok(finished)
+        results.jumps.reverse();
+        results.estimates.reverse();
+        results.report.frames.reverse();
+        stopwatch.read(&mut results.report.seconds);
+        Ok(())
     }
 
     /// How the run ends after the last loop, if it does.
@@ -331,13 +394,15 @@ impl<'a> Run<'a> {
     /// The values of the goals and monitors, with their terms at the final time.
     fn sum_up(&mut self, last: &Previous, results: &mut LoopResults) -> Result<()> {
         let LoopResults { report, slabs, .. } = results;
+        let end = last.solution.end();
+        let whole = to_record(Layout::Unknowns(&last.space, 1), &end).into_owned();
+        report.last = Some(LastState::new(&last.solution.slab, whole));
         let on = Discretization::new(last.space.clone());
         let scheme = last.solution.slab.time_scheme(self.problem);
         let quantities = self.problem.goals.iter().chain(&self.problem.monitors);
         for (index, (goal, quantity)) in self.goals.iter_mut().zip(quantities).enumerate() {
             let (at_end, own_reference) = goal.finish(&on, &scheme, &last.solution.values)?;
-            let courses =
-                || history::courses(&report.history, slabs.iter().map(|solved| &solved.slab), index);
+            let courses = || history::courses(report, last.solution.slab.degrees.time, index);
             let value = match goal.settle(quantity, courses) {
                 Some((value, shares)) => {
                     slabs.iter_mut().zip(shares).for_each(|(solved, share)| solved.shares[index] = share);

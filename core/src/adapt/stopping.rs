@@ -170,7 +170,7 @@ fn stays(history: &[&Site]) -> bool {
 
 /// How the run ends after so many loops, if it does.
 pub fn outcome(labels: &[&str], goals: &[Assessment], loops: usize, max_loops: usize) -> Option<Outcome> {
-    let is_last = loops >= max_loops;
+    let is_last = loops >= max_loops || goals.is_empty();
     if goals.iter().all(|goal| goal.tolerance.is_none()) {
         return is_last.then_some(Outcome::Finished);
     }

@@ -13,7 +13,7 @@ use crate::space::Interval;
 use crate::{Degrees, Result};
 
 /// The slabs to start from where the case names no number.
-const FIRST_SLABS: usize = 8;
+pub const FIRST_SLABS: usize = 8;
 /// The search ends at this many boxes in one generation, or at this depth.
 const MOST_BOXES: usize = 200_000;
 const MOST_GENERATIONS: usize = 40;
@@ -24,7 +24,7 @@ const MOST_CELLS: [usize; 2] = [4096, 512];
 const REACH: f64 = 0.45;
 const FEW_KINKS: usize = 16;
 /// Times that are closer than this share of the run are one.
-const SAME_TIME: f64 = 1e-10;
+pub const SAME_TIME: f64 = 1e-10;
 
 pub struct Survey {
     /// The slabs of the first loop.
@@ -39,9 +39,9 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// Without a tolerance the data are not looked at.
+    /// For goals without a tolerance the data are not looked at.
     pub fn new(problem: &Problem, goals: &[Goal]) -> Result<Self> {
-        let data = if problem.has_tolerance() { &problem.data[..] } else { &[] };
+        let data = if problem.needs_resolution() { &problem.data[..] } else { &[] };
         let roots = Mesh::uniform(&problem.mesh, 0).shared_by(&problem.ranks);
         let end = problem.time.map_or(0.0, |time| time.end);
         let mut fixed_times = Vec::new();

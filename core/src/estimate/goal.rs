@@ -423,16 +423,9 @@ impl Term<'_> {
 
     /// The state, followed on a boundary by the numerical flux.
     fn inputs(&self, at: &Points) -> slabflow_plugin_api::Result<Vec<f64>> {
-        let mut inputs = at.state().to_vec();
         match self.place {
-            Place::Boundary { flux: Some(NumericalFlux { form, stride }), .. } => {
-                inputs.extend(at.values(form)?.chunks(at.count).step_by(stride).flatten())
-            }
-            Place::Boundary { flux: None, components } => {
-                inputs.resize(inputs.len() + components * at.count, 0.0)
-            }
-            Place::Interior => {}
+            Place::Boundary { flux, components } => NumericalFlux::after_state(flux, components, at),
+            Place::Interior => Ok(at.state().to_vec()),
         }
-        Ok(inputs)
     }
 }

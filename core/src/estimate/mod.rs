@@ -12,6 +12,7 @@ mod reconstruction;
 mod sensitivity;
 mod slab;
 mod smoothness;
+mod spectrum;
 mod statistic;
 mod weights;
 
@@ -23,4 +24,6 @@ pub(crate) use margins::sites;
 pub(crate) use quadratic::Detail;
 pub use sensitivity::Varied;
 pub use slab::{Estimator, SlabEstimate, SlabFunctions};
+pub(crate) use spectrum::leading_frequency;
+pub(crate) use statistic::Weighting;
 pub use weights::{WeightSpaces, enriched_points};

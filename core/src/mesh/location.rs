@@ -8,7 +8,7 @@ use super::map::largest;
 pub const SLACK: f64 = 1e-9;
 
 /// The relative distance by which rounding to six digits can move a point.
-const SIX_DIGITS: f64 = 1e-5;
+pub(super) const SIX_DIGITS: f64 = 1e-5;
 
 /// A point of a tree.
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +45,7 @@ impl CoarseMesh {
 }
 
 /// The longest side of the box round some boxes.
-fn extent(boxes: impl Iterator<Item = [[f64; 3]; 2]>) -> f64 {
+pub(super) fn extent(boxes: impl Iterator<Item = [[f64; 3]; 2]>) -> f64 {
     let (mut lower, mut upper) = ([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]);
     for [low, high] in boxes {
         for i in 0..3 {

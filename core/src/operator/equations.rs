@@ -301,3 +301,21 @@ pub(crate) fn check_shape(form: &Form, outputs: usize, inputs: usize) -> slabflo
     };
     Err(slabflow_plugin_api::Error::new(fault))
 }
+
+impl NumericalFlux<'_> {
+    /// The state on a boundary, followed by the flux of each component. That is zero if the boundary has none.
+    pub fn after_state(
+        flux: Option<Self>,
+        components: usize,
+        at: &Points,
+    ) -> slabflow_plugin_api::Result<Vec<f64>> {
+        let mut inputs = at.state().to_vec();
+        match flux {
+            Some(Self { form, stride }) => {
+                inputs.extend(at.values(form)?.chunks(at.count).step_by(stride).flatten())
+            }
+            None => inputs.resize(inputs.len() + components * at.count, 0.0),
+        }
+        Ok(inputs)
+    }
+}

@@ -192,7 +192,7 @@ impl<'a> LinearSolver<'a> {
     }
 
     /// Takes each closed region's net flux out of a residual.
-    pub(super) fn remove_net_fluxes(&self, residual: &mut [f64]) {
+    pub(crate) fn remove_net_fluxes(&self, residual: &mut [f64]) {
         self.null_space.remove_net_fluxes(&self.discretization.space, residual);
     }
 

@@ -46,7 +46,7 @@ pub enum Topic {
     Primal,
     /// The estimates and the adjoints' ends, from the last slab backwards.
     Adjoint,
-    /// The snapshots for output, from the last backwards. Whoever has written them out may remove it.
+    /// The snapshots for output, from the last backwards.
     Frames,
     /// The finished loop: the results so far, and all that the next loop is made from.
     Result,

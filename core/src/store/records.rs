@@ -29,6 +29,8 @@ pub enum Record<'a> {
     Estimates2(Vec<Estimate1<'a>>, Vec<Margins1<'a>>),
     /// With the degree in space.
     Plan2(Plan1, u8),
+    /// With each goal's inherited measurements, and the degree in space.
+    Finished3(Finished1<'a>, Evidence1, Vec<Jump1>, Vec<Vec<Measurement1>>, u8),
 }
 
 impl Record<'_> {
@@ -111,14 +113,14 @@ pub struct Solver1<'a> {
     pub caution: u8,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Estimate1<'a> {
     pub time: f64,
     pub rest: f64,
     pub cells: Cow<'a, [f64]>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Margins1<'a> {
     pub cells: Cow<'a, [f64]>,
     pub time: f64,
@@ -141,7 +143,7 @@ pub struct Evidence1 {
     pub loops: Vec<Vec<Measurement1>>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Measurement1 {
     /// The value, the estimate, its parts' and its indicators' magnitudes, and the three margins.
     pub sums: [f64; 7],
@@ -170,8 +172,8 @@ pub struct Finished1<'a> {
     pub plan: Plan1,
     pub longest: Vec<f64>,
     pub frames: u64,
-    /// The solution of a steady problem.
-    pub steady: Option<Cow<'a, [f64]>>,
+    /// The solution at the final time. Before the third version only a steady problem has it.
+    pub last: Option<Cow<'a, [f64]>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

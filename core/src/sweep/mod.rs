@@ -14,6 +14,6 @@ mod tangent;
 pub use adjoint::Adjoint;
 pub use driver::{Context, Listener, Pass, Passed, Step, Sweep, Visit};
 pub use linearized::{LinearResults, Loads, Trajectory};
-pub use primal::{Effort, Previous, Primal, Slack};
+pub use primal::{Effort, Kept, KeptSlab, Previous, Primal, Slack};
 pub use queue::{Queue, Waiting};
 pub use tangent::Tangent;

@@ -25,8 +25,21 @@ pub struct Primal<'a> {
     /// For a steady problem: a solution on another mesh as the first guess, and the judge of finer meshes.
     pub guess: Option<Arc<Solution>>,
     pub admit: &'a Admit<'a>,
+    pub kept: Option<&'a dyn Kept>,
     /// Spent on slabs that were then halved. It is booked to the next one that is solved.
     pub spent: Effort,
+}
+
+/// Solutions that are known already.
+pub trait Kept {
+    fn slab(&self, index: usize, slab: &Slab, space: &Space) -> Result<Option<KeptSlab>>;
+}
+
+/// What is `None` is computed again.
+pub struct KeptSlab {
+    pub values: Vec<f64>,
+    pub residual: Option<Vec<f32>>,
+    pub longest: Option<f64>,
 }
 
 /// A time during which Newton's tolerance may be so many times larger.
@@ -69,6 +82,11 @@ impl Pass for Primal<'_> {
 
     fn solve(&mut self, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<Step<Self>> {
         let Context { problem, equations, .. } = self.context;
+        if let Some(known) = self.kept
+            && let Some(kept) = known.slab(visit.index, visit.slab, &solver.discretization.space)?
+        {
+            return Ok(Step::Solved(self.take_over(kept, visit, solver)?, Effort::default()));
+        }
         let length = visit.slab.interval.length();
         if self.follows_flow && visit.incoming.is_some_and(|previous| length > previous.longest) {
             return Ok(Step::TooLong);
@@ -117,20 +135,46 @@ impl Primal<'_> {
         let discretization = &solver.discretization.clone();
         let scheme = &visit.slab.time_scheme(problem);
         let slab = SlabProblem { equations, discretization, scheme };
-        let (incoming, mut state) = match visit.incoming {
-            Some(previous @ Previous { solution, space, .. }) => {
-                let (projection, time) = (problem.solver.projection, scheme.interval.start);
-                let incoming = incoming_load(solver, equations, projection, space, &solution.end(), time)?;
-                (incoming, previous.continued(&slab))
-            }
-            None => {
-                let incoming = discretization.initial_load(problem.initial_value())?;
-                let state = slab.constant(&function_of(discretization, &incoming));
-                (incoming, state)
-            }
+        let incoming = self.incoming(visit, solver)?;
+        let mut state = match visit.incoming {
+            Some(previous) => previous.continued(&slab),
+            None => slab.constant(&function_of(discretization, &incoming)),
         };
         let info = slab.solve(solver, &slab.load(&incoming)?, self.tolerance(scheme.interval), &mut state)?;
         Ok((state, info))
+    }
+
+    /// The mass term of the state before a slab.
+    fn incoming(&self, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<Vec<f64>> {
+        let Context { problem, equations, .. } = self.context;
+        let Some(Previous { solution, space, .. }) = visit.incoming else {
+            return solver.discretization.initial_load(problem.initial_value());
+        };
+        let (projection, time) = (problem.solver.projection, visit.slab.interval.start);
+        incoming_load(solver, equations, projection, space, &solution.end(), time)
+    }
+
+    fn take_over(&self, kept: KeptSlab, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<Previous> {
+        let Context { problem, equations, .. } = self.context;
+        let discretization = &solver.discretization.clone();
+        let scheme = &visit.slab.time_scheme(problem);
+        let slab = SlabProblem { equations, discretization, scheme };
+        let KeptSlab { values, residual, longest } = kept;
+        let residual = match residual {
+            Some(residual) => residual,
+            None => {
+                let load = match problem.time {
+                    Some(_) => slab.load(&self.incoming(visit, solver)?)?,
+                    None => discretization.source(equations, scheme)?,
+                };
+                let mut residual = slab.residual(&values, &load)?;
+                solver.remove_net_fluxes(&mut residual);
+                vector::map(&residual, |entry| entry as f32)
+            }
+        };
+        let longest = longest.map_or_else(|| self.resolution.longest_slab(&slab, &values), Ok)?;
+        let solution = Arc::new(Solution { slab: visit.slab.clone(), values, residual });
+        Ok(Previous { solution, space: discretization.space.clone(), longest })
     }
 
     fn tolerance(&self, interval: Interval) -> f64 {

@@ -13,15 +13,15 @@ use super::boundaries::{self, Boundaries};
 use super::definition::Definition;
 use super::document::Document;
 use super::fault::{Fault, Result};
-use super::picking::{create, instantiate, names, pick, registry};
+use super::picking::{create, instantiate, pick, registry};
+use super::probes::{self, Probe};
 use super::values::{self, Reader, Section};
 use super::{
-    Options, axis, constants, functions, geometry, inlets, pitfalls, quantities, sensitivity, tables,
-    tolerance, uses, warnings,
+    Options, axis, constants, functions, geometry, initial, inlets, pitfalls, quantities, sensitivity,
+    tables, tolerance, uses, warnings,
 };
 use crate::expression::{Builder, Scope};
 use crate::plugins::Registry;
-use crate::suggest;
 
 pub(super) struct Built {
     pub problem: Problem,
@@ -30,6 +30,9 @@ pub(super) struct Built {
     pub definition: Definition,
     pub libraries: Vec<PathBuf>,
     pub periodic: Vec<bool>,
+    pub probes: Vec<Probe>,
+    /// The constants and the tables.
+    pub scope: Scope,
     pub warnings: Vec<String>,
     /// The mesh file that the `gmsh` program made.
     pub made_mesh: Option<Arc<[u8]>>,
@@ -71,7 +74,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         formulas,
     };
     let mut tables_table = case.root.child("tables")?;
-    let functions = functions::read(&mut tables_table, reader, resolve)?;
+    let mut functions = functions::read(&mut tables_table, reader, resolve)?;
     if !tables_table.values.is_empty() {
         case.keep(tables_table);
     }
@@ -85,7 +88,9 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         case.root.has("time").then(|| case.settings("time", reader, tables::time(), tables::time_settings));
     let time = time.transpose()?;
     let solver = case.settings("solver", reader, tables::solver(), tables::solver_settings)?;
-    let frames = case.settings("output", reader, tables::output(), |output| output.index("frames"))?;
+    let (frames, keeps_solution) = case.settings("output", reader, tables::output(), |output| {
+        Ok((output.index("frames")?, output.flag("keep_solution").ok()))
+    })?;
     let mut adapt_table = case.root.child("adapt")?;
     let ((adapt, max_degree), tolerance) = tolerance::read(&mut adapt_table, |section| {
         settings(section, reader, tables::adapt(), |adapt| {
@@ -118,7 +123,17 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     };
     let reader = Reader { boundaries: &with_faces, ..reader };
 
-    let initial = case.state("initial", reader, false)?;
+    let mut initial = case.state("initial", reader, false)?;
+    let mut initial_table = case.root.child("initial")?;
+    if let Some((path, stated)) = initial_table.text(initial::FROM)?.zip(initial.clone()) {
+        let path = resolve("initial.from", path);
+        let (sampled, content) = initial::read(&initial_table, &path, stated, draft.dim(), fields)?;
+        initial = Some(sampled);
+        functions.contents.push(content);
+        let absolute = std::path::absolute(&path).unwrap_or(path);
+        initial_table.values.insert(initial::FROM.to_owned(), absolute.to_string_lossy().as_ref().into());
+        case.keep(initial_table);
+    }
     // A steady problem's is only a first guess.
     case.data.extend(reader.take_data(Support::Initial).into_iter().filter(|_| time.is_some()));
     let exact = case.state("exact", reader, true)?;
@@ -156,10 +171,11 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let mut labels = vec!["t".to_owned()];
     let mut goals =
         quantities::read(&mut case.root, &registry, "goal", reader, &setup, &mut labels, &mut case.data)?;
-    if goals.is_empty() {
-        return Err(Fault::new("goal", "the goal is missing")
-            .with_help(format!("add [goal] with a `name` from {}", suggest::list(case.names(Kind::GOAL)))));
+    if goals.is_empty() && (tolerance.is_some() || !varied.is_empty()) {
+        let asked = if varied.is_empty() { "`adapt.tolerance`" } else { "[sensitivity]" };
+        case.warnings.push(format!("The case has no [goal], so {asked} has no effect: the flow is solved once, and no error is estimated."));
     }
+    let probes = probes::read(&case.root, reader, &mesh.coarse)?;
     goals.iter_mut().for_each(|goal| goal.tolerance = goal.tolerance.or(tolerance));
 
     case.warnings.extend(warnings::of_tables(&case.data, time.map_or(0.0, |time| time.end)));
@@ -185,6 +201,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         initial,
         exact,
         data: std::mem::take(&mut case.data),
+        keeps_solution: keeps_solution.unwrap_or(goals.is_empty()),
         goals,
         monitors: quantities::read(
             &mut case.root,
@@ -216,6 +233,8 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         definition: definition.with_made_mesh(draft.made().as_deref()),
         libraries: registry.libraries().to_vec(),
         periodic,
+        probes,
+        scope: constants.clone(),
     })
 }
 
@@ -265,7 +284,8 @@ impl<'a> Tables<'a> {
             return Ok(None);
         }
         let section = self.root.child(name)?;
-        section.allow_only(&reader.fields.iter().map(Field::name).collect::<Vec<_>>())?;
+        let keys = reader.fields.iter().map(Field::name).chain((!needs_all).then_some(initial::FROM));
+        section.allow_only(&Vec::from_iter(keys))?;
         let scope = reader.constants.clone().with_coordinates();
         let mut builder = Builder::new(&scope);
         for field in reader.fields {
@@ -293,10 +313,6 @@ impl<'a> Tables<'a> {
 
     fn pick(&self, kind: Kind, section: &mut Section) -> Result<&'a Plugin> {
         pick(self.registry, kind, section)
-    }
-
-    fn names(&self, kind: Kind) -> impl Iterator<Item = &'a str> {
-        names(self.registry, kind)
     }
 
     fn in_force(mut self) -> String {

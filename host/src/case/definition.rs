@@ -28,7 +28,7 @@ const TABLES: [&str; 10] = [
 const QUANTITIES: [&str; 2] = ["goal", "monitor"];
 const FILE: &str = "mesh.file";
 /// No key of a case: it tells if a generator has changed between versions.
-const CELLS: &str = "mesh";
+pub(super) const CELLS: &str = "mesh";
 /// The most changes that an error names.
 const MAX_NAMED: usize = 5;
 
@@ -122,12 +122,12 @@ impl Definition {
         self.defaults.is_some()
     }
 
-    fn is_default(&self, key: &str) -> bool {
+    pub(super) fn is_default(&self, key: &str) -> bool {
         self.defaults.as_ref().is_some_and(|defaults| defaults.contains(key))
     }
 
     /// Its values, with what its version did where the `later` one has a new key that does otherwise by default.
-    fn completed(&self, later: &Self) -> BTreeMap<String, String> {
+    pub(super) fn completed(&self, later: &Self) -> BTreeMap<String, String> {
         let mut values = self.values.clone();
         let physics = self.values.get("physics.name").map_or("", |name| name.trim_matches('"'));
         if ["navier-stokes", "stokes"].contains(&physics) && later.values.contains_key(STABILIZATION) {
@@ -197,18 +197,27 @@ fn defining(settings: &Table) -> BTreeMap<String, String> {
         }
     }
 
-    // The constants that these mention, and those that they mention.
+    let constant = |name: &str| {
+        let value = settings.get("constants")?.get(name)?;
+        Some((join("constants", name), text(value)))
+    };
+    add_mentioned(&mut entries, &|name| Vec::from_iter(constant(name)));
+    entries
+}
+
+/// Adds the entries that define the names in these, and the names in those.
+pub(super) fn add_mentioned(
+    entries: &mut BTreeMap<String, String>,
+    defining: &dyn Fn(&str) -> Vec<(String, String)>,
+) {
     let mut unread: Vec<String> = entries.values().cloned().collect();
     while let Some(source) = unread.pop() {
-        for word in source.split(|c: char| !c.is_alphanumeric() && c != '_') {
-            if let Some(value) = settings.get("constants").and_then(|constants| constants.get(word))
-                && entries.insert(join("constants", word), text(value)).is_none()
-            {
-                unread.push(text(value));
+        for (key, value) in source.split(|c: char| !c.is_alphanumeric() && c != '_').flat_map(defining) {
+            if entries.insert(key, value.clone()).is_none() {
+                unread.push(value);
             }
         }
     }
-    entries
 }
 
 fn flatten(key: &str, value: &Value, entries: &mut BTreeMap<String, String>) {

@@ -6,16 +6,20 @@ mod build;
 mod constants;
 pub(crate) mod definition;
 pub(crate) mod document;
+pub(crate) mod earlier;
 pub(crate) mod encoding;
 pub(crate) mod fault;
 mod functions;
 mod geometry;
 mod habits;
+mod initial;
 mod inlets;
+pub(crate) mod kinship;
 mod memory;
 mod overrides;
 mod picking;
 mod pitfalls;
+pub(crate) mod probes;
 mod quantities;
 pub(crate) mod reference;
 pub(crate) mod schema;
@@ -32,12 +36,15 @@ use std::sync::Arc;
 
 use slabflow_core::{FirstMesh, Problem, Ranks};
 
+use crate::expression::Scope;
 use crate::mesh::Mesher;
 use crate::{Error, ErrorKind};
 use definition::Definition;
 use document::Document;
+use probes::Probe;
 
 /// A flow problem with its goals and settings, read and validated.
+#[derive(Clone)]
 pub struct Case {
     problem: Problem,
     document: Document,
@@ -50,6 +57,9 @@ pub struct Case {
     libraries: Vec<PathBuf>,
     /// For each boundary, whether it is glued to another.
     periodic: Vec<bool>,
+    probes: Vec<Probe>,
+    /// The constants and the tables.
+    scope: Scope,
     warnings: Vec<String>,
 }
 
@@ -105,11 +115,32 @@ impl Case {
     }
 
     fn of_document(document: Document, folder: &Path, options: &Options) -> Result<Self, Error> {
-        let build::Built { problem, settings, definition, libraries, periodic, warnings, made_mesh } =
-            build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
+        let build::Built {
+            problem,
+            settings,
+            definition,
+            libraries,
+            periodic,
+            probes,
+            scope,
+            warnings,
+            made_mesh,
+        } = build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
         let (folder, mut options) = (folder.to_owned(), options.clone());
         options.mesher.earlier = made_mesh;
-        Ok(Self { problem, document, folder, options, settings, definition, libraries, periodic, warnings })
+        Ok(Self {
+            problem,
+            document,
+            folder,
+            options,
+            settings,
+            definition,
+            libraries,
+            periodic,
+            probes,
+            scope,
+            warnings,
+        })
     }
 
     /// The case with the defaults that an earlier run of it had.
@@ -148,6 +179,14 @@ impl Case {
 
     pub(crate) fn is_periodic(&self, boundary: usize) -> bool {
         self.periodic[boundary]
+    }
+
+    pub(crate) fn probes(&self) -> &[Probe] {
+        &self.probes
+    }
+
+    pub(crate) fn scope(&self) -> &Scope {
+        &self.scope
     }
 
     pub(crate) fn warnings(&self) -> &[String] {

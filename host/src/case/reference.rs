@@ -48,7 +48,7 @@ mod tests {
 
     use slabflow_plugin_api::{Field, Kind};
 
-    use super::super::{document, encoding, tables};
+    use super::super::{document, encoding, probes, tables};
     use super::*;
     use crate::expression;
     use crate::plugins::Registry;
@@ -101,6 +101,7 @@ mod tests {
             "solver" => table(&tables::solver()),
             "output" => table(&tables::output()),
             "quantity" => table(&tables::quantity(true)),
+            "probe" => table(&probes::parameters()),
             "periodic" => table(&tables::periodic()),
             "shape" => table(&tables::shape("cylinder")),
             "boundary types" => boundary_types(registry),

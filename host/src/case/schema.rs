@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use serde_json::{Map, Value, json};
 use slabflow_plugin_api::{Kind, Parameter, ValueKind};
 
-use super::tables;
 use super::values::default_of;
+use super::{probes, tables};
 use crate::plugins::Registry;
 
 pub(crate) fn of_cases(registry: &Registry) -> Value {
@@ -27,7 +27,7 @@ pub(crate) fn of_cases(registry: &Registry) -> Value {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "slabflow case",
         "type": "object",
-        "required": ["mesh", "goal"],
+        "required": ["mesh"],
         "additionalProperties": false,
         "properties": {
             "plugins": { "type": "array", "items": { "type": "string" } },
@@ -42,6 +42,7 @@ pub(crate) fn of_cases(registry: &Registry) -> Value {
             "exact": state,
             "goal": one_or_more(plugins(Kind::GOAL, &tables::quantity(true))),
             "monitor": one_or_more(plugins(Kind::GOAL, &tables::quantity(false))),
+            "probe": one_or_more(probe()),
             "sensitivity": {
                 "type": "object",
                 "properties": { "constants": { "type": "array", "items": { "type": "string" } } },
@@ -60,6 +61,14 @@ fn function() -> Value {
     let mut table = table(&tables::table());
     table["properties"]["columns"] =
         json!({ "type": "array", "items": { "type": ["string", "integer"] }, "minItems": 2, "maxItems": 2 });
+    table
+}
+
+fn probe() -> Value {
+    let mut table = table(&probes::parameters());
+    table["properties"][probes::VALUES] =
+        json!({ "type": ["array", "string"], "items": scalar(), "minItems": 1 });
+    table["required"] = json!([probes::VALUES]);
     table
 }
 

@@ -24,7 +24,7 @@ pub(super) const MAX_SENSITIVITIES: usize = 100;
 pub(super) const MAX_TABLES: usize = 100;
 
 /// The top-level keys, in the order in which they are written.
-pub(super) const TOP_LEVEL: [&str; 18] = [
+pub(super) const TOP_LEVEL: [&str; 19] = [
     "plugins",
     "constants",
     "tables",
@@ -37,6 +37,7 @@ pub(super) const TOP_LEVEL: [&str; 18] = [
     "exact",
     "goal",
     "monitor",
+    "probe",
     "sensitivity",
     "weights",
     "marking",
@@ -317,7 +318,9 @@ pub(super) fn solver_settings(arguments: &Arguments) -> Result<SolverSettings> {
 }
 
 pub(super) fn output() -> Vec<Parameter> {
-    vec![whole("frames", 0, MAX_FRAMES, "Field snapshots of the last loop; 0 for none.").default(80)]
+    vec![whole("frames", 0, MAX_FRAMES, "Field snapshots of the last loop; 0 for none.").default(80),
+        Parameter::new("keep_solution", ValueKind::FLAG, "Keeps the last loop's solution at all times, for `--from`. Left out, it is true only without a goal.").optional(),
+    ]
 }
 
 const STATISTICS: Words<Statistic> = &[

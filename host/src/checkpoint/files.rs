@@ -44,6 +44,7 @@ pub struct Files {
     folder: PathBuf,
     /// The first block of every new file.
     definition: Vec<u8>,
+    may_write: bool,
     state: Mutex<State>,
 }
 
@@ -62,7 +63,14 @@ pub enum Header {
 impl Files {
     pub fn new(folder: &Path, definition: Vec<u8>) -> Self {
         let state = State { open: BTreeMap::new(), synced: Instant::now() };
-        Self { folder: folder.to_owned(), definition, state: Mutex::new(state) }
+        Self { folder: folder.to_owned(), definition, may_write: true, state: Mutex::new(state) }
+    }
+
+    /// Those of another run, which may be write-protected.
+    pub fn reading(folder: &Path) -> Self {
+        let mut files = Self::new(folder, Vec::new());
+        files.may_write = false;
+        files
     }
 
     pub fn path(&self, log: Log) -> PathBuf {
@@ -82,7 +90,8 @@ impl Files {
         Ok(match state.open.entry(log) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
-                let file = File::options().read(true).write(true).create(create).open(self.path(log))?;
+                let file =
+                    File::options().read(true).write(self.may_write).create(create).open(self.path(log))?;
                 entry.insert(Blocks::new(file, log))
             }
         })
@@ -93,9 +102,11 @@ impl Files {
 impl Drop for Files {
     fn drop(&mut self) {
         let open = std::mem::take(&mut self.state().open);
-        let has_files = !open.is_empty();
+        if open.is_empty() || !self.may_write {
+            return;
+        }
         let closed = open.into_values().try_for_each(|blocks| durable::close(blocks.file));
-        if has_files && let Err(error) = closed.and_then(|()| durable::sync_names(&self.folder)) {
+        if let Err(error) = closed.and_then(|()| durable::sync_names(&self.folder)) {
             tracing::warn!(
                 "{}; --resume may have to repeat some slabs",
                 failure("write to", &self.folder, error)

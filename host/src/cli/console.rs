@@ -5,9 +5,9 @@ mod table;
 
 use slabflow_core::{Problem, Progress};
 
-use crate::Summary;
 use crate::output::Display;
 use crate::terminal::digits;
+use crate::{Extremes, Summary};
 use bar::Bar;
 use table::Table;
 
@@ -26,6 +26,10 @@ impl Console {
 impl Display for Console {
     fn progress(&mut self, progress: Progress) {
         self.bar.show(progress);
+    }
+
+    fn remark(&mut self, text: &str) {
+        crate::terminal::remark(text);
     }
 
     fn wants_to_stop(&self) -> bool {
@@ -65,6 +69,20 @@ pub(super) fn answer(problem: &Problem, summary: &Summary) -> String {
     }
     for monitor in &pass.monitors {
         text += &format!("{} = {}  (monitor, no estimate)\n", monitor.name, digits(monitor.value, 9));
+    }
+    for probe in &summary.probes {
+        text += &format!("{}  (probe, no estimate)\n", probe.name);
+        for Extremes { name, min, min_at, max, max_at } in &probe.values {
+            let place = |at: &[f64]| Vec::from_iter(at.iter().map(|&x| (x as f32).to_string())).join(", ");
+            text += &format!("  {name}: min {} at ({})\n", digits(*min, 6), place(min_at));
+            text += &format!(
+                "  {:1$}  max {2} at ({3})\n",
+                "",
+                name.chars().count(),
+                digits(*max, 6),
+                place(max_at)
+            );
+        }
     }
     text + &crate::terminal::warnings(&summary.warnings)
 }

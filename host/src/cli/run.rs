@@ -12,7 +12,7 @@ use crate::folder::{self, Folder};
 use crate::mesh::Mesher;
 use crate::output;
 use crate::ranks::{self, Machine, agree};
-use crate::{Case, Error, Status, checkpoint, signals, terminal};
+use crate::{Case, Error, Status, checkpoint, origin, signals, terminal};
 
 /// Where results go that are given no folder.
 const RESULTS: &str = "results";
@@ -33,6 +33,9 @@ pub(super) struct RunArguments {
     /// Go on from the folder's checkpoint, also to a tighter tolerance
     #[arg(long, conflicts_with = "overwrite")]
     resume: bool,
+    /// Start on the last meshes of another run, and with its solution as far as that holds
+    #[arg(long, value_name = "DIR")]
+    from: Option<PathBuf>,
 }
 
 pub(super) fn run(
@@ -54,7 +57,7 @@ pub(super) fn run(
     }
     case.share(ranks, machine.ranks);
     agree(ranks, case.check().and_then(|_| signals::watch(ranks.is_first())))?;
-    let Some(folder) = agree(ranks, ranks.is_first().then(|| arguments.folder()).transpose())? else {
+    let Some(folder) = agree(ranks, ranks.is_first().then(|| arguments.folder(&case)).transpose())? else {
         return output::assist(&case).map(|()| Ending::Done);
     };
 
@@ -82,22 +85,34 @@ fn start_threads(wanted: Option<u16>, machine: Machine) -> Result<(), Error> {
 }
 
 impl RunArguments {
-    /// If the case needs the `gmsh` program, the first rank runs it or takes the mesh of the run that is resumed, and the
+    /// If the case needs the `gmsh` program, the first rank runs it or takes the mesh of the run that it goes on from, and the
     /// others get its mesh.
     fn load(&self, libraries: &[PathBuf], ranks: &Ranks) -> Result<Case, Error> {
         let is_passive = !ranks.is_first();
         let load = |mesh: Option<Vec<u8>>| {
             self.case.load(libraries, Mesher { earlier: mesh.map(Into::into), is_passive })
         };
-        let kept =
-            (self.resume && !is_passive).then(|| std::fs::read(self.resumed_path().join(folder::MESH)));
+        let folders = self.resume.then(|| self.resumed_path()).into_iter().chain(self.from.clone());
+        let kept = folders
+            .filter(|_| !is_passive)
+            .map(|folder| std::fs::read(folder.join(folder::MESH)))
+            .find(Result::is_ok);
         let case = load(kept.and_then(Result::ok).filter(|mesh| mesh.iter().any(|&byte| byte != 0)));
         let made = case.as_ref().ok().and_then(Case::made_mesh);
         let made = ranks.broadcast(made.map_or(Vec::new(), |mesh| mesh.to_vec()));
         if case.is_err() && is_passive && !made.is_empty() { load(Some(made)) } else { case }
     }
 
-    fn folder(&self) -> Result<Folder, Error> {
+    fn folder(&self, case: &Case) -> Result<Folder, Error> {
+        let Some(from) = &self.from else { return self.claim() };
+        let default = || self.overwrite.then(|| Path::new(RESULTS).join(self.name()));
+        let out = if self.resume { Some(self.resumed_path()) } else { self.out.clone().or_else(default) };
+        origin::check(case, from, out.as_deref())?;
+        let folder = self.claim()?;
+        origin::adopt(from, &folder).map(|()| folder)
+    }
+
+    fn claim(&self) -> Result<Folder, Error> {
         let (parent, name) = (Path::new(RESULTS), self.name());
         match &self.out {
             _ if self.resume => Folder::resume(&self.resumed_path()),

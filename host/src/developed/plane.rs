@@ -110,6 +110,7 @@ fn problem(mesh: CoarseMesh, is_wall: &[bool], registry: &Registry) -> slabflow_
             reference: None,
         }],
         monitors: Vec::new(),
+        keeps_solution: false,
         variations: Vec::new(),
         weights: stock(Kind::WEIGHTS, "enriched")?,
         marking: stock(Kind::MARKING, "equilibrate")?,

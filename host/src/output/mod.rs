@@ -3,37 +3,30 @@
 mod assist;
 mod fields;
 mod lagrange;
+mod probes;
 mod tables;
 mod unfinished;
 mod vtu;
 
 use std::io::Write;
-use std::path::Path;
 use std::sync::Arc;
 
-use slabflow_core::store::{Store, Topic};
 use slabflow_core::{Frame, LoopReport, Observer, Outcome, Problem, Progress};
 
 use crate::folder::{self, Folder};
-use crate::report::Report;
+use crate::report::{Profile, Report};
 use crate::summary::{LoopSummary, Status, Summary};
-use crate::{Case, Error, ErrorKind, checkpoint, ranks};
+use crate::{Case, Error, ErrorKind, origin, ranks};
 use assist::Assistants;
 pub(crate) use assist::assist;
 use unfinished::Growth;
 
-impl Case {
-    /// Runs the adaptive loop on rayon's current thread pool, and writes the results to a folder
-    /// that holds none yet. A budget that runs out is no error: see [`Summary::status`].
-    pub fn run(&self, folder: impl AsRef<Path>) -> Result<Summary, Error> {
-        self.check()?;
-        run(self, &Folder::claim(folder.as_ref(), false)?, &mut Silent)
-    }
-}
-
 /// Follows a run for the user.
 pub(crate) trait Display {
     fn progress(&mut self, _progress: Progress) {}
+
+    /// A whole sentence on how the run goes about its work.
+    fn remark(&mut self, _text: &str) {}
 
     /// Asked before each slab.
     fn wants_to_stop(&self) -> bool {
@@ -44,25 +37,25 @@ pub(crate) trait Display {
     fn loop_done(&mut self, _summary: &Summary) {}
 }
 
-struct Silent;
-
-impl Display for Silent {}
-
 /// Goes on from the folder's checkpoint, if it has one. However the run ends, the folder holds its
 /// status and all of its last finished loop.
 pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Result<Summary, Error> {
     let problem = case.problem();
-    let store = folder.checkpoint().and_then(|path| checkpoint::open(&path, case));
-    let store = store.and_then(|store| {
+    let stores = origin::open(case, folder).and_then(|(store, origin)| {
+        folder.remove_probes_but(&Vec::from_iter(case.probes().iter().map(|probe| probe.file.as_str())))?;
         folder.write_case(case.settings())?;
         if let Some(mesh) = case.made_mesh() {
             folder.write(folder::MESH, |out| out.write_all(&mesh))?;
         }
-        Ok(Arc::new(store))
+        Ok((Arc::new(store), origin))
     });
-    let store = ranks::agree(&problem.ranks, store)?;
+    let (store, origin) = ranks::agree(&problem.ranks, stores)?;
+    if let Some(reason) = origin::reason_to_solve(case, folder) {
+        display.remark(&reason);
+    }
     let mut assistants = Assistants(Some(&problem.ranks));
     let mut recorder = Recorder {
+        case,
         problem,
         folder,
         display,
@@ -74,7 +67,7 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
         has_begun: false,
     };
 
-    let outcome = slabflow_core::resume(problem, store.clone(), &mut recorder);
+    let outcome = slabflow_core::resume_from(problem, store, origin, &mut recorder);
     let outcome = outcome.map_err(|error| case.explain(error));
     // A checkpoint that could not be read says nothing of the results that are there.
     if !recorder.has_begun && recorder.summary.loops.is_empty() && folder.path().join(folder::LOOPS).exists()
@@ -83,12 +76,16 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
     }
     let is_orderly = outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::Interrupted);
     let fields = recorder.begin().and_then(|()| {
-        let Some(frames) = &recorder.frames else { return Ok(()) };
+        if is_orderly && !recorder.summary.loops.is_empty() {
+            origin::discard(folder)?;
+        }
+        let Some(frames) = &recorder.frames else {
+            recorder.note_missing_fields();
+            return Ok(());
+        };
         folder.remove_fields()?;
         assistants.call_to(folder.path());
-        fields::write(folder, problem, frames)?;
-        let written = Topic::Frames.of(recorder.summary.loops.len() - 1);
-        if is_orderly { store.remove(written).map_err(Error::failed) } else { Ok(()) }
+        fields::write(folder, problem, frames)
     });
     let outcome = if is_orderly { fields.and(outcome) } else { outcome };
     (recorder.summary.status, recorder.summary.reason) = match &outcome {
@@ -103,13 +100,14 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
 }
 
 struct Recorder<'a> {
+    case: &'a Case,
     problem: &'a Problem,
     folder: &'a Folder,
     display: &'a mut dyn Display,
     report: Report<'a>,
     growth: Growth,
     summary: Summary,
-    /// Of the last finished loop, unless an earlier process has written them.
+    /// Of the last finished loop, unless the checkpoint lacks them.
     frames: Option<Vec<Frame>>,
     /// The last loop of the checkpoint, until its tables are written.
     restored: Option<LoopReport>,
@@ -132,9 +130,8 @@ impl Observer for Recorder<'_> {
         (self.frames, self.restored) = (Some(std::mem::take(&mut report.frames)), None);
         self.has_begun = true;
         self.growth.loop_done();
-        self.write_tables(&report).and_then(|()| self.write_summary()).map_err(storage)?;
-        let frames = self.frames.as_deref().unwrap_or_default();
-        self.report.add_loop(&self.summary, &report, frames, &[]).map_err(storage)
+        let profiles = self.write_tables(&report).map_err(storage)?;
+        self.write_summary().and_then(|()| self.add_to_report(&report, &profiles)).map_err(storage)
     }
 
     fn loop_restored(&mut self, mut report: LoopReport) -> slabflow_core::Result<()> {
@@ -166,14 +163,43 @@ impl Recorder<'_> {
         if std::mem::replace(&mut self.has_begun, true) {
             return Ok(());
         }
-        self.restored.take().map_or(Ok(()), |report| self.write_tables(&report))?;
+        if let Some(report) = self.restored.take() {
+            let profiles = self.write_tables(&report)?;
+            // Without frames, the page would lose the pictures that it has.
+            if self.frames.is_some() || self.problem.frames == 0 {
+                self.add_to_report(&report, &profiles)?;
+            }
+        }
         self.write_summary()
     }
 
-    fn write_tables(&self, report: &LoopReport) -> Result<(), Error> {
+    /// Enters the probes in the summary, and returns their curves.
+    fn write_tables(&mut self, report: &LoopReport) -> Result<Vec<Profile>, Error> {
         self.folder.write(folder::LOOPS, |out| tables::loops(out, &self.summary))?;
         self.folder.write(folder::HISTORY, |out| tables::history(out, self.problem, &report.history))?;
-        self.folder.write(folder::SLABS, |out| tables::slabs(out, self.problem, report))
+        self.folder.write(folder::SLABS, |out| tables::slabs(out, self.problem, report))?;
+        let Some(last) = &report.last else { return Ok(Vec::new()) };
+        let (summaries, profiles) =
+            probes::write(self.case, self.folder, self.frames.as_deref().unwrap_or_default(), last)?;
+        self.summary.probes = summaries;
+        Ok(profiles)
+    }
+
+    fn add_to_report(&self, report: &LoopReport, profiles: &[Profile]) -> Result<(), Error> {
+        self.report.add_loop(&self.summary, report, self.frames.as_deref().unwrap_or_default(), profiles)
+    }
+
+    /// For a run that has ended on a loop of an earlier process, whose frames the checkpoint lacks.
+    fn note_missing_fields(&mut self) {
+        let lacks_fields = self.problem.frames > 0 && !self.folder.has_fields();
+        if !self.summary.loops.is_empty()
+            && (lacks_fields || self.summary.probes.len() < self.case.probes().len())
+        {
+            let what = if lacks_fields { "Fields" } else { "Probes" };
+            self.summary.warnings.push(format!(
+                "{what} are missing, and the checkpoint does not hold them. A run with `--from` this folder writes them to another."
+            ));
+        }
     }
 
     fn renew_report(&mut self) -> Result<(), Error> {

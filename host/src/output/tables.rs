@@ -5,6 +5,8 @@ use std::io::{self, Write};
 
 use slabflow_core::{LoopReport, Problem, Sample};
 
+use crate::case::probes::{Path, Probe};
+use crate::sampling::Reading;
 use crate::summary::Summary;
 
 /// One row per loop.
@@ -80,6 +82,29 @@ pub(super) fn slabs(out: impl Write, problem: &Problem, report: &LoopReport) -> 
             row.real(&format!("{}.eta_time", goal.label), slab.eta_time.get(index).copied());
             row.real(&format!("{}.eta_space", goal.label), slab.eta_space.get(index).copied());
         }
+    })
+}
+
+/// One row per point and time.
+pub(super) fn probe(
+    out: impl Write,
+    problem: &Problem,
+    probe: &Probe,
+    readings: &[Reading],
+) -> io::Result<()> {
+    let dim = problem.mesh.dim();
+    let rows =
+        readings.iter().flat_map(|reading| (0..reading.points.len()).map(move |index| (reading, index)));
+    write(out, &Vec::from_iter(rows), |_, &(reading, index), row| {
+        if problem.time.is_some() {
+            row.real("t", reading.time);
+        }
+        if dim == 2 || matches!(probe.path, Path::Line(_)) {
+            row.real("s", reading.distances[index]);
+        }
+        let point = &reading.points[index];
+        ["x", "y", "z"].into_iter().zip(point.position).take(dim).for_each(|(name, x)| row.real(name, x));
+        probe.names.iter().zip(&point.values).for_each(|(name, &value)| row.real(name, value));
     })
 }
 

@@ -77,6 +77,7 @@ fn both_ways(problem: &Problem, slabs: &[Slab], make: &dyn Fn(&SlabProblem, usiz
         resolution: Resolution::UNBOUNDED,
         follows_flow: false,
         guess: None,
+        kept: None,
         admit: &|_| Ok(f64::INFINITY),
         spent: Effort::default(),
     };

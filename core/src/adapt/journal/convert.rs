@@ -38,10 +38,22 @@ pub fn plan_record(plan: &LoopPlan) -> Plan1 {
 /// Without a degree, it has the first.
 pub fn plan(problem: &Problem, record: Plan1, degree: Option<usize>) -> Option<LoopPlan> {
     let Plan1 { groups, newton_tolerance, time_resolution, adapt_seconds } = record;
-    let in_patches = problem.needs_patches().ok()?;
     let first = problem.degrees().ok()?;
     let degrees = Degrees { space: degree.unwrap_or(first.space), ..first };
     (first.space..=problem.max_degree().ok()?).contains(&degrees.space).then_some(())?;
+    let slabs = slabs(problem, groups, degrees)?;
+    let fits = slabs[slabs.len() - 1].interval.end == problem.time.map_or(0.0, |time| time.end);
+    (fits && newton_tolerance > 0.0).then_some(LoopPlan {
+        slabs,
+        newton_tolerance,
+        time_resolution,
+        adapt_seconds,
+    })
+}
+
+/// Slabs up to any time, or the one slab of a steady problem.
+pub fn slabs(problem: &Problem, groups: Vec<Group1>, degrees: Degrees) -> Option<Vec<Slab>> {
+    let in_patches = problem.needs_patches().ok()?;
     let (mut slabs, mut start) = (Vec::new(), 0.0);
     for Group1 { levels, ends } in groups {
         let mesh = Arc::new(Mesh::from_levels(&problem.mesh, &levels)?.shared_by(&problem.ranks));
@@ -53,16 +65,10 @@ pub fn plan(problem: &Problem, record: Plan1, degree: Option<usize>) -> Option<L
             start = end;
         }
     }
-    let fits = match problem.time {
-        Some(time) => start == time.end && slabs.iter().all(|slab| slab.interval.length() > 0.0),
-        None => start == 0.0 && slabs.len() == 1,
-    };
-    (fits && newton_tolerance > 0.0).then_some(LoopPlan {
-        slabs,
-        newton_tolerance,
-        time_resolution,
-        adapt_seconds,
-    })
+    let is_steady = start == 0.0 && slabs.len() == 1;
+    let is_unsteady =
+        start > 0.0 && start.is_finite() && slabs.iter().all(|slab| slab.interval.length() > 0.0);
+    (is_steady || is_unsteady).then_some(slabs)
 }
 
 /// Whether the flow's time scale can have given this bound on a slab's length.

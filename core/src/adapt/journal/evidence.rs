@@ -30,6 +30,7 @@ pub fn restore(problem: &Problem, record: Evidence1) -> Option<Evidence> {
     };
     Some(Evidence {
         pilot,
+        inherited: Vec::new(),
         loops: record.loops.into_iter().map(|goals| measurements(problem, goals)).collect::<Option<_>>()?,
     })
 }
@@ -42,7 +43,7 @@ pub fn jump([start, length, height, size]: Jump1) -> Jump {
     Jump { start, length, height, size }
 }
 
-fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
+pub fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
     let record = |goal: &Measurement| Measurement1 {
         sums: [goal.value, goal.eta, goal.parts, goal.magnitudes, goal.singular, goal.fronts, goal.quadratic],
         sites: goal
@@ -60,7 +61,12 @@ fn measurements_record(goals: &[Measurement]) -> Vec<Measurement1> {
     goals.iter().map(record).collect()
 }
 
+/// One for each goal.
 fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Measurement>> {
+    (records.len() == problem.goals.len()).then(|| series(problem, records))
+}
+
+pub fn series(problem: &Problem, records: Vec<Measurement1>) -> Vec<Measurement> {
     let measurement = |Measurement1 { sums, sites, degree, resolves_flow, tolerance, sensitivities }| {
         let [value, eta, parts, magnitudes, singular, fronts, quadratic] = sums;
         let share = |([magnitudes, penalty, singular, level], position): ([f64; 4], _)| Site {
@@ -86,5 +92,5 @@ fn measurements(problem: &Problem, records: Vec<Measurement1>) -> Option<Vec<Mea
             sensitivities,
         }
     };
-    (records.len() == problem.goals.len()).then(|| records.into_iter().map(measurement).collect())
+    records.into_iter().map(measurement).collect()
 }

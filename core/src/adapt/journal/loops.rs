@@ -5,14 +5,15 @@ use std::time::Instant;
 
 use super::convert::{self, or_damaged};
 use super::evidence;
+use super::head::Head;
 use super::spaces::Spaces;
 use crate::adapt::evidence::Evidence;
 use crate::adapt::results::{FinishedLoop, LoopPlan};
 use crate::slab::Solution;
-use crate::store::arrays::{Layout, from_record, to_record};
+use crate::store::arrays::{Layout, from_record};
 use crate::store::records::{Finished1, Record, Report1};
 use crate::store::{Shared, Store, Topic};
-use crate::{Frame, LoopReport, Observer, Problem, Result};
+use crate::{Frame, LastState, LoopReport, Observer, Problem, Result};
 
 /// A run's view of its store.
 pub struct Journal<'a> {
@@ -45,11 +46,15 @@ impl<'a> Journal<'a> {
         self.reports.len()
     }
 
-    /// Removes all but the current loop's sweeps, the last frames, and the results of the last two loops.
-    fn prune(&self) -> Result<()> {
+    /// Removes all but the current loop's sweeps, the last frames, and the results of the last two loops. A solution that is kept
+    /// is the last loop's and the pilot's.
+    fn prune(&self, keeps_solution: bool) -> Result<()> {
         let current = self.reports.len();
         for log in self.store.logs()?.into_iter().rev() {
             let ages = match log.topic {
+                Topic::Primal if keeps_solution => 0..=1,
+                Topic::PilotPrimal if keeps_solution => 0..=usize::MAX,
+                Topic::PilotResult if keeps_solution || self.problem.time.is_none() => 0..=usize::MAX,
                 Topic::Primal | Topic::Adjoint | Topic::PilotPrimal | Topic::PilotAdjoint => 0..=0,
                 Topic::Frames | Topic::PilotResult => 0..=1,
                 Topic::Result => 1..=2,
@@ -77,25 +82,27 @@ impl<'a> Journal<'a> {
             last = Some(restored);
             break;
         }
-        self.prune()?;
+        // A solution that was kept stays until there is a better one.
+        self.prune(true)?;
         Ok(last)
     }
 
     fn finished(&self, adaptive_loop: usize, has_frames: bool) -> Result<Option<Restored>> {
         let problem = self.problem;
-        let mut records =
-            (0..).map(|index| Record::read(&*self.store, Topic::Result.of(adaptive_loop), index));
-        let mut next = || records.next().unwrap_or(Ok(None));
-        let (head, evidence, jumps) = match next()? {
-            Some(Record::Finished1(head)) => (head, None, Vec::new()),
-            Some(Record::Finished2(head, evidence, jumps)) => {
-                let evidence = evidence::restore(problem, evidence)
-                    .filter(|known| known.loops.len() == adaptive_loop + 1);
-                (head, Some(or_damaged!(evidence)), jumps)
+        let Head { finished: head, evidence, jumps, inherited, degree } =
+            or_damaged!(Head::read(&*self.store, adaptive_loop)?);
+        let evidence = match evidence {
+            Some(record) => {
+                let known =
+                    evidence::restore(problem, record).filter(|known| known.loops.len() == adaptive_loop + 1);
+                let inherited = inherited.into_iter().map(|goal| evidence::series(problem, goal)).collect();
+                Some(Evidence { inherited, ..or_damaged!(known) })
             }
-            _ => return Ok(None),
+            None => None,
         };
-        let degree = evidence.as_ref().map(|known: &Evidence| known.loops[adaptive_loop][0].degree);
+        let mut records =
+            (1..).map(|index| Record::read(&*self.store, Topic::Result.of(adaptive_loop), index));
+        let mut next = || records.next().unwrap_or(Ok(None));
         let plan = or_damaged!(convert::plan(problem, head.plan, degree));
         let are_longest = head.longest.iter().all(|&longest| convert::is_longest(problem, longest));
         or_damaged!((are_longest && head.longest.len() == plan.slabs.len()).then_some(()));
@@ -119,11 +126,14 @@ impl<'a> Journal<'a> {
         if problem.time.is_none() {
             let slab = plan.slabs[0].clone();
             let space = spaces.on(&slab.mesh, slab.degrees.space)?;
-            let values = or_damaged!(from_record(Layout::Unknowns(&space, 1), or_damaged!(head.steady)));
+            let values =
+                or_damaged!(from_record(Layout::Unknowns(&space, 1), or_damaged!(head.last.clone())));
             steady = Some(Arc::new(Solution { slab, values, residual: Vec::new() }));
         }
 
         let report = &mut reports[adaptive_loop];
+        report.last =
+            head.last.map(|values| LastState::new(&plan.slabs[plan.slabs.len() - 1], values.into_owned()));
         for slab in plan.slabs.iter().filter(|_| has_frames) {
             for frame in Frame::within(problem, &self.store, adaptive_loop, head.frames as usize, slab)? {
                 or_damaged!(frame.load(&*spaces.on(&slab.mesh, slab.degrees.space)?)?);
@@ -163,20 +173,15 @@ impl<'a> Journal<'a> {
     ) -> Result<()> {
         let (store, adaptive_loop) = (&*self.store, self.reports.len());
         let (record, frames) = (convert::report_record(self.problem, &report), report.frames.len());
+        let last = report.last.clone();
         observer.loop_done(report)?;
         self.reports.push(record);
 
-        let steady = match &finished.steady {
-            Some(steady) => {
-                Some(to_record(Layout::Unknowns(&*steady.slab.space(self.problem)?, 1), &steady.values))
-            }
-            None => None,
-        };
         let head = Finished1 {
             plan: convert::plan_record(&finished.plan),
             longest: finished.longest.clone(),
             frames: frames as u64,
-            steady,
+            last: last.as_ref().map(|last| last.values().into()),
         };
         let reports = self.reports.iter().map(Report1::clone).map(Record::Report1);
         let estimates = finished.plan.slabs.iter().zip(&finished.estimates);
@@ -186,10 +191,12 @@ impl<'a> Journal<'a> {
                 convert::margins_record(&slab.mesh, estimates),
             )
         });
-        let head = Record::Finished2(
+        let head = Record::Finished3(
             head,
             evidence::record(known),
             finished.jumps.iter().map(evidence::jump_record).collect(),
+            known.inherited.iter().map(|goal| evidence::measurements_record(goal)).collect(),
+            finished.plan.degree() as u8,
         );
         let log = Topic::Result.of(adaptive_loop);
         for (index, record) in [head].into_iter().chain(reports).chain(estimates).enumerate() {
@@ -197,8 +204,12 @@ impl<'a> Journal<'a> {
         }
         let start = Instant::now();
         store.sync(Topic::Frames.of(adaptive_loop))?;
+        let keeps_solution = self.problem.keeps_solution && self.problem.time.is_some();
+        if keeps_solution {
+            store.sync(Topic::Primal.of(adaptive_loop))?;
+        }
         store.sync(log)?;
-        self.prune()?;
+        self.prune(keeps_solution)?;
         tracing::debug!(saving_seconds = start.elapsed().as_secs_f64(), "loop on disk");
         Ok(())
     }

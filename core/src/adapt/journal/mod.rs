@@ -6,11 +6,14 @@
 mod adjoint;
 mod convert;
 mod evidence;
+mod head;
 mod loops;
 mod primal;
 mod solver;
 mod spaces;
+mod stored;
 
 pub use adjoint::AdjointLog;
 pub use loops::{Journal, Restored};
 pub use primal::{PrimalLog, StoredSolutions};
+pub use stored::{Inheritance, StoredLoop, final_time};

@@ -1,0 +1,100 @@
+//! Expressions in a solution along boundaries, where they also see the normal and the numerical flux.
+
+use slabflow_plugin_api::{Channel, Formula};
+
+use crate::operator::{Equations, Geometry, NumericalFlux, Points, Sampler};
+use crate::simd::{Real, flat};
+use crate::space::{Rule, TimeScheme};
+use crate::{Error, Problem, Ranks, Result, State};
+
+pub struct WallFace {
+    /// In 2D, its two ends. The points run from the first to the second, with the fluid on their left.
+    pub ends: [[f64; 3]; 2],
+    pub points: Vec<WallPoint>,
+}
+
+pub struct WallPoint {
+    pub position: [f64; 3],
+    /// For each formula; not a number where that has no value.
+    pub values: Vec<f64>,
+}
+
+impl State {
+    /// Evaluates formulas with one output each at the Gauss points of all faces in some boundaries.
+    pub fn on_boundaries(
+        &self,
+        problem: &Problem,
+        boundaries: &[usize],
+        formulas: &[Formula],
+    ) -> Result<Vec<WallFace>> {
+        let (space, mesh, dim) = (&self.space, &self.space.mesh, self.space.dim());
+        let problem = Problem { ranks: Ranks::default(), ..problem.at_degree(space.degree())? };
+        let equations = Equations::new(&problem, 1.0)?;
+        let is_wanted = |&(cell, face): &(u32, usize)| {
+            let cell = mesh.cells()[cell as usize];
+            mesh.boundary(cell, face)
+                .or_else(|| mesh.seam(cell, face))
+                .is_some_and(|own| boundaries.contains(&own))
+        };
+        let faces =
+            (0..mesh.cells().len() as u32).flat_map(|cell| (0..2 * dim).map(move |face| (cell, face)));
+        let rule = Rule::gauss(space.degree() + 1);
+        let geometry =
+            Geometry::<f64>::part(mesh, rule.clone(), &[], &rule, &Vec::from_iter(faces.filter(is_wanted)));
+
+        let (scheme, outputs) = (TimeScheme::instant(self.time, 0.0), 2 * dim + formulas.len());
+        let mut faces = Vec::new();
+        for region in &geometry.regions {
+            let Some(boundary) = region.boundary else { continue };
+            let fill = |at: &Points, rows: &mut [f64]| {
+                let (geometry, values) = rows.split_at_mut(2 * dim * at.count);
+                geometry
+                    .copy_from_slice(&[at.channel(Channel::Position), at.channel(Channel::Normal)].concat());
+                let inputs =
+                    NumericalFlux::after_state(equations.flux(boundary), space.components.len(), at)?;
+                for (row, formula) in values.chunks_mut(at.count).zip(formulas) {
+                    match at.with_state(&inputs).batch(|batch| batch.formula(formula)) {
+                        Ok(values) => row.copy_from_slice(&values),
+                        Err(_) => row.fill(f64::NAN),
+                    }
+                }
+                Ok(())
+            };
+            let sampler =
+                Sampler::new(space, region, &scheme, Some(self.values())).with_data(equations.data(region));
+            let rows = sampler
+                .rows(outputs, &fill)
+                .map_err(|error| Error::from_plugin(&problem.physics.name, error))?;
+            let along_face = |a: usize, end: f64| {
+                if region.grid[a].points.len() > 1 { end } else { region.grid[a].points[0] }
+            };
+            for (block, rows) in region.blocks.iter().zip(&rows) {
+                for (lane, &cell) in block.cells().iter().enumerate() {
+                    let end = |end: f64| {
+                        let xi: [f64; 3] = std::array::from_fn(|a| along_face(a, end));
+                        mesh.map(mesh.cells()[cell as usize], xi.each_ref().map(std::slice::from_ref))[0]
+                            .position
+                    };
+                    let at = |point: usize, output: usize| {
+                        flat::<f64>(rows)[(point * outputs + output) * f64::LANES + lane]
+                    };
+                    let point = |point: usize| WallPoint {
+                        position: std::array::from_fn(|i| if i < dim { at(point, i) } else { 0.0 }),
+                        values: (2 * dim..outputs).map(|output| at(point, output)).collect(),
+                    };
+                    let mut face = WallFace {
+                        ends: [end(0.0), end(1.0)],
+                        points: (0..region.points()).map(point).collect(),
+                    };
+                    let step = |i: usize| at(1, i) - at(0, i);
+                    if dim == 2 && step(0) * at(0, dim + 1) > step(1) * at(0, dim) {
+                        face.ends.reverse();
+                        face.points.reverse();
+                    }
+                    faces.push(face);
+                }
+            }
+        }
+        Ok(faces)
+    }
+}

@@ -1,0 +1,58 @@
+//! The case and the solution of a run in a results folder.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use slabflow_core::StoredRun;
+
+use super::definition::Definition;
+use super::document::Document;
+use super::kinship::Kinship;
+use super::{Case, Options, encoding};
+use crate::checkpoint::{self, Files};
+use crate::mesh::Mesher;
+use crate::{Error, folder};
+
+/// What a stored solution does not depend on, and what may need files that are gone.
+const NEEDLESS: [&str; 6] = ["initial", "goal", "monitor", "probe", "sensitivity", "marking"];
+
+/// The definition in a results folder's checkpoint.
+pub(crate) fn definition_in(results: &Path) -> Result<Definition, Error> {
+    if !results.is_dir() {
+        return Err(Error::input(format!("there is no results folder {}", results.display())));
+    }
+    let found = checkpoint::definitions(&results.join(checkpoint::FOLDER))?.into_iter().next();
+    found.ok_or_else(|| Error::input(format!("{} holds no checkpoint of a run", results.display())))
+}
+
+impl Case {
+    /// The flow of the run in a results folder, without its goals.
+    pub(crate) fn of_results(results: &Path) -> Result<Self, Error> {
+        let earlier = definition_in(results)?;
+        let path = results.join(folder::CASE);
+        let mut document = Document::parse(&path.display().to_string(), &encoding::read(&path)?)?;
+        document.values.retain(|name, _| !NEEDLESS.contains(&name));
+        let made = std::fs::read(results.join(folder::MESH)).ok();
+        let options = Options {
+            mesher: Mesher { earlier: made.map(Into::into), is_passive: false },
+            ..Options::default()
+        };
+        let case = Self::of_document(document, results, &options)?.with_defaults_of(&earlier)?;
+        match Kinship::new(case.definition(), &earlier).change_of_mesh() {
+            Some(change) => Err(Error::input(format!(
+                "the mesh of {} has changed since its run: {change}",
+                results.display()
+            ))),
+            None => Ok(case),
+        }
+    }
+
+    /// The last finished loop in the folder that this case is [of](Self::of_results).
+    pub(crate) fn stored_run(&self) -> Result<StoredRun<'_>, Error> {
+        let store = Arc::new(Files::reading(&self.folder.join(checkpoint::FOLDER)));
+        let stored = StoredRun::open(&self.problem, store).map_err(Error::failed)?;
+        stored.ok_or_else(|| {
+            Error::input(format!("the run in {} has not finished a loop", self.folder.display()))
+        })
+    }
+}

@@ -1,0 +1,93 @@
+//! How a case is related to another run, by their definitions.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::definition::{CELLS, Definition, add_mentioned};
+
+type Entries = BTreeMap<String, String>;
+
+/// The tables whose keys bear on the discrete solution on given slabs.
+const EQUATIONS: [&str; 8] = ["mesh", "time", "element", "physics", "boundary", "initial", "exact", "solver"];
+/// The keys that say only how long a run is.
+const DURATION: [&str; 2] = ["time.end", "time.slabs"];
+
+pub(crate) struct Kinship<'a> {
+    definition: &'a Definition,
+    own: Entries,
+    earlier: Entries,
+}
+
+impl<'a> Kinship<'a> {
+    pub fn new(definition: &'a Definition, earlier: &Definition) -> Self {
+        Self { definition, own: definition.completed(definition), earlier: earlier.completed(definition) }
+    }
+
+    /// What keeps the other run's meshes from being this one's. Their shape may differ.
+    pub fn change_of_cells(&self) -> Option<String> {
+        let change = self.change(&|key| [CELLS, "mesh.cells", "mesh.refine"].contains(&key));
+        change.map(|change| {
+            change.replace("`mesh` was", "the mesh had").replace(", and is now", ", and now has")
+        })
+    }
+
+    pub fn change_of_mesh(&self) -> Option<String> {
+        self.change(&|key| table_of(key) == "mesh")
+    }
+
+    pub fn change_of_equations(&self) -> Option<String> {
+        self.change(&|key| EQUATIONS.contains(&table_of(key)) && !DURATION.contains(&key))
+    }
+
+    /// Whether nothing has changed but the run's length and the windows within it.
+    pub fn differs_only_in_duration(&self) -> bool {
+        let is_window = |key: &str| ["goal", "monitor"].contains(&table_of(key)) && key.ends_with(".window");
+        self.change(&|key| {
+            !["constants", "tables"].contains(&table_of(key)) && !DURATION.contains(&key) && !is_window(key)
+        })
+        .is_none()
+    }
+
+    /// For each of so many goals, its number in the other run, if that has estimated it in the same way.
+    pub fn goals(&self, count: usize) -> Vec<Option<usize>> {
+        let is_alike = self.change(&|key| ["sensitivity", "weights"].contains(&table_of(key))).is_none();
+        let goal = |all: &Entries, number: usize| {
+            let prefix = format!("goal.{number}.");
+            let part = part(all, &|key| key.starts_with(&prefix)).into_iter();
+            Entries::from_iter(part.map(|(key, value)| (key.replacen(&prefix, "", 1), value)))
+        };
+        let earlier = (0..).map(|number| goal(&self.earlier, number)).take_while(|keys| !keys.is_empty());
+        let earlier: Vec<Entries> = earlier.filter(|_| is_alike).collect();
+        let find = |own: Entries| earlier.iter().position(|known| *known == own);
+        (0..count).map(|number| find(goal(&self.own, number))).collect()
+    }
+
+    /// The first change among some keys and the names that they use. A key that only this version knows is none, while it has its default.
+    fn change(&self, is_wanted: &dyn Fn(&str) -> bool) -> Option<String> {
+        let [earlier, own] = [&self.earlier, &self.own].map(|all| part(all, is_wanted));
+        let keys: BTreeSet<&String> = earlier.keys().chain(own.keys()).collect();
+        keys.into_iter().find_map(|key| match (earlier.get(key), own.get(key)) {
+            (Some(old), Some(new)) if old != new => Some(format!("`{key}` was {old}, and is now {new}")),
+            (Some(old), None) => Some(format!("`{key}` was {old}, and is now left out")),
+            (None, Some(new)) if !self.definition.is_default(key) => {
+                Some(format!("`{key}` was left out, and is now {new}"))
+            }
+            _ => None,
+        })
+    }
+}
+
+fn table_of(key: &str) -> &str {
+    key.split('.').next().unwrap_or(key)
+}
+
+/// Some of the entries, with the constants and tables that they use.
+fn part(all: &Entries, is_wanted: &dyn Fn(&str) -> bool) -> Entries {
+    let entry = |(key, value): (&String, &String)| (key.clone(), value.clone());
+    let mut entries = all.iter().filter(|(key, _)| is_wanted(key)).map(entry).collect();
+    add_mentioned(&mut entries, &|name| {
+        let table = format!("tables.{name}.");
+        let of_table = all.range(table.clone()..).take_while(|(key, _)| key.starts_with(&table));
+        of_table.chain(all.get_key_value(&format!("constants.{name}"))).map(entry).collect()
+    });
+    entries
+}
