@@ -235,6 +235,13 @@ impl Summary {
     }
 }
 
+impl MonitorSummary {
+    /// What an unsteady run has found of its course in time, by name.
+    pub(crate) fn course(&self) -> [(&'static str, Option<f64>); 4] {
+        [("min", self.min), ("max", self.max), ("rms", self.rms), ("frequency", self.frequency)]
+    }
+}
+
 impl LoopSummary {
     pub(crate) fn new(problem: &Problem, report: &LoopReport) -> Self {
         let sum = |count: fn(&SlabReport) -> u64| report.slabs.iter().map(count).sum();

@@ -76,3 +76,12 @@ fn a_first_loop_that_fails_leaves_its_history() {
     assert!(history.lines().any(|row| row.starts_with("0.5,")), "{history}");
     assert!(parts(&sandbox, "unfinished")[0].1["time"].as_f64().unwrap() >= 0.5);
 }
+
+#[test]
+fn the_terminal_has_80_columns_unless_it_logs() {
+    let sandbox = Sandbox::new(format!("{CHANNEL}[[monitor]]\nname = 'mean-lift'\nboundary = 'ymin'\n"));
+    let run = "run flow.toml --overwrite --set goal.reference=0.1";
+    let text = sandbox.check(run, 0, &["eta_time eta_space    error seconds", "\n  min ", ", rms "]);
+    assert!(text.lines().all(|line| line.chars().count() <= 80), "{text}");
+    sandbox.check(&format!("{run} -v"), 0, &["eta_rest", "effect.", "FGMRES"]);
+}

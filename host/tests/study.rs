@@ -304,3 +304,78 @@ fn jobs_share_the_memory_and_a_run_that_needs_more_goes_on_alone() {
     sandbox.check(&line, 0, &[]);
     assert_eq!(logs(&sandbox), before);
 }
+
+/// A steady cavity that takes several loops.
+const CAVITY: &str = r#"
+    constants = { Re = 10, n = 2 }
+    mesh = { generator = "box", cells = ["n", "n"] }
+    element.degree = 2
+    physics.viscosity = "1/Re"
+    boundary.ymax = { type = "velocity", value = ["16*x^2*(1 - x)^2", 0] }
+    boundary.default.type = "no-slip"
+    goal = { name = "mean-drag", boundary = "ymin" }
+    adapt.tolerance = 1e-4
+    output.frames = 0
+"#;
+
+/// Runs a study of the cavity, and gives the folder that each run has started from.
+fn sources(sandbox: &Sandbox, study: &str) -> Vec<String> {
+    sandbox.write("s.toml", format!("case = \"flow.toml\"\n{study}"));
+    sandbox.check("study s.toml --out o --overwrite --threads 1", 0, &[]);
+    let source =
+        |log: &String| Some(log.strip_prefix("This run starts from ")?.split_once(".\n")?.0.to_owned());
+    logs(sandbox).iter().map(|log| source(log).unwrap_or_default()).collect()
+}
+
+#[test]
+fn a_run_starts_from_its_nearest_neighbour_and_finds_the_same_answer() {
+    let (sandbox, vary) = (Sandbox::new(CAVITY), "vary.constants.Re = [10, 14, 11]");
+    let numbers = |name: &str| -> Vec<f64> {
+        column(&sandbox, "o/study.csv", name).iter().map(|cell| cell.parse().unwrap()).collect()
+    };
+    let results = || ["loop", "mean-drag.value", "mean-drag.uncertainty"].map(numbers);
+    assert_eq!(sources(&sandbox, &format!("warm_start = false\n{vary}")), [""; 3]);
+    let [cold_loops, cold, cold_bounds] = results();
+    assert_eq!(sources(&sandbox, vary), ["", "run-constants.Re-10", "run-constants.Re-10"]);
+    let [warm_loops, warm, warm_bounds] = results();
+    for run in 1..3 {
+        assert!(warm_loops[run] < cold_loops[run], "{warm_loops:?} {cold_loops:?}");
+        assert!((warm[run] - cold[run]).abs() < warm_bounds[run] + cold_bounds[run]);
+    }
+}
+
+#[test]
+fn runs_start_cold_where_a_neighbour_would_change_what_is_compared() {
+    let sandbox = Sandbox::new(CAVITY.replace("1e-4", "1e-2"));
+    for vary in [
+        "adapt.tolerance = [1e-2, 2e-2]",
+        "constants.n = [2, 3]",
+        "constants.Re = [10, 11]\nweights.name = ['enriched', 'patch']",
+        "constants.Re = [10, 11]\nadapt = [{ max_loops = 2 }]",
+        "initial.velocity = [[0, 0], ['y', 0]]",
+    ] {
+        assert!(sources(&sandbox, &format!("[vary]\n{vary}")).iter().all(String::is_empty), "{vary}");
+    }
+}
+
+#[test]
+fn a_warm_start_that_is_refused_costs_no_result() {
+    let sandbox = with_study("case = \"flow.toml\"\nvary.constants.Re = [10]");
+    sandbox.write("flow.toml", CAVITY);
+    sandbox.check("study s.toml --out o", 0, &[]);
+    fs::remove_dir_all(sandbox.path("o/run-base/checkpoint")).unwrap();
+    sandbox.write("s.toml", "case = \"flow.toml\"\nvary.constants.Re = [10, 11]");
+    sandbox.check("study s.toml --out o --resume", 0, &[]);
+    assert!(logs(&sandbox)[1].starts_with("This run starts from run-base."));
+    assert_eq!(column(&sandbox, "o/study.csv", "status"), ["converged"; 2]);
+}
+
+#[test]
+fn a_study_without_a_goal_gives_its_monitors() {
+    let sandbox = with_study("case = \"flow.toml\"\nvary.constants.half = [0.5, 1]");
+    sandbox.write("flow.toml", CHANNEL.replace("[goal]", "[[monitor]]"));
+    let table = sandbox.check("study s.toml --out o", 0, &["value"]);
+    let drags = column(&sandbox, "o/study.csv", "mean-drag.value");
+    assert!(drags[0] != drags[1] && table.contains(&drags[1][..5]) && !table.contains('±'), "{table}");
+    assert!(column(&sandbox, "o/study.csv", "mean-drag.rms").iter().all(|cell| !cell.is_empty()));
+}

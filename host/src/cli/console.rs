@@ -69,6 +69,13 @@ pub(super) fn answer(problem: &Problem, summary: &Summary) -> String {
     }
     for monitor in &pass.monitors {
         text += &format!("{} = {}  (monitor, no estimate)\n", monitor.name, digits(monitor.value, 9));
+        let course = monitor
+            .course()
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("{name} {}", digits(value?, 6))));
+        let course = course.collect::<Vec<_>>().join(", ");
+        text.extend((!course.is_empty()).then(|| format!("  {course}\n")));
+        text.extend(monitor.error.map(|error| format!("  error against the reference {error:.2e}\n")));
     }
     for probe in &summary.probes {
         text += &format!("{}  (probe, no estimate)\n", probe.name);

@@ -13,6 +13,8 @@ use crate::summary::Summary;
 pub(super) fn loops(out: impl Write, summary: &Summary) -> io::Result<()> {
     let goals = summary.loops.iter().flat_map(|pass| &pass.goals);
     let constants: BTreeSet<&String> = goals.flat_map(|goal| goal.sensitivities.keys()).collect();
+    let has_courses =
+        summary.loops.iter().flat_map(|pass| &pass.monitors).any(|monitor| monitor.rms.is_some());
     write(out, &summary.loops, |index, pass, row| {
         row.count("loop", index as u64 + 1);
         row.count("slabs", pass.slabs as u64);
@@ -49,6 +51,11 @@ pub(super) fn loops(out: impl Write, summary: &Summary) -> io::Result<()> {
         for goal in &pass.goals {
             for &constant in &constants {
                 row.real(&format!("{}.by.{constant}", goal.name), goal.sensitivities.get(constant).copied());
+            }
+        }
+        for monitor in pass.monitors.iter().filter(|_| has_courses) {
+            for (name, value) in monitor.course() {
+                row.real(&format!("{}.{name}", monitor.name), value);
             }
         }
     })

@@ -104,15 +104,16 @@ fn directions(components: &[Vec<f64>], axes: [usize; 2]) -> Vec<u8> {
 }
 
 impl Layer {
-    /// A jet is no peak, so the speed keeps its range.
+    /// A jet is no peak, so the speed keeps its range. Cells weigh by their diameter: by their area, a small body in a
+    /// wide domain would count as a peak too.
     fn range_without_peaks(&self, pieces: &[Piece]) -> Option<[f64; 2]> {
         if self.kind != "field" || self.name == "speed" {
             return None;
         }
         let samples = |piece: &Piece| {
             let ([lower, upper], values) = (bounds(&piece.points), self.on(piece));
-            let area = (upper[0] - lower[0]) * (upper[1] - lower[1]) / values.len() as f64;
-            values.into_iter().map(move |value| [value, area])
+            let weight = (upper[0] - lower[0]).hypot(upper[1] - lower[1]) / values.len() as f64;
+            values.into_iter().map(move |value| [value, weight])
         };
         scale::without_peaks(pieces.iter().flat_map(samples).collect())
     }

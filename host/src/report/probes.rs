@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::curves::thin;
 
 /// The most times at which a probe is drawn, the most points in one curve, and in all.
-const TIMES: usize = 5;
+const TIMES: usize = 8;
 const POINTS: usize = 400;
 const ALL_POINTS: usize = 12_000;
 
@@ -70,11 +70,16 @@ mod tests {
                 series: vec![("p".to_owned(), values)],
             }
         };
-        let charts = &charts(&(2..42).map(profile).collect::<Vec<_>>())["charts"];
+        let charts = &charts(&(2..34).map(profile).collect::<Vec<_>>())["charts"];
         assert_eq!([&charts[0]["label"], &charts[1]["label"]], ["probe 0", "probe 1"]);
         let curves = charts[1]["curves"].as_array().unwrap();
-        assert!(curves.iter().map(|curve| curve["time"].as_f64().unwrap()).eq([4.0, 8.0, 12.0, 16.0, 20.0]));
-        let points = curves[4]["points"].as_array().unwrap();
+        assert!(
+            curves
+                .iter()
+                .map(|curve| curve["time"].as_f64().unwrap())
+                .eq((1..=8).map(|step| f64::from(2 * step)))
+        );
+        let points = curves[7]["points"].as_array().unwrap();
         assert!(points.len() <= POINTS + 2 && points.contains(&json!([1234.0, null])));
     }
 }

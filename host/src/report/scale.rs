@@ -1,19 +1,19 @@
 //! The stretch of a field's values that its colours span.
 
-/// The share of the area at each end that may lie beyond the colours.
-const TAIL: f64 = 0.005;
+/// The share of the weight at each end that may lie beyond the colours.
+const TAIL: f64 = 0.01;
 /// They are cut off only if the whole range is this many times as long as the rest.
-const EXCESS: f64 = 4.0;
+const EXCESS: f64 = 6.0;
 
-/// The range of nearly all the area, if a peak such as the pressure's at a corner would leave it few colours. Each
-/// sample is a value and the area that it stands for.
+/// The range of nearly all samples, if a peak such as the pressure's at a corner would leave it few colours. Each sample
+/// is a value and its weight.
 pub(super) fn without_peaks(mut samples: Vec<[f64; 2]>) -> Option<[f64; 2]> {
     samples.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
-    let tail = TAIL * samples.iter().map(|[_, area]| area).sum::<f64>();
+    let tail = TAIL * samples.iter().map(|[_, weight]| weight).sum::<f64>();
     let past_tail = |samples: &mut dyn Iterator<Item = &[f64; 2]>| {
         let mut passed = 0.0;
-        let mut inner = samples.skip_while(|[_, area]| {
-            passed += area;
+        let mut inner = samples.skip_while(|[_, weight]| {
+            passed += weight;
             passed < tail
         });
         inner.next().map(|&[value, _]| value)
@@ -31,7 +31,7 @@ mod tests {
     #[test]
     fn only_a_small_and_high_peak_is_cut_off() {
         let ramp = |peak: [f64; 2]| (0..=100).map(|step| [f64::from(step), 1.0]).chain([peak]).collect();
-        assert_eq!(without_peaks(ramp([5000.0, 0.01])), Some([0.0, 100.0]));
+        assert_eq!(without_peaks(ramp([5000.0, 0.01])), Some([1.0, 99.0]));
         assert_eq!(without_peaks(ramp([300.0, 0.01])), None);
         assert_eq!(without_peaks(ramp([5000.0, 5.0])), None);
         assert_eq!(without_peaks(vec![[1.0, 1.0], [9.0, 1e-4]]), None);

@@ -164,3 +164,16 @@ async function sweep() {
   change("[aria-label=across]", "selectedIndex", 1, "change");
   hasChart("energy against goal.scale", 3);
 }
+
+async function forward() {
+  hasSections("Flow", "Problem", "Histories", "Probes", "Size", "Mesh", "Slabs", "Solver");
+  ["<i>across: vx", "<i>across: y^2"].forEach((title) => hasChart(title, 8));
+  hasChart("swing", 1);
+  const shown = Object.fromEntries(all(".answers dt").map((name) => [name.textContent, Number(name.nextSibling.textContent)]));
+  const wanted = { min: 0.5, max: 1.5, RMS: Math.sqrt(1.125), frequency: 2 };
+  expect(Object.entries(wanted).every(([name, value]) => Math.abs(shown[name] - value) < 0.01), `the monitor's ${Object.keys(wanted)}`);
+}
+
+async function swings() {
+  ["swing against constants.f", "The frequency of swing against constants.f"].forEach((title) => hasChart(title, 1));
+}

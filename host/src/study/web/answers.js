@@ -17,7 +17,14 @@ function answerCharts(runs) {
   }
 
   const names = (kind) => distinct(solved.flatMap((run) => run.loops.at(-1)[kind].map(({ name }) => name)));
-  const charts = (x) => grid(["goals", "monitors"].flatMap((kind) => names(kind).map((name) => answerChart(solved, kind, name, x))), "wide");
+  const shown = [
+    ...names("goals").map((name) => ({ kind: "goals", name, key: "value", title: name })),
+    ...names("monitors").flatMap((name) => [
+      { kind: "monitors", name, key: "value", title: name },
+      { kind: "monitors", name, key: "frequency", title: `The frequency of ${name}` },
+    ]),
+  ];
+  const charts = (x) => grid(shown.map((what) => answerChart(solved, what, x)), "wide");
   const holder = html("div", {}, charts(axes[0]));
   const choice = select("across", axes.map((x) => x.label), 0, (index) => holder.replaceChildren(charts(axes[index]) || ""));
   const hasChart = axes.some((x) => distinct(solved.map(x.place)).length > 1);
@@ -44,12 +51,12 @@ function settingAxis(runs, key, varied) {
   return { label: key, log, whole: numbers.every(Number.isInteger), group, place: (run) => settingOf(run, key).number };
 }
 
-function answerChart(solved, kind, name, x) {
+function answerChart(solved, { kind, name, key, title }, x) {
   const constant = x.label.match(/^constants\.(.*)$/)?.[1];
   const point = (run) => {
     const found = run.loops.at(-1)[kind].find((quantity) => quantity.name === name);
     const hollow = !["converged", "finished"].includes(run.status);
-    return [x.place(run), found?.value, { bar: found && kind === "goals" ? bound(found) : 0, slope: found?.sensitivities?.[constant], hollow, name: run.label }];
+    return [x.place(run), found?.[key], { bar: found && kind === "goals" ? bound(found) : 0, slope: found?.sensitivities?.[constant], hollow, name: run.label }];
   };
   const series = distinct(solved.map(x.group)).map((group, index) => ({
     name: group,
@@ -59,5 +66,5 @@ function answerChart(solved, kind, name, x) {
     dots: true,
     apart: Boolean(x.names),
   }));
-  return chart({ title: `${name} against ${x.label}${kind === "monitors" ? " (a monitor, with no estimate)" : ""}`, x, y: {}, series, height: 300 });
+  return chart({ title: `${title} against ${x.label}${kind === "monitors" ? " (a monitor, with no estimate)" : ""}`, x, y: {}, series, height: 300 });
 }
