@@ -166,7 +166,7 @@ impl Folder {
         durable::replace(&path, &self.path.join(PARTIAL), content).map_err(|error| unwritable(&path, error))
     }
 
-    /// Makes the names of the results last, as they must before the checkpoint forgets what they hold.
+    /// Makes the names of the results last through a crash of the machine.
     pub(crate) fn sync_names(&self) -> Result<(), Error> {
         [&self.path.join(FRAMES), &self.path]
             .into_iter()

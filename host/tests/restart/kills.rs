@@ -37,6 +37,44 @@ pub const TRIALS: &[Trial] = &[
     Trial { name: "steady", case: STEADY, ..PLAIN },
     Trial { name: "a table, statistics and sensitivities", case: DRIVEN, ..PLAIN },
     Trial { name: "thermal flow", case: THERMAL, ..PLAIN },
+    Trial { name: "no goal, with probes", case: FORWARD, status: 0, ..PLAIN },
+    Trial {
+        name: "a new goal on a kept solution",
+        options: "--from earlier --set goal.boundary=xmax --set adapt.max_loops=2 --set output.keep_solution=true",
+        earlier: Some(("--set adapt.max_loops=2 --set output.keep_solution=true", Earlier::Beside)),
+        ..PLAIN
+    },
+    Trial {
+        name: "new probes and frames on a kept solution",
+        options: "--from earlier --set adapt.max_loops=1 --set output.frames=5 --set probe={label='a',boundary='ymin',values=['wss']}",
+        earlier: Some(("--set output.keep_solution=true", Earlier::Beside)),
+        ..PLAIN
+    },
+    Trial {
+        name: "a steady flow from another's",
+        case: STEADY,
+        options: "--from earlier --set physics.viscosity=0.004 --set adapt.max_loops=3",
+        earlier: Some(("--set adapt.max_loops=3", Earlier::Beside)),
+        ..PLAIN
+    },
+    Trial {
+        name: "the last state of another run",
+        options: "--set initial.from=earlier --set adapt.max_loops=2",
+        earlier: Some((
+            "--set time.end=3.14 --set mesh.cells=[5,3] --set adapt.max_loops=1",
+            Earlier::Beside,
+        )),
+        ..PLAIN
+    },
+    Trial {
+        name: "a later final time",
+        options: "--set adapt.max_loops=2 --set output.keep_solution=true",
+        earlier: Some((
+            "--set time.end=2.5 --set adapt.max_loops=2 --set output.keep_solution=true",
+            Earlier::Within,
+        )),
+        ..PLAIN
+    },
 ];
 
 const STEADY: &str = r#"
@@ -85,6 +123,21 @@ sensitivity.constants = ["Ra"]
 marking.name = "fixed-fraction"
 adapt = { tolerance = 1e-9, max_loops = 2 }
 output.frames = 3
+"#;
+
+const FORWARD: &str = r#"
+mesh = { generator = "box", cells = [12, 12] }
+time = { end = 12, degree = 1 }
+element.degree = 2
+physics.viscosity = 0.02
+boundary.ymax = { type = "velocity", value = ["16*x^2*(1 - x)^2*sin(2*t)", 0] }
+boundary.default.type = "no-slip"
+monitor = { name = "mean-drag", boundary = "ymin" }
+probe = [
+    { label = "centre", line = [[0.5, 0], [0.5, 1]], values = ["vx", "p"] },
+    { label = "floor", boundary = "ymin", values = ["wss"] },
+]
+output.frames = 4
 "#;
 
 /// What a series of kills has taken.

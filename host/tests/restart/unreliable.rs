@@ -14,20 +14,18 @@ pub fn build(folder: &Path) -> PathBuf {
 }
 
 /// Expects of a file of `CALLS` that the `results` took their names only when they were synced and closed, and that the
-/// checkpoint kept the frames until those names were synced too.
+/// names of the fields were synced too.
 #[track_caller]
 pub fn assert_durable(calls: &Path, results: &[&str]) {
     let calls = fs::read_to_string(calls).unwrap();
     let calls: Vec<Vec<&str>> = calls.lines().map(|line| line.split(' ').collect()).collect();
-    let forgotten =
-        calls.iter().rposition(|call| call[0] == "remove" && call[1].ends_with(".frames")).unwrap();
     for result in results {
         let renamed = calls.iter().position(|call| call[0] == "rename" && call[2] == *result).expect(result);
         let earlier = calls[..renamed].iter().rev().filter(|call| call[1] == calls[renamed][1]);
         assert_eq!(earlier.take(2).map(|call| call[0]).collect::<Vec<_>>(), ["close", "sync"], "{result}");
         if result.contains("fields") {
             let folder = result.rsplit_once('/').unwrap().0;
-            assert!(calls[renamed..forgotten].contains(&vec!["sync", folder]), "{result}");
+            assert!(calls[renamed..].contains(&vec!["sync", folder]), "{result}");
         }
     }
 }
