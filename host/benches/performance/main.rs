@@ -10,6 +10,7 @@ mod machine;
 mod memory;
 mod peers;
 mod process;
+mod reuse;
 mod runs;
 mod study;
 mod three_d;
@@ -33,7 +34,7 @@ fn cube(dim: usize, cells: usize) -> String {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 14] = [
+    let parts: [(&str, fn()); 15] = [
         ("kernels", kernels::all),
         ("peers", peers::all),
         ("peers-3d", peers::unsteady_3d),
@@ -42,6 +43,7 @@ fn main() {
         ("derivatives", runs::derivatives),
         ("patch", runs::patch),
         ("parallel", runs::parallel),
+        ("reuse", reuse::cylinder),
         ("scaling", runs::scaling),
         ("study", study::reynolds),
         ("vortex", runs::vortex),
