@@ -108,6 +108,7 @@ mod mesh;
 mod origin;
 mod output;
 mod plugins;
+mod program;
 mod ranks;
 mod report;
 mod results;

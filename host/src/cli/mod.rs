@@ -16,6 +16,7 @@ use tracing::Level;
 use crate::case::schema;
 use crate::mesh::Mesher;
 use crate::plugins::{self, Registry};
+pub use crate::program::set_own_command;
 use crate::ranks::Launch;
 use crate::terminal::{Ending, print};
 use crate::{Case, Error, ErrorKind, Options, signals, study};

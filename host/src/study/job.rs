@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, ExitStatus, Stdio};
 
 use super::in_force::{InForce, MEMORY};
 use super::plan::{Run, Study};
@@ -50,7 +50,7 @@ impl Job {
         let mut log = File::options().append(true).create(true).open(folder.join(LOG))?;
         let logged = log.metadata()?.len() as usize;
 
-        let mut command = Command::new(std::env::current_exe()?);
+        let mut command = crate::program::own_command()?;
         command.arg("run").arg(std::path::absolute(&study.case)?).arg("--out").arg(&folder);
         command.arg(if terms.start == Start::Afresh { "--overwrite" } else { "--resume" });
         if let Start::From(source) = terms.start {
