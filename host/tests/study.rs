@@ -328,17 +328,19 @@ fn sources(sandbox: &Sandbox, study: &str) -> Vec<String> {
 }
 
 #[test]
-fn a_run_starts_from_its_nearest_neighbour_and_finds_the_same_answer() {
-    let (sandbox, vary) = (Sandbox::new(CAVITY), "vary.constants.Re = [10, 14, 11]");
+fn a_run_starts_from_its_finer_neighbour_and_finds_the_same_answer() {
+    let (sandbox, vary) = (Sandbox::new(CAVITY), "vary.constants.Re = [2, 9, 10, 11, 14]");
     let numbers = |name: &str| -> Vec<f64> {
         column(&sandbox, "o/study.csv", name).iter().map(|cell| cell.parse().unwrap()).collect()
     };
     let results = || ["loop", "mean-drag.value", "mean-drag.uncertainty"].map(numbers);
-    assert_eq!(sources(&sandbox, &format!("warm_start = false\n{vary}")), [""; 3]);
+    assert_eq!(sources(&sandbox, &format!("warm_start = false\n{vary}")), [""; 5]);
     let [cold_loops, cold, cold_bounds] = results();
-    assert_eq!(sources(&sandbox, vary), ["", "run-constants.Re-10", "run-constants.Re-10"]);
+    // The middle one is first, then the ends. The most viscous flow has the largest drag, and needs the finest mesh for it.
+    let (first, middle) = ("run-constants.Re-2", "run-constants.Re-10");
+    assert_eq!(sources(&sandbox, vary), [middle, first, "", middle, middle]);
     let [warm_loops, warm, warm_bounds] = results();
-    for run in 1..3 {
+    for run in [1, 3, 4] {
         assert!(warm_loops[run] < cold_loops[run], "{warm_loops:?} {cold_loops:?}");
         assert!((warm[run] - cold[run]).abs() < warm_bounds[run] + cold_bounds[run]);
     }

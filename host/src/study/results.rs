@@ -91,8 +91,9 @@ impl Record {
         matches!(self.status, Some(Status::Converged | Status::Finished | Status::Budget))
     }
 
-    pub fn has_loops(&self) -> bool {
-        self.summary.as_ref().is_some_and(|summary| !summary.loops.is_empty())
+    /// Of its last loop, if it has finished one.
+    pub fn unknowns(&self) -> Option<u64> {
+        Some(self.summary.as_ref()?.loops.last()?.total_dofs)
     }
 
     /// Whether it stopped short of its tolerance, or failed, for want of memory.

@@ -49,7 +49,9 @@ pub(super) fn execute(study: &Study, folder: &Folder, means: &Means) -> Result<V
     let (runs, all) = (&study.runs, study.runs.len());
     let records: Vec<_> =
         runs.iter().map(|run| Record::found(&folder.path().join(&run.folder), run, all)).collect();
-    let unfinished: Vec<_> = (0..all).filter(|&index| !records[index].is_finished()).collect();
+    let warm_starts = WarmStarts::new(study);
+    let unfinished: Vec<_> =
+        warm_starts.order().into_iter().filter(|&index| !records[index].is_finished()).collect();
     remark(&format!("{all} runs, {} to do, in {}", unfinished.len(), folder.path().display()));
     results::write(folder, runs, &records)?;
 
@@ -58,7 +60,7 @@ pub(super) fn execute(study: &Study, folder: &Folder, means: &Means) -> Result<V
         study,
         folder,
         means,
-        warm_starts: WarmStarts::new(study),
+        warm_starts,
         records,
         waiting: unfinished.iter().map(|&index| Attempt { index, start: Start::Resume, sharers }).collect(),
         running: Vec::new(),
@@ -89,8 +91,8 @@ impl Schedule<'_> {
         while let Some(mut attempt) = self.waiting.pop_front_if(|next| self.running.len() < next.sharers) {
             let Attempt { index, sharers, .. } = attempt;
             let run = &self.study.runs[index];
-            let is_new = !self.folder.path().join(&run.folder).join(checkpoint::FOLDER).exists()
-                && !self.folder.path().join(&run.folder).join("case.toml").exists();
+            let path = self.folder.path().join(&run.folder);
+            let is_new = [checkpoint::FOLDER, "case.toml"].iter().all(|name| !path.join(name).exists());
             if is_new && attempt.start == Start::Resume {
                 attempt.start =
                     self.warm_starts.source(index, &self.records).map_or(Start::Resume, Start::From);
@@ -124,7 +126,8 @@ impl Schedule<'_> {
     fn conclude(&mut self, attempt: Attempt, mut record: Record) {
         let runs = &self.study.runs;
         let label = &runs[attempt.index].label;
-        let is_in_vain = record.status == Some(Status::Failed) || record.is_finished() && !record.has_loops();
+        let is_in_vain =
+            record.status == Some(Status::Failed) || record.is_finished() && record.unknowns().is_none();
         if is_in_vain && matches!(attempt.start, Start::From(_)) {
             remark(&format!("{label}: the warm start has failed, and the run starts afresh"));
             self.waiting.push_front(Attempt { start: Start::Afresh, ..attempt });

@@ -1,8 +1,15 @@
-//! Which finished run another one starts from.
+//! The order of the runs, and which finished run each one starts from.
+//!
+//! A mesh that is a little too fine costs one loop, and one that is a little too coarse costs two. A sweep from each run to the next
+//! pays either that or, from its hard end, the finest mesh throughout. So a few scattered runs go first, from the middle outwards,
+//! and each of the others starts from the finer of the two that it lies between.
 
-use super::plan::{Run, Study};
+use super::plan::{Run, Setting, Study};
 use super::results::Record;
 use crate::Status;
+
+/// One in so many runs goes first.
+const STRIDE: usize = 4;
 
 pub(super) struct WarmStarts<'a> {
     runs: &'a [Run],
@@ -11,38 +18,58 @@ pub(super) struct WarmStarts<'a> {
 }
 
 impl<'a> WarmStarts<'a> {
-    /// Runs that differ in their method are there to be compared, so each must find its own meshes.
+    /// Runs that differ in their method are there to be compared, so each must find its own meshes. Without a tolerance,
+    /// every run would refine its neighbour's meshes further.
     pub fn new(study: &'a Study) -> Self {
         let runs = &study.runs[..];
         let method = runs[0].in_force.part(is_method);
-        let is_warm = study.warm_start && runs.iter().all(|run| run.in_force.part(is_method) == method);
+        let is_warm = study.warm_start
+            && method.keys().any(|key| key.ends_with(".tolerance"))
+            && runs.iter().all(|run| run.in_force.part(is_method) == method);
         let frames: Vec<_> = runs.iter().filter(|_| is_warm).map(|run| run.in_force.part(is_frame)).collect();
         let families = frames.iter().filter_map(|own| frames.iter().position(|other| other == own));
         Self { runs, families: families.collect() }
     }
 
-    /// The nearest run of the same family that has met its tolerance. Without a tolerance, every run would refine its
-    /// neighbour's meshes further.
-    pub fn source(&self, index: usize, records: &[Record]) -> Option<usize> {
-        let (family, run) = (self.families.get(index)?, &self.runs[index]);
-        let spans: Vec<f64> = run.settings.iter().map(|setting| self.span(&setting.key)).collect();
-        // Each setting adds up to 1.
-        let distance = |other: &Run| -> f64 {
-            let along = run.settings.iter().zip(&spans).map(|(own, span)| match other.setting(&own.key) {
-                Some(theirs) if theirs.text() == own.text() => 0.0,
-                theirs => match own.number().zip(theirs.and_then(|theirs| theirs.number())) {
-                    Some((own, theirs)) => (own - theirs).abs() / span.max(f64::MIN_POSITIVE),
-                    None => 1.0,
-                },
+    /// The places of the runs, in the order in which to do them.
+    pub fn order(&self) -> Vec<usize> {
+        let count = self.runs.len();
+        let mut order: Vec<usize> = (0..count).collect();
+        if self.families.iter().enumerate().any(|(index, &first)| first != index) {
+            order.sort_by_key(|&index| {
+                let way = index.abs_diff(count / 2);
+                (way % STRIDE != 0 && index != 0 && index != count - 1, way)
             });
-            along.sum()
+        }
+        order
+    }
+
+    /// Of the runs of the same family that have met their tolerance, the nearest one or the nearest on the other side.
+    pub fn source(&self, index: usize, records: &[Record]) -> Option<usize> {
+        let family = self.families.get(index)?;
+        let spans: Vec<f64> =
+            self.runs[index].settings.iter().map(|setting| self.span(&setting.key)).collect();
+        // Each of the run's settings adds up to 1.
+        let distance = |one: usize, other: usize| -> f64 {
+            let along = |(own, span): (&Setting, &f64)| {
+                let both = [one, other].map(|run| self.runs[run].setting(&own.key));
+                match both.map(|setting| setting?.number()) {
+                    [Some(one), Some(other)] => (one - other).abs() / span.max(f64::MIN_POSITIVE),
+                    _ => f64::from(both[0].map(Setting::text) != both[1].map(Setting::text)),
+                }
+            };
+            self.runs[index].settings.iter().zip(&spans).map(along).sum()
         };
-        let sources = (0..self.runs.len()).filter(|&other| {
+        let is_source = |&other: &usize| {
             self.families[other] == *family && records[other].status == Some(Status::Converged)
-        });
-        let nearest =
-            sources.map(|other| (distance(&self.runs[other]), other)).min_by(|a, b| a.0.total_cmp(&b.0));
-        nearest.map(|(_, other)| other)
+        };
+        let mut sources: Vec<_> =
+            (0..self.runs.len()).filter(is_source).map(|other| (distance(index, other), other)).collect();
+        sources.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (&(near, nearest), others) = sources.split_first()?;
+        let opposite = others.iter().find(|&&(far, other)| distance(nearest, other) > near + far - 1e-9);
+        let is_finer = |other: &usize| records[*other].unknowns() > records[nearest].unknowns();
+        Some(opposite.map(|&(_, other)| other).filter(is_finer).unwrap_or(nearest))
     }
 
     fn span(&self, key: &str) -> f64 {
