@@ -5,6 +5,8 @@ mod number;
 mod tests;
 mod text;
 
+use std::io::{Cursor, SeekFrom};
+
 use number::Mark;
 
 pub(crate) const MAX_BYTES: usize = 16 << 20;
@@ -139,17 +141,11 @@ fn delimiter(text: &str) -> u8 {
 }
 
 fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
-    let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter(delimiter).has_headers(false).buffer_capacity(256);
+    let mut reader = None;
     // Each line is read by itself, so that a stray quote spoils no other.
-    let split = move |line: &str| -> Vec<String> {
+    let mut split = move |line: &str| -> Vec<String> {
         let fields: Vec<String> = match line.contains('"') {
-            true => builder
-                .from_reader(line.as_bytes())
-                .into_records()
-                .flatten()
-                .flat_map(|record| Vec::from_iter(record.iter().map(str::to_owned)))
-                .collect(),
+            true => quoted_fields(reader.get_or_insert_with(|| line_reader(delimiter)), line),
             false => line.split(char::from(delimiter)).map(str::to_owned).collect(),
         };
         let trimmed = fields.iter().map(|field| field.trim().trim_matches('"').to_owned());
@@ -165,4 +161,18 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
         let is_blank = row.fields.iter().all(String::is_empty);
         (!is_blank && (comment.is_none() || (number == 1 && row.numbers() == 0))).then_some(row)
     })
+}
+
+/// It takes far longer to make than to read a line with.
+type LineReader = csv::Reader<Cursor<Vec<u8>>>;
+
+fn line_reader(delimiter: u8) -> LineReader {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(Cursor::default())
+}
+
+fn quoted_fields(reader: &mut LineReader, line: &str) -> Vec<String> {
+    *reader.get_mut().get_mut() = line.into();
+    reader.seek_raw(SeekFrom::Start(0), csv::Position::new()).expect("text in memory has a start");
+    reader.records().flatten().flat_map(|record| Vec::from_iter(record.iter().map(str::to_owned))).collect()
 }
