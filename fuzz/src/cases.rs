@@ -12,7 +12,7 @@ use crate::{Target, samples};
 const SET: &str = "\n--set ";
 
 /// What the shipped cases lack.
-const SEEDS: [&str; 3] = [
+const SEEDS: [&str; 4] = [
     "constants = { Re = 10, nu = '1/Re', U = 2 }\ntables.f = { file = 'f.csv', columns = ['t', 2], periodic = true }\n\
      mesh = { generator = 'box', cells = [1, 1] }\ntime.end = 1\nphysics.viscosity = 'nu'\ninitial.velocity = ['y', 0]\n\
      boundary.xmin = { type = 'velocity', flow_rate = 'U*f(t)' }\nboundary.xmax.type = 'do-nothing'\n\
@@ -25,6 +25,9 @@ const SEEDS: [&str; 3] = [
     "mesh = { generator = 'box', cells = [2, 2, 1] }\nphysics = { name = 'stokes', viscosity = 1, force = [1, 0, 0] }\n\
      boundary.xmin = { type = 'periodic', partner = 'xmax' }\nboundary.default.type = 'no-slip'\n\
      goal = { name = 'point-value', point = [0.5, 0.5, 0.5], integrand = 'vx' }",
+    "mesh = { generator = 'box', cells = [2, 1] }\nphysics = { viscosity = 1, force = ['y', 0] }\nboundary.default.type = 'no-slip'\n\
+     [[probe]]\nlabel = 'centre'\nline = [[0.5, 0], [0.5, 1]]\npoints = 5\nvalues = ['vx', 'p']\n\
+     [[probe]]\nboundary = 'ymin'\nvalues = 'wss'",
 ];
 
 pub fn case() -> Target {

@@ -1,5 +1,5 @@
 //! The checkpoint reader, in its two layers: files with damaged bytes, and damaged records whose
-//! checksums are right. Each is resumed up to the first slab that would be solved.
+//! checksums are right. Each is resumed or started from, up to the first slab that would be solved, or else sampled.
 
 #[allow(dead_code)]
 #[path = "../../host/src/checkpoint/files.rs"]
@@ -11,7 +11,7 @@ use std::sync::Arc;
 use files::Files;
 use slabflow::{Case, Options};
 use slabflow_core::store::{InMemory, Log, Store};
-use slabflow_core::{Error, LoopReport, Observer, Progress, Result};
+use slabflow_core::{Error, LoopReport, Observer, Origin, Problem, Progress, Result, StoredRun};
 use tempfile::TempDir;
 
 use crate::Target;
@@ -30,13 +30,37 @@ const CASE: &str = "
 
 type Records = Vec<(Log, usize, Vec<u8>)>;
 
-/// An input is the number of a slot in two bytes, and then what takes the place of that slot's bytes.
+/// The readers of a store.
+const USES: [Use; 3] = [resume, start_from, sample];
+type Use = fn(&Problem, Arc<dyn Store>, &mut Stop) -> Result<()>;
+
+/// An input is a byte that picks a use, one that picks a slot, and then what takes the place of that slot's bytes.
 pub fn checkpoint() -> Target {
     let stages = Stages::new();
     Target::new(stages.seeds(), "", move |input| {
-        let (slot, bytes) = input.split_first_chunk().ok_or("no slot")?;
-        stages.resume_with(usize::from(u16::from_le_bytes(*slot)) % stages.slots.len(), bytes)
+        let (picks, bytes) = input.split_first_chunk().ok_or("no slot")?;
+        let [purpose, slot] = picks.map(usize::from);
+        stages.read_with(USES[purpose % USES.len()], slot % stages.slots.len(), bytes)
     })
+}
+
+fn resume(problem: &Problem, store: Arc<dyn Store>, stop: &mut Stop) -> Result<()> {
+    slabflow_core::resume(problem, store, stop).map(drop)
+}
+
+fn start_from(problem: &Problem, store: Arc<dyn Store>, stop: &mut Stop) -> Result<()> {
+    let origin = Origin { store, has_same_equations: true, goals: vec![Some(0)] };
+    slabflow_core::resume_from(problem, Arc::new(InMemory::default()), Some(origin), stop).map(drop)
+}
+
+fn sample(problem: &Problem, store: Arc<dyn Store>, stop: &mut Stop) -> Result<()> {
+    let Some(run) = StoredRun::open(problem, store)? else { return Ok(()) };
+    for share in [0.3, 0.5, 1.0] {
+        if run.state(share * run.final_time())?.and_then(|state| state.at([0.3, 0.6, 0.0])).is_some() {
+            stop.seen += "sample ";
+        }
+    }
+    run.frame_times().map(drop)
 }
 
 /// Runs that were stopped at several points.
@@ -75,6 +99,7 @@ impl Stages {
             (unsteady, 4),
             (unsteady, 6),
             (unsteady, 99),
+            ("time = { end = 1, slabs = 2, degree = 0 }\noutput.keep_solution = true", 99),
             (following, 6),
             ("", 3),
             ("weights.name = 'patch'", 3),
@@ -107,13 +132,14 @@ impl Stages {
             Some(record) => self.stages[stage].1[record].2.clone(),
             None => fs::read(self.on_disk(stage).path(log)).unwrap(),
         };
-        (0u16..)
-            .zip(&self.slots)
-            .map(|(number, slot)| [number.to_le_bytes().into(), bytes(slot)].concat())
-            .collect()
+        let numbered = (0..=u8::MAX).zip(&self.slots).map(|(number, slot)| (number, bytes(slot)));
+        let for_each_use = |(number, bytes): (u8, Vec<u8>)| {
+            (0..USES.len() as u8).map(move |purpose| [&[purpose, number][..], &bytes].concat())
+        };
+        numbered.flat_map(for_each_use).collect()
     }
 
-    fn resume_with(&self, slot: usize, input: &[u8]) -> std::result::Result<String, String> {
+    fn read_with(&self, read: Use, slot: usize, input: &[u8]) -> std::result::Result<String, String> {
         let (stage, log, replaced) = self.slots[slot];
         let (case, records) = &self.stages[stage];
         let store: Arc<dyn Store> = if replaced.is_some() {
@@ -130,8 +156,8 @@ impl Stages {
             Arc::new(files)
         };
         let mut stop = Stop { slabs: 0, seen: "stage".repeat(stage) };
-        match slabflow_core::resume(case.problem(), store, &mut stop) {
-            Ok(_) | Err(Error::Interrupted) => Ok(stop.seen),
+        match read(case.problem(), store, &mut stop) {
+            Ok(()) | Err(Error::Interrupted) => Ok(stop.seen),
             Err(error) => Err(error.to_string()),
         }
     }
