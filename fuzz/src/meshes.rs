@@ -44,7 +44,7 @@ fn files(folder: &str, ending: &str, words: &str) -> Target {
         ..whole.clone()
     };
     let mut seeds = samples(&format!("host/tests/meshes/{folder}"), ending);
-    seeds.extend(Vec::from_iter(seeds.iter().step_by(4).map(|seed| [seed, &b" "[..]].concat())));
+    seeds.extend(Vec::from_iter(seeds.iter().skip(1).step_by(4).map(|seed| [seed, &b" "[..]].concat())));
     Target::new(seeds, words, move |bytes| {
         let mut draft = if bytes.ends_with(b" ") { &part } else { &whole }.parse(bytes)?;
         draft.order_along_curve();

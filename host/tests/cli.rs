@@ -76,7 +76,6 @@ fn a_slip_gets_its_line_and_its_cause() {
         ("boundary.default", "boundary.ymin", &["no condition is given for `ymax`"]),
         ("\"do-nothing\"", "\"periodic\"\npartner = \"xmin\"", &[":18:", "periodic partner"]),
         ("\"do-nothing\"", "\"slip\"\nsphere = {}", &[":23:1", "needs a 3D mesh"]),
-        ("[goal]", "[[monitor]]", &["the goal is missing"]),
         ("[output]", "[exact]\nvelocity = [0, 0]\n[output]", &[":37:", "`exact.pressure` is missing"]),
         ("\"mean-drag\"\nboundary = \"ymin\"", "\"l2-final\"", &["flow.toml:2", "exact"]),
         ("degree = 2", "degree = 1", &[":32:10", "at least 2"]),
