@@ -44,7 +44,7 @@ fn main() {
 
 /// Short runs of every kind, on one rank and, in a build with MPI, on three.
 fn kills(folder: &Path) {
-    const KILLS: u32 = 10;
+    const KILLS: u32 = 15;
     for &ranks in if cfg!(feature = "mpi") { &[1, 3][..] } else { &[1] } {
         for trial in TRIALS {
             let Tally { runs, whole } =

@@ -172,7 +172,7 @@ impl Trial {
             assert!(self.has_finished(resume("whole", 1), false));
             begun.elapsed()
         });
-        let span = idle + whole.saturating_sub(idle).mul_f64((4.0 / f64::from(kills)).min(0.7));
+        let span = idle + whole.saturating_sub(idle).mul_f64((12.0 / f64::from(kills)).min(0.8));
 
         let (mut random, mut hits, mut runs) = (fastrand::Rng::with_seed(7), 0, 0);
         while hits < kills {
@@ -185,7 +185,7 @@ impl Trial {
                     // Most of an idle run on several ranks is the start of MPI.
                     let least = if ranks == 1 { Duration::ZERO } else { idle / 2 };
                     std::thread::sleep(least + (span - least).mul_f64(random.f64()));
-                    if ranks == 1 { child.kill().unwrap() } else { kill_ranks(&child, &mut random) }
+                    if ranks == 1 { child.kill().unwrap() } else { kill_ranks(&mut child, &mut random) }
                 }
                 if self.has_finished(child, hits < kills) {
                     break;
@@ -200,8 +200,10 @@ impl Trial {
     /// Waits for a run, which must either finish or, if it `may_be_killed`, die of SIGKILL.
     fn has_finished(&self, child: Child, may_be_killed: bool) -> bool {
         let output = child.wait_with_output().unwrap();
-        let is_killed =
-            may_be_killed && (output.status.signal() == Some(9) || output.status.code() == Some(128 + 9));
+        let is_killed = may_be_killed
+            && (output.status.signal() == Some(9)
+                || String::from_utf8_lossy(&output.stderr).contains("on signal 9")
+                || output.status.code() == Some(128 + 9));
         assert!(is_killed || output.status.code() == Some(self.status), "{}: {output:?}", self.name);
         !is_killed
     }
@@ -226,7 +228,7 @@ fn start(folder: &Path, ranks: usize, options: &str) -> Child {
 }
 
 /// Kills one of the ranks, or all. Only Linux lists a process's children.
-fn kill_ranks(mpirun: &Child, random: &mut fastrand::Rng) {
+fn kill_ranks(mpirun: &mut Child, random: &mut fastrand::Rng) {
     let threads = fs::read_dir(format!("/proc/{}/task", mpirun.id())).unwrap().flatten();
     let children: String =
         threads.flat_map(|thread| fs::read_to_string(thread.path().join("children"))).collect();
@@ -235,5 +237,13 @@ fn kill_ranks(mpirun: &Child, random: &mut fastrand::Rng) {
     random.shuffle(&mut ranks);
     for &rank in ranks.iter().take(if random.bool() { 1 } else { usize::MAX }) {
         let _ = kill_process(rank, Signal::KILL);
+    }
+    // Open MPI's `mpirun` may itself crash or hang as it cleans up.
+    let killed = Instant::now();
+    while !ranks.is_empty() && mpirun.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_millis(5));
+        if killed.elapsed() > Duration::from_secs(20) {
+            mpirun.kill().unwrap();
+        }
     }
 }
