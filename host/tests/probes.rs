@@ -170,3 +170,21 @@ fn a_monitor_has_its_extremes_its_rms_and_its_frequency() {
     assert!(found.iter().zip(exact).all(|(found, exact)| (found - exact).abs() < 1e-4), "{found:?}");
     assert_eq!(ramp.frequency, None);
 }
+
+#[test]
+fn the_cavity_shows_the_velocities_of_botella_and_peyret() {
+    let sandbox = Sandbox::new(include_str!("../../cases/cavity.toml"));
+    sandbox.check("run flow.toml --out out", 0, &["vx: min -0.388"]);
+    let results = Results::open(sandbox.path("out")).unwrap();
+    let [vertical, horizontal] = [0, 1].map(|probe| &results.summary().probes[probe].values[0]);
+    for (value, place, published) in [
+        (vertical.min, vertical.min_at[1], [-0.3885698, 0.1717]),
+        (horizontal.max, horizontal.max_at[0], [0.3769447, 0.1578]),
+        (horizontal.min, horizontal.min_at[0], [-0.5270771, 0.9092]),
+    ] {
+        assert!(
+            (value - published[0]).abs() < 1e-4 && (place - published[1]).abs() < 1e-3,
+            "{value} at {place}"
+        );
+    }
+}

@@ -158,6 +158,10 @@ fn a_start_that_cannot_be_is_refused_and_changes_nothing() {
         sandbox.check(&format!("run flow.toml {flags}"), 2, &[message]);
     }
     assert!(files(&sandbox.path("")) == before);
+
+    let sandbox = Sandbox::new(steady());
+    run(&sandbox, "a", "");
+    sandbox.check("run flow.toml --out a --resume --set time.end=1", 2, &["`time.end` was left out"]);
 }
 
 #[test]

@@ -6,12 +6,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 
 use serde::{Deserialize, Serialize};
+use slabflow_core::Problem;
 use slabflow_core::mesh::CoarseMesh;
+use slabflow_plugin_api::Kind;
 use toml::{Table, Value};
 
 use super::document::Document;
 use super::fault::{Fault, Result, join};
 use super::values::show;
+use crate::plugins::Registry;
 
 const TABLES: [&str; 10] = [
     "tables",
@@ -45,6 +48,9 @@ pub(crate) struct Definition {
     /// The keys that the user did not type. The first release did not tell.
     #[serde(rename = "(defaults)", default)]
     defaults: Option<BTreeSet<String>>,
+    /// For each plugin from a library, that file's checksum. A run may be resumed with other code, but is not reused.
+    #[serde(rename = "(libraries)", default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) libraries: BTreeMap<String, String>,
 }
 
 impl Definition {
@@ -66,12 +72,35 @@ impl Definition {
         vertices.for_each(|&vertex| hasher.update(&(vertex as u64).to_le_bytes()));
         let text = format!("{} coarse cells with checksum {:08x}", mesh.trees().len(), hasher.finalize());
         entries.insert(CELLS.to_owned(), text);
-        Ok(Self { values: entries, defaults: Some(defaults) })
+        Ok(Self { values: entries, defaults: Some(defaults), libraries: BTreeMap::new() })
     }
 
     /// With a text for the content of each table's file in place of its path.
     pub(super) fn with_files(mut self, contents: Vec<(String, String)>) -> Self {
         self.values.extend(contents);
+        self
+    }
+
+    pub(super) fn with_libraries(mut self, problem: &Problem, registry: &Registry) -> Self {
+        let mut plugins = vec![
+            ("element".to_owned(), Kind::ELEMENT, &problem.element),
+            ("physics".to_owned(), Kind::PHYSICS, &problem.physics),
+            ("weights".to_owned(), Kind::WEIGHTS, &problem.weights),
+        ];
+        plugins.extend(
+            problem
+                .goals
+                .iter()
+                .enumerate()
+                .map(|(index, goal)| (join("goal", index), Kind::GOAL, &goal.plugin)),
+        );
+        for (table, kind, plugin) in plugins {
+            if let Some(path) = registry.find(kind, &plugin.name).and_then(|entry| entry.library.as_ref()) {
+                let checksum = crc32fast::hash(&fs::read(path).unwrap_or_default());
+                self.libraries
+                    .insert(join(&table, "(library)"), format!("a file with checksum {checksum:08x}"));
+            }
+        }
         self
     }
 

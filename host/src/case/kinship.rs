@@ -19,7 +19,9 @@ pub(crate) struct Kinship<'a> {
 
 impl<'a> Kinship<'a> {
     pub fn new(definition: &'a Definition, earlier: &Definition) -> Self {
-        Self { definition, own: definition.completed(definition), earlier: earlier.completed(definition) }
+        let entries =
+            |of: &Definition| of.completed(definition).into_iter().chain(of.libraries.clone()).collect();
+        Self { definition, own: entries(definition), earlier: entries(earlier) }
     }
 
     /// What keeps the other run's meshes from being this one's. Their shape may differ.
@@ -35,16 +37,20 @@ impl<'a> Kinship<'a> {
     }
 
     pub fn change_of_equations(&self) -> Option<String> {
+        if self.own.contains_key(DURATION[0]) != self.earlier.contains_key(DURATION[0]) {
+            return Some("only one of the two runs is steady".to_owned());
+        }
         self.change(&|key| EQUATIONS.contains(&table_of(key)) && !DURATION.contains(&key))
     }
 
     /// Whether nothing has changed but the run's length and the windows within it.
     pub fn differs_only_in_duration(&self) -> bool {
         let is_window = |key: &str| ["goal", "monitor"].contains(&table_of(key)) && key.ends_with(".window");
-        self.change(&|key| {
-            !["constants", "tables"].contains(&table_of(key)) && !DURATION.contains(&key) && !is_window(key)
-        })
-        .is_none()
+        let is_free = |key: &str| DURATION.contains(&key) || is_window(key) || key.ends_with(".(library)");
+        self.earlier.contains_key(DURATION[0])
+            && self
+                .change(&|key| !["constants", "tables"].contains(&table_of(key)) && !is_free(key))
+                .is_none()
     }
 
     /// For each of so many goals, its number in the other run, if that has estimated it in the same way.
