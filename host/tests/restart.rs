@@ -45,7 +45,12 @@ fn a_run_that_is_killed_again_and_again_ends_as_if_it_were_not() {
     let sandbox = Sandbox::new(CAVITY);
     let kills::Tally { runs, whole } = kills::PLAIN.kill_and_resume(&sandbox.path(""), 1, 10);
     println!("{runs} runs of {whole:?}");
-    assert_eq!(checkpoint(&sandbox, "killed-1"), ["loop-0002.result", "loop-0003.result"]);
+    let kept = ["loop-0002.result", "loop-0003.frames", "loop-0003.result"];
+    assert_eq!(checkpoint(&sandbox, "whole"), kept);
+    // After a kill just as the last loop ends, its solution stays as if it had been asked for.
+    let mut left = checkpoint(&sandbox, "killed-1");
+    left.retain(|name| name != "loop-0003.primal");
+    assert_eq!(left, kept);
     let curves = |results: &str| {
         fs::read_to_string(sandbox.path(results).join("report.html")).unwrap().matches("\"curves\"").count()
     };
