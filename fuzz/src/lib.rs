@@ -24,6 +24,7 @@ pub mod guard;
 mod meshes;
 pub mod mutate;
 mod numbers;
+mod studies;
 
 use std::fs;
 use std::path::Path;
@@ -50,6 +51,8 @@ impl Target {
             "vtk" => meshes::vtk(),
             "vtu" => meshes::vtu(),
             "case" => cases::case(),
+            "study" => studies::study(),
+            "results" => studies::results(),
             "checkpoint" => checkpoint::checkpoint(),
             _ => panic!("there is no target `{name}`"),
         }

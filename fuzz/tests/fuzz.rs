@@ -29,6 +29,8 @@ rounds! {
     vtk: 2000,
     vtu: 2000,
     case: 2000,
+    study: 2000,
+    results: 1000,
     checkpoint: 2000,
 }
 

@@ -127,6 +127,8 @@ pub use error::{Error, ErrorKind};
 pub use expression::compile as compile_formula;
 pub use results::Results;
 pub use running::{Progress, RunOptions};
+#[doc(hidden)]
+pub use study::fuzzing::read_study;
 pub use summary::{
     Extremes, GoalSummary, LoopSummary, MeanRates, MonitorSummary, ProbeSummary, Seconds, Status, Summary,
 };

@@ -1,6 +1,7 @@
 //! `slabflow study`: one case, run over a grid or a list of settings.
 
 mod folders;
+pub(crate) mod fuzzing;
 mod in_force;
 mod job;
 mod plan;

@@ -119,7 +119,7 @@ impl Study {
         run.settings.iter().map(Setting::assignment).chain(self.set.iter().cloned()).collect()
     }
 
-    fn read(document: &Document, folder: &Path, set: &[String]) -> fault::Result<Self> {
+    pub fn read(document: &Document, folder: &Path, set: &[String]) -> fault::Result<Self> {
         const KEYS: [&str; 4] = ["case", "warm_start", "vary", "run"];
         let root = &document.values;
         if let Some(key) = root.keys().find(|key| !KEYS.contains(&key.as_str())) {
