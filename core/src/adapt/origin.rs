@@ -5,12 +5,11 @@
 
 use std::sync::Arc;
 
-use super::evidence::Jump;
-use super::journal::{Inheritance, StoredLoop};
+use super::journal::{Inheritance, KnownEstimates, StoredLoop};
 use super::results::LoopPlan;
 use super::survey::{FIRST_SLABS, SAME_TIME, Survey};
 use super::{newton_tolerance, pilot};
-use crate::estimate::{Goal, SlabEstimate};
+use crate::estimate::Goal;
 use crate::mesh::Mesh;
 use crate::slab::{Slab, Solution};
 use crate::space::{Interval, Space};
@@ -61,8 +60,8 @@ pub struct WarmStart {
     goals: Vec<Option<usize>>,
     /// For each kept slab, the longest that resolves the flow, unless that may have changed.
     longest: Vec<Option<f64>>,
-    /// If the origin has all goals, its estimates on each slab and its jumps.
-    pub estimates: Option<(Vec<Vec<SlabEstimate>>, Vec<Jump>)>,
+    /// If the origin has all goals.
+    pub estimates: Option<KnownEstimates>,
 }
 
 impl WarmStart {

@@ -9,7 +9,7 @@ use slabflow_plugin_api::Marks;
 use super::alternatives::Alternatives;
 use super::budget::{self, Admission};
 use super::evidence::Pilot;
-use super::journal::{AdjointLog, Journal, PrimalLog, StoredSolutions};
+use super::journal::{AdjointLog, Journal, KnownEstimates, PrimalLog, StoredSolutions};
 use super::judge::Judge;
 use super::listeners::{Estimates, FrameTaker, Keeper, ProgressReporter, Stopwatch, Tally};
 use super::marking::LoopIndicators;
@@ -262,12 +262,13 @@ impl<'a> Run<'a> {
         let steady = results.solutions[0].clone().filter(|_| self.problem.time.is_none());
         let mut warm = self.warm.take();
         let known = match self.problem.goals.is_empty() {
-            true => Some((vec![Vec::new(); plan.slabs.len()], Vec::new())),
+            true => Some(KnownEstimates { estimates: vec![Vec::new(); plan.slabs.len()], jumps: Vec::new() }),
             false => warm.as_mut().and_then(|warm| warm.estimates.take()),
         };
-        match known.filter(|(estimates, _)| estimates.len() == plan.slabs.len()) {
-            Some(known) => {
-                (results.estimates, results.jumps) = known;
+        match known.filter(|known| known.estimates.len() == plan.slabs.len()) {
+            Some(KnownEstimates { estimates, jumps }) => {
+                results.estimates = estimates;
+                results.jumps = jumps;
                 snapshots::take(self.problem, &self.journal, warm.as_ref(), &plan.slabs, &mut results)?;
             }
             None => self.sweep_back(&plan, allowance, &mut results)?,

@@ -100,15 +100,7 @@ impl Discretization {
         scheme: &TimeScheme,
         state: &[f64],
     ) -> Result<Vec<f64>> {
-        let mut terms = self.source(equations, scheme)?;
-        self.subtract_fluxes(
-            equations,
-            scheme,
-            state,
-            &|region| equations.data(region).is_some(),
-            &mut terms,
-        )?;
-        Ok(terms)
+        self.terms_in(equations, scheme, state, &|region| equations.data(region).is_some())
     }
 
     /// All that the plugins add to a residual, with the fluxes in the cells or without.
@@ -119,15 +111,22 @@ impl Discretization {
         state: &[f64],
         in_cells: bool,
     ) -> Result<Vec<f64>> {
-        let mut terms = self.source(equations, scheme)?;
-        self.subtract_fluxes(
-            equations,
-            scheme,
-            state,
-            &|region| in_cells || region.boundary.is_some(),
-            &mut terms,
-        )?;
+        let mut terms =
+            self.terms_in(equations, scheme, state, &|region| in_cells || region.boundary.is_some())?;
         FeedbackTerms::new(self, equations, scheme)?.add_to(&self.space, -1.0, state, &mut terms);
+        Ok(terms)
+    }
+
+    /// The sources, less the fluxes in some regions.
+    fn terms_in(
+        &self,
+        equations: &Equations,
+        scheme: &TimeScheme,
+        state: &[f64],
+        is_wanted: &dyn Fn(&Region<f64>) -> bool,
+    ) -> Result<Vec<f64>> {
+        let mut terms = self.source(equations, scheme)?;
+        self.subtract_fluxes(equations, scheme, state, is_wanted, &mut terms)?;
         Ok(terms)
     }
 

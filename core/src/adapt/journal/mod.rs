@@ -16,4 +16,4 @@ mod stored;
 pub use adjoint::AdjointLog;
 pub use loops::{Journal, Restored};
 pub use primal::{PrimalLog, StoredSolutions};
-pub use stored::{Inheritance, StoredLoop, final_time};
+pub use stored::{Inheritance, KnownEstimates, StoredLoop, final_time};

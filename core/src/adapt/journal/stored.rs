@@ -35,6 +35,13 @@ pub struct Inheritance {
     pub calm_jumps: Option<(Vec<Jump>, usize)>,
 }
 
+/// What an adjoint sweep would give, in the order of time.
+pub struct KnownEstimates {
+    /// For each slab and goal.
+    pub estimates: Vec<Vec<SlabEstimate>>,
+    pub jumps: Vec<Jump>,
+}
+
 /// The final time of the run in a store, which is zero for a steady one. There is none if no loop has begun.
 pub fn final_time(store: &dyn Store) -> Result<Option<f64>> {
     let plan = match latest_head(store, &store.logs()?)? {
@@ -182,12 +189,8 @@ impl StoredLoop {
         }
     }
 
-    /// The estimates of these goals on each slab, and the jumps.
-    pub fn estimates(
-        &self,
-        problem: &Problem,
-        goals: &[usize],
-    ) -> Result<Option<(Vec<Vec<SlabEstimate>>, Vec<Jump>)>> {
+    /// Those of these goals.
+    pub fn estimates(&self, problem: &Problem, goals: &[usize]) -> Result<Option<KnownEstimates>> {
         let head = or_damaged!(&self.head);
         let (log, mut estimates) = (Topic::Result.of(self.adaptive_loop), Vec::new());
         for (slab, index) in self.slabs.iter().zip(self.adaptive_loop + 2..) {
@@ -197,7 +200,10 @@ impl StoredLoop {
             let (records, margins) = (or_damaged!(pick(&records, goals)), or_damaged!(pick(&margins, goals)));
             estimates.push(or_damaged!(convert::estimates(problem, &slab.mesh, records, margins)));
         }
-        Ok(Some((estimates, head.jumps.iter().copied().map(evidence::jump).collect())))
+        Ok(Some(KnownEstimates {
+            estimates,
+            jumps: head.jumps.iter().copied().map(evidence::jump).collect(),
+        }))
     }
 
     /// Those that it has, in the order of time.
