@@ -57,3 +57,11 @@ pub(crate) fn pass_on_ctrl_c() {
         let _ = signal_hook::low_level::emulate_default_handler(signal_hook::consts::SIGINT);
     }
 }
+
+/// Whether another process has ended as this one does after Ctrl-C.
+pub(crate) fn ended_by_ctrl_c(_status: &std::process::ExitStatus) -> bool {
+    #[cfg(unix)]
+    return std::os::unix::process::ExitStatusExt::signal(_status) == Some(signal_hook::consts::SIGINT);
+    #[cfg(not(unix))]
+    false
+}

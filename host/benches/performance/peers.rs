@@ -5,9 +5,9 @@ use std::process::Command;
 
 use crate::process::{finish, run};
 
-const DFG_2D_3: &str = include_str!("../../cases/dfg-2d-3.toml");
-const DFG_3D_1Z: &str = include_str!("../../cases/dfg-3d-1z.toml");
-const DFG_3D_3Z: &str = include_str!("../../cases/dfg-3d-3z.toml");
+const DFG_2D_3: &str = include_str!("../../../cases/dfg-2d-3.toml");
+const DFG_3D_1Z: &str = include_str!("../../../cases/dfg-3d-1z.toml");
+const DFG_3D_3Z: &str = include_str!("../../../cases/dfg-3d-3z.toml");
 
 pub fn all() {
     compare(&[

@@ -12,7 +12,7 @@ const GOAL: &str = "goal={name='integral',integrand='speed^2',tolerance='1%'}";
 
 pub fn cylinder() {
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
-    fs::write(folder.path().join("case.toml"), include_str!("../../cases/dfg-2d-3.toml")).unwrap();
+    fs::write(folder.path().join("case.toml"), include_str!("../../../cases/dfg-2d-3.toml")).unwrap();
     let run = |out: &str, flags: &[&str]| {
         let mut command = Command::new(env!("CARGO_BIN_EXE_slabflow"));
         command.args(["run", "case.toml", "--threads", "1", "--out", out]).args(flags);

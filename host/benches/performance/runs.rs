@@ -3,8 +3,8 @@
 use crate::process::{Measured, run};
 use crate::{CAVITY, cube};
 
-const DFG: &str = include_str!("../../cases/dfg-2d-3.toml");
-const VORTEX: &str = include_str!("../../cases/vortex.toml");
+const DFG: &str = include_str!("../../../cases/dfg-2d-3.toml");
+const VORTEX: &str = include_str!("../../../cases/vortex.toml");
 
 pub fn cylinder() {
     let [one, two] = [1, 2].map(|threads| run(DFG, "adapt.tolerance=1e-4", 1, threads));
@@ -30,7 +30,7 @@ pub fn cylinder() {
 
 pub fn cylinder_3d() {
     let [one, two] =
-        [1, 2].map(|threads| run(include_str!("../../cases/dfg-3d-3z.toml"), "", 1, threads).seconds);
+        [1, 2].map(|threads| run(include_str!("../../../cases/dfg-3d-3z.toml"), "", 1, threads).seconds);
     println!("{one:.1} s on one thread, {two:.1} s on two: {:.2} times as fast", one / two);
 }
 
@@ -39,7 +39,7 @@ pub fn derivatives() {
     let constants = "constants={H=0.41,nu=1e-3,U=1,rho=1,f=0,s=20} physics={viscosity='nu',density='rho',force=['f',0]} \
                      goal={name='mean-drag',boundary='cylinder',scale='s'} monitor=[]";
     for (name, case, inflow, tolerance) in [
-        ("DFG 2D-1", include_str!("../../cases/dfg-2d-1.toml"), "1.2", 1e-6),
+        ("DFG 2D-1", include_str!("../../../cases/dfg-2d-1.toml"), "1.2", 1e-6),
         ("DFG 2D-3", DFG, "6*sin(pi*t/8)", 1e-3),
     ] {
         let settings = format!(

@@ -86,7 +86,10 @@ impl Job {
         let kept = InForce::of_folder(&self.folder).filter(|kept| is_own(&run.in_force, kept));
         let mut record = kept.map_or_else(Record::default, |_| Record::read(&self.folder, runs));
         // A run that has only just started does not catch the signal yet.
-        if code == Some(130) || code.is_none() && signals::asked_to_stop() {
+        if code == Some(130)
+            || exit.as_ref().is_ok_and(signals::ended_by_ctrl_c)
+            || code.is_none() && signals::asked_to_stop()
+        {
             record.status = Some(Status::Interrupted);
         } else if !(matches!(code, Some(0 | 3)) && record.is_finished()) {
             let reason = match code {

@@ -2,7 +2,7 @@
 //!
 //! A plugin's sparse table, the geometry, the time matrices and sum factorisation all compile to such
 //! programs, so one kernel serves every physics, dimension and degree. On x86-64 a program becomes machine
-//! code, which keeps its values in registers. Elsewhere it is interpreted, to the same bits.
+//! code, which keeps its values in registers. Elsewhere it is interpreted, to the same bits if the processor has FMA.
 
 mod interpret;
 #[cfg(target_arch = "x86_64")]
