@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
+use slabflow_fem::mesh::Mesh;
+use slabflow_fem::operator::{CellSet, Sampler};
+use slabflow_fem::space::{Rule, Space, TimeScheme};
+use slabflow_fem::{Error, Model, Ranks, Result};
+use slabflow_kernels::simd::{Real, flat};
 use slabflow_plugin_api::{Basis, Field, SlotLayout};
 
-use crate::mesh::Mesh;
-use crate::operator::{Region, Sampler};
-use crate::simd::{Real, flat};
 use crate::slab::Slab;
-use crate::space::{Rule, Space, TimeScheme};
 use crate::state::State;
-use crate::store::arrays::{Layout, from_record, to_record};
+use crate::store::arrays::{Indexing, from_record, to_record};
 use crate::store::records::{Frame1, Record};
 use crate::store::{Log, Shared, Topic};
-use crate::{Error, Problem, Ranks, Result};
 
 /// The solution, the adjoints and the indicators at one time. They stay in the store until they are
 /// sampled, which is possible until the next loop has ended.
@@ -37,21 +37,20 @@ pub(crate) struct Snapshot {
 impl Frame {
     /// Those of a loop's `count` frames that fall in one slab.
     pub(crate) fn within(
-        problem: &Problem,
+        model: &Model,
         store: &Arc<Shared>,
         adaptive_loop: usize,
         count: usize,
         slab: &Slab,
     ) -> Result<impl DoubleEndedIterator<Item = Self>> {
-        let (count, end) = problem.time.map_or((count.min(1), 0.0), |time| (count, time.end));
+        let (count, end) = model.time.map_or((count.min(1), 0.0), |time| (count, time.end));
         // A frame that round-off puts just after a slab's end still shows that end.
         let frames_until = |time: f64| {
             if end > 0.0 { count.min((time / end * count as f64 + 1e-9) as usize) } else { count }
         };
         let first = if end > 0.0 { frames_until(slab.interval.start) } else { 0 };
-        let pair = problem.pair(slab.degrees.space)?;
-        let fields: Arc<[_]> =
-            problem.fields.iter().map(|field| (field.clone(), pair.basis(field))).collect();
+        let pair = model.pair(slab.degrees.space)?;
+        let fields: Arc<[_]> = model.fields.iter().map(|field| (field.clone(), pair.basis(field))).collect();
         Ok((first..frames_until(slab.interval.end)).map(move |index| Self {
             time: end * (index + 1) as f64 / count as f64,
             mesh: slab.mesh.clone(),
@@ -72,10 +71,10 @@ impl Frame {
         indicators: &[&[f64]],
     ) -> Result<()> {
         let at = |values: &[f64]| scheme.basis.evaluate(values, scheme.interval.point(self.time).min(1.0));
-        let (primal, layout) = (at(primal), Layout::Unknowns(space, 1));
+        let (primal, layout) = (at(primal), Indexing::Unknowns(space, 1));
         let adjoints: Vec<Vec<f32>> =
             adjoints.iter().map(|adjoint| at(adjoint).into_iter().map(f32::of).collect()).collect();
-        let indicators = indicators.iter().map(|cells| to_record(Layout::Cells(&self.mesh), cells));
+        let indicators = indicators.iter().map(|cells| to_record(Indexing::Cells(&self.mesh), cells));
         let record = Frame1 {
             primal: to_record(layout, &primal),
             adjoints: adjoints.iter().map(|adjoint| to_record(layout, adjoint)).collect(),
@@ -89,7 +88,7 @@ impl Frame {
         let Some(Record::Frame1(record)) = Record::read(&*self.store, self.log, self.index)? else {
             return Ok(None);
         };
-        let (unknowns, cells) = (Layout::Unknowns(space, 1), Layout::Cells(&self.mesh));
+        let (unknowns, cells) = (Indexing::Unknowns(space, 1), Indexing::Cells(&self.mesh));
         let snapshot = |Frame1 { primal, adjoints, indicators }| {
             Some(Snapshot {
                 primal: from_record(unknowns, primal)?,
@@ -141,14 +140,13 @@ impl Frame {
         let snapshot = self.snapshot(space)?;
         let points: Vec<f64> = (0..=intervals).map(|i| i as f64 / intervals as f64).collect();
         let rule = Rule { weights: vec![1.0; points.len()], points };
-        let (region, scheme) = (Region::<f64>::whole(mesh, &rule), TimeScheme::instant(self.time, 0.0));
-        let count = region.points();
+        let (set, scheme) = (CellSet::<f64>::whole(mesh, &rule), TimeScheme::instant(self.time, 0.0));
+        let count = set.points();
         let slots = |values: &[f64], step: usize| -> Vec<Vec<f64>> {
-            let state =
-                Sampler::new(space, &region, &scheme, Some(values)).rows(space.slots(), &|at, rows| {
-                    rows.copy_from_slice(at.state());
-                    Ok(())
-                });
+            let state = Sampler::new(space, &set, &scheme, Some(values)).rows(space.slots(), &|at, rows| {
+                rows.copy_from_slice(at.state());
+                Ok(())
+            });
             let blocks = state.expect("no plugin is called");
             let at = |slot: usize, cell: usize, point: usize| {
                 flat::<f64>(&blocks[cell / f64::LANES])

@@ -1,39 +1,41 @@
-//! The core of slabflow: slab meshes, the matrix-free operator, the multigrid solver and the
-//! adaptive loop.
+//! The core of slabflow: the adaptive loop, with its goals, its error estimate and its checkpoints. It passes on
+//! what callers need of the crates below it: `slabflow-fem`, `slabflow-solver` and `slabflow-kernels`.
 //!
 //! It knows fields and forms, never "viscosity" or "drag". It opens no file and prints nothing:
 //! [`run`] takes a [`Problem`] and reports to an [`Observer`]. The crate is internal to slabflow and
 //! makes no promise of stability; programs use the `slabflow` crate.
 
 pub mod adapt;
-pub mod data;
-mod error;
 pub mod estimate;
 mod frame;
-pub mod mesh;
-pub mod operator;
-mod parallel;
+pub mod goal;
 mod problem;
 mod report;
+mod restart;
+mod results;
 mod settings;
-pub mod simd;
 pub mod slab;
-pub mod solver;
-pub mod space;
 mod state;
 pub mod store;
 pub mod sweep;
-mod threads;
+pub mod uncertainty;
 mod wall;
 
-pub use adapt::{
-    Origin, Statistics, StoredRun, check, final_time, monitor_statistics, resume, resume_from, run,
-};
-pub use error::{Error, Result};
+pub use adapt::{check, resume, resume_from, run};
+pub use estimate::{Variation, Weights};
 pub use frame::{Frame, Lattice};
-pub use parallel::{Ranks, Traffic, Transport};
+pub use goal::{Quantity, Statistic, Statistics, Tolerance};
 pub use problem::*;
 pub use report::*;
+pub use restart::{Origin, StoredRun, final_time};
 pub use settings::*;
+pub use slabflow_fem::{
+    BoundaryData, Chosen, Condition, Degrees, Error, Model, Ranks, Result, TimeQuadrature, TimeSettings,
+    Traffic, Transport, data, mesh, operator, space,
+};
+pub use slabflow_kernels::simd;
+pub use slabflow_solver::{
+    self as solver, CoarseSolver, Preconditioner, Projection, Smoother, SolverSettings,
+};
 pub use state::{LastState, State};
 pub use wall::{WallFace, WallPoint};

@@ -2,13 +2,15 @@
 
 use std::fmt;
 
-use crate::mesh::Place;
-use crate::{Bytes, Frame, LastState, Ranks, Result, Traffic};
+use slabflow_fem::mesh::Place;
+use slabflow_fem::{Ranks, Result, Traffic};
+
+use crate::{Bytes, Frame, LastState};
 
 /// Watches a run. An error from any method ends the run with that error.
 pub trait Observer {
     /// Called before each slab of each sweep, when all earlier work is in the store. This is the place
-    /// to stop a run, with [`Error::Interrupted`](crate::Error::Interrupted).
+    /// to stop a run, with [`Error::Interrupted`](slabflow_fem::Error::Interrupted).
     fn progress(&mut self, _progress: Progress) -> Result<()> {
         Ok(())
     }
@@ -139,7 +141,7 @@ pub struct GoalReport {
     /// How far the exact value may lie from `value`: the estimate with all margins.
     pub uncertainty: f64,
     /// Why the tolerance is not met, unless that is or |η| says so.
-    pub reservation: Option<Reservation>,
+    pub unmet: Option<Unmet>,
     /// The exact value, from the case file or from the goal itself.
     pub reference: Option<f64>,
 }
@@ -160,9 +162,9 @@ impl GoalReport {
     }
 }
 
-/// Why an estimate is not the last word.
+/// Why a goal is not met.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reservation {
+pub enum Unmet {
     /// The goal has no finite value.
     Unbounded(Place),
     /// These hold whatever the uncertainty is.
@@ -172,12 +174,12 @@ pub enum Reservation {
     /// These name the largest margin of an uncertainty above the tolerance.
     Cancellation,
     Singularity,
-    Fronts,
-    Quadratic,
+    Discontinuities,
+    HigherOrder,
     PoorPrediction,
 }
 
-impl fmt::Display for Reservation {
+impl fmt::Display for Unmet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Unbounded(place) => write!(f, "it grows without bound as the cells at {place} shrink"),
@@ -188,8 +190,8 @@ impl fmt::Display for Reservation {
             Self::CornerUnproven(place) => write!(f, "the error at {place} has not yet been seen to fall"),
             Self::Cancellation => f.write_str("the estimate is a small sum of large indicators"),
             Self::Singularity => f.write_str("at a singularity the estimate sees only a part of the error"),
-            Self::Fronts => f.write_str("data jump or have a kink within cells"),
-            Self::Quadratic => f.write_str("terms of higher order in the error are not yet small"),
+            Self::Discontinuities => f.write_str("data jump or have a kink within cells"),
+            Self::HigherOrder => f.write_str("terms of higher order in the error are not yet small"),
             Self::PoorPrediction => f.write_str("the estimate on a coarser mesh was far off"),
         }
     }

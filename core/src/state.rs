@@ -2,11 +2,12 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::mesh::{Finder, Location};
-use crate::simd::{Real, Scratch, flat};
+use slabflow_fem::mesh::{Finder, Location};
+use slabflow_fem::space::{Hanging, Space};
+use slabflow_fem::{Error, Model, Result};
+use slabflow_kernels::simd::{Real, Scratch, flat};
+
 use crate::slab::Slab;
-use crate::space::{Hanging, Space};
-use crate::{Error, Problem, Result};
 
 /// It is whole, and belongs to a single process.
 pub struct State {
@@ -32,8 +33,8 @@ impl LastState {
         &self.values
     }
 
-    pub fn state(&self, problem: &Problem) -> Result<State> {
-        let space = problem.space(&Arc::new(self.slab.mesh.whole()), self.slab.degrees.space)?;
+    pub fn state(&self, model: &Model) -> Result<State> {
+        let space = model.space(&Arc::new(self.slab.mesh.whole()), self.slab.degrees.space)?;
         if space.total != self.values.len() {
             return Err(Error::Storage("the stored solution does not fit its mesh".into()));
         }

@@ -1,11 +1,12 @@
 //! Expressions in a solution along boundaries, where they also see the normal and the numerical flux.
 
+use slabflow_fem::operator::{Equations, Geometry, NumericalFlux, Points, Sampler};
+use slabflow_fem::space::{Rule, TimeScheme};
+use slabflow_fem::{Error, Model, Result};
+use slabflow_kernels::simd::{Real, flat};
 use slabflow_plugin_api::{Channel, Formula};
 
-use crate::operator::{Equations, Geometry, NumericalFlux, Points, Sampler};
-use crate::simd::{Real, flat};
-use crate::space::{Rule, TimeScheme};
-use crate::{Error, Problem, Ranks, Result, State};
+use crate::State;
 
 pub struct WallFace {
     /// In 2D, its two ends. The points run from the first to the second, with the fluid on their left.
@@ -23,13 +24,13 @@ impl State {
     /// Evaluates formulas with one output each at the Gauss points of all faces in some boundaries.
     pub fn on_boundaries(
         &self,
-        problem: &Problem,
+        model: &Model,
         boundaries: &[usize],
         formulas: &[Formula],
     ) -> Result<Vec<WallFace>> {
         let (space, mesh, dim) = (&self.space, &self.space.mesh, self.space.dim());
-        let problem = Problem { ranks: Ranks::default(), ..problem.at_degree(space.degree())? };
-        let equations = Equations::new(&problem, 1.0)?;
+        let model = model.at_degree(space.degree());
+        let equations = Equations::new(&model, 1.0)?;
         let is_wanted = |&(cell, face): &(u32, usize)| {
             let cell = mesh.cells()[cell as usize];
             mesh.boundary(cell, face)
@@ -44,8 +45,8 @@ impl State {
 
         let (scheme, outputs) = (TimeScheme::instant(self.time, 0.0), 2 * dim + formulas.len());
         let mut faces = Vec::new();
-        for region in &geometry.regions {
-            let Some(boundary) = region.boundary else { continue };
+        for set in &geometry.sets {
+            let Some(boundary) = set.boundary else { continue };
             let fill = |at: &Points, rows: &mut [f64]| {
                 let (geometry, values) = rows.split_at_mut(2 * dim * at.count);
                 geometry
@@ -61,14 +62,14 @@ impl State {
                 Ok(())
             };
             let sampler =
-                Sampler::new(space, region, &scheme, Some(self.values())).with_data(equations.data(region));
+                Sampler::new(space, set, &scheme, Some(self.values())).with_data(equations.data(set));
             let rows = sampler
                 .rows(outputs, &fill)
-                .map_err(|error| Error::from_plugin(&problem.physics.name, error))?;
+                .map_err(|error| Error::from_plugin(&model.physics.name, error))?;
             let along_face = |a: usize, end: f64| {
-                if region.grid[a].points.len() > 1 { end } else { region.grid[a].points[0] }
+                if set.grid[a].points.len() > 1 { end } else { set.grid[a].points[0] }
             };
-            for (block, rows) in region.blocks.iter().zip(&rows) {
+            for (block, rows) in set.blocks.iter().zip(&rows) {
                 for (lane, &cell) in block.cells().iter().enumerate() {
                     let end = |end: f64| {
                         let xi: [f64; 3] = std::array::from_fn(|a| along_face(a, end));
@@ -84,7 +85,7 @@ impl State {
                     };
                     let mut face = WallFace {
                         ends: [end(0.0), end(1.0)],
-                        points: (0..region.points()).map(point).collect(),
+                        points: (0..set.points()).map(point).collect(),
                     };
                     let step = |i: usize| at(1, i) - at(0, i);
                     if dim == 2 && step(0) * at(0, dim + 1) > step(1) * at(0, dim) {

@@ -52,7 +52,7 @@ pub fn case() -> Target {
         let mut options = Options::default();
         options.set = String::from_utf8_lossy(&bytes[end..]).split(SET).skip(1).map(String::from).collect();
         match Case::parse_if(&bytes[..end], folder.path(), &options, is_harmless) {
-            Ok(case) => Ok(case.map(|case| case.problem().physics.name.clone()).unwrap_or_default()),
+            Ok(case) => Ok(case.map(|case| case.problem().model.physics.name.clone()).unwrap_or_default()),
             Err(error) => Err(error.render(false).lines().next().unwrap_or_default().to_owned()),
         }
     });

@@ -116,7 +116,7 @@ pub(crate) fn open(case: &Case, folder: &Folder) -> Result<Checkpoints, Error> {
         has_same_equations: change.is_none(),
         goals: kinship.goals(case.problem().goals.len()),
     };
-    let is_kept = case.problem().time.is_none() || has_log(&origin, |topic| topic == Topic::Primal);
+    let is_kept = case.problem().model.time.is_none() || has_log(&origin, |topic| topic == Topic::Primal);
     let cause = change
         .or((!is_kept).then(|| "that run did not keep its solution (`output.keep_solution`)".to_owned()));
     Ok(Checkpoints {
@@ -135,7 +135,7 @@ pub(crate) fn discard(folder: &Folder) -> Result<(), Error> {
 
 fn ends_later(case: &Case, checkpoint: &Path) -> Result<bool, Error> {
     let reached = slabflow_core::final_time(&Files::reading(checkpoint)).map_err(Error::failed)?;
-    Ok(case.problem().time.is_some_and(|time| reached.is_none_or(|reached| reached < time.end)))
+    Ok(case.problem().model.time.is_some_and(|time| reached.is_none_or(|reached| reached < time.end)))
 }
 
 fn has_log(folder: &Path, is_wanted: fn(Topic) -> bool) -> bool {

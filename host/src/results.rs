@@ -58,7 +58,7 @@ impl Results {
         time: Option<f64>,
     ) -> Result<Vec<Vec<f64>>, Error> {
         let case = self.case.get_or_init(|| Case::of_results(&self.folder)).as_ref().map_err(Error::clone)?;
-        let (dim, fields) = (case.problem().mesh.dim(), &case.problem().fields);
+        let (dim, fields) = (case.problem().model.mesh.dim(), &case.problem().model.fields);
         let scope = case
             .scope()
             .clone()

@@ -40,8 +40,8 @@ pub(crate) fn read(problem: &Problem, probe: &Probe, state: &State) -> slabflow_
             points.iter().map(point).collect()
         }
         Path::Boundaries(boundaries) => {
-            let faces = state.on_boundaries(problem, boundaries, &probe.formulas)?;
-            if problem.mesh.dim() == 2 { along_curves(faces) } else { along_longest_axis(faces) }
+            let faces = state.on_boundaries(&problem.model, boundaries, &probe.formulas)?;
+            if problem.model.mesh.dim() == 2 { along_curves(faces) } else { along_longest_axis(faces) }
         }
     };
     let (distances, points) = along.into_iter().unzip();

@@ -256,7 +256,7 @@ impl LoopSummary {
                 eta: goal.eta(),
                 corrected: goal.value + goal.eta(),
                 uncertainty: Some(goal.uncertainty),
-                reservation: goal.reservation.map(|cause| cause.to_string()),
+                reservation: goal.unmet.map(|cause| cause.to_string()),
                 error: goal.error(),
                 effectivity: goal.error().map(|error| goal.eta() / error).filter(|ratio| ratio.is_finite()),
                 sensitivities: (problem
@@ -268,7 +268,7 @@ impl LoopSummary {
                 .collect(),
             }
         });
-        let statistics = slabflow_core::monitor_statistics(problem, report);
+        let statistics = problem.monitor_statistics(report);
         let monitors = problem.monitors.iter().zip(&report.monitors).zip(statistics);
         let monitors = monitors.map(|((quantity, &value), statistics)| MonitorSummary {
             name: quantity.label.clone(),

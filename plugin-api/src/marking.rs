@@ -33,6 +33,9 @@ impl<'a> Indicators<'a> {
     /// At a corner, degree k + 1 removes only 1 − (k / (k + 1))² of the error: about a third.
     pub const ROUGH_FACTOR: f64 = 3.0;
 
+    /// The share of the indicators' magnitudes that the core counts as error, however well they cancel.
+    pub const UNCANCELLED: f64 = 0.3;
+
     /// Bundles the arrays.
     pub fn new(
         dim: usize,

@@ -27,13 +27,13 @@ impl Meshes {
 
     /// The slabs, with every cell then halved so many times more.
     pub fn slabs(self, problem: &Problem, halvings: u8) -> Vec<Slab> {
-        let intervals: Vec<Interval> = match problem.time {
+        let intervals: Vec<Interval> = match problem.model.time {
             Some(time) => {
                 Interval { start: 0.0, end: time.end }.split(time.slabs.expect("`time.slabs`")).collect()
             }
             None => vec![Interval::instant(0.0)],
         };
-        let first = Mesh::uniform(&problem.mesh, problem.refine);
+        let first = Mesh::uniform(&problem.model.mesh, problem.refine);
         let mesh = |phase: usize| {
             let is_marked = |cell: usize| self != Self::Uniform && cell % 3 == phase;
             let marks: Vec<i8> = (0..first.cells().len()).map(|cell| is_marked(cell).into()).collect();
@@ -44,7 +44,7 @@ impl Meshes {
         intervals
             .into_iter()
             .zip(meshes.iter().cycle().cloned())
-            .map(|(interval, mesh)| Slab { interval, mesh, degrees: problem.degrees().unwrap() })
+            .map(|(interval, mesh)| Slab { interval, mesh, degrees: problem.model.degrees() })
             .collect()
     }
 }

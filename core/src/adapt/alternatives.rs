@@ -1,16 +1,15 @@
 //! Other ways to the next loop than the marks alone: one more degree where that is cheaper, and smaller steps where the
 //! budgets allow no other.
 
+use slabflow_fem::{Error, Result};
 use slabflow_plugin_api::Marks;
 
-use super::judge::Judge;
 use super::marking::{Demands, LoopIndicators};
-use super::results::FinishedLoop;
-use super::survey::Survey;
+use super::setup::Setup;
 use super::{budget, slabs};
-use crate::estimate::Goal;
+use crate::results::FinishedLoop;
 use crate::slab::Slab;
-use crate::{Error, Problem, Result};
+use crate::uncertainty::{Assessment, Judge};
 
 /// Near the budget, the tolerances are widened by these factors in turn. The default marking aims at half of them, and so next at
 /// 85%. The others are worth a try since it underrates what singular cells gain, and they leave the best answer that fits.
@@ -27,93 +26,146 @@ const PREFERENCE: f64 = 1.5;
 const THINNING: f64 = 0.7;
 
 pub struct Alternatives<'a> {
-    pub problem: &'a Problem,
-    pub goals: &'a [Goal],
-    pub survey: &'a Survey,
+    pub setup: &'a Setup<'a>,
     pub judge: &'a Judge<'a>,
     pub last: &'a FinishedLoop,
 }
 
-struct Proposal {
-    slabs: Vec<Slab>,
-    /// See [`LoopIndicators::growth_left`].
-    growth_left: f64,
+/// Marks with the cells that they are about.
+struct Marked {
+    indicators: LoopIndicators,
+    marks: Marks,
+}
+
+/// A smaller step than the marks ask for.
+enum Retreat {
+    /// The marks for tolerances that are so many times wider, at the same degree or at the next.
+    Widened { factor: f64, raises_degree: bool },
+    /// So many of the marked cells, those with the largest indicators first, are halved once.
+    Thinned(usize),
 }
 
 impl Alternatives<'_> {
     /// The slabs of the next loop. If the budgets allow none, they are those that the marks give.
-    pub fn best(&self, indicators: &LoopIndicators, marks: &Marks) -> Result<Vec<Slab>> {
-        let marked = self.slabs(indicators, marks)?;
-        let may_raise = self.last.plan.degree() < self.problem.max_degree()?;
-        let raised = || self.judge.demands_if_raised(self.survey).filter(|_| may_raise);
-        let fits = self.fits(&marked)?;
-        if let Some(demands) = raised()
-            && let Some(Proposal { slabs, growth_left }) = self.plan(&demands)?
-        {
-            // Either may be one of several loops, so it is the last of those that are compared.
-            let own = growth_left * budget::time(self.problem, &slabs)?;
-            let other = indicators.growth_left(marks) * budget::time(self.problem, &marked)?;
-            tracing::info!(cost = own / other, "one more degree");
-            if own < PREFERENCE * other || !fits {
-                return Ok(slabs);
-            }
+    pub fn best(&self) -> Result<Vec<Slab>> {
+        let problem = self.setup.problem;
+        let mut marked = self.mark(&self.demands())?;
+        // A strategy has nothing to go by where all indicators vanish.
+        if self.judge.awaits_confirmation() && marked.marks.cells.iter().all(|&change| change <= 0) {
+            marked.marks.cells.fill(1);
         }
-        if fits || !self.problem.has_tolerance() {
-            return Ok(marked);
-        }
-        let last_time = budget::time(self.problem, &self.last.plan.slabs)?;
-        for widening in WIDENINGS {
-            let own = self.judge.demands(self.survey);
-            let raised = raised().map(|demands| Demands { may_merge: own.may_merge, ..demands });
-            for mut demands in [own].into_iter().chain(raised) {
-                demands.tolerances.iter_mut().flatten().for_each(|tolerance| *tolerance *= widening);
-                if let Some(Proposal { slabs, .. }) = self.plan(&demands)?
-                    && self.is_new(&slabs)
-                    && (widening == WIDENINGS[0]
-                        || budget::time(self.problem, &slabs)? > LEAST_GROWTH * last_time)
-                {
-                    return Ok(slabs);
+        budget::admit_marks(problem, &marked.indicators.slabs, &marked.marks)?;
+        let slabs = self.slabs(&marked.indicators, &marked.marks)?;
+        let fits = self.fits(&slabs)?;
+
+        if let Some(demands) = self.demands_if_raised() {
+            let raised = self.mark(&demands)?;
+            if let Some(higher) = self.within_budget(&raised.indicators, &raised.marks)? {
+                // Either may be one of several loops, so it is the last of those that are compared.
+                let own = raised.indicators.growth_left(&raised.marks) * budget::time(problem, &higher)?;
+                let other = marked.indicators.growth_left(&marked.marks) * budget::time(problem, &slabs)?;
+                tracing::info!(cost = own / other, "one more degree");
+                if own < PREFERENCE * other || !fits {
+                    return Ok(higher);
                 }
             }
         }
-        let thinned =
-            if self.judge.only_awaits_confirmation() { self.thinned(indicators, marks)? } else { None };
-        Ok(thinned.unwrap_or(marked))
+        if fits || !problem.has_tolerance() {
+            return Ok(slabs);
+        }
+        for retreat in self.retreats(&marked) {
+            if let Some(fewer) = self.attempt(retreat, &marked)? {
+                return Ok(fewer);
+            }
+        }
+        Ok(slabs)
     }
 
-    /// What the marking makes of some demands, if the budgets allow that.
-    fn plan(&self, demands: &Demands) -> Result<Option<Proposal>> {
-        let indicators = LoopIndicators::new(self.problem, self.goals, self.last, demands)?;
-        let marks = indicators.marks(self.problem)?;
-        if !is_admitted(budget::admit_marks(self.problem, &indicators.slabs, &marks))? {
+    /// From the largest to the smallest. Halving only some cells is of use if nothing but a confirmation is lacking.
+    fn retreats(&self, marked: &Marked) -> impl Iterator<Item = Retreat> {
+        let widened = WIDENINGS
+            .into_iter()
+            .flat_map(|factor| [false, true].map(|raises_degree| Retreat::Widened { factor, raises_degree }));
+        let count = marked.marks.cells.iter().filter(|&&change| change > 0).count();
+        let first = self.judge.only_awaits_confirmation().then_some(count);
+        let counts = std::iter::successors(first, |&count| Some((THINNING * count as f64) as usize));
+        widened.chain(counts.take_while(|&count| count > 0).map(Retreat::Thinned))
+    }
+
+    /// The slabs of a retreat, if the budgets allow them and they are worth a loop.
+    fn attempt(&self, retreat: Retreat, Marked { indicators, marks }: &Marked) -> Result<Option<Vec<Slab>>> {
+        match retreat {
+            Retreat::Widened { factor, raises_degree } => {
+                let mut demands = self.demands();
+                if raises_degree {
+                    let Some(raised) = self.demands_if_raised() else { return Ok(None) };
+                    demands = Demands { may_merge: demands.may_merge, ..raised };
+                }
+                demands.tolerances.iter_mut().flatten().for_each(|tolerance| *tolerance *= factor);
+                let widened = self.mark(&demands)?;
+                let Some(slabs) = self.within_budget(&widened.indicators, &widened.marks)? else {
+                    return Ok(None);
+                };
+                let time = |slabs: &[Slab]| budget::time(self.setup.problem, slabs);
+                let is_large =
+                    factor == WIDENINGS[0] || time(&slabs)? > LEAST_GROWTH * time(&self.last.plan.slabs)?;
+                Ok((is_large && self.is_new(&slabs)).then_some(slabs))
+            }
+            Retreat::Thinned(count) => {
+                let mut cells: Vec<usize> =
+                    (0..marks.cells.len()).filter(|&cell| marks.cells[cell] > 0).collect();
+                cells.sort_by(|&a, &b| indicators.urgency(b).total_cmp(&indicators.urgency(a)));
+                let mut fewer = Marks { slabs: marks.slabs.clone(), cells: vec![0; marks.cells.len()] };
+                cells[..count].iter().for_each(|&cell| fewer.cells[cell] = 1);
+                self.within_budget(indicators, &fewer)
+            }
+        }
+    }
+
+    fn demands(&self) -> Demands<'_> {
+        Demands {
+            tolerances: self.judge.latest().iter().map(Assessment::tolerance_for_marking).collect(),
+            may_merge: self.judge.allows_merging(),
+            fixed_times: &self.setup.scan.fixed_times,
+            raises_degree: false,
+        }
+    }
+
+    /// Those for one more degree, which is proof enough of an estimate. There are none while a corner has yet to show how its
+    /// error falls with the cells' width.
+    fn demands_if_raised(&self) -> Option<Demands<'_>> {
+        let (problem, goals) = (self.setup.problem, self.judge.latest());
+        let may_raise = self.last.plan.degree() < problem.model.max_degree()
+            && problem.has_tolerance()
+            && goals.iter().all(|goal| !goal.has_open_corner);
+        may_raise.then(|| Demands {
+            tolerances: goals.iter().map(Assessment::scaled_tolerance).collect(),
+            may_merge: false,
+            fixed_times: &self.setup.scan.fixed_times,
+            raises_degree: true,
+        })
+    }
+
+    fn mark(&self, demands: &Demands) -> Result<Marked> {
+        let indicators = LoopIndicators::new(self.setup.problem, self.setup.goals(), self.last, demands)?;
+        Ok(Marked { marks: indicators.marks(self.setup.problem)?, indicators })
+    }
+
+    /// The slabs that marks give, if the budgets allow them.
+    fn within_budget(&self, indicators: &LoopIndicators, marks: &Marks) -> Result<Option<Vec<Slab>>> {
+        if !is_admitted(budget::admit_marks(self.setup.problem, &indicators.slabs, marks))? {
             return Ok(None);
         }
-        let slabs = self.slabs(&indicators, &marks)?;
-        Ok(self.fits(&slabs)?.then(|| Proposal { slabs, growth_left: indicators.growth_left(&marks) }))
-    }
-
-    /// Halves as many of the marked cells as the budgets allow, those with the largest indicators first.
-    fn thinned(&self, indicators: &LoopIndicators, marks: &Marks) -> Result<Option<Vec<Slab>>> {
-        let mut cells: Vec<usize> = (0..marks.cells.len()).filter(|&cell| marks.cells[cell] > 0).collect();
-        cells.sort_by(|&a, &b| indicators.urgency(b).total_cmp(&indicators.urgency(a)));
-        while !cells.is_empty() {
-            let mut fewer = Marks { slabs: marks.slabs.clone(), cells: vec![0; marks.cells.len()] };
-            cells.iter().for_each(|&cell| fewer.cells[cell] = 1);
-            let slabs = self.slabs(indicators, &fewer)?;
-            if self.fits(&slabs)? {
-                return Ok(Some(slabs));
-            }
-            cells.truncate((THINNING * cells.len() as f64) as usize);
-        }
-        Ok(None)
+        let slabs = self.slabs(indicators, marks)?;
+        Ok(self.fits(&slabs)?.then_some(slabs))
     }
 
     fn slabs(&self, indicators: &LoopIndicators, marks: &Marks) -> Result<Vec<Slab>> {
-        slabs::next(self.problem, self.survey, &self.judge.corners, self.last, indicators, marks)
+        slabs::next(self.setup.problem, &self.setup.scan, &self.setup.corners, self.last, indicators, marks)
     }
 
     fn fits(&self, slabs: &[Slab]) -> Result<bool> {
-        let answer = budget::admit(self.problem, slabs);
+        let answer = budget::admit(self.setup.problem, slabs);
         if let Err(Error::Budget(reason)) = &answer {
             let cells: usize = slabs.iter().map(|slab| slab.mesh.cells().len()).sum();
             tracing::info!(

@@ -2,13 +2,15 @@
 //!
 //! The forecast counts cells and builds nothing, so it is cheap even for a loop that could never run.
 
+use slabflow_fem::{Degrees, Error, Result};
+use slabflow_kernels::threads;
 use slabflow_plugin_api::{Marks, SlabInfo};
+use slabflow_solver::{Depth, Escalation, SpaceSize};
 
-use super::history;
-use crate::estimate::enriched_points;
+use crate::estimate::WeightSpaces;
+use crate::goal::history;
 use crate::slab::Slab;
-use crate::solver::{Depth, Escalation, SpaceSize};
-use crate::{Bytes, Degrees, Error, Problem, Result, threads};
+use crate::{Bytes, Problem};
 
 /// The program, its threads and its buffers.
 const BASE: f64 = 24e6;
@@ -47,7 +49,7 @@ pub fn admit(problem: &Problem, slabs: &[Slab]) -> Result<Admission> {
 pub fn total_dofs(problem: &Problem, slabs: &[Slab]) -> Result<u64> {
     let groups: Vec<&[Slab]> = slabs.chunk_by(Slab::shares_spaces_with).collect();
     let of_group = |group: &[Slab]| {
-        Ok((group.len() * group[0].degrees.time_nodes() * group[0].space(problem)?.total) as u64)
+        Ok((group.len() * group[0].degrees.time_nodes() * group[0].space(&problem.model)?.total) as u64)
     };
     threads::map(groups.into_iter(), of_group).into_iter().sum()
 }
@@ -97,65 +99,50 @@ pub fn admit_marks(problem: &Problem, slabs: &[SlabInfo], marks: &Marks) -> Resu
     let parts = |change: i8, dim: usize| (f64::from(change.max(-1)) * dim as f64).exp2();
     let (mut count, mut cells) = (0.0, 0.0);
     for (slab, &change) in slabs.iter().zip(&marks.slabs) {
-        let copies = if problem.time.is_some() { parts(change, 1) } else { 1.0 };
+        let copies = if problem.model.time.is_some() { parts(change, 1) } else { 1.0 };
         let each: f64 =
-            marks.cells[slab.cells()].iter().map(|&change| parts(change, problem.mesh.dim())).sum();
+            marks.cells[slab.cells()].iter().map(|&change| parts(change, problem.model.mesh.dim())).sum();
         (count, cells) = (count + copies, cells + copies * each);
     }
     let lists = lists(problem, count, cells)?;
     if problem.adapt.memory.is_none_or(|budget| lists <= budget.0 as f64) {
         return Ok(());
     }
-    Room::beside(problem, with_slab(problem, cells / count, problem.degrees()?, lists)?.need).map(drop)
+    Room::beside(problem, with_slab(problem, cells / count, problem.model.degrees(), lists)?.need).map(drop)
 }
 
 /// What grows with the number of slabs: the indicators, the meshes that marking makes, and the history.
 fn lists(problem: &Problem, slabs: f64, cells: f64) -> Result<f64> {
     let (goals, monitors) = (problem.goals.len() as f64, problem.monitors.len() as f64);
     let sample = 48.0 + 16.0 * (goals + monitors);
-    let samples = (history::SAMPLES * problem.degrees()?.time_nodes()) as f64;
+    let samples = (history::SAMPLES * problem.model.degrees().time_nodes()) as f64;
     Ok(cells * (80.0 + 26.0 * goals) + slabs * (1000.0 + 4.0 * samples * sample))
 }
 
 /// The adjoint solve and the estimate on the largest slab, which outweigh its primal solve, beside `lists` bytes.
 fn with_slab(problem: &Problem, cells: f64, degrees: Degrees, lists: f64) -> Result<Forecast> {
-    let (recipe, dim) = (problem.recipe()?, problem.mesh.dim() as f64);
-    let adjoint_degrees =
-        if problem.goals.is_empty() { degrees } else { problem.adjoint_degrees(degrees)? };
+    let dim = problem.model.mesh.dim();
+    let adjoint_degrees = if problem.goals.is_empty() {
+        degrees
+    } else {
+        problem.weights.adjoint_degrees(&problem.model, degrees)?
+    };
     let nodes = adjoint_degrees.time_nodes();
-    let primal = SpaceSize::new(problem, degrees.space, cells)?;
-    let adjoint = SpaceSize::new(problem, adjoint_degrees.space, cells)?;
-    let vectors = 8.0 * adjoint.unknowns * nodes as f64 * (VECTORS + 2.0 * problem.goals.len() as f64);
+    let primal = SpaceSize::new(&problem.model, degrees.space, cells)?;
+    let adjoint = SpaceSize::new(&problem.model, adjoint_degrees.space, cells)?;
+    let vectors = adjoint.vector_bytes(nodes) * (VECTORS + 2.0 * problem.goals.len() as f64);
 
-    let cubic = (3 * degrees.space + 1).div_ceil(2);
-    let [own, wide] = match recipe.enrich_space {
-        true => enriched_points(problem, degrees.space, adjoint_degrees.space),
-        false => [cubic, 2 * degrees.space + 1],
-    };
-    let geometry = |per_axis: usize| 8.0 * (dim * dim + dim + 2.0) * adjoint.points(per_axis);
-    let form = problem
-        .physics
-        .instance
-        .cell(1.0)
-        .map_err(|error| Error::from_plugin(&problem.physics.name, error))?;
-    let times = nodes + usize::from(!recipe.enrich_time && problem.time.is_some());
-    let operator = geometry(own) + 8.0 * (form.stored() * times) as f64 * adjoint.points(own);
-
-    let wide_vector = 8.0 * adjoint.unknowns * (degrees.time_nodes() + 1) as f64;
-    let estimate = match recipe.enrich_space {
-        false => 16.0 * dim.exp2() * wide_vector + geometry(cubic),
-        // A steady problem's solver is gone by then.
-        true if problem.time.is_none() => 0.0,
-        true => geometry(cubic) + if wide > own { geometry(wide) } else { 0.0 },
-    };
+    let [operator, estimate] =
+        WeightSpaces::bytes(&problem.model, &problem.weights, degrees, &adjoint, nodes)?;
     let shared = vectors + estimate + operator + primal.numbering_bytes() + adjoint.numbering_bytes();
 
-    let (ranks, lists) = (problem.ranks.size() as f64, lists + problem.mesh.bytes() as f64);
-    let base = BASE + if dim == 3.0 { PER_LOCAL_UNKNOWN * adjoint.per_cell * nodes as f64 } else { 0.0 };
+    let (ranks, lists) = (problem.ranks.size() as f64, lists + problem.model.mesh.bytes() as f64);
+    let base = BASE + if dim == 3 { PER_LOCAL_UNKNOWN * adjoint.per_cell * nodes as f64 } else { 0.0 };
     let budget = problem.adapt.memory.map_or(f64::INFINITY, |budget| budget.0 as f64);
     let allowance = ((budget - base) / MARGIN - lists) * ranks - shared;
     let solver = shared
-        + Depth::choose(problem, adjoint, nodes, allowance, Escalation::default())?.expected_bytes(allowance);
+        + Depth::choose(&problem.model, &problem.solver, adjoint, nodes, allowance, Escalation::default())?
+            .expected_bytes(allowance);
     Ok(Forecast { need: Bytes((base + MARGIN * (solver / ranks + lists)) as u64), allowance })
 }
 
@@ -164,12 +151,19 @@ pub fn time(problem: &Problem, slabs: &[Slab]) -> Result<f64> {
     let mut total = 0.0;
     for group in slabs.chunk_by(Slab::shares_spaces_with) {
         let Slab { mesh, degrees, .. } = &group[0];
-        for (degrees, solves) in
-            [(*degrees, PRIMAL_SOLVES), (problem.adjoint_degrees(*degrees)?, problem.goals.len() as f64)]
-        {
-            let size = SpaceSize::new(problem, degrees.space, mesh.cells().len() as f64)?;
-            let depth =
-                Depth::choose(problem, size, degrees.time_nodes(), f64::INFINITY, Escalation::default())?;
+        for (degrees, solves) in [
+            (*degrees, PRIMAL_SOLVES),
+            (problem.weights.adjoint_degrees(&problem.model, *degrees)?, problem.goals.len() as f64),
+        ] {
+            let size = SpaceSize::new(&problem.model, degrees.space, mesh.cells().len() as f64)?;
+            let depth = Depth::choose(
+                &problem.model,
+                &problem.solver,
+                size,
+                degrees.time_nodes(),
+                f64::INFINITY,
+                Escalation::default(),
+            )?;
             total += solves * (group.len() * degrees.time_nodes()) as f64 * depth.time();
         }
     }
@@ -178,6 +172,6 @@ pub fn time(problem: &Problem, slabs: &[Slab]) -> Result<f64> {
 
 /// The primal unknowns of a slab, within a few percent on any but a small mesh.
 pub fn approximate_dofs(problem: &Problem, slab: &Slab) -> Result<u64> {
-    let size = SpaceSize::new(problem, slab.degrees.space, slab.mesh.cells().len() as f64)?;
+    let size = SpaceSize::new(&problem.model, slab.degrees.space, slab.mesh.cells().len() as f64)?;
     Ok(size.unknowns as u64 * slab.degrees.time_nodes() as u64)
 }

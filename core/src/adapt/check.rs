@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
+use slabflow_fem::mesh::{Cell, Mesh};
+use slabflow_fem::operator::{Discretization, Equations, Points, Sampler};
+use slabflow_fem::space::{Rule, Space, TimeScheme};
+use slabflow_fem::{Error, Model, Result};
 use slabflow_plugin_api::Channel;
 
 use super::budget::{self, Room};
+use super::setup::Setup;
 use super::slabs;
-use super::survey::Survey;
-use crate::estimate::Goal;
-use crate::mesh::{Cell, Mesh};
-use crate::operator::{Discretization, Equations, Points, Sampler};
-use crate::space::{Rule, Space, TimeScheme};
-use crate::{Error, FirstMesh, Problem, Result};
+use crate::{FirstMesh, Problem};
 
 /// The times, beside the start, at which data are checked.
 const SAMPLES: usize = 7;
@@ -19,9 +19,8 @@ const SAMPLES: usize = 7;
 /// Checks what only the first mesh can show, without solving: that data are finite, that a goal's
 /// points lie in the domain, and that no closed region has a net flux.
 pub fn check(problem: &Problem) -> Result<FirstMesh> {
-    let equations = Equations::new(problem, 1.0)?;
-    let slabs =
-        slabs::first(problem, &Survey::new(problem, &Goal::all_of(problem)?[..problem.goals.len()])?)?;
+    let equations = Equations::new(&problem.model, 1.0)?;
+    let slabs = slabs::first(problem, &Setup::new(problem)?.scan)?;
     let cells = slabs[0].mesh.cells().len();
     let memory = budget::forecast(problem, &slabs)?.need;
     let slab_dofs = match Room::beside(problem, memory) {
@@ -31,19 +30,22 @@ pub fn check(problem: &Problem) -> Result<FirstMesh> {
     let first = FirstMesh { cells, slabs: slabs.len(), slab_dofs, memory };
 
     // Data with kinks need many points before their net flux shows; a few thousand cells are enough.
-    let (dim, trees) = (problem.mesh.dim(), problem.mesh.trees().len());
+    let (dim, trees) = (problem.model.mesh.dim(), problem.model.mesh.trees().len());
     let level =
         (0..).take_while(|level| trees << (dim * level) <= 1024 >> (2 * (dim - 2))).last().unwrap_or(0);
-    let mesh = Arc::new(Mesh::uniform(&problem.mesh, level as u8));
-    let lowest =
-        problem.fields.iter().map(|field| (field.clone(), slabflow_plugin_api::Basis::discontinuous(0)));
+    let mesh = Arc::new(Mesh::uniform(&problem.model.mesh, level as u8));
+    let lowest = problem
+        .model
+        .fields
+        .iter()
+        .map(|field| (field.clone(), slabflow_plugin_api::Basis::discontinuous(0)));
     let on = Discretization::with_rule(Arc::new(Space::new(&mesh, lowest.collect())), Rule::gauss(5));
-    on.initial_load(problem.initial_value())?;
-    let end = problem.time.map_or(0.0, |time| time.end);
+    on.initial_load(problem.model.initial_value())?;
+    let end = problem.model.final_time();
     let mut samples = Vec::new();
-    for sample in 1..=if problem.time.is_some() { SAMPLES } else { 1 } {
+    for sample in 1..=if problem.model.time.is_some() { SAMPLES } else { 1 } {
         let time = end * sample as f64 / SAMPLES as f64;
-        samples.push((time, balances(problem, &on, &equations, time)?));
+        samples.push((time, balances(&problem.model, &on, &equations, time)?));
     }
     for enclosure in 0..equations.enclosures.count() {
         let scale = samples.iter().map(|(_, balances)| balances[enclosure].scale).fold(0.0, f64::max);
@@ -55,12 +57,7 @@ pub fn check(problem: &Problem) -> Result<FirstMesh> {
 }
 
 /// Evaluates all data at one time, and returns the balance of each enclosure.
-fn balances(
-    problem: &Problem,
-    on: &Discretization,
-    equations: &Equations,
-    time: f64,
-) -> Result<Vec<Balance>> {
+fn balances(model: &Model, on: &Discretization, equations: &Equations, time: f64) -> Result<Vec<Balance>> {
     let (space, scheme) = (&on.space, TimeScheme::instant(time, 0.0));
     let slots = space.slot_layout();
     let constraint =
@@ -69,26 +66,26 @@ fn balances(
     let enclosures = &equations.enclosures;
     // At rest, the constraint's row holds nothing but the flux of the data.
     let mut balances = vec![Balance::default(); enclosures.count()];
-    for region in &on.geometry.regions {
-        let Some(form) = equations.form(region) else { continue };
+    for set in &on.geometry.sets {
+        let Some(form) = equations.form(set) else { continue };
         let fluxes = |at: &Points, rows: &mut [f64]| {
             let mut values = at.values(form)?;
-            if region.is_whole {
+            if set.is_whole {
                 equations.source(at, time == 0.0, &mut values)?;
             }
             let (net, rest) = rows.split_at_mut(at.count);
             let (absolute, scale) = rest.split_at_mut(at.count);
             net.copy_from_slice(&values[constraint * at.count..][..at.count]);
             absolute.iter_mut().zip(net).for_each(|(absolute, flux)| *absolute = flux.abs());
-            scale.copy_from_slice(&flux_scale(problem, space, region.is_whole, at)?);
+            scale.copy_from_slice(&flux_scale(model, space, set.is_whole, at)?);
             Ok(())
         };
-        let sampler = Sampler::new(space, region, &scheme, Some(&rest)).with_data(equations.data(region));
+        let sampler = Sampler::new(space, set, &scheme, Some(&rest)).with_data(equations.data(set));
         for (cell, sums) in sampler.cell_sums(3, &fluxes).map_err(|error| equations.blame(error))? {
             let cell = space.mesh.cells()[cell as usize];
             let Some(enclosure) = enclosures.of(cell) else { continue };
             let balance = &mut balances[enclosure];
-            balance.net += if region.is_whole { -sums[0] } else { sums[0] };
+            balance.net += if set.is_whole { -sums[0] } else { sums[0] };
             balance.absolute += sums[1];
             balance.scale += sums[2];
             if sums[1] > balance.largest.map_or(0.0, |(flux, _)| flux) {
@@ -102,7 +99,7 @@ fn balances(
 /// At each point, the size of the terms whose round-off could pass for a flux. Boundary data g may vanish while the flow
 /// beside them does not, so theirs is |g| + h|∇g|. In the cells it is |v| / h of an exact solution.
 fn flux_scale(
-    problem: &Problem,
+    model: &Model,
     space: &Space,
     in_cells: bool,
     at: &Points,
@@ -115,7 +112,7 @@ fn flux_scale(
                 *sum += value.abs() * size.powi(power);
             }
         };
-        if let Some(exact) = problem.exact.as_ref().filter(|_| in_cells) {
+        if let Some(exact) = model.exact.as_ref().filter(|_| in_cells) {
             batch.formula(exact)?.chunks(at.count).take(space.dim()).for_each(|row| add(row, -1));
         }
         for (slot, row) in batch.channel(Channel::Data).chunks(at.count).enumerate() {
@@ -144,7 +141,7 @@ impl Balance {
         else {
             return Ok(());
         };
-        let what = match mesh.coarse().regions().iter().any(|&region| region > 0) {
+        let what = match mesh.coarse().regions().iter().any(|&set| set > 0) {
             true => format!("the part of the domain that holds {}", mesh.place_of(cell)),
             false => "the domain".to_owned(),
         };

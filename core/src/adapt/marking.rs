@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use slabflow_fem::mesh::Mesh;
+use slabflow_fem::space::Interval;
+use slabflow_fem::{Degrees, Error, Result};
 use slabflow_plugin_api::{CellInfo, GoalIndicators, Indicators, Marks, SlabInfo};
 
-use super::results::FinishedLoop;
-use super::stopping::UNCANCELLED;
-use crate::estimate::{Goal, SlabEstimate};
-use crate::mesh::Mesh;
-use crate::space::Interval;
-use crate::{Degrees, Error, Problem, Result};
+use crate::Problem;
+use crate::goal::Goal;
+use crate::results::FinishedLoop;
+use crate::uncertainty::SlabEstimate;
 
 /// The most levels by which one loop refines a slab or a cell.
 const MAX_CHANGE: i8 = 6;
@@ -51,8 +52,8 @@ pub struct Demands<'a> {
 
 impl LoopIndicators {
     pub fn new(problem: &Problem, goals: &[Goal], last: &FinishedLoop, demands: &Demands) -> Result<Self> {
-        let dim = problem.mesh.dim();
-        let in_patches = problem.needs_patches()?;
+        let dim = problem.model.mesh.dim();
+        let in_patches = problem.weights.need_patches()?;
         let solved = last.plan.slabs[0].degrees;
         let degrees = Degrees { space: solved.space + usize::from(demands.raises_degree), ..solved };
         let mut all = Self {
@@ -131,7 +132,7 @@ impl LoopIndicators {
                 whole += goal.space[cell].abs();
                 left += goal.space[cell].abs() * (-goal.space_order * f64::from(marks.cells[cell])).exp2();
             }
-            let error = f64::abs(net).max(UNCANCELLED * whole) * left / whole;
+            let error = f64::abs(net).max(Indicators::UNCANCELLED * whole) * left / whole;
             Some((error / goal.tolerance?).powf(self.dim as f64 / goal.space_order))
         };
         self.goals.iter().filter_map(of_goal).fold(1.0, f64::max)
@@ -165,8 +166,8 @@ impl LoopIndicators {
 
 impl OfGoal {
     /// Adds a slab with its cells, or its patches of `family` cells. With a tolerance, an indicator grows by its margin, so that
-    /// any strategy refines where the uncertainty lies. A strategy knows that a singular cell has a multiple of its own.
-    /// The others are multiplied by `decay`.
+    /// any strategy refines where the uncertainty lies. The plugin interface promises that a singular cell has up to
+    /// `ROUGH_FACTOR` times its indicator, so that much of its margin is left out. The other cells are multiplied by `decay`.
     fn add_slab(&mut self, estimate: &SlabEstimate, family: usize, decay: f64) {
         let SlabEstimate { time, cells, margins, .. } = estimate;
         self.time.push(time + if self.tolerance.is_some() { margins.time.copysign(*time) } else { 0.0 });
@@ -178,9 +179,10 @@ impl OfGoal {
         for (cells, margins) in cells.chunks(family).zip(margins.cells.chunks(family)) {
             let indicator: f64 = cells.iter().sum();
             let margin: f64 = if self.tolerance.is_some() { margins.iter().sum() } else { 0.0 };
-            let size = match self.is_singular[self.space.len()] {
-                true => ((indicator.abs() + margin) / Indicators::ROUGH_FACTOR).max(indicator.abs()),
-                false => decay * (indicator.abs() + margin),
+            let size = if self.is_singular[self.space.len()] {
+                ((indicator.abs() + margin) / Indicators::ROUGH_FACTOR).max(indicator.abs())
+            } else {
+                decay * (indicator.abs() + margin)
             };
             self.space.push(size.copysign(indicator));
         }

@@ -3,51 +3,45 @@
 mod alternatives;
 mod budget;
 mod check;
-mod evidence;
-mod history;
-mod journal;
-mod judge;
-mod listeners;
+mod collectors;
 mod marking;
 mod newton_tolerance;
-mod origin;
-mod pilot;
-mod results;
-mod run;
+mod one_loop;
+mod planner;
+mod progress;
+mod setup;
 mod slabs;
-mod snapshots;
-mod stopping;
-mod stored_run;
-mod survey;
+mod start;
+mod steady;
 
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
 pub use check::check;
-pub use history::{Statistics, monitor_statistics};
-pub use journal::final_time;
-pub use origin::Origin;
-use run::Run;
-pub use stored_run::StoredRun;
+use planner::{BegunLoop, Planner};
+use setup::Setup;
+use slabflow_fem::{Error, Result};
 
+use crate::restart::{Journal, Origin};
 use crate::slab::Slab;
 use crate::store::{InMemory, Store};
-use crate::{Error, LoopReport, Observer, Outcome, Problem, Result, Together};
+use crate::uncertainty::Judge;
+use crate::{LoopReport, Observer, Outcome, Problem, Together};
 
-/// Algorithm 1 of the paper.
-fn adapt(run: &mut Run) -> Result<Outcome> {
-    let mut next = match run.start()? {
-        Continue(first) => first,
-        Break(outcome) => return Ok(outcome),
-    };
+/// Algorithm 1 of the paper, from any loop on.
+fn adapt(
+    setup: &Setup,
+    mut next: BegunLoop,
+    mut judge: Judge,
+    mut journal: Journal,
+    observer: &mut dyn Observer,
+) -> Result<Outcome> {
     loop {
-        let solved = run.solve(next)?;
-        let estimated = run.estimate(solved)?;
-        if let Some(outcome) = run.judge() {
+        let finished = one_loop::run(setup, next, &mut judge, &mut journal, observer)?;
+        if let Some(outcome) = judge.outcome() {
             return Ok(outcome);
         }
-        let marks = run.mark(&estimated)?;
-        next = run.refine(estimated, marks)?;
+        next = Planner { setup, journal: &journal }.refine(&judge, finished)?;
     }
 }
 
@@ -68,9 +62,16 @@ pub fn resume_from(
 ) -> Result<Outcome> {
     let observer = &mut Together(observer, &problem.ranks);
     let origin = Origin::share(origin, &problem.ranks);
-    match adapt(&mut problem.ranks.agree(Run::new(problem, store, origin, observer))?) {
+    let setup = &problem.ranks.agree(Setup::new(problem))?;
+    let (mut judge, mut journal) = (setup.judge(), Journal::new(problem, store));
+    let start = start::find(setup, origin.as_ref(), &mut judge, &mut journal, observer);
+    let outcome = start.and_then(|start| match start {
+        Continue(next) => adapt(setup, next, judge, journal, observer),
+        Break(outcome) => Ok(outcome),
+    });
+    match outcome {
         Err(Error::Budget(reason)) => Ok(Outcome::Budget(reason)),
-        result => result,
+        outcome => outcome,
     }
 }
 
@@ -82,10 +83,9 @@ pub fn run(problem: &Problem, observer: &mut dyn Observer) -> Result<Outcome> {
 
 /// One loop on given slabs, whose meshes the caller has made.
 pub fn solve_on(problem: &Problem, slabs: &[Slab]) -> Result<LoopReport> {
+    let (setup, mut journal) = (&Setup::new(problem)?, Journal::new(problem, Arc::new(InMemory::default())));
+    let only = Planner { setup, journal: &journal }.begin(slabs.to_vec(), None, 0.0)?;
     let mut reports = Vec::new();
-    let mut run = Run::new(problem, Arc::new(InMemory::default()), None, &mut reports)?;
-    let only = run.begin(slabs.to_vec(), None, 0.0)?;
-    let solved = run.solve(only)?;
-    run.estimate(solved)?;
+    one_loop::run(setup, only, &mut setup.judge(), &mut journal, &mut reports)?;
     Ok(reports.remove(0))
 }

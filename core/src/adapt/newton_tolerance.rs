@@ -1,6 +1,6 @@
 //! How exactly each loop solves its nonlinear problems.
 
-use super::results::FinishedLoop;
+use crate::results::FinishedLoop;
 use crate::sweep::Slack;
 use crate::{GoalReport, Problem};
 
@@ -18,10 +18,10 @@ const LEAST: f64 = 1e-14;
 
 /// That of the first loop.
 pub fn first(problem: &Problem) -> f64 {
-    let own = match problem.time {
+    let own = match problem.model.time {
         _ if problem.goals.is_empty() || problem.goals.iter().any(|goal| goal.tolerance.is_none()) => TIGHT,
         Some(_) => LOOSE,
-        None if problem.mesh.dim() == 3 => STEADY_IN_3D,
+        None if problem.model.mesh.dim() == 3 => STEADY_IN_3D,
         None => TIGHT,
     };
     problem.solver.newton_tolerance.unwrap_or(own)

@@ -2,24 +2,26 @@
 
 use std::sync::Arc;
 
+use slabflow_fem::mesh::{Cell, Corners, Mesh};
+use slabflow_fem::space::Interval;
+use slabflow_fem::{Degrees, Result};
+use slabflow_kernels::threads;
 use slabflow_plugin_api::Marks;
 
 use super::marking::LoopIndicators;
-use super::results::FinishedLoop;
-use super::survey::Survey;
-use crate::mesh::{Cell, Corners, Mesh};
+use crate::Problem;
+use crate::results::FinishedLoop;
 use crate::slab::Slab;
-use crate::space::Interval;
-use crate::{Degrees, Problem, Result, threads};
+use crate::uncertainty::DataScan;
 
-/// The survey's slabs on a uniform mesh, refined as the data ask.
-pub fn first(problem: &Problem, survey: &Survey) -> Result<Vec<Slab>> {
-    let in_patches = problem.needs_patches()?;
+/// The data's slabs on a uniform mesh, refined as the data ask.
+pub fn first(problem: &Problem, scan: &DataScan) -> Result<Vec<Slab>> {
+    let in_patches = problem.weights.need_patches()?;
     let level = problem.refine.saturating_sub(in_patches.into());
-    let mesh = Mesh::uniform(&problem.mesh, level).shared_by(&problem.ranks).union(&survey.initial_mesh);
+    let mesh = Mesh::uniform(&problem.model.mesh, level).shared_by(&problem.ranks).union(&scan.initial_mesh);
     let mesh = Arc::new(if in_patches { mesh.children() } else { mesh });
-    let degrees = problem.degrees()?;
-    Ok(survey.intervals.iter().map(|&interval| Slab { interval, mesh: mesh.clone(), degrees }).collect())
+    let degrees = problem.model.degrees();
+    Ok(scan.intervals.iter().map(|&interval| Slab { interval, mesh: mesh.clone(), degrees }).collect())
 }
 
 /// Consecutive slabs with one mesh.
@@ -32,7 +34,7 @@ struct Group {
 /// Applies the marks, as far as the data allow, and shortens the slabs that do not resolve the flow.
 pub fn next(
     problem: &Problem,
-    survey: &Survey,
+    scan: &DataScan,
     corners: &Corners,
     last: &FinishedLoop,
     indicators: &LoopIndicators,
@@ -40,7 +42,7 @@ pub fn next(
 ) -> Result<Vec<Slab>> {
     let infos = &indicators.slabs;
     let meshes: Vec<Mesh> = threads::map(indicators.meshes.iter().zip(infos), |(mesh, slab)| {
-        let coarsest = if slab.start == 0.0 { &survey.initial_mesh } else { &survey.mesh };
+        let coarsest = if slab.start == 0.0 { &scan.initial_mesh } else { &scan.mesh };
         graded(
             mesh,
             &marks.cells[slab.cells()],
@@ -63,16 +65,16 @@ pub fn next(
                 degrees,
             },
             None => {
-                let halvings = if problem.time.is_some() { change(index).max(0) } else { 0 };
-                Group { intervals: survey.split(interval, 1 << halvings), mesh, degrees }
+                let halvings = if problem.model.time.is_some() { change(index).max(0) } else { 0 };
+                Group { intervals: scan.split(interval, 1 << halvings), mesh, degrees }
             }
         });
     }
 
     let mut slabs = Vec::new();
     for Group { intervals, mesh, degrees } in share_meshes(wanted, problem.adapt.mesh_sharing) {
-        let mesh = Arc::new(if problem.needs_patches()? { mesh.children() } else { mesh });
-        let intervals = intervals.into_iter().flat_map(|interval| survey.cut(interval));
+        let mesh = Arc::new(if problem.weights.need_patches()? { mesh.children() } else { mesh });
+        let intervals = intervals.into_iter().flat_map(|interval| scan.cut(interval));
         slabs.extend(intervals.map(|interval| Slab { interval, mesh: mesh.clone(), degrees }));
     }
     assert!(slabs.array_windows().all(|[before, after]| before.interval.end == after.interval.start));

@@ -14,16 +14,17 @@
 //! This is the dual weighted residual of Becker and Rannacher (2001), with the shares of the unknowns as indicators after
 //! Richter and Wick (2015).
 
-use super::fronts::QuadratureErrors;
-use super::goal::Goal;
+use slabflow_fem::Result;
+use slabflow_fem::operator::Equations;
+use slabflow_fem::space::{Rule, TimeScheme};
+use slabflow_kernels::simd::Matrix;
+use slabflow_kernels::vector;
+
 use super::kinks;
+use super::quadrature::QuadratureErrors;
 use super::weights::{Split, WeightSpaces};
-use crate::Result;
-use crate::operator::Equations;
-use crate::parallel::vector;
-use crate::simd::Matrix;
+use crate::goal::Goal;
 use crate::slab::{SlabProblem, Solution, Trace};
-use crate::space::{Rule, TimeScheme};
 
 /// A goal's indicators on one slab.
 pub struct Weighed {
@@ -121,13 +122,13 @@ impl<'a> Residuals<'a> {
         share: f64,
         adjoint: &Split,
         dual: Option<AdjointTerm>,
-        at_fronts: Option<&QuadratureErrors>,
+        at_discontinuities: Option<&QuadratureErrors>,
     ) -> Result<Weighed> {
         let wide = self.spaces.wide();
         let space = &wide.space;
         let theta = self.spaces.recipe.primal_share;
         let goal_scheme = goal.share(wide, self.equations, &self.scheme, &self.state)?;
-        let goal_exact = match goal.has_fronts && !self.exact.is_instant() {
+        let goal_exact = match goal.has_switch && !self.exact.is_instant() {
             true => goal.share(
                 wide,
                 self.equations,
@@ -153,7 +154,7 @@ impl<'a> Residuals<'a> {
         let mut remainder = goal_scheme - share + space.dot(&self.of_scheme, &adjoint.embedded) - rest;
         let mut cells = space.of_all_cells(space.distribute(&by_dof));
         assert_eq!(cells.len(), space.mesh.cells().len());
-        if let Some(errors) = at_fronts {
+        if let Some(errors) = at_discontinuities {
             remainder -= errors.by_wide_rule.iter().sum::<f64>();
             vector::add(&mut cells, 1.0, &errors.correction);
         }

@@ -1,9 +1,9 @@
 //! What the rules in time miss of data that have kinks within a slab, as long tables do.
 
-use crate::Result;
-use crate::operator::{Discretization, Equations};
-use crate::parallel::vector;
-use crate::space::{Rule, TimeScheme};
+use slabflow_fem::Result;
+use slabflow_fem::operator::{Discretization, Equations, PluginTerms};
+use slabflow_fem::space::{Rule, TimeScheme};
+use slabflow_kernels::vector;
 
 /// The pieces that are integrated at once.
 const AT_ONCE: usize = 4;
@@ -30,7 +30,7 @@ pub fn residual(
     ends.push(1.0);
     ends.dedup();
 
-    let mut gain = on.data_terms(equations, scheme, state)?;
+    let mut gain = on.plugin_terms(equations, scheme, state, PluginTerms::WithData)?;
     vector::scale(&mut gain, -1.0);
     let rule = if ends.len() > 3 * AT_ONCE { Rule::gauss(ON_SHORT_PIECES) } else { scheme.rule.clone() };
     let pieces: Vec<Rule> = ends.array_windows().map(|&[lower, upper]| rule.within(lower, upper)).collect();
@@ -39,7 +39,7 @@ pub fn residual(
             pieces.iter().flat_map(|piece| piece.points.iter().zip(&piece.weights)).unzip();
         let rule = Rule { points, weights };
         let part = TimeScheme { source_rule: rule.clone(), rule, ..scheme.clone() };
-        vector::add(&mut gain, 1.0, &on.data_terms(equations, &part, state)?);
+        vector::add(&mut gain, 1.0, &on.plugin_terms(equations, &part, state, PluginTerms::WithData)?);
     }
     Ok(Some(gain))
 }

@@ -1,29 +1,21 @@
-//! Goals, the weights of the residuals, the error indicators, and the margins for what those do not see.
+//! The dual weighted residual: the weights, the error indicators, and the derivatives of goals.
 
-mod course;
-mod fronts;
-mod goal;
+mod detail;
 mod indicators;
 mod kinks;
-mod margins;
-mod penalty;
-mod quadratic;
+mod quadrature;
+mod recipe;
 mod reconstruction;
 mod sensitivity;
-mod slab;
 mod smoothness;
-mod spectrum;
-mod statistic;
 mod weights;
 
-pub(crate) use course::Course;
-pub(crate) use fronts::extents;
-pub use goal::Goal;
-pub use margins::Margins;
-pub(crate) use margins::sites;
-pub(crate) use quadratic::Detail;
-pub use sensitivity::Varied;
-pub use slab::{Estimator, SlabEstimate, SlabFunctions};
-pub(crate) use spectrum::leading_frequency;
-pub(crate) use statistic::Weighting;
-pub use weights::{WeightSpaces, enriched_points};
+pub(crate) use detail::Detail;
+pub(crate) use indicators::{AdjointTerm, Residuals, Weighed};
+pub(crate) use quadrature::{DataTerms, Discontinuities, QuadratureErrors, extents};
+pub use recipe::Weights;
+pub use sensitivity::Variation;
+pub(crate) use sensitivity::{Changes, Varied};
+pub(crate) use smoothness::decay;
+pub use weights::WeightSpaces;
+pub(crate) use weights::{Bases, Neighbour, Split};

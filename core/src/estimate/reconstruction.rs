@@ -4,13 +4,11 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use pulp::{Arch, Simd, WithSimd};
+use slabflow_fem::space::{Component, Hanging, Space, Transfer};
+use slabflow_fem::{Chosen, Error, Model, Result};
+use slabflow_kernels::simd::{Real, Scratch};
+use slabflow_kernels::{Portion, vector, with_time_nodes};
 use slabflow_plugin_api::{Basis, Field, Reconstruction};
-
-use crate::parallel::{Portion, vector};
-use crate::simd::with_time_nodes;
-use crate::simd::{Real, Scratch};
-use crate::space::{Component, Hanging, Space, Transfer};
-use crate::{Error, Problem, Result};
 
 type Pack = <f64 as Real>::Pack;
 
@@ -29,10 +27,14 @@ pub struct Reconstructor {
 }
 
 impl Reconstructor {
-    pub fn new(problem: &Problem, primal: &Arc<Space>) -> Result<Self> {
-        let maps: Vec<Reconstruction> =
-            primal.fields.iter().map(|(_, basis)| reconstruction(problem, *basis)).collect::<Result<_>>()?;
-        let fields = problem.fields.iter().cloned().zip(maps.iter().map(Reconstruction::basis));
+    pub fn new(weights: &Chosen, primal: &Arc<Space>) -> Result<Self> {
+        let maps: Vec<Reconstruction> = primal
+            .fields
+            .iter()
+            .map(|(_, basis)| reconstruction(weights, primal.dim(), *basis))
+            .collect::<Result<_>>()?;
+        let fields =
+            primal.fields.iter().map(|(field, _)| field.clone()).zip(maps.iter().map(Reconstruction::basis));
         let patches = Arc::new(Space::new(&Arc::new(primal.mesh.parents()), fields.collect()));
         let on_child = |((field, own), (_, parent)): (&(Field, Basis), &(Field, Basis))| {
             (field.clone(), parent.with_degree(parent.degree().min(own.degree() + EXTRA_DEGREES)))
@@ -111,15 +113,14 @@ impl<const N: usize> WithSimd for Fit<'_, N> {
     }
 }
 
-fn reconstruction(problem: &Problem, basis: Basis) -> Result<Reconstruction> {
-    let (weights, dim) = (&problem.weights, problem.mesh.dim());
+fn reconstruction(weights: &Chosen, dim: usize, basis: Basis) -> Result<Reconstruction> {
     let map = weights
         .instance
         .reconstruction(basis, dim)
         .map_err(|error| Error::from_plugin(&weights.name, error))?;
     let (wide, columns) = (map.basis(), basis.factors(dim).len() << dim);
     let fits = wide.is_continuous() == basis.is_continuous()
-        && (basis.degree()..=2 * Problem::MAX_DEGREE).contains(&wide.degree());
+        && (basis.degree()..=2 * Model::MAX_DEGREE).contains(&wide.degree());
     if !fits || map.matrix().len() != wide.factors(dim).len() * columns {
         let message = format!("its reconstruction of {basis:?} has the wrong basis or size");
         return Err(Error::Plugin { name: weights.name.clone(), message });

@@ -2,12 +2,24 @@
 //!
 //! The two partial derivatives are differences against a [problem with another c](Variation), so they hold for any plugin, and need no solve.
 
-use super::goal::Goal;
+use slabflow_fem::operator::{Discretization, Equations, PluginTerms};
+use slabflow_fem::{Model, Result};
+use slabflow_kernels::vector;
+
 use super::indicators::Residuals;
 use super::weights::Split;
-use crate::operator::{Discretization, Equations};
-use crate::parallel::vector;
-use crate::{Problem, Result, Variation};
+use crate::goal::{Goal, Quantity};
+
+/// The model and the goals with one constant a little larger, on the same mesh.
+#[derive(Clone)]
+pub struct Variation {
+    pub constant: String,
+    pub step: f64,
+    pub model: Model,
+    pub goals: Vec<Quantity>,
+    /// Whether the form in the cells may have changed.
+    pub is_in_cells: bool,
+}
 
 /// A variation, ready for one loop.
 pub struct Varied<'a> {
@@ -18,17 +30,18 @@ pub struct Varied<'a> {
 
 impl<'a> Varied<'a> {
     /// The goals are those of the loop, whose primal sweep is done.
-    pub fn all_of(problem: &'a Problem, goals: &[Goal]) -> Result<Vec<Self>> {
+    pub fn all_of(variations: &'a [Variation], degree: usize, goals: &[Goal]) -> Result<Vec<Self>> {
         let varied = |variation: &'a Variation| {
-            let other = variation.problem.at_degree(problem.degree()?)?;
-            let goals = goals.iter().zip(&other.goals).map(|(goal, quantity)| goal.varied(&other, quantity));
+            let other = variation.model.at_degree(degree);
+            let goals =
+                goals.iter().zip(&variation.goals).map(|(goal, quantity)| goal.varied(&other, quantity));
             Ok(Self {
                 variation,
                 equations: Equations::new(&other, 1.0)?,
                 goals: goals.collect::<Result<_>>()?,
             })
         };
-        problem.variations.iter().map(varied).collect()
+        variations.iter().map(varied).collect()
     }
 }
 
@@ -43,20 +56,21 @@ pub struct Changes<'a> {
 
 impl<'a> Changes<'a> {
     pub fn new(
-        problem: &Problem,
+        model: &Model,
         varied: &'a [Varied],
         wide: &'a Discretization,
         equations: &'a Equations,
         residuals: &'a Residuals,
     ) -> Result<Self> {
         let Residuals { scheme, state, .. } = residuals;
-        let terms = |problem: &Problem, equations: &Equations, in_cells: bool| -> Result<Vec<f64>> {
-            let mut terms = wide.plugin_terms(equations, scheme, state, in_cells)?;
-            if problem.time.is_some() && scheme.interval.start == 0.0 {
+        let terms = |model: &Model, equations: &Equations, in_cells: bool| -> Result<Vec<f64>> {
+            let part = if in_cells { PluginTerms::All } else { PluginTerms::OutsideCells };
+            let mut terms = wide.plugin_terms(equations, scheme, state, part)?;
+            if model.time.is_some() && scheme.interval.start == 0.0 {
                 vector::add(
                     &mut terms,
                     1.0,
-                    &scheme.basis.test_at(&wide.initial_load(problem.initial_value())?, 0.0),
+                    &scheme.basis.test_at(&wide.initial_load(model.initial_value())?, 0.0),
                 );
             }
             Ok(terms)
@@ -65,10 +79,10 @@ impl<'a> Changes<'a> {
         for Varied { variation, equations: other, .. } in varied {
             let own = match &mut own[usize::from(variation.is_in_cells)] {
                 Some(known) => known,
-                unknown => unknown.insert(terms(problem, equations, variation.is_in_cells)?),
+                unknown => unknown.insert(terms(model, equations, variation.is_in_cells)?),
             };
             of_residual
-                .push(vector::difference(&terms(&variation.problem, other, variation.is_in_cells)?, own));
+                .push(vector::difference(&terms(&variation.model, other, variation.is_in_cells)?, own));
         }
         Ok(Self { varied, wide, equations, residuals, of_residual })
     }

@@ -1,10 +1,9 @@
 //! How smooth a function is in each cell, from the decay of its Legendre modes (Mavriplis 1994; Houston and Süli 2005).
 
+use slabflow_fem::space::{Hanging, Rule, Space};
+use slabflow_kernels::simd::{Matrix, Real, Scratch, contract, flat};
+use slabflow_kernels::threads;
 use slabflow_plugin_api::polynomial::legendre;
-
-use crate::simd::{Matrix, Real, Scratch, contract, flat};
-use crate::space::{Hanging, Rule, Space};
-use crate::threads;
 
 /// Modes below this share of a function's size in a cell are round-off.
 const NOISE: f64 = 1e-10;

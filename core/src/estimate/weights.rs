@@ -2,24 +2,26 @@
 
 use std::sync::{Arc, OnceLock};
 
+use slabflow_fem::operator::{Discretization, Geometry};
+use slabflow_fem::space::{Rule, Space, TimeBasis, TimeScheme, Transfer};
+use slabflow_fem::{Degrees, Error, Model, Result};
+use slabflow_kernels::simd::Matrix;
+use slabflow_kernels::vector::{
+    map_runs, {self},
+};
 use slabflow_plugin_api::Recipe;
+use slabflow_solver::{SpaceSize, function_of};
 
+use super::recipe::Weights;
 use super::reconstruction::Reconstructor;
-
-use crate::operator::Discretization;
-use crate::parallel::vector::{self, map_runs};
-use crate::simd::Matrix;
 use crate::slab::{Direction, Slab, Trace};
-use crate::solver::function_of;
-use crate::space::{Rule, Space, TimeBasis, TimeScheme, Transfer};
-use crate::{Error, Problem, Result};
 
 /// The spaces of one mesh that an estimate needs, and the maps between them.
 ///
 /// Residuals are tested in one *wide* space, which holds the primal space and all weights: the
 /// adjoint's if that is enriched, and the reconstruction's if not. In time it is one degree higher.
 pub struct WeightSpaces<'a> {
-    problem: &'a Problem,
+    weights: &'a Weights,
     pub recipe: Recipe,
     pub primal: Arc<Space>,
     pub adjoint: Discretization,
@@ -84,19 +86,19 @@ impl Neighbour {
 ///
 /// A quadratic flux multiplies two functions of the adjoint's space by one of the primal space. That rule has about twice the
 /// points that the adjoint needs to keep its order, and only a steady problem in 2D can afford it.
-pub fn enriched_points(problem: &Problem, primal: usize, adjoint: usize) -> [usize; 2] {
+fn enriched_points(model: &Model, primal: usize, adjoint: usize) -> [usize; 2] {
     let exact = (2 * adjoint + primal + 1).div_ceil(2);
-    let is_cheap = problem.mesh.dim() == 2 && problem.time.is_none();
+    let is_cheap = model.mesh.dim() == 2 && model.time.is_none();
     [if is_cheap { exact } else { adjoint + 1 }, exact]
 }
 
 impl<'a> WeightSpaces<'a> {
-    pub fn new(problem: &'a Problem, slab: &Slab) -> Result<Self> {
-        let recipe = problem.recipe()?;
-        let primal = slab.space(problem)?;
+    pub fn new(model: &Model, weights: &'a Weights, slab: &Slab) -> Result<Self> {
+        let recipe = weights.recipe()?;
+        let primal = slab.space(model)?;
         let (adjoint, wide_space, wide_rule, in_space) = if recipe.enrich_space {
-            let higher = problem.space(&slab.mesh, problem.adjoint_degrees(slab.degrees)?.space)?;
-            let [own, wide] = enriched_points(problem, primal.degree(), higher.degree()).map(Rule::gauss);
+            let higher = model.space(&slab.mesh, weights.adjoint_degrees(model, slab.degrees)?.space)?;
+            let [own, wide] = enriched_points(model, primal.degree(), higher.degree()).map(Rule::gauss);
             let interpolation = Transfer::new(&higher, &primal);
             (
                 Discretization::with_rule(higher.clone(), own),
@@ -105,14 +107,14 @@ impl<'a> WeightSpaces<'a> {
                 InSpace::Interpolate(interpolation),
             )
         } else {
-            let reconstructor = Reconstructor::new(problem, &primal)?;
+            let reconstructor = Reconstructor::new(&weights.0, &primal)?;
             let wide = reconstructor.wide.clone();
-            let rule = Rule::gauss((wide.degree() + 1).max(Rule::cubic(primal.degree()).points.len() + 1));
+            let rule = Rule::gauss((wide.degree() + 1).max(Rule::cubic_points(primal.degree()) + 1));
             (Discretization::new(primal.clone()), wide, rule, InSpace::Reconstruct(reconstructor))
         };
         let embedding = Transfer::new(&primal, &wide_space);
         Ok(Self {
-            problem,
+            weights,
             recipe,
             embedding,
             primal,
@@ -122,6 +124,45 @@ impl<'a> WeightSpaces<'a> {
             wide: OnceLock::new(),
             in_space,
         })
+    }
+
+    /// Forecasts the bytes that the adjoint's operator and the estimate hold on a slab, given the size of the adjoint's space.
+    pub(crate) fn bytes(
+        model: &Model,
+        weights: &Weights,
+        primal: Degrees,
+        adjoint: &SpaceSize,
+        nodes: usize,
+    ) -> Result<[f64; 2]> {
+        /// The vectors of a reconstruction, each with as many entries as a patch has cells.
+        const RECONSTRUCTED: f64 = 16.0;
+        let (recipe, dim) = (weights.recipe()?, model.mesh.dim());
+        let cubic = Rule::cubic_points(primal.space);
+        let [own, wide] = if recipe.enrich_space {
+            enriched_points(model, primal.space, adjoint.degree)
+        } else {
+            [cubic, 2 * primal.space + 1]
+        };
+        let geometry = |per_axis: usize| Geometry::<f64>::bytes_per_point(dim) * adjoint.points(per_axis);
+        let form = model
+            .physics
+            .instance
+            .cell(1.0)
+            .map_err(|error| Error::from_plugin(&model.physics.name, error))?;
+        let times = nodes + usize::from(!recipe.enrich_time && model.time.is_some());
+        let operator =
+            geometry(own) + (size_of::<f64>() * form.stored() * times) as f64 * adjoint.points(own);
+
+        let estimate = if !recipe.enrich_space {
+            RECONSTRUCTED * (dim as f64).exp2() * adjoint.vector_bytes(primal.time_nodes() + 1)
+                + geometry(cubic)
+        } else if model.time.is_none() {
+            // A steady problem's solver is gone by then.
+            0.0
+        } else {
+            geometry(cubic) + if wide > own { geometry(wide) } else { 0.0 }
+        };
+        Ok([operator, estimate])
     }
 
     pub fn wide(&self) -> &Discretization {
@@ -148,7 +189,7 @@ impl<'a> WeightSpaces<'a> {
     /// Splits a function z of the adjoint's space into iΠz, z − Πz and Πz − iΠz, where Π projects to the primal degree in
     /// time and i interpolates to that in space. Where z is not enriched, a reconstruction or a lifting stands for it. The
     /// lifting needs the `neighbour` at the end where `direction` enters the slab.
-    pub(super) fn split(
+    pub(crate) fn split(
         &self,
         values: &[f64],
         bases: Bases,
@@ -196,7 +237,7 @@ impl<'a> WeightSpaces<'a> {
         vector::zip(&mut jump, &space.is_constraint, |jump, is_constraint| {
             *jump *= f64::from(!is_constraint)
         });
-        let weights = &self.problem.weights;
+        let weights = &self.weights.0;
         let points: Vec<f64> = wide.nodes.points.iter().map(|point| (point - side).abs()).collect();
         let lifting = weights
             .instance

@@ -3,9 +3,9 @@
 //! The polynomial of the slab before it is written as Newton's series through its nodes, the last first. Where
 //! slabs are long against the flow's time scale that series diverges, so it is cut off where its terms cease to shrink.
 
-use crate::parallel::vector::map_runs;
-use crate::simd::Matrix;
-use crate::space::{Space, TimeBasis};
+use slabflow_fem::space::{Space, TimeBasis};
+use slabflow_kernels::simd::Matrix;
+use slabflow_kernels::vector::map_runs;
 
 /// A term is used if the next one is at most this fraction of it.
 const RATIO: f64 = 0.7;

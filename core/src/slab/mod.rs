@@ -2,10 +2,8 @@
 
 mod guess;
 mod problem;
-mod resolution;
 mod state;
 
 pub(crate) use guess::extrapolate;
 pub use problem::{LinearProblem, LinearSolution, SlabProblem};
-pub use resolution::{Calm, Resolution, reaction_rate};
 pub use state::{Direction, Slab, Solution, Trace};

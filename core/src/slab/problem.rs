@@ -2,13 +2,16 @@
 //!
 //! A holds the time derivative, the fluxes, and the slab's own side (m u⁺, φ⁺) of the jump at its start.
 
+use slabflow_fem::Result;
+use slabflow_fem::operator::{Discretization, Equations};
+use slabflow_fem::space::{TimeScheme, Transfer};
+use slabflow_kernels::simd::Matrix;
+use slabflow_kernels::vector::{
+    map_runs, {self},
+};
+use slabflow_solver::{Accuracy, Jacobian, LinearSolver, NewtonInfo, System, newton};
+
 use super::state::{Direction, Trace};
-use crate::Result;
-use crate::operator::{Discretization, Equations};
-use crate::parallel::vector::{self, map_runs};
-use crate::simd::Matrix;
-use crate::solver::{Accuracy, Jacobian, LinearSolver, NewtonInfo, System, newton};
-use crate::space::{TimeScheme, Transfer};
 
 #[derive(Clone, Copy)]
 pub struct SlabProblem<'a> {

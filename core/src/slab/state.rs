@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::mesh::Mesh;
-use crate::operator::{Discretization, carry};
-use crate::space::{Interval, Space, TimeBasis, TimeScheme};
-use crate::{Degrees, Problem, Result};
+use slabflow_fem::mesh::Mesh;
+use slabflow_fem::operator::{Discretization, carry};
+use slabflow_fem::space::{Interval, Space, TimeBasis, TimeScheme};
+use slabflow_fem::{Degrees, Model, Result};
 
 /// A mesh times an interval. Neighbours with equal meshes hold the same one.
 #[derive(Clone, Debug)]
@@ -22,12 +22,12 @@ impl Slab {
     }
 
     /// Numbers its primal unknowns.
-    pub fn space(&self, problem: &Problem) -> Result<Arc<Space>> {
-        problem.space(&self.mesh, self.degrees.space)
+    pub fn space(&self, model: &Model) -> Result<Arc<Space>> {
+        model.space(&self.mesh, self.degrees.space)
     }
 
-    pub fn time_scheme(&self, problem: &Problem) -> TimeScheme {
-        problem.time_scheme(self.interval, self.degrees.time)
+    pub fn time_scheme(&self, model: &Model) -> TimeScheme {
+        model.time_scheme(self.interval, self.degrees.time)
     }
 
     pub fn shares_spaces_with(&self, other: &Self) -> bool {

@@ -5,22 +5,21 @@
 use std::borrow::Cow;
 
 use bytemuck::Pod;
-
-use crate::mesh::Mesh;
-use crate::space::Space;
+use slabflow_fem::mesh::Mesh;
+use slabflow_fem::space::Space;
 
 /// What an array has an entry for.
 #[derive(Clone, Copy)]
-pub enum Layout<'a> {
+pub enum Indexing<'a> {
     /// Each unknown of a space, at this many time nodes.
     Unknowns(&'a Space, usize),
     Cells(&'a Mesh),
 }
 
 /// The array for a record, which only the first rank needs. All ranks know all cells' entries.
-pub fn to_record<'a, T: Pod>(layout: Layout, own: &'a [T]) -> Cow<'a, [T]> {
+pub fn to_record<'a, T: Pod>(layout: Indexing, own: &'a [T]) -> Cow<'a, [T]> {
     match layout {
-        Layout::Unknowns(space, _) if space.ranks().size() > 1 => {
+        Indexing::Unknowns(space, _) if space.ranks().size() > 1 => {
             space.ranks().gather(space.owned(own).to_vec()).into()
         }
         _ => Cow::Borrowed(own),
@@ -28,9 +27,11 @@ pub fn to_record<'a, T: Pod>(layout: Layout, own: &'a [T]) -> Cow<'a, [T]> {
 }
 
 /// This rank's array of a record, unless that does not fit.
-pub fn from_record<T: Pod>(layout: Layout, whole: Cow<[T]>) -> Option<Vec<T>> {
+pub fn from_record<T: Pod>(layout: Indexing, whole: Cow<[T]>) -> Option<Vec<T>> {
     match layout {
-        Layout::Unknowns(space, nodes) => (whole.len() == space.total * nodes).then(|| space.part_of(&whole)),
-        Layout::Cells(mesh) => (whole.len() == mesh.cells().len()).then(|| whole.into_owned()),
+        Indexing::Unknowns(space, nodes) => {
+            (whole.len() == space.total * nodes).then(|| space.part_of(&whole))
+        }
+        Indexing::Cells(mesh) => (whole.len() == mesh.cells().len()).then(|| whole.into_owned()),
     }
 }

@@ -10,8 +10,8 @@ mod shared;
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::Result;
 pub(crate) use shared::Shared;
+use slabflow_fem::Result;
 
 /// Lists of byte records.
 pub trait Store: Send + Sync {

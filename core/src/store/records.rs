@@ -1,16 +1,16 @@
 //! The records of a checkpoint, in postcard's wire format, which has no names: only order and types.
 //!
 //! **These types never change**, since every later version must read them, and they mention no other
-//! type of this crate. To store something else, add a variant such as `Primal2` to the end of
+//! type of this crate. To store something else, add a variant such as `Frame2` to the end of
 //! [`Record`], and go on reading the old one.
 
 use std::borrow::Cow;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
+use slabflow_fem::{Error, Result};
 
 use super::{Log, Store};
-use crate::{Error, Result};
 
 /// Each record starts with the number of its variant, which is thus its kind and its version.
 #[derive(Serialize, Deserialize)]
@@ -31,6 +31,8 @@ pub enum Record<'a> {
     Plan2(Plan1, u8),
     /// With each goal's inherited measurements, and the degree in space.
     Finished3(Finished1<'a>, Evidence1, Vec<Jump1>, Vec<Vec<Measurement1>>, u8),
+    /// With the step limits by growth and by waves.
+    Primal2(Primal1<'a>, [f64; 2]),
 }
 
 impl Record<'_> {

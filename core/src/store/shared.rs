@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use slabflow_fem::{Ranks, Result};
+
 use super::{Log, Store};
-use crate::Result;
-use crate::parallel::Ranks;
 
 /// The first rank's store, used by all ranks together: each sees what it reads, and its errors.
 pub struct Shared {

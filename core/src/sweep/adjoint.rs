@@ -1,12 +1,16 @@
 //! The adjoint pass: A′(u_h)(φ, z) = J′(u_h)(φ) for each goal J, backward in time.
 
+use slabflow_fem::Result;
+use slabflow_fem::operator::Discretization;
+use slabflow_solver::LinearSolver;
+
 use super::driver::{Context, Pass, Step, Visit};
-use super::linearized::{self, LinearResults, Loads, Trajectory};
-use crate::Result;
-use crate::estimate::{Goal, WeightSpaces};
-use crate::operator::Discretization;
+use super::linearized::{
+    LinearResults, Loads, Trajectory, {self},
+};
+use crate::estimate::WeightSpaces;
+use crate::goal::Goal;
 use crate::slab::{Direction, Slab, SlabProblem, Trace};
-use crate::solver::LinearSolver;
 
 pub struct Adjoint<'a> {
     pub context: Context<'a>,

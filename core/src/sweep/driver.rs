@@ -1,18 +1,28 @@
 //! The sweep itself, which is the same for every pass.
 
+use slabflow_fem::operator::{Discretization, Equations};
+use slabflow_fem::{Model, Result};
+use slabflow_solver::{LinearSolver, PreconditionerState, SolverSettings};
+
 use super::queue::{Queue, Waiting};
-use crate::operator::{Discretization, Equations};
+use crate::estimate::Weights;
 use crate::slab::{Direction, Slab};
-use crate::solver::{LinearSolver, PreconditionerState};
-use crate::{Problem, Result};
 
 /// What all slabs of a sweep share.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
-    pub problem: &'a Problem,
+    pub model: &'a Model,
     pub equations: &'a Equations,
+    pub solver: &'a SolverSettings,
+    pub weights: &'a Weights,
     /// The bytes that a preconditioner may take, on all ranks together.
     pub allowance: f64,
+}
+
+impl<'a> Context<'a> {
+    pub fn solver_on(self, discretization: Discretization) -> LinearSolver<'a> {
+        LinearSolver::new(self.model, self.solver, self.equations, discretization, self.allowance)
+    }
 }
 
 /// What a sweep solves on each slab.
@@ -81,18 +91,22 @@ impl<P: Pass> Passed<'_, P> {
     }
 }
 
-/// Follows a sweep. Listeners are called in turn, and each sees what those before it have added to the results `R`. An
-/// error ends the sweep.
-pub trait Listener<P: Pass, R> {
+/// Makes the results `R` of a sweep from its slabs.
+pub trait Collector<P: Pass, R> {
     /// Before and after the spaces of a mesh are set up.
     fn mesh_begins(&mut self) {}
     fn mesh_is_ready(&mut self, _results: &mut R) {}
 
+    fn collect(&mut self, passed: &Passed<P>, results: &mut R) -> Result<()>;
+}
+
+/// Follows a sweep, and can only read its results. An error ends the sweep.
+pub trait Listener<P: Pass, R> {
     fn slab_begins(&mut self, _slab: &Slab, _done: usize, _slabs: usize, _results: &R) -> Result<()> {
         Ok(())
     }
 
-    fn slab_is_done(&mut self, _passed: &Passed<P>, _results: &mut R) -> Result<()> {
+    fn slab_is_done(&mut self, _passed: &Passed<P>, _results: &R) -> Result<()> {
         Ok(())
     }
 }
@@ -121,22 +135,18 @@ impl<P: Pass> Sweep<P> {
         mut self,
         context: Context,
         pass: &mut P,
+        collector: &mut dyn Collector<P, R>,
         listeners: &mut [&mut dyn Listener<P, R>],
         results: &mut R,
     ) -> Result<P::Carried> {
         while let Some(first) = self.queue.next().cloned() {
-            for listener in listeners.iter_mut() {
-                listener.mesh_begins();
-            }
+            collector.mesh_begins();
             let (spaces, discretization) = pass.set_up(&first, self.carried.as_mut())?;
-            let mut solver =
-                LinearSolver::new(context.problem, context.equations, discretization, context.allowance);
+            let mut solver = context.solver_on(discretization);
             solver.inherit(self.inherited.take());
-            for listener in listeners.iter_mut() {
-                listener.mesh_is_ready(results);
-            }
+            collector.mesh_is_ready(results);
             while self.queue.next().is_some_and(|next| next.shares_spaces_with(&first)) {
-                self.advance(pass, &spaces, &mut solver, listeners, results)?;
+                self.advance(pass, &spaces, &mut solver, collector, listeners, results)?;
             }
         }
         Ok(self.carried.expect("a sweep has a slab"))
@@ -148,6 +158,7 @@ impl<P: Pass> Sweep<P> {
         pass: &mut P,
         spaces: &P::Spaces,
         solver: &mut LinearSolver,
+        collector: &mut dyn Collector<P, R>,
         listeners: &mut [&mut dyn Listener<P, R>],
         results: &mut R,
     ) -> Result<()> {
@@ -178,6 +189,7 @@ impl<P: Pass> Sweep<P> {
                     solver,
                     queue: &self.queue,
                 };
+                collector.collect(&passed, results)?;
                 for listener in listeners.iter_mut() {
                     listener.slab_is_done(&passed, results)?;
                 }

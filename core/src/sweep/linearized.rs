@@ -3,14 +3,15 @@
 
 use std::sync::Arc;
 
+use slabflow_fem::operator::Discretization;
+use slabflow_fem::space::Space;
+use slabflow_fem::{Error, Result};
+use slabflow_kernels::vector;
+use slabflow_solver::LinearSolver;
+
 use super::driver::{Context, Pass, Step, Visit};
 use crate::estimate::WeightSpaces;
-use crate::operator::Discretization;
-use crate::parallel::vector;
 use crate::slab::{Direction, Slab, SlabProblem, Solution, Trace};
-use crate::solver::LinearSolver;
-use crate::space::Space;
-use crate::{Error, Problem, Result};
 
 /// The primal solutions of all slabs, wherever they are kept.
 pub trait Trajectory {
@@ -52,7 +53,7 @@ pub fn set_up<'a>(
     slab: &Slab,
     carried: Option<&mut Vec<Trace>>,
 ) -> Result<(WeightSpaces<'a>, Discretization)> {
-    let spaces = WeightSpaces::new(context.problem, slab)?;
+    let spaces = WeightSpaces::new(context.model, context.weights, slab)?;
     let discretization = spaces.adjoint.clone();
     for trace in carried.into_iter().flatten() {
         if trace.space.mesh == slab.mesh && trace.space.degree() == discretization.space.degree() {
@@ -81,7 +82,7 @@ where
     let primal = trajectory.solution(index, &spaces.primal)?;
     assert!(primal.slab.interval == slab.interval && primal.slab.shares_spaces_with(slab));
 
-    let primal_scheme = slab.time_scheme(context.problem);
+    let primal_scheme = slab.time_scheme(context.model);
     let scheme = &spaces.adjoint_scheme(&primal_scheme);
     let embed = |values: &[f64]| primal_scheme.basis.convert(&spaces.as_adjoint(values), &scheme.basis);
     let state = embed(&primal.values);
@@ -91,7 +92,7 @@ where
         .filter(|next| next.slab.is_like(slab))
         .map(|next| || embed(&vector::combine(&primal.values, &next.values, |a, b| 0.5 * (a + b))));
     let problem = SlabProblem { equations: context.equations, discretization: &spaces.adjoint, scheme };
-    let tolerance = tolerance(context.problem);
+    let tolerance = tolerance(context);
     let linear = problem.to_solve(solver, &state, P::DIRECTION, tolerance)?;
     let mut linear = linear.preconditioned_at(between.as_ref().map(|between| between as _));
 
@@ -121,9 +122,9 @@ where
 
 /// An estimate needs two digits, which a residual of 1e-3 gives on pipes, spheres and cavities. One more is for errors that add
 /// up from slab to slab, and in 2D it is cheap.
-fn tolerance(problem: &Problem) -> f64 {
-    let is_steady_in_3d = problem.time.is_none() && problem.mesh.dim() == 3;
-    problem.solver.adjoint_tolerance.unwrap_or(if is_steady_in_3d { 1e-3 } else { 1e-4 })
+fn tolerance(Context { model, solver, .. }: Context) -> f64 {
+    let is_steady_in_3d = model.time.is_none() && model.mesh.dim() == 3;
+    solver.adjoint_tolerance.unwrap_or(if is_steady_in_3d { 1e-3 } else { 1e-4 })
 }
 
 fn diverged(name: &str, slab: &Slab, diagnosis: &str) -> Error {

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use slabflow_fem::operator::Discretization;
+use slabflow_fem::space::{Interval, Space, TimeBasis, Transfer};
+use slabflow_fem::{Error, Result};
+use slabflow_kernels::vector;
+use slabflow_solver::{LinearSolver, NewtonInfo, function_of, incoming_load};
+
 use super::driver::{Context, Pass, Step, Visit};
-use super::steady::{self, Admit};
-use crate::operator::Discretization;
-use crate::parallel::vector;
-use crate::slab::{Direction, Resolution, Slab, SlabProblem, Solution, extrapolate};
-use crate::solver::{LinearSolver, NewtonInfo, function_of, incoming_load};
-use crate::space::{Interval, Space, TimeBasis, Transfer};
-use crate::{Error, Result};
+use crate::slab::{Direction, Slab, SlabProblem, Solution, extrapolate};
+use crate::uncertainty::{StepLimit, StepLimiter};
 
 /// How often a slab on which Newton's method fails is halved before the run gives up.
 const MOST_FAILURES: u32 = 8;
@@ -19,12 +20,9 @@ pub struct Primal<'a> {
     pub newton_tolerance: f64,
     /// In the order of time.
     pub slack: &'a [Slack],
-    pub resolution: Resolution<'a>,
+    pub limiter: &'a StepLimiter,
     /// Whether slabs are halved until they resolve the flow.
     pub follows_flow: bool,
-    /// For a steady problem: a solution on another mesh as the first guess, and the judge of finer meshes.
-    pub guess: Option<Arc<Solution>>,
-    pub admit: &'a Admit<'a>,
     pub kept: Option<&'a dyn Kept>,
     /// Spent on slabs that were then halved. It is booked to the next one that is solved.
     pub spent: Effort,
@@ -52,8 +50,7 @@ pub struct Slack {
 pub struct Previous {
     pub solution: Arc<Solution>,
     pub space: Arc<Space>,
-    /// The longest slab that [resolves](Resolution) the flow at its end.
-    pub longest: f64,
+    pub limit: StepLimit,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -71,7 +68,7 @@ impl Pass for Primal<'_> {
     fn set_up(&self, slab: &Slab, previous: Option<&mut Previous>) -> Result<((), Discretization)> {
         let space = match previous {
             Some(previous) if previous.solution.slab.shares_spaces_with(slab) => previous.space.clone(),
-            _ => slab.space(self.context.problem)?,
+            _ => slab.space(&self.context.model)?,
         };
         Ok(((), Discretization::new(space)))
     }
@@ -81,26 +78,22 @@ impl Pass for Primal<'_> {
     }
 
     fn solve(&mut self, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<Step<Self>> {
-        let Context { problem, equations, .. } = self.context;
+        let Context { model, equations, .. } = self.context;
         if let Some(known) = self.kept
             && let Some(kept) = known.slab(visit.index, visit.slab, &solver.discretization.space)?
         {
             return Ok(Step::Solved(self.take_over(kept, visit, solver)?, Effort::default()));
         }
         let length = visit.slab.interval.length();
-        if self.follows_flow && visit.incoming.is_some_and(|previous| length > previous.longest) {
+        if self.follows_flow && visit.incoming.is_some_and(|previous| length > previous.longest(self.limiter))
+        {
             return Ok(Step::TooLong);
         }
-        let (values, info) = match problem.time {
-            Some(_) => self.step(visit, solver)?,
-            None => {
-                steady::solve(self.context, solver, self.guess.as_deref(), self.newton_tolerance, self.admit)?
-            }
-        };
+        let (values, info) = self.step(visit, solver)?;
         self.spent.newton_iterations += info.iterations as u64;
         self.spent.linear_iterations += info.linear_iterations as u64;
         if let Some(cause) = info.failure {
-            if visit.failures >= MOST_FAILURES {
+            if visit.failures >= MOST_FAILURES || length == 0.0 {
                 return Err(diverged(cause, &solver.diagnosis(&info.residual), visit));
             }
             tracing::info!(visit.slab.interval.start, visit.slab.interval.end, cause, "halving a slab");
@@ -109,31 +102,25 @@ impl Pass for Primal<'_> {
         }
 
         let discretization = &solver.discretization;
-        let scheme = &visit.slab.time_scheme(problem);
-        let longest =
-            self.resolution.longest_slab(&SlabProblem { equations, discretization, scheme }, &values)?;
-        if self.follows_flow && !Resolution::accepts(length, longest) {
+        let scheme = &visit.slab.time_scheme(&model);
+        let limit = self.limiter.measure(&SlabProblem { equations, discretization, scheme }, &values)?;
+        let residual = vector::map(&info.residual, |entry| entry as f32);
+        let solution = Arc::new(Solution { slab: visit.slab.clone(), values, residual });
+        let solved = Previous { solution, space: discretization.space.clone(), limit };
+        if self.follows_flow && !self.limiter.limits.accept(length, solved.longest(self.limiter)) {
             solver.policy.start_afresh();
             return Ok(Step::TooLong);
         }
-        // The way to a steady state may have refined the mesh.
-        let space = discretization.space.clone();
-        let mut slab = visit.slab.clone();
-        if slab.mesh != space.mesh {
-            slab.mesh = space.mesh.clone();
-        }
-        let solution =
-            Arc::new(Solution { slab, values, residual: vector::map(&info.residual, |entry| entry as f32) });
-        Ok(Step::Solved(Previous { solution, space, longest }, std::mem::take(&mut self.spent)))
+        Ok(Step::Solved(solved, std::mem::take(&mut self.spent)))
     }
 }
 
 impl Primal<'_> {
-    /// One slab of an unsteady problem, from the one before it or from the initial value.
+    /// One slab, from the one before it or from the initial value.
     fn step(&self, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<(Vec<f64>, NewtonInfo)> {
-        let Context { problem, equations, .. } = self.context;
+        let Context { model, equations, .. } = self.context;
         let discretization = &solver.discretization.clone();
-        let scheme = &visit.slab.time_scheme(problem);
+        let scheme = &visit.slab.time_scheme(&model);
         let slab = SlabProblem { equations, discretization, scheme };
         let incoming = self.incoming(visit, solver)?;
         let mut state = match visit.incoming {
@@ -146,35 +133,36 @@ impl Primal<'_> {
 
     /// The mass term of the state before a slab.
     fn incoming(&self, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<Vec<f64>> {
-        let Context { problem, equations, .. } = self.context;
+        let Context { model, equations, .. } = self.context;
         let Some(Previous { solution, space, .. }) = visit.incoming else {
-            return solver.discretization.initial_load(problem.initial_value());
+            // A steady problem has none.
+            return solver.discretization.initial_load(model.time.and(model.initial_value()));
         };
-        let (projection, time) = (problem.solver.projection, visit.slab.interval.start);
+        let (projection, time) = (self.context.solver.projection, visit.slab.interval.start);
         incoming_load(solver, equations, projection, space, &solution.end(), time)
     }
 
     fn take_over(&self, kept: KeptSlab, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<Previous> {
-        let Context { problem, equations, .. } = self.context;
+        let Context { model, equations, .. } = self.context;
         let discretization = &solver.discretization.clone();
-        let scheme = &visit.slab.time_scheme(problem);
+        let scheme = &visit.slab.time_scheme(&model);
         let slab = SlabProblem { equations, discretization, scheme };
         let KeptSlab { values, residual, longest } = kept;
         let residual = match residual {
             Some(residual) => residual,
             None => {
-                let load = match problem.time {
-                    Some(_) => slab.load(&self.incoming(visit, solver)?)?,
-                    None => discretization.source(equations, scheme)?,
-                };
+                let load = slab.load(&self.incoming(visit, solver)?)?;
                 let mut residual = slab.residual(&values, &load)?;
                 solver.remove_net_fluxes(&mut residual);
                 vector::map(&residual, |entry| entry as f32)
             }
         };
-        let longest = longest.map_or_else(|| self.resolution.longest_slab(&slab, &values), Ok)?;
+        let limit = match longest {
+            Some(longest) => StepLimit::fixed(longest),
+            None => self.limiter.measure(&slab, &values)?,
+        };
         let solution = Arc::new(Solution { slab: visit.slab.clone(), values, residual });
-        Ok(Previous { solution, space: discretization.space.clone(), longest })
+        Ok(Previous { solution, space: discretization.space.clone(), limit })
     }
 
     fn tolerance(&self, interval: Interval) -> f64 {
@@ -185,6 +173,11 @@ impl Primal<'_> {
 }
 
 impl Previous {
+    /// The longest slab that resolves the flow at its end.
+    pub fn longest(&self, limiter: &StepLimiter) -> f64 {
+        limiter.longest(self.limit, self.solution.slab.interval.start)
+    }
+
     /// The first guess on the next slab.
     fn continued(&self, next: &SlabProblem) -> Vec<f64> {
         let Solution { slab, values, .. } = &*self.solution;

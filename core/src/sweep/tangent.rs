@@ -1,13 +1,16 @@
 //! The tangent pass: A′(u_h)(w, φ) = ℓ(φ), forward in time. It is the exact transpose of the adjoint pass, so that
 //! J′(u_h)(w) = ℓ(z). Like that, it takes the plain jump where the mesh changes, without the primal's projection.
 
+use slabflow_fem::Result;
+use slabflow_fem::operator::Discretization;
+use slabflow_solver::LinearSolver;
+
 use super::driver::{Context, Pass, Step, Visit};
-use super::linearized::{self, LinearResults, Loads, Trajectory};
-use crate::Result;
+use super::linearized::{
+    LinearResults, Loads, Trajectory, {self},
+};
 use crate::estimate::WeightSpaces;
-use crate::operator::Discretization;
 use crate::slab::{Direction, Slab, Trace};
-use crate::solver::LinearSolver;
 
 pub struct Tangent<'a> {
     pub context: Context<'a>,

@@ -33,11 +33,13 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
     options.set.push("solver.coarse_cells=1024".to_owned());
     let case = Case::parse(CAVITY, &options).unwrap();
     let problem = case.problem();
-    let mesh = Arc::new(Mesh::uniform(&problem.mesh, problem.refine));
-    let pair = problem.pair(problem.degree().unwrap()).unwrap();
-    let on = Discretization::new(Arc::new(Space::of_pair(&mesh, &problem.fields, &pair)));
-    let (equations, scheme) =
-        (&Equations::new(problem, 1.0).unwrap(), &problem.time_scheme(Interval { start: 0.0, end: 0.05 }, 1));
+    let mesh = Arc::new(Mesh::uniform(&problem.model.mesh, problem.refine));
+    let pair = problem.model.pair(problem.model.degree).unwrap();
+    let on = Discretization::new(Arc::new(Space::of_pair(&mesh, &problem.model.fields, &pair)));
+    let (equations, scheme) = (
+        &Equations::new(&problem.model, 1.0).unwrap(),
+        &problem.model.time_scheme(Interval { start: 0.0, end: 0.05 }, 1),
+    );
     let unknowns = on.space.len * scheme.basis.count();
     let state = &(0..unknowns).map(|i| 1e-2 * (i as f64).sin()).collect::<Vec<f64>>();
     let system = System::new(equations, scheme, state);
@@ -76,7 +78,7 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
         100.0 * bytes / free / bandwidth
     );
 
-    let mut solver = LinearSolver::new(problem, equations, on, f64::INFINITY);
+    let mut solver = LinearSolver::new(&problem.model, &problem.solver, equations, on, f64::INFINITY);
     solver.prepare(&system).unwrap();
     let (residual, mut correction) = (vec![1.0; unknowns], vec![0.0; unknowns]);
     let mut cost = SmootherCost::default();

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use slabflow_core::data::{Datum, Support};
-use slabflow_core::{Chosen, Problem};
+use slabflow_core::{Chosen, Model, Problem, Weights};
 use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup};
 use toml::Table;
 
@@ -189,20 +189,23 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     };
     let mut variations: Vec<_> = varied.into_iter().map(vary).collect::<Result<_>>()?;
     let coarse = Arc::new(mesh.coarse);
-    variations.iter_mut().for_each(|variation| variation.problem.mesh = coarse.clone());
+    variations.iter_mut().for_each(|variation| variation.model.mesh = coarse.clone());
 
     let problem = Problem {
         refine,
-        time,
-        element,
-        other_degree: None,
-        physics,
-        higher_physics,
-        fields: fields.to_vec(),
-        boundaries: conditions,
-        initial,
-        exact,
-        data: std::mem::take(&mut case.data),
+        model: Model {
+            mesh: coarse,
+            time,
+            element,
+            degree,
+            physics,
+            higher_physics,
+            fields: fields.to_vec(),
+            boundaries: conditions,
+            initial,
+            exact,
+            data: std::mem::take(&mut case.data),
+        },
         keeps_solution: keeps_solution.unwrap_or(goals.is_empty()),
         goals,
         monitors: quantities::read(
@@ -214,18 +217,18 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
             &mut labels,
             &mut Vec::new(),
         )?,
-        weights: case.plugin(Kind::WEIGHTS, reader, &setup)?,
+        weights: Weights(case.plugin(Kind::WEIGHTS, reader, &setup)?),
         marking: case.plugin(Kind::MARKING, reader, &setup)?,
         adapt,
         solver,
         frames,
-        mesh: coarse,
+        uncertainty: Default::default(),
         variations,
         ranks: Default::default(),
     };
     case.warnings.extend(uses::check_overrides(document)?);
     case.warnings.extend(pitfalls::of(&problem, &formulas.take(), !case.root.child("initial")?.has("from")));
-    let definition = Definition::new(&case.root.values, document, &problem.mesh)?
+    let definition = Definition::new(&case.root.values, document, &problem.model.mesh)?
         .with_files(functions.contents)
         .with_libraries(&problem, &registry);
     Ok(Built {

@@ -84,9 +84,9 @@ impl Definition {
 
     pub(super) fn with_libraries(mut self, problem: &Problem, registry: &Registry) -> Self {
         let mut plugins = vec![
-            ("element".to_owned(), Kind::ELEMENT, &problem.element),
-            ("physics".to_owned(), Kind::PHYSICS, &problem.physics),
-            ("weights".to_owned(), Kind::WEIGHTS, &problem.weights),
+            ("element".to_owned(), Kind::ELEMENT, &problem.model.element),
+            ("physics".to_owned(), Kind::PHYSICS, &problem.model.physics),
+            ("weights".to_owned(), Kind::WEIGHTS, &problem.weights.0),
         ];
         plugins.extend(
             problem

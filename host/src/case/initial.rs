@@ -33,10 +33,10 @@ pub(super) fn read(
     let blame = |error: crate::Error| Fault::new(KEY, error);
     let other = Case::of_results(folder).map_err(blame)?;
     let (problem, name) = (other.problem(), folder.display().to_string());
-    if problem.mesh.dim() != dim {
+    if problem.model.mesh.dim() != dim {
         return Err(Fault::new(
             KEY,
-            format!("the run in {name} has {} dimensions, and this one {dim}", problem.mesh.dim()),
+            format!("the run in {name} has {} dimensions, and this one {dim}", problem.model.mesh.dim()),
         ));
     }
     let run = other.stored_run().map_err(blame)?;
@@ -46,7 +46,7 @@ pub(super) fn read(
             .with_help("run it again with this version")
     })?;
 
-    let (setup, mut slots) = (Setup::new(dim, &problem.fields), Vec::new());
+    let (setup, mut slots) = (Setup::new(dim, &problem.model.fields), Vec::new());
     for field in fields {
         let count = field.components(dim);
         let known = setup

@@ -32,19 +32,19 @@ pub(super) fn of(problem: &Problem, formulas: &[Formula], is_start_known: bool) 
 fn absent_time(problem: &Problem, formulas: &[Formula]) -> Option<String> {
     // The first guess of a steady problem is no part of its answer.
     let keys = keys_using(formulas.iter().filter(|formula| formula.origin() != "initial"), Formula::TIME)?;
-    problem.time.is_none().then(|| {
+    problem.model.time.is_none().then(|| {
         format!("The case is steady, so `t` is 0 in {keys}. For an unsteady flow, add [time] with an `end`.")
     })
 }
 
 fn absent_z(problem: &Problem, formulas: &[Formula]) -> Option<String> {
     let keys = keys_using(formulas.iter(), 2)?;
-    let axes = match problem.mesh.radial_axis() {
+    let axes = match problem.model.mesh.radial_axis() {
         Some(0) => "`y` runs along the axis, and `x` away from it",
         Some(_) => "`x` runs along the axis, and `y` away from it",
         None => "Its coordinates are `x` and `y`",
     };
-    (problem.mesh.dim() == 2).then(|| format!("The mesh is 2D, so `z` is 0 in {keys}. {axes}."))
+    (problem.model.mesh.dim() == 2).then(|| format!("The mesh is 2D, so `z` is 0 in {keys}. {axes}."))
 }
 
 fn keys_using<'a>(formulas: impl Iterator<Item = &'a Formula>, variable: usize) -> Option<String> {
@@ -89,18 +89,19 @@ impl Measure<'_> {
 impl<'a> Flow<'a> {
     /// A plugin that fails here does so again when the problem is checked.
     fn new(problem: &'a Problem) -> Option<Self> {
-        let setup = Setup::new(problem.mesh.dim(), &problem.fields);
+        let setup = Setup::new(problem.model.mesh.dim(), &problem.model.fields);
         let velocity = setup.components_of("velocity").ok().filter(|it| it.len() == setup.dim())?;
         let wall = |(index, condition): (usize, &'a Option<Condition>)| {
             let condition = condition.as_ref()?;
-            let terms = problem.physics.instance.boundary(&condition.kind, &condition.arguments, 1.0).ok()?;
+            let terms =
+                problem.model.physics.instance.boundary(&condition.kind, &condition.arguments, 1.0).ok()?;
             Some(Wall { index, condition, terms })
         };
         let measure = |(index, quantity): (usize, &'a Quantity)| {
             let functional = quantity.plugin.instance.functional().ok()?;
             Some(Measure { quantity, functional, is_goal: index < problem.goals.len() })
         };
-        let walls = problem.boundaries.iter().enumerate().map(wall).collect();
+        let walls = problem.model.boundaries.iter().enumerate().map(wall).collect();
         let measures =
             problem.goals.iter().chain(&problem.monitors).enumerate().filter_map(measure).collect();
         Some(Self { problem, setup, velocity, walls, measures })
@@ -146,7 +147,7 @@ impl<'a> Flow<'a> {
             flux.is_some_and(|form| form.couplings().iter().any(|coupling| coupling.output == output));
         let has_traction = wall.terms.is_open() && wall.terms.flux().is_none();
         let is_along = || {
-            let points = boundary_points(&self.problem.mesh, wall.index);
+            let points = boundary_points(&self.problem.model.mesh, wall.index);
             points.iter().all(|point| point.normal[component - self.velocity.start].abs() < 1e-9)
         };
         !is_free || self.velocity.contains(&component) && (has_traction || kind == "slip" && is_along())
@@ -155,13 +156,13 @@ impl<'a> Flow<'a> {
     /// Of a fluid that nothing moves. Any other physics may hold a force in its own terms.
     fn at_rest(&self) -> Option<String> {
         let problem = self.problem;
-        let is_known =
-            ["navier-stokes", "stokes", "generalized-newtonian"].contains(&problem.physics.name.as_str());
-        let sources = problem.physics.instance.sources().ok()?;
+        let is_known = ["navier-stokes", "stokes", "generalized-newtonian"]
+            .contains(&problem.model.physics.name.as_str());
+        let sources = problem.model.physics.instance.sources().ok()?;
         let mut causes = (self.walls.iter().flatten().filter_map(|wall| wall.terms.data()))
             .chain(sources.iter().map(|source| &source.formula))
-            .chain(problem.initial.iter().filter(|_| problem.time.is_some()))
-            .chain(&problem.exact);
+            .chain(problem.model.initial.iter().filter(|_| problem.model.time.is_some()))
+            .chain(&problem.model.exact);
         let is_zero = |formula: &Formula| {
             let mut values = vec![0.0; formula.outputs()];
             !(0..=Formula::TIME).any(|variable| formula.uses(variable))
@@ -176,7 +177,7 @@ impl<'a> Flow<'a> {
 
     /// Where the flow through a boundary jumps, all the fluid is set in motion at once, by an impulse of pressure.
     fn impulses(&self, is_start_known: bool) -> Vec<String> {
-        let Some(end) = self.problem.time.map(|time| time.end) else { return Vec::new() };
+        let Some(end) = self.problem.model.time.map(|time| time.end) else { return Vec::new() };
         let feeling = |time: f64| {
             let measures = self.measures.iter().filter(|measure| self.feels_pressure(measure, time));
             Vec::from_iter(measures.map(|measure| &measure.quantity.label))
@@ -184,7 +185,7 @@ impl<'a> Flow<'a> {
         let (mut at_start, mut warnings) = (Vec::new(), Vec::new());
         for wall in self.walls.iter().flatten() {
             let data =
-                self.problem.data.iter().filter(|datum| datum.support == Support::Boundary(wall.index));
+                self.problem.model.data.iter().filter(|datum| datum.support == Support::Boundary(wall.index));
             let switches = data.flat_map(|datum| datum.analysis.switch_times(end));
             let mut switches = switches.filter(|&time| time > 0.0 && !feeling(time).is_empty()).take(TIMES);
             if is_start_known && !feeling(0.0).is_empty() && self.jumps(wall, 0.0, end) == Some(true) {
@@ -232,9 +233,9 @@ impl<'a> Flow<'a> {
             "no-slip" | "slip" => None,
             _ => return None,
         };
-        let points = boundary_points(&self.problem.mesh, wall.index);
+        let points = boundary_points(&self.problem.model.mesh, wall.index);
         let given = |time: f64| self.velocities(data, 0, &points, time);
-        let initial = self.problem.initial.as_ref().or(self.problem.exact.as_ref());
+        let initial = self.problem.model.initial.as_ref().or(self.problem.model.exact.as_ref());
         let before = if time > 0.0 {
             given(time)?
         } else {
@@ -256,12 +257,12 @@ impl<'a> Flow<'a> {
 
     /// The greatest at some points inside. An initial state that vanishes on a wall does so only to round-off.
     fn initial_speed(&self) -> f64 {
-        let trees = self.problem.mesh.trees();
+        let trees = self.problem.model.mesh.trees();
         let maps = trees.iter().step_by(trees.len().div_ceil(256)).map(|tree| &tree.map);
         let inside =
             maps.flat_map(|map| [[0.21, 0.37, 0.43], [0.59, 0.83, 0.71]].map(|xi| map.at(xi).position));
         let points = Vec::from_iter(inside.map(|position| BoundaryPoint { position, normal: [0.0; 3] }));
-        let initial = self.problem.initial.as_ref().or(self.problem.exact.as_ref());
+        let initial = self.problem.model.initial.as_ref().or(self.problem.model.exact.as_ref());
         let velocities = self.velocities(initial, self.velocity.start, &points, 0.0).unwrap_or_default();
         velocities.iter().flatten().fold(0.0, |most, part| part.abs().max(most))
     }
@@ -286,6 +287,6 @@ impl<'a> Flow<'a> {
     }
 
     fn name(&self, wall: &Wall) -> &'a str {
-        &self.problem.mesh.boundary_names()[wall.index]
+        &self.problem.model.mesh.boundary_names()[wall.index]
     }
 }

@@ -73,7 +73,13 @@ impl Chosen {
             message: format!("with `{name}` a little larger, for its derivative: {}", fault.message),
             ..fault
         })?;
-        Ok(Variation { constant: name, step: raised - value, problem, is_in_cells })
+        Ok(Variation {
+            constant: name,
+            step: raised - value,
+            model: problem.model,
+            goals: problem.goals,
+            is_in_cells,
+        })
     }
 }
 

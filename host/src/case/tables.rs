@@ -3,7 +3,7 @@
 //! Validation, the manual and the schema all come from these declarations. The defaults are the core's.
 
 use slabflow_core::{
-    AdaptSettings, BoundaryData, CoarseSolver, Preconditioner, Problem, Projection, Smoother, SolverSettings,
+    AdaptSettings, BoundaryData, CoarseSolver, Model, Preconditioner, Projection, Smoother, SolverSettings,
     Statistic, TimeQuadrature, TimeSettings,
 };
 use slabflow_plugin_api::{Arguments, Kind, Parameter, Result, ValueKind};
@@ -172,7 +172,7 @@ pub(super) fn adapt() -> Vec<Parameter> {
         whole(
             "max_degree",
             2,
-            Problem::MAX_DEGREE - 1,
+            Model::MAX_DEGREE - 1,
             "With a tolerance, the degree in space rises up to this where that is cheaper than halving cells. Left out, it is 5, \
              or `element.degree` if the case states that.",
         )

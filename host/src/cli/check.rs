@@ -8,7 +8,7 @@ use crate::{Case, Error, mesh};
 pub(super) fn report(case: &Case) -> Result<String, Error> {
     let first = case.check()?;
     let problem = case.problem();
-    let (dim, description) = (problem.mesh.dim(), mesh::describe(&problem.mesh));
+    let (dim, description) = (problem.model.mesh.dim(), mesh::describe(&problem.model.mesh));
     let (volume, size) = if dim == 2 { ("area", "length") } else { ("volume", "area") };
     let interval = |axis: usize| {
         let ends = [description.lower[axis], description.upper[axis]];
@@ -16,20 +16,23 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
             ends.map(|end| short(if end.abs() < 1e-12 * (ends[1] - ends[0]) { 0.0 } else { end }));
         format!("[{lower}, {upper}]")
     };
-    let degree = problem.element.instance.degree().map_err(Error::failed)?;
+    let degree = problem.model.element.instance.degree().map_err(Error::failed)?;
 
     let mut facts = vec![
-        ("mesh", format!("{dim}D, {} cells from {} coarse cells", first.cells, problem.mesh.trees().len())),
+        (
+            "mesh",
+            format!("{dim}D, {} cells from {} coarse cells", first.cells, problem.model.mesh.trees().len()),
+        ),
         ("extent", (0..dim).map(interval).collect::<Vec<_>>().join(" x ")),
         (volume, short(description.volume)),
         ("quality", format!("{:.3} in the worst cell", description.worst_quality)),
         (
             "time",
-            problem.time.map_or("steady".to_owned(), |time| {
+            problem.model.time.map_or("steady".to_owned(), |time| {
                 format!("0 to {} in {} slabs of dG({})", time.end, first.slabs, time.degree)
             }),
         ),
-        ("element", format!("{} of degree {degree}", problem.element.name)),
+        ("element", format!("{} of degree {degree}", problem.model.element.name)),
         (
             "unknowns",
             format!(
@@ -46,8 +49,8 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
                 problem.adapt.memory.map_or(String::new(), |budget| format!(", of a budget of {budget}"))
             ),
         ),
-        ("physics", problem.physics.name.clone()),
-        ("weights", problem.weights.name.clone()),
+        ("physics", problem.model.physics.name.clone()),
+        ("weights", problem.weights.0.name.clone()),
         ("marking", problem.marking.name.clone()),
     ];
     facts.extend(problem.goals.iter().map(|goal| ("goal", quantity(goal))));
@@ -57,9 +60,9 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
     let facts: Vec<_> = facts.into_iter().map(|(name, fact)| vec![name.to_owned(), fact]).collect();
 
     let mut boundaries = vec![["boundary", "coarse faces", size, "condition"].map(str::to_owned).to_vec()];
-    for (index, name) in problem.mesh.boundary_names().iter().enumerate() {
+    for (index, name) in problem.model.mesh.boundary_names().iter().enumerate() {
         let info = &description.boundaries[index];
-        let [faces, size, condition] = match &problem.boundaries[index] {
+        let [faces, size, condition] = match &problem.model.boundaries[index] {
             Some(condition) => [info.faces.to_string(), short(info.size), condition.kind.clone()],
             None => ["-", "-", if case.is_periodic(index) { "periodic" } else { "-" }].map(str::to_owned),
         };

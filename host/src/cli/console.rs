@@ -19,7 +19,7 @@ pub(super) struct Console {
 impl Console {
     /// A run that logs has no progress bar, and a table with every column.
     pub fn new(problem: &Problem, logs: bool) -> Self {
-        Self { bar: Bar::new(problem, !logs), table: Table::new(problem.time.is_some(), logs) }
+        Self { bar: Bar::new(problem, !logs), table: Table::new(problem.model.time.is_some(), logs) }
     }
 }
 

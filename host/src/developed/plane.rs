@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use slabflow_core::mesh::{CoarseMesh, Enclosures, Section};
 use slabflow_core::space::Rule;
 use slabflow_core::{AdaptSettings, Chosen, Condition, Problem, Quantity, State, Statistic, Tolerance};
+use slabflow_core::{Model, Weights};
 use slabflow_plugin_api::{
     Arguments, Boundary, Dual, Field, Form, Functional, Kind, Physics, Plugin, Point, Setup,
 };
@@ -89,18 +90,20 @@ fn problem(mesh: CoarseMesh, is_wall: &[bool], registry: &Registry) -> slabflow_
         Some(Condition { key: kind.clone(), kind, arguments: Arguments::default() })
     };
     Ok(Problem {
-        mesh: Arc::new(mesh),
         refine: 0,
-        time: None,
-        element: stock(Kind::ELEMENT, "qk-pdisc")?,
-        other_degree: None,
-        physics: choose(&physics)?,
-        higher_physics: Vec::new(),
-        fields,
-        boundaries: is_wall.iter().map(condition).collect(),
-        initial: None,
-        exact: None,
-        data: Vec::new(),
+        model: Model {
+            mesh: Arc::new(mesh),
+            time: None,
+            element: stock(Kind::ELEMENT, "qk-pdisc")?,
+            degree,
+            physics: choose(&physics)?,
+            higher_physics: Vec::new(),
+            fields,
+            boundaries: is_wall.iter().map(condition).collect(),
+            initial: None,
+            exact: None,
+            data: Vec::new(),
+        },
         goals: vec![Quantity {
             label: "flow".to_owned(),
             key: String::new(),
@@ -112,10 +115,11 @@ fn problem(mesh: CoarseMesh, is_wall: &[bool], registry: &Registry) -> slabflow_
         monitors: Vec::new(),
         keeps_solution: false,
         variations: Vec::new(),
-        weights: stock(Kind::WEIGHTS, "enriched")?,
+        weights: Weights(stock(Kind::WEIGHTS, "enriched")?),
         marking: stock(Kind::MARKING, "equilibrate")?,
         adapt: AdaptSettings { max_dofs: Some(MOST_UNKNOWNS), ..AdaptSettings::default() },
         solver: Default::default(),
+        uncertainty: Default::default(),
         frames: 1,
         ranks: Default::default(),
     })

@@ -69,7 +69,7 @@ fn grid<'a>(problem: &Problem, frame: &Frame, lattice: &'a Lattice) -> Grid<'a> 
 fn point_data(problem: &Problem, lattice: &Lattice) -> Vec<Attribute> {
     let dim = lattice.dim;
     let (mut arrays, mut first) = (Vec::new(), 0);
-    for field in &problem.fields {
+    for field in &problem.model.fields {
         let components = first..first + field.components(dim);
         let values: Vec<&[f64]> = components.clone().map(|c| lattice.values(c)).collect();
         arrays.push(reals(field.name(), &values));

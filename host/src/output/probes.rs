@@ -25,7 +25,7 @@ pub(super) fn write(
     let (mut summaries, mut profiles) = (Vec::new(), Vec::new());
     for (probe, readings) in probes.iter().zip(&readings) {
         folder.write(&folder::probe_name(&probe.file), |out| tables::probe(out, problem, probe, readings))?;
-        let values = extremes(probe, &readings[readings.len() - 1], problem.mesh.dim());
+        let values = extremes(probe, &readings[readings.len() - 1], problem.model.mesh.dim());
         summaries.push(ProbeSummary { name: probe.label.clone(), file: probe.file.clone(), values });
         let drawn = readings.iter().rev().step_by(readings.len().div_ceil(MOST_CURVES)).rev();
         profiles.extend(drawn.map(|reading| profile(problem, probe, reading)));
@@ -50,7 +50,7 @@ fn read(
         }
     }
     if !probes.is_empty() {
-        let state = last.state(problem)?;
+        let state = last.state(&problem.model)?;
         for (probe, readings) in probes.iter().zip(&mut readings) {
             readings.push(sampling::read(problem, probe, &state)?);
         }
@@ -75,7 +75,7 @@ fn profile(problem: &Problem, probe: &Probe, reading: &Reading) -> Profile {
     };
     Profile {
         label: probe.label.clone(),
-        time: problem.time.map(|_| reading.time),
+        time: problem.model.time.map(|_| reading.time),
         distance: reading.distances.clone(),
         series: probe.names.iter().enumerate().map(series).collect(),
     }

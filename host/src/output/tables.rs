@@ -100,11 +100,11 @@ pub(super) fn probe(
     probe: &Probe,
     readings: &[Reading],
 ) -> io::Result<()> {
-    let dim = problem.mesh.dim();
+    let dim = problem.model.mesh.dim();
     let rows =
         readings.iter().flat_map(|reading| (0..reading.points.len()).map(move |index| (reading, index)));
     write(out, &Vec::from_iter(rows), |_, &(reading, index), row| {
-        if problem.time.is_some() {
+        if problem.model.time.is_some() {
             row.real("t", reading.time);
         }
         if dim == 2 || matches!(probe.path, Path::Line(_)) {

@@ -56,7 +56,7 @@ struct Layer {
 
 fn layers(problem: &Problem, lattice: &Lattice) -> Vec<Layer> {
     let (dim, mut layers, mut first) = (lattice.dim, Vec::new(), 0);
-    for field in &problem.fields {
+    for field in &problem.model.fields {
         let components = first..first + field.components(dim);
         let component = |c: usize| lattice.values(c);
         let length =
@@ -83,9 +83,12 @@ fn layers(problem: &Problem, lattice: &Lattice) -> Vec<Layer> {
 /// The components of the velocity, if the physics has one.
 fn velocity<'a>(problem: &Problem, lattice: &'a Lattice) -> Option<Vec<&'a [f64]>> {
     let dim = lattice.dim;
-    let place =
-        problem.fields.iter().position(|field| field.name() == "velocity" && field.components(dim) == dim)?;
-    let first: usize = problem.fields[..place].iter().map(|field| field.components(dim)).sum();
+    let place = problem
+        .model
+        .fields
+        .iter()
+        .position(|field| field.name() == "velocity" && field.components(dim) == dim)?;
+    let first: usize = problem.model.fields[..place].iter().map(|field| field.components(dim)).sum();
     Some((first..first + dim).map(|component| lattice.values(component)).collect())
 }
 

@@ -14,8 +14,8 @@ const FLOW: [&str; 8] = ["constants", "tables", "mesh", "time", "physics", "init
 pub(super) fn describe(case: &Case) -> Json {
     let problem = case.problem();
     let settings: Table = case.settings().parse().unwrap_or_default();
-    let (dim, measures) = (problem.mesh.dim(), mesh::describe(&problem.mesh));
-    let boundary = |(index, name): (usize, &String)| match &problem.boundaries[index] {
+    let (dim, measures) = (problem.model.mesh.dim(), mesh::describe(&problem.model.mesh));
+    let boundary = |(index, name): (usize, &String)| match &problem.model.boundaries[index] {
         Some(condition) => {
             let table =
                 condition.key.strip_prefix("boundary.").and_then(|name| settings.get("boundary")?.get(name));
@@ -37,8 +37,8 @@ pub(super) fn describe(case: &Case) -> Json {
     json!({
         "extent": (0..dim).map(|axis| [measures.lower[axis], measures.upper[axis]]).collect::<Vec<_>>(),
         "volume": measures.volume,
-        "at_rest": problem.time.is_some() && !settings.contains_key("initial") && problem.exact.is_none(),
-        "boundaries": problem.mesh.boundary_names().iter().enumerate().filter_map(boundary).collect::<Vec<_>>(),
+        "at_rest": problem.model.time.is_some() && !settings.contains_key("initial") && problem.model.exact.is_none(),
+        "boundaries": problem.model.mesh.boundary_names().iter().enumerate().filter_map(boundary).collect::<Vec<_>>(),
         "flow": tables(&FLOW),
         "asked": tables(&REPEATABLE),
     })
@@ -65,27 +65,26 @@ fn text(value: &Value) -> String {
 /// What the page needs to read the summary and the curves.
 pub(super) fn facts(problem: &Problem, summary: &Summary) -> Json {
     let last = summary.loops.last();
-    let method = problem.time.map_or("steady".to_owned(), |time| format!("dG({})", time.degree));
-    let degree = match (problem.degree(), last.map_or(0, |pass| pass.degree)) {
-        (Ok(first), last) if last > first => format!(" of degree {first} to {last}"),
-        (Ok(first), _) => format!(" of degree {first}"),
-        (Err(_), _) => String::new(),
+    let method = problem.model.time.map_or("steady".to_owned(), |time| format!("dG({})", time.degree));
+    let degree = match (problem.model.degree, last.map_or(0, |pass| pass.degree)) {
+        (first, last) if last > first => format!(" of degree {first} to {last}"),
+        (first, _) => format!(" of degree {first}"),
     };
     let mut method = vec![
-        format!("{}D {}", problem.mesh.dim(), problem.physics.name),
+        format!("{}D {}", problem.model.mesh.dim(), problem.model.physics.name),
         method,
-        format!("{}{degree}", problem.element.name),
+        format!("{}{degree}", problem.model.element.name),
     ];
     if !problem.goals.is_empty() {
         method.extend([
-            format!("{} weights", problem.weights.name),
+            format!("{} weights", problem.weights.0.name),
             format!("{} marking", problem.marking.name),
         ]);
     }
     let found = problem.goals.iter().zip(last.into_iter().flat_map(|pass| &pass.goals));
     json!({
         "method": method,
-        "end": problem.time.map(|time| time.end),
+        "end": problem.model.time.map(|time| time.end),
         "labels": problem.goals.iter().chain(&problem.monitors).map(|quantity| &quantity.label).collect::<Vec<_>>(),
         "tolerances": found.map(|(goal, found)| goal.allowed(found.value)).collect::<Vec<_>>(),
     })

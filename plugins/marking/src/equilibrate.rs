@@ -20,8 +20,12 @@ pub(crate) fn plugin() -> Plugin {
             .within(2.0, f64::INFINITY),
         real("reduction", 8.0, "By how much a loop aims to divide the error of a goal with no tolerance.")
             .within(2.0, f64::INFINITY),
-        real("cancellation", 0.3, "The least share of the indicators' magnitudes that counts as error.")
-            .within(0.0, 1.0),
+        real(
+            "cancellation",
+            Indicators::UNCANCELLED,
+            "The least share of the indicators' magnitudes that counts as error.",
+        )
+        .within(0.0, 1.0),
         Parameter::new("max_levels", ValueKind::INTEGER, "How often one loop may halve a slab or a cell.")
             .default(3)
             .within(1.0, MAX_LEVELS as f64),
@@ -49,9 +53,7 @@ struct Params {
 
 impl Marking for Params {
     fn mark(&self, indicators: &Indicators) -> Result<Marks> {
-        let singular: Vec<bool> =
-            indicators.goals().iter().flat_map(|goal| indicators.rough_cells(goal)).collect();
-        self.mark_knowing(indicators, &singular)
+        self.mark_knowing(indicators, &vec![false; indicators.goals().len() * indicators.cells().len()])
     }
 
     fn mark_knowing(&self, indicators: &Indicators, singular: &[bool]) -> Result<Marks> {

@@ -166,10 +166,12 @@ fn a_singular_cell_is_refined_as_if_of_first_order() {
     let space = [[1.0, 1e-2, -1e-2, 1e-3], [1e-2; 4]].concat();
     let plugin = equilibrate::plugin();
     let marking = plugin.create(&Arguments::defaults(plugin.parameters()), &flow(2)).unwrap();
-    let marks =
-        |level| at_level(level, &[(Some(0.5), &[0.0], &space)], |all| marking.mark(all).unwrap().cells);
-    assert_eq!(marks(1), [1, 0, 0, 0, 0, 0, 0, 0]);
-    assert_eq!(marks(2), [3, 0, 0, 0, 0, 0, 0, 0]);
+    let marks = |is_singular: bool| {
+        let singular = Vec::from_iter((0..8).map(|cell| is_singular && cell == 0));
+        at_level(2, &[(Some(0.5), &[0.0], &space)], |all| marking.mark_knowing(all, &singular).unwrap().cells)
+    };
+    assert_eq!(marks(false), [1, 0, 0, 0, 0, 0, 0, 0]);
+    assert_eq!(marks(true), [3, 0, 0, 0, 0, 0, 0, 0]);
 }
 
 #[test]

@@ -20,7 +20,7 @@ fn check(problem: &Problem, meshes: Meshes, halvings: u8) -> f64 {
 #[track_caller]
 fn check_against_finer(flow: &str, settings: &str, meshes: Meshes) -> f64 {
     let mut coarse = problem(flow, settings);
-    let in_time = if coarse.time.is_some() { "time.degree=3" } else { "" };
+    let in_time = if coarse.model.time.is_some() { "time.degree=3" } else { "" };
     let finer = Meshes::Uniform.solve(&problem(flow, &format!("{settings}; element.degree=4; {in_time}")), 1);
     for (goal, finer) in coarse.goals.iter_mut().zip(finer.goals) {
         goal.reference = Some(finer.value);

@@ -18,8 +18,8 @@ fn check(errors: [f64; 2], order: usize, what: &str) {
 #[track_caller]
 fn check_space(problem: &Problem, meshes: Meshes, halvings: u8) {
     let errors = [0, 1].map(|more| meshes.solve(problem, halvings + more).goals[0].error().unwrap());
-    let degree = problem.degree().unwrap();
-    check(errors, degree + 1, &format!("{} of degree {degree}, {meshes:?}", problem.element.name));
+    let degree = problem.model.degree;
+    check(errors, degree + 1, &format!("{} of degree {degree}, {meshes:?}", problem.model.element.name));
 }
 
 #[test]

@@ -14,7 +14,7 @@ fn check(flow: &str, settings: &str, gain: f64) {
     assert_eq!((outcome, loops.len()), (Outcome::Finished, problem.adapt.max_loops));
     for LoopReport { slabs, .. } in &loops {
         assert!(slabs.array_windows().all(|[earlier, later]| earlier.end == later.start), "{settings}");
-        assert_eq!((slabs[0].start, slabs[slabs.len() - 1].end), (0.0, problem.time.unwrap().end));
+        assert_eq!((slabs[0].start, slabs[slabs.len() - 1].end), (0.0, problem.model.time.unwrap().end));
     }
     let errors: Vec<f64> = loops.iter().map(|report| report.goals[0].error().unwrap()).collect();
     println!("{settings}: {errors:?} with {:?}", loops.iter().map(total_dofs).collect::<Vec<_>>());

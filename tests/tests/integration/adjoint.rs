@@ -15,14 +15,14 @@ use crate::{dot, plus, random_vector, seeded};
 /// (A x, z) = (x, Aᵀ z), where A is the Jacobian of all slabs at once, with the jumps between them.
 #[track_caller]
 fn check_transpose(problem: &Problem) {
-    let (pair, mut random) = (problem.pair(problem.degree().unwrap()).unwrap(), seeded());
-    let equations = Equations::new(problem, 1.0).unwrap();
+    let (pair, mut random) = (problem.model.pair(problem.model.degree).unwrap(), seeded());
+    let equations = Equations::new(&problem.model, 1.0).unwrap();
     let slabs = Meshes::Changing.slabs(problem, 0);
     let slabs: Vec<_> = slabs
         .iter()
         .map(|slab| {
-            let on = Discretization::new(Arc::new(Space::of_pair(&slab.mesh, &problem.fields, &pair)));
-            let scheme = slab.time_scheme(problem);
+            let on = Discretization::new(Arc::new(Space::of_pair(&slab.mesh, &problem.model.fields, &pair)));
+            let scheme = slab.time_scheme(&problem.model);
             let vectors = [(); 3].map(|()| random_vector(on.space.len * scheme.basis.count(), &mut random));
             (on, scheme, vectors)
         })

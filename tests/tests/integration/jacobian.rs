@@ -13,9 +13,10 @@ use crate::{dot, plus, random_vector, seeded};
 #[track_caller]
 fn check(problem: &Problem) {
     let slab = Meshes::Hanging.slabs(problem, 0).pop().unwrap();
-    let pair = problem.pair(problem.degree().unwrap()).unwrap();
-    let on = Discretization::new(Arc::new(Space::of_pair(&slab.mesh, &problem.fields, &pair)));
-    let (equations, scheme) = (Equations::new(problem, 1.0).unwrap(), slab.time_scheme(problem));
+    let pair = problem.model.pair(problem.model.degree).unwrap();
+    let on = Discretization::new(Arc::new(Space::of_pair(&slab.mesh, &problem.model.fields, &pair)));
+    let (equations, scheme) =
+        (Equations::new(&problem.model, 1.0).unwrap(), slab.time_scheme(&problem.model));
     let (len, mut random) = (on.space.len * scheme.basis.count(), seeded());
     let [state, trial, test] = [(); 3].map(|()| random_vector(len, &mut random));
     let linearization = |transposed| {
@@ -38,6 +39,7 @@ fn check(problem: &Problem) {
     assert_close(dot(&transposed, &trial), dot(&test, &image), 1e-11, "transposed");
     // A resistance couples all of its boundary, and is no part of the sparse matrix.
     if problem
+        .model
         .boundaries
         .iter()
         .flatten()

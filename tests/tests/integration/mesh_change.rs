@@ -19,8 +19,8 @@ fn spike(projection: &str, step: f64) -> f64 {
     let (problem, change) = (case.problem(), 1.0 - 3.0 * step);
     let first = Slab {
         interval: Interval { start: 0.0, end: change },
-        mesh: Arc::new(Mesh::uniform(&problem.mesh, 1)),
-        degrees: problem.degrees().unwrap(),
+        mesh: Arc::new(Mesh::uniform(&problem.model.mesh, 1)),
+        degrees: problem.model.degrees(),
     };
     let steps = Interval { start: change, end: 1.0 }.split(3).zip(Meshes::Changing.slabs(problem, 0));
     let slabs: Vec<Slab> =

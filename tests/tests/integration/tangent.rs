@@ -3,12 +3,13 @@
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
-use slabflow_core::estimate::Goal;
+use slabflow_core::goal::Goal;
 use slabflow_core::operator::Equations;
-use slabflow_core::slab::{Resolution, Slab, SlabProblem, Solution};
+use slabflow_core::slab::{Slab, SlabProblem, Solution};
 use slabflow_core::sweep::{
-    Adjoint, Context, Effort, LinearResults, Listener, Loads, Pass, Passed, Primal, Sweep, Tangent,
+    Adjoint, Collector, Context, Effort, LinearResults, Loads, Pass, Passed, Primal, Sweep, Tangent,
 };
+use slabflow_core::uncertainty::StepLimiter;
 use slabflow_core::{Problem, Result};
 use slabflow_tests::flows::{CAVITY, CHANNEL};
 use slabflow_tests::{Meshes, assert_close, problem};
@@ -20,8 +21,8 @@ const EXACT: &str = "solver={projection='none', newton_tolerance=1e-13, adjoint_
 /// Keeps the solutions of the primal sweep.
 struct Keep;
 
-impl Listener<Primal<'_>, Vec<Arc<Solution>>> for Keep {
-    fn slab_is_done(&mut self, passed: &Passed<Primal>, solutions: &mut Vec<Arc<Solution>>) -> Result<()> {
+impl Collector<Primal<'_>, Vec<Arc<Solution>>> for Keep {
+    fn collect(&mut self, passed: &Passed<Primal>, solutions: &mut Vec<Arc<Solution>>) -> Result<()> {
         solutions.push(passed.outgoing.solution.clone());
         Ok(())
     }
@@ -30,8 +31,8 @@ impl Listener<Primal<'_>, Vec<Arc<Solution>>> for Keep {
 /// Adds up a functional of each slab's linear solution.
 struct Apply<'a>(&'a dyn Fn(usize) -> Vec<f64>);
 
-impl<P: Pass<Output = LinearResults>> Listener<P, f64> for Apply<'_> {
-    fn slab_is_done(&mut self, passed: &Passed<P>, sum: &mut f64) -> Result<()> {
+impl<P: Pass<Output = LinearResults>> Collector<P, f64> for Apply<'_> {
+    fn collect(&mut self, passed: &Passed<P>, sum: &mut f64) -> Result<()> {
         *sum += dot(&self.0(passed.visit.index), &passed.output.values[0]);
         Ok(())
     }
@@ -68,23 +69,32 @@ impl Loads for Perturbation<'_> {
 
 /// J′(u)(w) for the tangent w of a load ℓ, and ℓ(z) for the adjoint z.
 fn both_ways(problem: &Problem, slabs: &[Slab], make: &dyn Fn(&SlabProblem, usize) -> Vec<f64>) -> [f64; 2] {
-    let equations = &Equations::new(problem, 1.0).unwrap();
-    let context = Context { problem, equations, allowance: f64::INFINITY };
+    let equations = &Equations::new(&problem.model, 1.0).unwrap();
+    let context = Context {
+        model: &problem.model,
+        solver: &problem.solver,
+        weights: &problem.weights,
+        equations,
+        allowance: f64::INFINITY,
+    };
     let mut primal = Primal {
         slack: &[],
         context,
         newton_tolerance: 1e-13,
-        resolution: Resolution::UNBOUNDED,
+        limiter: &StepLimiter {
+            limits: problem.uncertainty.steps,
+            nodes_per_scale: 0.0,
+            final_time: 0.0,
+            by_jumps: Default::default(),
+        },
         follows_flow: false,
-        guess: None,
         kept: None,
-        admit: &|_| Ok(f64::INFINITY),
         spent: Effort::default(),
     };
     let mut solutions = Vec::new();
-    Sweep::new(slabs).run(context, &mut primal, &mut [&mut Keep], &mut solutions).unwrap();
+    Sweep::new(slabs).run(context, &mut primal, &mut Keep, &mut [], &mut solutions).unwrap();
 
-    let goals = &Goal::all_of(problem).unwrap();
+    let goals = &Goal::all_of(&problem.model, &problem.goals).unwrap();
     let loads = Perturbation {
         make,
         goal: &goals[0],
@@ -95,10 +105,10 @@ fn both_ways(problem: &Problem, slabs: &[Slab], make: &dyn Fn(&SlabProblem, usiz
     let [mut forward, mut backward] = [0.0; 2];
     let mut tangent = Tangent { context, loads: &loads, trajectory: &mut solutions };
     let mut goal_of = Apply(&|slab| loads.derivatives.borrow()[slab].clone());
-    Sweep::new(slabs).run(context, &mut tangent, &mut [&mut goal_of], &mut forward).unwrap();
+    Sweep::new(slabs).run(context, &mut tangent, &mut goal_of, &mut [], &mut forward).unwrap();
     let mut adjoint = Adjoint { context, goals, trajectory: &mut solutions };
     let mut load_of = Apply(&|slab| loads.loads.borrow()[slab].clone());
-    Sweep::new(slabs).run(context, &mut adjoint, &mut [&mut load_of], &mut backward).unwrap();
+    Sweep::new(slabs).run(context, &mut adjoint, &mut load_of, &mut [], &mut backward).unwrap();
     [forward, backward]
 }
 
@@ -136,7 +146,7 @@ fn the_tangent_of_a_force_gives_the_slope_of_the_goal() {
         )
     };
     let value = |force: f64| Meshes::Changing.solve(&forced(force), 1).goals[0].value;
-    let unit = Equations::new(&forced(1.0), 1.0).unwrap();
+    let unit = Equations::new(&forced(1.0).model, 1.0).unwrap();
     let force = |slab: &SlabProblem, _| slab.discretization.source(&unit, slab.scheme).unwrap();
     let problem = forced(0.0);
     let [slope, _] = both_ways(&problem, &Meshes::Changing.slabs(&problem, 1), &force);

@@ -1,6 +1,6 @@
 //! A tolerance that is claimed is met, on default settings and on flows that mislead a plain estimate.
 
-use slabflow_core::{LoopReport, Outcome, Reservation};
+use slabflow_core::{LoopReport, Outcome, Unmet};
 use slabflow_tests::random::RandomProblem;
 use slabflow_tests::{problem, run};
 
@@ -143,8 +143,8 @@ fn an_estimate_waits_for_a_second_mesh_where_there_can_be_no_pilot() {
     let settings = "mesh.cells=[3, 3]; element.degree=2; boundary.xmin.value=['6*y*(1 - y)', 0]";
     let loops = check(CHANNEL, settings, 1e-3, 1.0);
     assert_eq!(
-        Vec::from_iter(loops.iter().map(|report| report.goals[0].reservation)),
-        [Some(Reservation::Unconfirmed), None]
+        Vec::from_iter(loops.iter().map(|report| report.goals[0].unmet)),
+        [Some(Unmet::Unconfirmed), None]
     );
     assert!(loops[1].slabs[0].cells > 9);
 }

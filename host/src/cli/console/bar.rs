@@ -31,8 +31,11 @@ struct Sweep {
 impl Bar {
     pub fn new(problem: &Problem, is_shown: bool) -> Self {
         let bar = if is_shown { ProgressBar::new(STEPS as u64) } else { ProgressBar::hidden() };
-        let template =
-            if problem.time.is_some() { "{prefix:14} {bar:14} {wide_msg}" } else { "{prefix} [{elapsed}]" };
+        let template = if problem.model.time.is_some() {
+            "{prefix:14} {bar:14} {wide_msg}"
+        } else {
+            "{prefix} [{elapsed}]"
+        };
         let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
         let labels = problem.goals.iter().chain(&problem.monitors).map(|quantity| quantity.label.clone());
         Self {

@@ -101,7 +101,7 @@ fn fitted(value: f64, decimals: usize, width: usize) -> String {
 
 #[cfg(test)]
 mod tests {
-    use slabflow_core::Reservation;
+    use slabflow_core::Unmet;
 
     use super::*;
     use crate::Seconds;
@@ -118,7 +118,7 @@ mod tests {
             eta_rest: tiny,
             error,
             effectivity: error.map(|_| -1234.5),
-            reservation: Some(Reservation::SlabsTooLong.to_string()),
+            reservation: Some(Unmet::SlabsTooLong.to_string()),
             ..GoalSummary::default()
         };
         for (count, length) in [(0, 0), (1, 90), (2, 1), (2, 12), (3, 19), (2, 90)] {

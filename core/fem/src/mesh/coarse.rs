@@ -1,0 +1,259 @@
+//! The coarse mesh: trees, their maps, and how they are glued together.
+
+use rustc_hash::FxHashMap;
+
+use super::TreeMap;
+use super::topology::{Part, Symmetry, face_corners, part_index, parts};
+
+/// A conforming mesh of quadrilaterals or hexahedra in any orientation, each the root of a tree.
+#[derive(Debug)]
+pub struct CoarseMesh {
+    dim: usize,
+    trees: Vec<Tree>,
+    boundary_names: Vec<String>,
+    /// For each tree and face, its boundary, unless it is glued to another face.
+    boundaries: Vec<[Option<usize>; 6]>,
+    /// The boundary that each periodic face lay in.
+    seams: FxHashMap<Face, usize>,
+    /// If a 2D mesh is turned about an axis, the coordinate that is the distance from that.
+    radial_axis: Option<usize>,
+    /// For each tree and part, all views of that part, with the canonical one first.
+    views: Vec<Vec<View>>,
+    /// For each tree, the number of its region.
+    regions: Vec<usize>,
+}
+
+/// One coarse cell. Its map may have either orientation, but must not fold.
+#[derive(Clone, Debug)]
+pub struct Tree {
+    /// The numbers of its 2^dim vertices, where bit a of the index is the side along axis a.
+    pub vertices: Vec<usize>,
+    pub map: TreeMap,
+}
+
+/// A face of a tree, with the number 2·axis + side.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Face {
+    pub tree: usize,
+    pub number: usize,
+}
+
+/// Two outer faces that are one.
+#[derive(Clone, Debug)]
+pub struct PeriodicPair {
+    pub faces: [Face; 2],
+    /// For each vertex of the first face, in the order of [`Tree::face_vertices`], its image on the second.
+    pub images: Vec<usize>,
+}
+
+/// Why trees do not form a mesh.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum MeshError {
+    #[error("one of its faces is shared by more than two cells")]
+    SharedTooOften(Face),
+    #[error("it meets its neighbour in a twisted face")]
+    Twisted(Face),
+}
+
+/// A part of one tree as another tree sees it. The symmetry takes points of the part there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct View {
+    pub tree: u32,
+    pub symmetry: Symmetry,
+}
+
+impl Tree {
+    /// The vertices of a face, in lexicographic order.
+    pub fn face_vertices(&self, number: usize) -> Vec<usize> {
+        face_corners(self.vertices.len().ilog2() as usize, number)
+            .map(|corner| self.vertices[corner])
+            .collect()
+    }
+}
+
+impl CoarseMesh {
+    /// Glues the trees along faces with the same vertices and along the periodic pairs. Those and all faces
+    /// that are left get the index into `boundary_names` that `boundary_of` returns.
+    pub fn new(
+        dim: usize,
+        trees: Vec<Tree>,
+        boundary_names: Vec<String>,
+        periodic: &[PeriodicPair],
+        boundary_of: impl FnMut(Face) -> usize,
+    ) -> Result<Self, MeshError> {
+        Self::with_walls(dim, trees, boundary_names, periodic, |_| false, boundary_of)
+    }
+
+    /// The same, but a face that `is_wall` is not glued to another with the same vertices. Trees share a vertex or an edge only
+    /// through glued faces, so the two sides of such a wall meet at its free rim alone.
+    pub fn with_walls(
+        dim: usize,
+        trees: Vec<Tree>,
+        boundary_names: Vec<String>,
+        periodic: &[PeriodicPair],
+        is_wall: impl Fn(Face) -> bool,
+        mut boundary_of: impl FnMut(Face) -> usize,
+    ) -> Result<Self, MeshError> {
+        let mut glue: Vec<[Option<View>; 6]> = vec![[None; 6]; trees.len()];
+        let mut join = |pair: &PeriodicPair| {
+            let [first, second] = pair.faces;
+            if let Some(&taken) = pair.faces.iter().find(|face| glue[face.tree][face.number].is_some()) {
+                return Err(MeshError::SharedTooOften(taken));
+            }
+            let fits = |symmetry: &Symmetry| {
+                face_corners(dim, first.number).zip(&pair.images).all(|(corner, &image)| {
+                    let corner = symmetry.corner(corner);
+                    trees[second.tree].vertices[corner] == image
+                        && corner >> (second.number / 2) & 1 == second.number % 2
+                })
+            };
+            let there = Symmetry::all(dim).find(fits).ok_or(MeshError::Twisted(second))?;
+            let back = Symmetry::all(dim).find(|&back| there.then(back) == Symmetry::IDENTITY);
+            glue[first.tree][first.number] = Some(View { tree: second.tree as u32, symmetry: there });
+            glue[second.tree][second.number] =
+                back.map(|symmetry| View { tree: first.tree as u32, symmetry });
+            Ok(())
+        };
+        let mut seen: FxHashMap<Vec<usize>, Face> = FxHashMap::default();
+        for face in (0..trees.len()).flat_map(|tree| (0..2 * dim).map(move |number| Face { tree, number })) {
+            let images = trees[face.tree].face_vertices(face.number);
+            let mut key = images.clone();
+            key.sort_unstable();
+            let first = *seen.entry(key).or_insert(face);
+            if first != face && !is_wall(face) {
+                join(&PeriodicPair { faces: [face, first], images })?;
+            }
+        }
+        periodic.iter().try_for_each(join)?;
+
+        let seams =
+            periodic.iter().flat_map(|pair| pair.faces).map(|face| (face, boundary_of(face))).collect();
+        let mut outer = |tree: usize, number: usize| {
+            (number < 2 * dim && glue[tree][number].is_none()).then(|| boundary_of(Face { tree, number }))
+        };
+        let boundaries =
+            (0..trees.len()).map(|tree| std::array::from_fn(|number| outer(tree, number))).collect();
+        let glue = &glue;
+        let views =
+            (0..trees.len()).flat_map(|tree| parts(dim).map(move |part| views_of(dim, glue, tree, part)));
+        Ok(Self {
+            dim,
+            views: views.collect(),
+            regions: regions_of(glue),
+            trees,
+            boundary_names,
+            boundaries,
+            seams,
+            radial_axis: None,
+        })
+    }
+
+    /// The body that a 2D mesh sweeps out when it is turned about an axis, which it must not cross.
+    pub fn turned_about(self, axis: usize) -> Self {
+        assert!(self.dim == 2 && axis < 2);
+        Self { radial_axis: Some(1 - axis), ..self }
+    }
+
+    pub fn radial_axis(&self) -> Option<usize> {
+        self.radial_axis
+    }
+
+    /// What an area or a length at a point must be multiplied by to give the volume or the area that it stands for.
+    pub(crate) fn depth_at(&self, position: [f64; 3]) -> f64 {
+        self.radial_axis.map_or(1.0, |radial| std::f64::consts::TAU * position[radial].abs())
+    }
+
+    /// The boundary that a periodic face lay in before it was glued.
+    pub fn seam(&self, face: Face) -> Option<usize> {
+        self.seams.get(&face).copied()
+    }
+
+    pub fn is_seam(&self, boundary: usize) -> bool {
+        self.seams.values().any(|&own| own == boundary)
+    }
+
+    /// The faces of a boundary.
+    pub fn faces_of(&self, boundary: usize) -> impl Iterator<Item = Face> {
+        let all =
+            (0..self.trees.len()).flat_map(|tree| (0..2 * self.dim).map(move |number| Face { tree, number }));
+        all.filter(move |&face| self.boundary(face) == Some(boundary))
+    }
+
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    /// About the memory that it takes.
+    pub fn bytes(&self) -> usize {
+        let of_trees: usize =
+            self.trees.iter().map(|tree| 400 + tree.map.terms() * size_of::<[f64; 3]>()).sum();
+        of_trees + self.views.iter().map(|views| 24 + size_of_val(&views[..])).sum::<usize>()
+    }
+
+    pub fn trees(&self) -> &[Tree] {
+        &self.trees
+    }
+
+    pub fn boundary_names(&self) -> &[String] {
+        &self.boundary_names
+    }
+
+    /// The boundary of a face, or `None` for an inner or periodic one.
+    pub fn boundary(&self, face: Face) -> Option<usize> {
+        self.boundaries[face.tree][face.number]
+    }
+
+    /// For each tree, the number of its region. A region is connected through faces, and touches no other one.
+    pub fn regions(&self) -> &[usize] {
+        &self.regions
+    }
+
+    /// All views of a part, the tree's own among them. The first is the same for each of them.
+    pub(crate) fn views(&self, tree: u32, part: Part) -> &[View] {
+        &self.views[tree as usize * 3usize.pow(self.dim as u32) + part_index(part)]
+    }
+}
+
+/// Numbers the connected regions in the order of their first trees.
+fn regions_of(glue: &[[Option<View>; 6]]) -> Vec<usize> {
+    const UNSEEN: usize = usize::MAX;
+    let mut regions = vec![UNSEEN; glue.len()];
+    let mut count = 0;
+    for first in 0..glue.len() {
+        if regions[first] != UNSEEN {
+            continue;
+        }
+        let mut waiting = vec![first];
+        while let Some(tree) = waiting.pop() {
+            if std::mem::replace(&mut regions[tree], count) == UNSEEN {
+                waiting.extend(glue[tree].iter().flatten().map(|view| view.tree as usize));
+            }
+        }
+        count += 1;
+    }
+    regions
+}
+
+/// Walks round a part through the glued faces that contain it.
+fn views_of(dim: usize, glue: &[[Option<View>; 6]], tree: usize, part: Part) -> Vec<View> {
+    let name = |view: &View| (view.tree, view.symmetry.apply(part, 2));
+    let mut views = vec![View { tree: tree as u32, symmetry: Symmetry::IDENTITY }];
+    let mut names = vec![name(&views[0])];
+    let mut next = 0;
+    while let Some(&view) = views.get(next) {
+        let (_, here) = names[next];
+        for axis in (0..dim).filter(|&axis| here[axis] != 1) {
+            if let Some(across) = glue[view.tree as usize][2 * axis + usize::from(here[axis] / 2)] {
+                let found = View { tree: across.tree, symmetry: view.symmetry.then(across.symmetry) };
+                if !names.contains(&name(&found)) {
+                    names.push(name(&found));
+                    views.push(found);
+                }
+            }
+        }
+        next += 1;
+    }
+    views.sort_by_cached_key(name);
+    views.shrink_to_fit();
+    views
+}

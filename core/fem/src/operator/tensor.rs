@@ -1,0 +1,145 @@
+//! Sum factorisation between a cell's coefficients and a tensor grid of points.
+
+use std::any::Any;
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+
+use rustc_hash::FxHashMap;
+use slabflow_kernels::simd::{Circuit, Draft, Matrix, Program, Real, Wire};
+use slabflow_plugin_api::Basis;
+
+use crate::mesh::lattice;
+use crate::space::Rule;
+
+/// How a grid is cut. The interior of a cell in 3D goes plane by plane, since it would not fit in the cache.
+#[derive(Clone, Copy)]
+pub struct Slices {
+    pub count: usize,
+    /// The points of each.
+    pub points: usize,
+}
+
+impl Slices {
+    pub fn of(grid: &[Rule]) -> Self {
+        let lens = grid.iter().map(|rule| rule.points.len());
+        let count = if lens.clone().filter(|&len| len > 1).count() == 3 { grid[2].points.len() } else { 1 };
+        Self { count, points: lens.product::<usize>() / count }
+    }
+}
+
+/// The map from a tensor of coefficients to the rows of the value and the reference derivatives at a grid's
+/// points, or its transpose. The rows of one tensor follow those of the one before.
+#[derive(Clone)]
+pub struct Evaluator<T: Real>(Arc<Compiled<T>>);
+
+struct Compiled<T: Real> {
+    shape: Shape,
+    /// For each slice, made when it is first needed.
+    programs: Vec<OnceLock<Program<T>>>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Shape {
+    basis: Basis,
+    /// The bits of the points along each axis.
+    grid: Vec<Vec<u64>>,
+    stride: usize,
+    gradient: bool,
+    testing: bool,
+}
+
+impl<T: Real> Evaluator<T> {
+    /// Rows are `stride` packs apart. Those of the derivatives are left out without `gradient`, and `testing`
+    /// asks for the transpose.
+    pub fn new(basis: Basis, grid: &[Rule], stride: usize, gradient: bool, testing: bool) -> Self {
+        type Known = FxHashMap<(Shape, usize), Box<dyn Any + Send>>;
+        static KNOWN: LazyLock<Mutex<Known>> = LazyLock::new(Mutex::default);
+        let bits = grid.iter().map(|rule| rule.points.iter().map(|point| point.to_bits()).collect());
+        let shape = Shape { basis, grid: bits.collect(), stride, gradient, testing };
+        let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+        let evaluator = known.entry((shape, T::LANES)).or_insert_with_key(|(shape, _)| {
+            let programs = (0..Slices::of(grid).count).map(|_| OnceLock::new()).collect();
+            Box::new(Self(Arc::new(Compiled { shape: shape.clone(), programs })))
+        });
+        evaluator.downcast_ref::<Self>().expect("the lanes tell the precisions apart").clone()
+    }
+
+    /// Maps some tensors on one slice. In testing, the first slice overwrites the coefficients, and the others
+    /// add to them.
+    pub fn run(
+        &self,
+        slice: usize,
+        tensors: usize,
+        input: &[T::Pack],
+        output: &mut [T::Pack],
+        ahead: &[T::Pack],
+    ) {
+        self.program(slice).run(tensors, output, [&[], input], ahead);
+    }
+
+    /// The floating-point operations for one tensor, on all slices.
+    pub fn operations(&self) -> usize {
+        (0..self.0.programs.len()).map(|slice| self.program(slice).operations()).sum()
+    }
+
+    fn program(&self, slice: usize) -> &Program<T> {
+        let Compiled { shape, programs } = &*self.0;
+        programs[slice].get_or_init(|| shape.draft(Some(slice).filter(|_| programs.len() > 1)).finish())
+    }
+}
+
+impl Shape {
+    fn draft(&self, plane: Option<usize>) -> Draft {
+        let (dim, n) = (self.grid.len(), self.basis.degree() + 1);
+        let mut points: Vec<Vec<f64>> =
+            self.grid.iter().map(|bits| bits.iter().copied().map(f64::from_bits).collect()).collect();
+        plane.into_iter().for_each(|plane| points[2] = vec![points[2][plane]]);
+        let mut shape: [usize; 3] = std::array::from_fn(|axis| if axis < dim { n } else { 1 });
+        let (coefficients, rows) = (n.pow(dim as u32), (dim + 1) * self.stride);
+
+        // Each tensor comes with its row. A coefficient beyond a total degree has no wire.
+        let (mut circuit, mut first) = (Circuit::default(), vec![None; coefficients]);
+        for place in self.basis.factors(dim).into_iter().map(|[i, j, k]| i + n * (j + n * k)) {
+            first[place] = circuit.input(place);
+        }
+        let mut tensors: Vec<(usize, Vec<Wire>)> = vec![(0, first)];
+        // An axis with one point shrinks the tensor, so it goes first.
+        let mut axes: Vec<usize> = (0..dim).collect();
+        axes.sort_by_key(|&axis| points[axis].len());
+        for (done, &axis) in axes.iter().enumerate() {
+            let (matrices, before, mut lines) = (factors(self.basis, &points[axis]), shape, shape);
+            (lines[axis], shape[axis]) = (1, points[axis].len());
+            let place = |shape: [usize; 3], mut at: [usize; 3], along: usize| {
+                at[axis] = along;
+                at[0] + shape[0] * (at[1] + shape[1] * at[2])
+            };
+            for (row, wires) in std::mem::take(&mut tensors) {
+                let kinds = 1 + usize::from(row == 0 && self.gradient);
+                let mut made = [row, 1 + axis].map(|row| (row, vec![None; shape.iter().product()]));
+                for at in lattice(lines) {
+                    let line: Vec<Wire> = (0..n).map(|j| wires[place(before, at, j)]).collect();
+                    for (matrix, (row, made)) in matrices.iter().zip(&mut made).take(kinds) {
+                        for (i, wire) in circuit.multiply(matrix, &line).into_iter().enumerate() {
+                            made[place(shape, at, i)] = wire;
+                            if done + 1 == dim {
+                                circuit.output(*row * self.stride + place(shape, at, i), wire);
+                            }
+                        }
+                    }
+                }
+                tensors.extend(made.into_iter().take(kinds));
+            }
+        }
+        match self.testing {
+            false => circuit.draft(Draft::of_tensors(coefficients, rows), false),
+            true => circuit
+                .transposed(coefficients)
+                .draft(Draft::of_tensors(rows, coefficients), plane.is_some_and(|plane| plane > 0)),
+        }
+    }
+}
+
+/// The values and the derivatives of a basis' one-dimensional factors, with a row for each point.
+pub fn factors(basis: Basis, points: &[f64]) -> [Matrix<f64>; 2] {
+    let (values, slopes): (Vec<_>, Vec<_>) = points.iter().map(|&x| basis.factors_at(x)).unzip();
+    [Matrix::from_rows(&values), Matrix::from_rows(&slopes)]
+}

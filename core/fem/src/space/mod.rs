@@ -1,0 +1,23 @@
+//! Finite element spaces on a slab: numbering, hanging nodes, time bases and transfers.
+//!
+//! A slab's vector holds, for each spatial unknown in turn, its value at every time node.
+
+mod access;
+mod component;
+mod exchange;
+mod hanging;
+mod lists;
+mod numbering;
+mod share;
+#[cfg(test)]
+mod tests;
+mod time;
+mod transfer;
+mod unknowns;
+
+pub use access::Hanging;
+pub use component::Component;
+pub use lists::Lists;
+pub use time::{Interval, Rule, TimeBasis, TimeScheme};
+pub use transfer::Transfer;
+pub use unknowns::Space;

@@ -1,0 +1,22 @@
+//! The SIMD kernels. The instruction set is chosen at run time.
+
+mod circuit;
+mod contract;
+mod dense;
+mod elimination;
+mod factors;
+mod pack;
+mod panels;
+mod program;
+mod sixteen_bit;
+#[cfg(test)]
+mod tests;
+mod time_nodes;
+
+pub use circuit::{Circuit, Wire};
+pub use contract::{Matrix, contract};
+pub use dense::{Dense, Stock};
+pub use factors::Factors;
+pub use pack::{Real, Scratch, flat, flat_mut, instruction_set, prefetch, prefetch_all};
+pub use panels::Panels;
+pub use program::{Draft, Factor, Program, Row};

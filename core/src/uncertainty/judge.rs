@@ -1,0 +1,188 @@
+//! Gathers the evidence of a run, and puts it to the stopping rule.
+
+use slabflow_fem::mesh::Corners;
+
+use super::estimator::SlabEstimate;
+use super::evidence::{Evidence, Measurement};
+use super::params::Params;
+use super::resolution::{AllowedSteps, Jump, Jumps};
+use super::stopping::{self, Assessment};
+use crate::goal::{Goal, Quantity};
+use crate::slab::Slab;
+use crate::{GoalReport, LoopReport, Outcome, Unmet};
+
+pub struct Judge<'a> {
+    pub params: &'a Params,
+    pub quantities: &'a [Quantity],
+    pub goals: &'a [Goal],
+    pub corners: &'a Corners,
+    pub max_loops: usize,
+    pub evidence: Evidence,
+}
+
+/// What the two sweeps of a loop have found.
+#[derive(Clone, Copy)]
+pub struct Estimated<'a> {
+    pub slabs: &'a [Slab],
+    /// For each slab and goal.
+    pub estimates: &'a [Vec<SlabEstimate>],
+    pub jumps: &'a [Jump],
+    pub goals: &'a [GoalReport],
+    /// Whether all slabs were short enough for the estimate.
+    pub resolves_flow: bool,
+}
+
+impl Judge<'_> {
+    /// One for each goal.
+    pub fn measure(&self, found: Estimated) -> Vec<Measurement> {
+        assert!(found.goals.len() == self.goals.len() && found.estimates.len() == found.slabs.len());
+        let of_goal = |(index, report): (usize, &GoalReport)| {
+            let slabs = found.slabs.iter().zip(found.estimates.iter().map(|goals| &goals[index]));
+            Measurement {
+                value: self.comparable_value(index, report),
+                tolerance: self.quantities[index].allowed(report.value),
+                ..Measurement::new(report, slabs, self.corners, found.resolves_flow)
+            }
+        };
+        found.goals.iter().enumerate().map(of_goal).collect()
+    }
+
+    fn comparable_value(&self, goal: usize, report: &GoalReport) -> f64 {
+        if !self.goals[goal].is_norm() {
+            return report.value;
+        }
+        // A reference from the case may be wrong, and must not bear on the verdict.
+        let error = if self.quantities[goal].reference.is_none() { report.error() } else { None };
+        -error.unwrap_or(report.eta())
+    }
+
+    /// Adds a loop to the evidence.
+    pub fn add(&mut self, found: Estimated) {
+        let measurements = self.measure(found);
+        for (goal, &Measurement { magnitudes, singular, discontinuities, higher_order, .. }) in
+            measurements.iter().enumerate()
+        {
+            tracing::info!(goal, magnitudes, singular, discontinuities, higher_order, "margins");
+        }
+        self.evidence.loops.push(measurements);
+
+        // The pilot's jumps overrate those at the full degree in time. The first loop's replace them if they allow longer steps.
+        if self.evidence.loops.len() == 1 && found.resolves_flow {
+            let jumps = Jumps { slabs: found.jumps.to_vec(), time_degree: found.slabs[0].degrees.time };
+            let (before, after) = (self.allowed_steps(), self.steps_by(&jumps));
+            if let Some(pilot) = &mut self.evidence.pilot
+                && !before.is_empty()
+                && after.at(0.0) > before.at(0.0)
+            {
+                pilot.jumps = jumps;
+            }
+        }
+    }
+
+    /// Enters the verdict on the last loop in its report.
+    pub fn annotate(&self, report: &mut LoopReport) {
+        self.annotate_with(self.evidence.loops.len() - 1, self.latest(), report);
+    }
+
+    fn annotate_with(&self, adaptive_loop: usize, assessments: Vec<Assessment>, report: &mut LoopReport) {
+        report.sensitivities =
+            self.evidence.loops[adaptive_loop].iter().map(|goal| goal.sensitivities.clone()).collect();
+        for (goal, assessment) in report.goals.iter_mut().zip(assessments) {
+            (goal.uncertainty, goal.unmet) = (assessment.uncertainty, assessment.unmet);
+        }
+    }
+
+    /// Takes up the loops of an earlier process, and annotates their reports. They keep the verdicts of their own tolerances, unless
+    /// the run ends on the last of them. The first version of the records has no evidence.
+    pub fn restore(&mut self, evidence: Option<Evidence>, last: Estimated, reports: &mut [LoopReport]) {
+        let degree = last.slabs[0].degrees.space;
+        let of_goal = |(index, report): (usize, &GoalReport)| Measurement {
+            value: self.comparable_value(index, report),
+            degree,
+            ..Measurement::of_report(report)
+        };
+        let of_loop = |report: &LoopReport| report.goals.iter().enumerate().map(of_goal).collect();
+        self.evidence = evidence.unwrap_or_else(|| Evidence {
+            loops: reports.iter().map(of_loop).collect(),
+            ..Evidence::default()
+        });
+        assert_eq!(self.evidence.loops.len(), reports.len());
+        let newest = reports.len() - 1;
+        for (index, anew) in self.measure(last).into_iter().enumerate() {
+            let known = &mut self.evidence.loops[newest][index];
+            *known = Measurement { tolerance: known.tolerance, ..anew };
+        }
+        for (index, (report, known)) in reports.iter_mut().zip(&self.evidence.loops).enumerate() {
+            report.degree = known.first().map_or(degree, |goal| goal.degree);
+            self.annotate_with(
+                index,
+                self.assess_with(index, known.iter().map(|goal| goal.tolerance)),
+                report,
+            );
+        }
+        if self.outcome().is_some() {
+            self.annotate(&mut reports[newest]);
+        }
+    }
+
+    /// The assessment of each goal after the last loop.
+    pub fn latest(&self) -> Vec<Assessment> {
+        self.assess(self.evidence.loops.len() - 1)
+    }
+
+    fn assess(&self, adaptive_loop: usize) -> Vec<Assessment> {
+        let goals = self.quantities.iter().zip(&self.evidence.loops[adaptive_loop]);
+        self.assess_with(adaptive_loop, goals.map(|(goal, known)| goal.allowed(known.value)))
+    }
+
+    fn assess_with(
+        &self,
+        adaptive_loop: usize,
+        tolerances: impl Iterator<Item = Option<f64>>,
+    ) -> Vec<Assessment> {
+        let of_goal = |(goal, tolerance)| {
+            stopping::assess(self.params, &self.evidence.of_goal(goal, adaptive_loop), tolerance)
+        };
+        tolerances.enumerate().map(of_goal).collect()
+    }
+
+    /// How the run ends after the last loop, if it does.
+    pub fn outcome(&self) -> Option<Outcome> {
+        let labels: Vec<&str> = self.quantities.iter().map(|goal| goal.label.as_str()).collect();
+        stopping::outcome(&labels, &self.latest(), self.evidence.loops.len(), self.max_loops)
+    }
+
+    /// Whether the next loop may merge cells and slabs.
+    pub fn allows_merging(&self) -> bool {
+        let loops = Vec::from_iter((0..self.evidence.loops.len()).map(|index| self.assess(index)));
+        stopping::has_gained(&loops) && !self.awaits_confirmation()
+    }
+
+    /// Whether nothing but a confirmation is lacking.
+    pub fn only_awaits_confirmation(&self) -> bool {
+        self.awaits_confirmation()
+            && self.latest().iter().all(|goal| goal.is_met() || goal.unmet == Some(Unmet::Unconfirmed))
+    }
+
+    /// Whether there has been one discretisation only, so that the next must differ from it.
+    pub fn awaits_confirmation(&self) -> bool {
+        self.latest().iter().any(|goal| goal.unmet == Some(Unmet::Unconfirmed))
+    }
+
+    /// Where the jumps have shown that slabs may be longer than the shear allows.
+    pub fn allowed_steps(&self) -> AllowedSteps {
+        self.evidence.pilot.as_ref().map_or_else(AllowedSteps::default, |pilot| self.steps_by(&pilot.jumps))
+    }
+
+    fn steps_by(&self, jumps: &Jumps) -> AllowedSteps {
+        match (&self.params.jumps, &self.evidence.pilot) {
+            (Some(limit), Some(pilot)) if pilot.goals.iter().all(|goal| goal.resolves_flow) => {
+                let goals = self.quantities.iter().zip(&pilot.goals);
+                let relative =
+                    goals.filter_map(|(goal, known)| Some(goal.allowed(known.value)? / known.value.abs()));
+                limit.steps(jumps, relative.fold(f64::INFINITY, f64::min))
+            }
+            _ => AllowedSteps::default(),
+        }
+    }
+}
