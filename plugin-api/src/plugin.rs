@@ -1,11 +1,11 @@
-//! A plugin's declaration, and its registration.
+//! A plugin's declaration.
 
 use std::fmt;
 
 use abi_stable::StableAbi;
 use abi_stable::std_types::{RArc, RBox, RString, RVec};
 
-use crate::abi::{self, Built, FactoryAbi_TO, Instance};
+use crate::instance::{self, Built, FactoryAbi_TO, Instance};
 use crate::{
     Arguments, BoundaryType, Element, Field, Functional, Marking, Parameter, Physics, Result, Setup,
     ValueKind, Weights,
@@ -94,7 +94,7 @@ impl Plugin {
             parameters: parameters.into(),
             fields: RVec::new(),
             boundary_types: RVec::new(),
-            factory: RArc::new(abi::factory(move |arguments, setup| build(arguments, setup).map(wrap))),
+            factory: RArc::new(instance::factory(move |arguments, setup| build(arguments, setup).map(wrap))),
         }
     }
 
@@ -172,21 +172,4 @@ impl fmt::Display for Kind {
         let names = ["element", "physics", "goal", "weights", "marking"];
         f.pad(names.get(self.0 as usize).unwrap_or(&"unknown"))
     }
-}
-
-/// Registers a `fn() -> Plugin` with the program or library that this crate is linked into.
-#[macro_export]
-macro_rules! register {
-    ($declare:path) => {
-        $crate::abi::inventory::submit! { $crate::abi::Registration($declare) }
-    };
-}
-
-/// Makes a `cdylib` crate offer every plugin that is registered in it. Use it once per library.
-#[macro_export]
-macro_rules! export_library {
-    () => {
-        #[unsafe(no_mangle)]
-        static SLABFLOW_PLUGIN_LIBRARY: $crate::abi::LibHeader = $crate::abi::header();
-    };
 }

@@ -97,8 +97,8 @@ const TEMPLATES: [Template; 5] = templates! {
     "element": "qk-qdisc", "physics": "carreau", "goal": "kinetic-energy", "weights": "lifted", "marking": "maximum"
 };
 const API: &[(&str, &str)] = api_files! {
-    abi basis element error form formula goal lib marking parameter physics plugin pointwise polynomial setup
-    slots testing weights
+    abi basis element error form formula goal instance lib marking parameter physics plugin pointwise
+    polynomial registration setup slots testing weights
 };
 const API_MANIFEST: &str = include_str!("../../scaffold/api-manifest.toml");
 const PLUGIN_MANIFEST: &str = include_str!("../../scaffold/plugin-manifest.toml");

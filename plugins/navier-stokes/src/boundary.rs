@@ -11,9 +11,10 @@ use slabflow_plugin_api::{
     ValueKind,
 };
 
+use crate::fluid::Fluid;
 use crate::sum::Terms;
 use crate::traction::{Wall, WallPoint, along, normal_at};
-use crate::{Fluid, hoop, nitsche, open, viscous};
+use crate::{hoop, nitsche, open, viscous};
 
 pub(crate) fn types() -> Vec<BoundaryType> {
     let flag = |name, summary| Parameter::new(name, ValueKind::FLAG, summary);

@@ -7,9 +7,8 @@ use slabflow_plugin_api::{
 };
 
 use crate::cell::{add, add_product};
-use crate::standard_penalty;
 use crate::sum::Terms;
-use crate::traction::inward_speed;
+use crate::traction::{inward_speed, standard_penalty};
 
 pub(crate) struct Heat {
     transport: Transport,

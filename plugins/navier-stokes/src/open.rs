@@ -2,10 +2,11 @@
 
 use slabflow_plugin_api::{Arguments, Dual, Feedback, Form, Point, Result, Setup, SlotLayout};
 
+use crate::fluid::Fluid;
 use crate::rheology::Rheology;
 use crate::sum::{self, Terms};
 use crate::traction::inward_speed;
-use crate::{Fluid, viscous};
+use crate::viscous;
 
 pub(crate) fn condition<const D: usize>(
     fluid: &Fluid,

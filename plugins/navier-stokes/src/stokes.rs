@@ -2,7 +2,8 @@
 
 use slabflow_plugin_api::{Plugin, register};
 
-use crate::{Fluid, boundary, fields, parameters};
+use crate::boundary;
+use crate::fluid::{Fluid, fields, parameters};
 
 register!(plugin);
 

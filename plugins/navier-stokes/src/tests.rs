@@ -1,6 +1,6 @@
 use slabflow_plugin_api::abi::Instance;
 use slabflow_plugin_api::testing::{Sample, flow, polynomial};
-use slabflow_plugin_api::{Channel, Plugin};
+use slabflow_plugin_api::{Arguments, Boundary, Channel, Plugin, Setup};
 
 use super::*;
 
@@ -75,7 +75,7 @@ fn derivatives_match_finite_differences() {
 
 #[test]
 fn derivatives_match_finite_differences_with_heat_rheology_and_an_axis() {
-    let models = ["carreau", "power-law"].map(|model| (rheology::plugin(), model));
+    let models = ["carreau", "power-law"].map(|model| (generalized_newtonian::plugin(), model));
     for (plugin, model) in models.into_iter().chain([(thermal::plugin(), ""), (navier_stokes::plugin(), "")])
     {
         let mut arguments =

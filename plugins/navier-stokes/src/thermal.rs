@@ -2,8 +2,9 @@
 
 use slabflow_plugin_api::{BoundaryType, Field, Parameter, Plugin, ValueKind, register};
 
+use crate::boundary;
+use crate::fluid::{self, Fluid};
 use crate::heat::Heat;
-use crate::{Fluid, boundary};
 
 register!(plugin);
 
@@ -20,8 +21,8 @@ pub(crate) fn plugin() -> Plugin {
         Parameter::real("reference_temperature", "T0, at which there is no buoyancy.").default(0.0),
         Parameter::new("heat_source", ValueKind::FORMULA, "q, the power per volume over ρ c_p.").optional(),
     ];
-    parameters.extend(crate::parameters());
-    let mut fields = crate::fields();
+    parameters.extend(fluid::parameters());
+    let mut fields = fluid::fields();
     fields.push(Field::scalar("temperature", "T"));
     let summary = "Flow that carries heat, with buoyancy in the Boussinesq approximation. Any boundary takes a `temperature`, or a \
                    `heat_flux` κ ∂n T into the domain; else no heat is conducted through it.";

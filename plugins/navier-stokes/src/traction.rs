@@ -2,7 +2,7 @@
 //!
 //! T = −(ν ∂n v − p n/ρ) + (ν γ1/h − min(v·n, 0)) (v − g) + (γ2/h) ((v − g)·n) n.
 
-use slabflow_plugin_api::{Dual, DualNum, Point};
+use slabflow_plugin_api::{Dual, DualNum, Point, Setup};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Wall<const D: usize> {
@@ -15,6 +15,11 @@ pub(crate) struct Wall<const D: usize> {
     /// Whether there are data g, which are zero otherwise.
     pub moving: bool,
     pub inflow: bool,
+}
+
+/// γ1 = 4k(k + 1), for the degree k.
+pub(crate) fn standard_penalty(setup: &Setup) -> f64 {
+    (4 * setup.degree() * (setup.degree() + 1)) as f64
 }
 
 /// The factors of the gap v − g in T: ν γ1/h for all of it, and `normal`/h + `by_speed`·s for its normal part.
