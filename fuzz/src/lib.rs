@@ -17,11 +17,6 @@ mod mesh;
 #[allow(dead_code)]
 #[path = "../../host/src/report/page.rs"]
 mod page;
-#[path = "../../host/src/spreadsheet/mod.rs"]
-mod spreadsheet;
-#[allow(dead_code)]
-#[path = "../../host/src/suggest.rs"]
-mod suggest;
 
 mod cases;
 mod checkpoint;

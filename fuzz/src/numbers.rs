@@ -1,10 +1,10 @@
 //! Expressions, and the tables that they call.
 
 use slabflow_plugin_api::{Derivative, Field, Formula};
+use slabflow_text::spreadsheet::{self, Column};
 
 use crate::Target;
 use crate::expression::{Builder, Scope, Table};
-use crate::spreadsheet::{self, Column};
 
 pub fn expression() -> Target {
     let seeds = [

@@ -116,9 +116,7 @@ mod results;
 mod running;
 mod sampling;
 mod signals;
-mod spreadsheet;
 mod study;
-mod suggest;
 mod summary;
 mod terminal;
 

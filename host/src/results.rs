@@ -5,9 +5,10 @@ use std::sync::OnceLock;
 
 use slabflow_core::State;
 use slabflow_plugin_api::Formula;
+use slabflow_text::suggest;
 
 use crate::expression::Builder;
-use crate::{Case, Error, Summary, csv_text, folder, sampling, suggest};
+use crate::{Case, Error, Summary, csv_text, folder, sampling};
 
 /// The results of a run, in their folder. Nothing there is changed.
 #[derive(Debug)]

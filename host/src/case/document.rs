@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
+use slabflow_text::encoding;
 use toml::de::{DeTable, DeValue};
 use toml::{Spanned, Table, Value};
 
 use super::fault::{Fault, Part, join};
-use super::{encoding, habits};
+use super::{file, habits};
 use crate::Error;
 use crate::error::Text;
 
@@ -37,8 +38,8 @@ pub(crate) struct Place {
 
 impl Document {
     pub fn parse(name: &str, content: &str) -> Result<Self, Error> {
-        if content.len() > encoding::MAX_FILE_SIZE {
-            return Err(encoding::too_large(name));
+        if content.len() > file::MAX_FILE_SIZE {
+            return Err(file::too_large(name));
         }
         let file = Arc::new(Text { name: name.to_owned(), content: encoding::normalize(content) });
         let spanned = DeTable::parse(&file.content).map_err(|error| syntax_error(&file, &error))?;

@@ -8,7 +8,7 @@ use slabflow_core::StoredRun;
 use super::definition::Definition;
 use super::document::Document;
 use super::kinship::Kinship;
-use super::{Case, Options, encoding};
+use super::{Case, Options, file};
 use crate::checkpoint::{self, Files};
 use crate::{Error, folder};
 
@@ -54,7 +54,7 @@ impl Case {
     pub(crate) fn of_results(results: &Path) -> Result<Self, Error> {
         let earlier = definition_in(results)?;
         let path = results.join(folder::CASE);
-        let mut document = Document::parse(&path.display().to_string(), &encoding::read(&path)?)?;
+        let mut document = Document::parse(&path.display().to_string(), &file::read(&path)?)?;
         document.values.retain(|name, _| !NEEDLESS.contains(&name));
         let mut options = Options::default();
         options.take_mesh_from([results]);

@@ -3,8 +3,10 @@
 use std::fmt::Display;
 use std::ops::Range;
 
+use slabflow_text::suggest;
+
+use crate::ErrorKind;
 use crate::expression::SyntaxError;
-use crate::{ErrorKind, suggest};
 
 pub(crate) type Result<T> = std::result::Result<T, Fault>;
 

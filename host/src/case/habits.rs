@@ -1,6 +1,6 @@
 //! The habits of typing, from other languages and solvers, that lie behind a fault.
 
-use crate::suggest;
+use slabflow_text::suggest;
 
 /// For the names that are no key of the table where they stand, as [`suggest::bare`] spells them.
 const ELSEWHERE: &[(&str, &str)] = &[

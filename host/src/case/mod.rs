@@ -7,8 +7,8 @@ mod constants;
 pub(crate) mod definition;
 pub(crate) mod document;
 pub(crate) mod earlier;
-pub(crate) mod encoding;
 pub(crate) mod fault;
+pub(crate) mod file;
 mod functions;
 mod geometry;
 mod habits;
@@ -74,7 +74,7 @@ impl Case {
     /// Reads a case file. Paths in it are relative to its folder.
     pub fn load(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         let path = path.as_ref();
-        let content = encoding::read(path)?;
+        let content = file::read(path)?;
         Self::new(&path.display().to_string(), &content, path.parent().unwrap_or(Path::new("")), options)
     }
 
@@ -91,7 +91,7 @@ impl Case {
         options: &Options,
         admits: impl Fn(&toml::Table) -> bool,
     ) -> Result<Option<Self>, Error> {
-        let mut document = Document::parse("case", &encoding::decode("case", bytes)?)?;
+        let mut document = Document::parse("case", &file::decode("case", bytes)?)?;
         overrides::apply(&mut document, options)?;
         admits(&document.values).then(|| Self::of_document(document, folder, options)).transpose()
     }

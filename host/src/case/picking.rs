@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use slabflow_core::Chosen;
 use slabflow_plugin_api::{Arguments, Kind, Parameter, Plugin, Setup};
+use slabflow_text::suggest;
 
 use super::fault::{Fault, Result};
 use super::values::{Reader, Section, mismatch};
 use super::{Options, tables};
 use crate::plugins::Registry;
-use crate::suggest;
 
 pub(super) fn registry(
     root: &Section,

@@ -1,9 +1,9 @@
 //! Declared parameters in words, for `slabflow plugins` and for the case reference.
 
 use slabflow_plugin_api::{Parameter, ValueKind};
+use slabflow_text::suggest;
 
 use super::values::{default_of, show};
-use crate::suggest;
 
 /// The values that a parameter takes, and its default or else "required" or "optional".
 pub(crate) fn describe(parameter: &Parameter) -> (String, String) {
@@ -48,7 +48,7 @@ mod tests {
 
     use slabflow_plugin_api::{Field, Kind};
 
-    use super::super::{document, encoding, probes, tables};
+    use super::super::{document, file, probes, tables};
     use super::*;
     use crate::expression;
     use crate::plugins::Registry;
@@ -77,7 +77,7 @@ mod tests {
         let page = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/limits.md"));
         let page = page.unwrap().replace(',', "");
         for row in [
-            format!("| size | {} MiB |", encoding::MAX_FILE_SIZE >> 20),
+            format!("| size | {} MiB |", file::MAX_FILE_SIZE >> 20),
             format!("dotted key | {} |", document::MAX_KEY_LENGTH),
             format!("| bytes | {} |", expression::MAX_LENGTH),
             format!("powers | {} |", expression::MAX_DEPTH),
@@ -85,8 +85,8 @@ mod tests {
             format!("monitors | {} each |", tables::MAX_QUANTITIES),
             format!("constants | {} |", tables::MAX_CONSTANTS),
             format!("tables | {} |", tables::MAX_TABLES),
-            format!("| size | {} MiB |", crate::spreadsheet::MAX_BYTES >> 20),
-            format!("| rows | {} |", crate::spreadsheet::MAX_ROWS),
+            format!("| size | {} MiB |", slabflow_text::spreadsheet::MAX_BYTES >> 20),
+            format!("| rows | {} |", slabflow_text::spreadsheet::MAX_ROWS),
         ] {
             assert!(page.contains(&row), "{row}");
         }

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use slabflow_text::suggest;
 use toml::{Table, Value};
 
 use super::document::Document;
 use super::fault::{Fault, Result, join};
-use crate::suggest;
 
 /// The keys whose text is a name or a path.
 const NO_EXPRESSIONS: &str =

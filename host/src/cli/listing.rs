@@ -1,11 +1,12 @@
 //! What `slabflow plugins` prints.
 
 use slabflow_plugin_api::{Field, Parameter};
+use slabflow_text::suggest;
 
+use crate::Error;
 use crate::case::reference::describe;
 use crate::plugins::{Entry, Registry};
 use crate::terminal::columns;
-use crate::{Error, suggest};
 
 pub(super) fn plugins(registry: &Registry, name: Option<&str>) -> Result<String, Error> {
     let entries = registry.entries().iter();

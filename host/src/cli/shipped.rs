@@ -3,8 +3,10 @@
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 
+use slabflow_text::suggest;
+
 use crate::terminal::{columns, remark};
-use crate::{Error, durable, suggest};
+use crate::{Error, durable};
 
 struct Shipped {
     name: &'static str,

@@ -1,7 +1,8 @@
 //! What to say of a text that would be right in another program, or in another place of the case.
 
+use slabflow_text::suggest;
+
 use super::scope::Scope;
-use crate::suggest;
 
 const SUPERSCRIPTS: [(char, char); 12] = [
     ('⁰', '0'),

@@ -5,11 +5,12 @@
 use std::fmt;
 use std::ops::Range;
 
+use slabflow_text::suggest;
+
 use super::graph::{Binary, Graph, Id, Unary};
 use super::hints;
 use super::scope::Scope;
 use super::table::{Column, Shared};
-use crate::suggest;
 
 /// The most bytes in one expression.
 pub(crate) const MAX_LENGTH: usize = 200_000;

@@ -9,8 +9,9 @@ use std::path::Path;
 use std::{fs, io};
 
 use slabflow_plugin_api::abi;
+use slabflow_text::suggest;
 
-use crate::{durable, suggest};
+use crate::durable;
 
 /// Writes a crate for a plugin of this kind, named after its folder, and returns the text to print.
 pub(crate) fn scaffold(kind: &str, dir: &Path) -> Result<String, String> {

@@ -7,8 +7,8 @@ use toml::{Table, Value};
 use super::in_force::InForce;
 use super::range;
 use crate::case::document::{Document, Place, describe};
-use crate::case::encoding;
 use crate::case::fault::{self, Fault, join};
+use crate::case::file;
 use crate::{Case, Error, Options};
 
 const MAX_RUNS: usize = 1000;
@@ -97,7 +97,7 @@ pub(super) fn list<'a>(settings: impl IntoIterator<Item = &'a Setting>) -> Strin
 
 impl Study {
     pub fn load(path: &Path, set: &[String], libraries: &[PathBuf]) -> Result<Self, Error> {
-        let document = Document::parse(&path.display().to_string(), &encoding::read(path)?)?;
+        let document = Document::parse(&path.display().to_string(), &file::read(path)?)?;
         let folder = path.parent().unwrap_or(Path::new(""));
         let mut study = Self::read(&document, folder, set).map_err(|fault| document.locate(fault))?;
         for index in 0..study.runs.len() {

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use slabflow_text::encoding;
+
 use super::read;
 use super::text::find;
 
@@ -15,7 +17,7 @@ const SOLIDS: [&str; 5] = [".step", ".stp", ".brep", ".iges", ".igs"];
 /// The section that lists them, or nothing if there are none. `log` is what Gmsh printed, and `script` an absolute path.
 /// The files in the folder `scratch` are not the user's.
 pub(super) fn section(script: &Path, scratch: &Path, log: &[u8]) -> String {
-    let log = String::from_utf8_lossy(log);
+    let log = encoding::decode_unicode(log);
     let reported = log.lines().filter_map(|line| line.split_once(": Reading '")?.1.rsplit_once("'..."));
     let mut files: BTreeSet<PathBuf> = reported.map(|(path, _)| path.into()).collect();
     files.retain(|file| file.parent() != Some(scratch));
@@ -56,7 +58,7 @@ fn checksum(file: &Path) -> Option<String> {
 /// Leaves out those that the script itself saves.
 fn solids_named_in(script: &Path) -> Vec<PathBuf> {
     let bytes = read(script).unwrap_or_default();
-    let text = String::from_utf8_lossy(&bytes);
+    let text = encoding::decode_unicode(&bytes);
     let statements = text.lines().flat_map(|line| line.split(';'));
     let statements =
         statements.map(str::trim_start).filter(|it| !it.starts_with("Save") && !it.starts_with("//"));

@@ -25,6 +25,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use slabflow_text::encoding;
+
 use super::{Draft, Fault};
 use contents::Contents;
 use format::Format;
@@ -81,7 +83,7 @@ impl MeshFile {
         if !(scale.is_finite() && scale > 0.0) {
             return Err(format!("`scale` is {scale}. Give a positive number, such as 0.001 for millimetres"));
         }
-        let text = text::without_encoding(bytes);
+        let text = encoding::ascii_compatible(bytes);
         match format::recognise(&self.path, &text)? {
             // A mesh from one run's results is kept with the next one's, which may take their place.
             Format::Msh if program::has_made(bytes) => self.draft_of_made(bytes.into()),

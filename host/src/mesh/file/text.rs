@@ -1,7 +1,8 @@
 //! Lines, numbers and names, as programs on any system write them.
 
-use std::borrow::Cow;
 use std::fmt::Display;
+
+use slabflow_text::encoding;
 
 use super::Result;
 
@@ -79,22 +80,7 @@ pub(super) fn excerpt(word: &[u8]) -> String {
         .collect()
 }
 
-/// Drops a byte-order mark, and turns UTF-16 into UTF-8.
-pub(super) fn without_encoding(bytes: &[u8]) -> Cow<'_, [u8]> {
-    let (units, unit): (_, fn([u8; 2]) -> u16) = match bytes {
-        [0xEF, 0xBB, 0xBF, rest @ ..] => return rest.into(),
-        [0xFF, 0xFE, rest @ ..] | rest @ [1..=127, 0, ..] => (rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] | rest @ [0, 1..=127, ..] => (rest, u16::from_be_bytes),
-        _ => return bytes.into(),
-    };
-    let units: Vec<u16> = units.as_chunks().0.iter().copied().map(unit).collect();
-    String::from_utf16_lossy(&units).into_bytes().into()
-}
-
-/// A name in UTF-8, or else in Windows-1252, without control characters.
+/// A name in any encoding, without control characters.
 pub(super) fn decode_name(bytes: &[u8]) -> String {
-    const FROM_0X80: &str = "€?‚ƒ„…†‡ˆ‰Š‹Œ?Ž??‘’“”•–—˜™š›œ?žŸ";
-    let legacy = |&byte: &u8| FROM_0X80.chars().nth(usize::from(byte ^ 0x80)).unwrap_or(char::from(byte));
-    let name = str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(legacy).collect(), str::to_owned);
-    name.replace(char::is_control, " ").trim().to_owned()
+    encoding::decode(bytes).replace(char::is_control, " ").trim().to_owned()
 }

@@ -3,19 +3,21 @@
 mod number;
 #[cfg(test)]
 mod tests;
-mod text;
 
 use std::io::{Cursor, SeekFrom};
 
+use crate::{encoding, suggest};
 use number::Mark;
 
-pub(crate) const MAX_BYTES: usize = 16 << 20;
-pub(crate) const MAX_ROWS: usize = 100_000;
+pub const MAX_BYTES: usize = 16 << 20;
+pub const MAX_ROWS: usize = 100_000;
+/// How the files of Excel and LibreOffice start: as a ZIP archive, or as a compound file.
+const WORKBOOKS: [&[u8]; 2] = [b"PK\x03\x04", b"\xD0\xCF\x11\xE0"];
 /// The lines that tell the delimiter.
 const FIRST_LINES: usize = 200;
 
 #[derive(Clone, Debug)]
-pub(crate) enum Column {
+pub enum Column {
     /// Its heading, in any case.
     Named(String),
     /// Counted from one.
@@ -40,11 +42,14 @@ impl Row {
 
 /// The rows by rising argument. Without `columns`, they are the first two that hold anything. An error is the end of a sentence
 /// about the file.
-pub(crate) fn read(bytes: &[u8], columns: Option<&[Column; 2]>) -> Result<Vec<[f64; 2]>, String> {
+pub fn read(bytes: &[u8], columns: Option<&[Column; 2]>) -> Result<Vec<[f64; 2]>, String> {
     if bytes.len() > MAX_BYTES {
         return Err(format!("it is larger than the limit of {} MiB for a table", MAX_BYTES >> 20));
     }
-    let text = text::decode(bytes)?;
+    if WORKBOOKS.iter().any(|mark| bytes.starts_with(mark)) {
+        return Err("it is a workbook. Save its sheet as CSV".to_owned());
+    }
+    let text = encoding::normalize(&encoding::decode(bytes));
     let delimiter = delimiter(&text);
     let rows: Vec<Row> = rows(&text, delimiter).take(MAX_ROWS + FIRST_LINES).collect();
     let Some(first) = rows.iter().position(|row| row.numbers() >= 2) else {
@@ -121,7 +126,7 @@ fn find(headings: &[Row], column: &Column) -> Result<usize, String> {
             {
                 Some(row) => format!(
                     "it has no column `{name}`; {}",
-                    crate::suggest::help(name, row.fields.iter().filter(|field| !field.is_empty()))
+                    suggest::help(name, row.fields.iter().filter(|field| !field.is_empty()))
                 ),
                 None => format!("it has no headings, so give the column's number in place of `{name}`"),
             }

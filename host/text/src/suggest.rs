@@ -44,7 +44,7 @@ const SYNONYMS: &[(&str, &str)] = &[
 ];
 
 /// Suggests the known name that means the same or is nearest, or lists them all if there is none.
-pub(crate) fn help(name: &str, known: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+pub fn help(name: &str, known: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let known: Vec<String> = known.into_iter().map(|known| known.as_ref().to_owned()).collect();
     let known: Vec<&str> = known.iter().map(String::as_str).collect();
     match synonym(name, &known).or_else(|| nearest(name, &known)) {
@@ -55,19 +55,19 @@ pub(crate) fn help(name: &str, known: impl IntoIterator<Item = impl AsRef<str>>)
 }
 
 /// The names in backquotes, with commas between them.
-pub(crate) fn list(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+pub fn list(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let mut names = names.into_iter().map(|name| format!("`{}`", name.as_ref()));
     let listed = names.by_ref().take(MAX_LISTED).collect::<Vec<_>>().join(", ");
     if names.next().is_some() { listed + ", ..." } else { listed }
 }
 
 /// A name in lower case and without `-` and `_`.
-pub(crate) fn bare(name: &str) -> String {
+pub fn bare(name: &str) -> String {
     name.chars().take(100).filter(|c| !"-_ ".contains(*c)).flat_map(char::to_lowercase).collect()
 }
 
 /// The known name that means the same.
-pub(crate) fn synonym<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
+pub fn synonym<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
     let name = bare(name);
     let mut ours = SYNONYMS.iter().filter(|(_, theirs)| theirs.split(' ').any(|word| word == name));
     let spelt_otherwise = known.iter().find(|known| bare(known) == name);
@@ -75,7 +75,7 @@ pub(crate) fn synonym<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
 }
 
 /// The known name of which this one may be a misspelling, or a part.
-pub(crate) fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
+pub fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
     let plain = |name: &str| name.chars().take(100).collect::<String>().to_lowercase().replace('-', "_");
     let name = plain(name);
     let length = name.chars().count();
