@@ -116,6 +116,7 @@ mod results;
 mod running;
 mod sampling;
 mod signals;
+mod start;
 mod study;
 mod summary;
 mod terminal;

@@ -3,11 +3,12 @@
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use slabflow_core::Phase;
+use slabflow_core::{Phase, Ranks};
 
-use crate::folder::Folder;
+use crate::mesh::Mesher;
 use crate::output::{self, Display};
-use crate::{Case, Error, Summary, checkpoint, origin};
+use crate::start::{Destination, Request, start};
+use crate::{Case, Error, Options, Summary};
 
 /// Where a run starts, and what becomes of the results in its folder.
 #[derive(Clone, Debug, Default)]
@@ -50,24 +51,42 @@ impl Case {
         &self,
         folder: impl AsRef<Path>,
         options: &RunOptions,
-        mut watch: impl FnMut(&Progress) -> ControlFlow<()>,
+        watch: impl FnMut(&Progress) -> ControlFlow<()>,
     ) -> Result<Summary, Error> {
-        let (path, from) = (folder.as_ref(), options.from.as_deref());
-        if options.resume && options.overwrite {
-            return Err(Error::input("a run cannot both resume and overwrite"));
-        }
-        let mut case = self.clone().on_mesh_from(options.resume.then_some(path).into_iter().chain(from))?;
-        if options.resume
-            && let Ok(earlier) = serde_json::from_slice(&checkpoint::first_definition(path))
-        {
-            case = case.with_defaults_of(&earlier)?;
-        }
-        case.check()?;
-        let claim =
-            || if options.resume { Folder::resume(path) } else { Folder::claim(path, options.overwrite) };
-        let folder = origin::claim_folder(&case, from, Some(path), claim)?;
-        output::run(&case, &folder, &mut Watcher { case: &case, watch: &mut watch, wants_to_stop: false })
+        run(|mesher| self.on_mesh_of(mesher), folder.as_ref(), options, watch)
     }
+
+    /// Reads a case by `load` and runs it. Unlike a case that is read beforehand, it needs no `gmsh` program if the run that it goes
+    /// on from has the mesh.
+    #[doc(hidden)]
+    pub fn load_and_run(
+        load: impl Fn(&Options) -> Result<Self, Error>,
+        load_options: &Options,
+        folder: &Path,
+        options: &RunOptions,
+        watch: impl FnMut(&Progress) -> ControlFlow<()>,
+    ) -> Result<Summary, Error> {
+        run(|mesher| load(&Options { mesher, ..load_options.clone() }), folder, options, watch)
+    }
+}
+
+fn run(
+    load: impl Fn(Mesher) -> Result<Case, Error>,
+    folder: &Path,
+    options: &RunOptions,
+    mut watch: impl FnMut(&Progress) -> ControlFlow<()>,
+) -> Result<Summary, Error> {
+    let request = Request {
+        destination: Destination::Folder(folder.to_owned()),
+        resume: options.resume,
+        overwrite: options.overwrite,
+        from: options.from.as_deref(),
+        ranks: &Ranks::default(),
+        ranks_on_machine: 1,
+    };
+    let (case, folder) = start(&request, load, || Ok(()))?;
+    let folder = folder.expect("a single process is the first rank");
+    output::run(&case, &folder, &mut Watcher { case: &case, watch: &mut watch, wants_to_stop: false })
 }
 
 struct Watcher<'a> {

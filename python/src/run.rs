@@ -87,11 +87,9 @@ impl Request {
     fn run(self, shared: &Shared) -> Result<(), Error> {
         let mut options = Options::default();
         (options.set, options.plugins, options.environment) = (self.set, self.plugins, true);
-        let resumed = self.resume.then_some(self.out.as_path());
-        options.take_mesh_from(resumed.into_iter().chain(self.start_from.as_deref()));
-        let case = match self.path {
-            Some(path) => Case::load(path, &options)?,
-            None => Case::parse(&self.text, &options)?,
+        let load = |options: &Options| match &self.path {
+            Some(path) => Case::load(path, options),
+            None => Case::parse(&self.text, options),
         };
         let mut how = RunOptions::default();
         (how.resume, how.overwrite, how.from) = (self.resume, self.overwrite, self.start_from);
@@ -103,7 +101,7 @@ impl Request {
                 ControlFlow::Continue(())
             }
         };
-        case.run_with(self.out, &how, watch).map(drop)
+        Case::load_and_run(load, &options, &self.out, &how, watch).map(drop)
     }
 }
 

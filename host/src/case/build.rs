@@ -183,7 +183,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     case.warnings.extend(warnings::of_tables(&case.data, time.map_or(0.0, |time| time.end)));
 
     let mut options = options.clone();
-    options.mesher.earlier = draft.made();
+    options.mesher.earlier = Vec::from_iter(draft.made());
     let vary = |chosen: sensitivity::Chosen| {
         chosen.vary(document, |other| Ok(build(other, folder, &options)?.problem))
     };

@@ -10,6 +10,7 @@ use super::document::Document;
 use super::kinship::Kinship;
 use super::{Case, Options, file};
 use crate::checkpoint::{self, Files};
+use crate::mesh::Mesher;
 use crate::{Error, folder};
 
 /// What a stored solution does not depend on, and what may need files that are gone.
@@ -30,24 +31,15 @@ pub(crate) fn kept_mesh<'a>(folders: impl IntoIterator<Item = &'a Path>) -> Opti
     meshes.find(|mesh| mesh.iter().any(|&byte| byte != 0)).map(Arc::from)
 }
 
-impl Options {
-    /// Spares a geometry the `gmsh` program if the run in one of these folders has meshed it.
-    #[doc(hidden)]
-    pub fn take_mesh_from<'a>(&mut self, folders: impl IntoIterator<Item = &'a Path>) {
-        self.mesher.earlier = kept_mesh(folders);
-    }
-}
-
 impl Case {
-    /// The case on the mesh that an earlier run has made of its geometry, which another version of `gmsh` would make differently.
-    pub(crate) fn on_mesh_from<'a>(
-        mut self,
-        folders: impl IntoIterator<Item = &'a Path>,
-    ) -> Result<Self, Error> {
-        let Some(own) = self.made_mesh() else { return Ok(self) };
-        let Some(kept) = kept_mesh(folders).filter(|kept| *kept != own) else { return Ok(self) };
-        self.options.mesher.earlier = Some(kept);
-        Self::of_document(self.document, &self.folder, &self.options)
+    /// The case on one of the mesher's earlier meshes, if one was made of its geometry, and else on its own.
+    pub(crate) fn on_mesh_of(&self, mut mesher: Mesher) -> Result<Self, Error> {
+        let Some(own) = self.made_mesh() else { return Ok(self.clone()) };
+        if mesher.earlier.iter().all(|earlier| *earlier == own) {
+            return Ok(self.clone());
+        }
+        mesher.earlier.push(own);
+        Self::of_document(self.document.clone(), &self.folder, &Options { mesher, ..self.options.clone() })
     }
 
     /// The flow of the run in a results folder, without its goals.
@@ -57,7 +49,7 @@ impl Case {
         let mut document = Document::parse(&path.display().to_string(), &file::read(&path)?)?;
         document.values.retain(|name, _| !NEEDLESS.contains(&name));
         let mut options = Options::default();
-        options.take_mesh_from([results]);
+        options.mesher.earlier.extend(kept_mesh([results]));
         let case = Self::of_document(document, results, &options)?.with_defaults_of(&earlier)?;
         match Kinship::new(case.definition(), &earlier).change_of_mesh() {
             Some(change) => Err(Error::input(format!(

@@ -110,7 +110,7 @@ impl Case {
     fn of_document(document: Document, folder: &Path, options: &Options) -> Result<Self, Error> {
         let built = build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
         let mut options = options.clone();
-        options.mesher.earlier = built.made_mesh.clone();
+        options.mesher.earlier = Vec::from_iter(built.made_mesh.clone());
         Ok(Self { document, folder: folder.to_owned(), options, built })
     }
 

@@ -1,6 +1,5 @@
 //! `slabflow run`, on one rank or on several.
 
-use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -8,12 +7,10 @@ use slabflow_core::Ranks;
 
 use super::console::{self, Console};
 use super::{CaseArguments, Ending, print};
-use crate::case::earlier::kept_mesh;
 use crate::folder::Folder;
-use crate::mesh::Mesher;
-use crate::output;
-use crate::ranks::{self, Machine, agree};
-use crate::{Case, Error, Status, checkpoint, origin, signals, terminal};
+use crate::ranks::{Machine, agree};
+use crate::start::{Destination, Request, start};
+use crate::{Error, Status, output, signals, terminal};
 
 /// Where results go that are given no folder.
 const RESULTS: &str = "results";
@@ -46,19 +43,18 @@ pub(super) fn run(
     ranks: &Ranks,
     machine: Machine,
 ) -> Result<Ending, Error> {
-    // All input is checked before a folder is made or emptied.
     agree(ranks, start_threads(arguments.threads, machine))?;
-    let mut case = agree(ranks, arguments.load(libraries, ranks))?;
-    ranks::compare_input(ranks, &case, &[("--resume", arguments.resume)])?;
-    if arguments.resume {
-        let definition = ranks.is_first().then(|| checkpoint::first_definition(&arguments.resumed_path()));
-        if let Ok(earlier) = serde_json::from_slice(&ranks.broadcast(definition.unwrap_or_default())) {
-            case = agree(ranks, case.with_defaults_of(&earlier))?;
-        }
-    }
-    case.share(ranks, machine.ranks);
-    agree(ranks, case.check().and_then(|_| signals::watch(ranks.is_first())))?;
-    let Some(folder) = agree(ranks, ranks.is_first().then(|| arguments.folder(&case)).transpose())? else {
+    let request = Request {
+        destination: arguments.destination(),
+        resume: arguments.resume,
+        overwrite: arguments.overwrite,
+        from: arguments.from.as_deref(),
+        ranks,
+        ranks_on_machine: machine.ranks,
+    };
+    let load = |mesher| arguments.case.load(libraries, mesher);
+    let (case, folder) = start(&request, load, || signals::watch(ranks.is_first()))?;
+    let Some(folder) = folder else {
         return output::assist(&case).map(|()| Ending::Done);
     };
 
@@ -86,40 +82,13 @@ fn start_threads(wanted: Option<u16>, machine: Machine) -> Result<(), Error> {
 }
 
 impl RunArguments {
-    /// If the case needs the `gmsh` program, the first rank runs it or takes the mesh of the run that it goes on from, and the
-    /// others get its mesh.
-    fn load(&self, libraries: &[PathBuf], ranks: &Ranks) -> Result<Case, Error> {
-        let is_passive = !ranks.is_first();
-        let load = |earlier| self.case.load(libraries, Mesher { earlier, is_passive });
-        let resumed = self.resume.then(|| self.resumed_path());
-        let folders = resumed.as_deref().into_iter().chain(self.from.as_deref());
-        let case = load(if is_passive { None } else { kept_mesh(folders) });
-        let made = case.as_ref().ok().and_then(Case::made_mesh);
-        let made = ranks.broadcast(made.map_or(Vec::new(), |mesh| mesh.to_vec()));
-        if case.is_err() && is_passive && !made.is_empty() { load(Some(made.into())) } else { case }
-    }
-
-    fn folder(&self, case: &Case) -> Result<Folder, Error> {
-        let default = || self.overwrite.then(|| Path::new(RESULTS).join(self.name()));
-        let out = if self.resume { Some(self.resumed_path()) } else { self.out.clone().or_else(default) };
-        origin::claim_folder(case, self.from.as_deref(), out.as_deref(), || self.claim())
-    }
-
-    fn claim(&self) -> Result<Folder, Error> {
-        let (parent, name) = (Path::new(RESULTS), self.name());
+    fn destination(&self) -> Destination<'_> {
+        let (parent, name) = (Path::new(RESULTS), self.case.case.file_stem().unwrap_or_default());
         match &self.out {
-            _ if self.resume => Folder::resume(&self.resumed_path()),
-            Some(path) => Folder::claim(path, self.overwrite),
-            None if self.overwrite => Folder::claim(&parent.join(name), true),
-            None => Folder::numbered(parent, name),
+            Some(path) => Destination::Folder(path.clone()),
+            None if self.resume => Destination::Folder(Folder::latest(parent, name)),
+            None if self.overwrite => Destination::Folder(parent.join(name)),
+            None => Destination::Numbered { parent, name },
         }
-    }
-
-    fn resumed_path(&self) -> PathBuf {
-        self.out.clone().unwrap_or_else(|| Folder::latest(Path::new(RESULTS), self.name()))
-    }
-
-    fn name(&self) -> &OsStr {
-        self.case.case.file_stem().unwrap_or_default()
     }
 }

@@ -59,8 +59,8 @@ pub(crate) struct MeshFile {
 /// Where the mesh comes from if a file needs the `gmsh` program.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Mesher {
-    /// What the program made earlier. It is taken if it was made from the same bytes, and the same included files.
-    pub earlier: Option<Arc<[u8]>>,
+    /// What the program made earlier. The first is taken that was made from the same bytes, and the same included files.
+    pub earlier: Vec<Arc<[u8]>>,
     /// Whether only another process may start the program.
     pub is_passive: bool,
 }
@@ -97,9 +97,11 @@ impl MeshFile {
     }
 
     fn through_gmsh(&self, input: format::Input, bytes: &[u8]) -> Result<Draft> {
-        if let Some(earlier) = self.mesher.earlier.as_ref().filter(|mesh| program::is_made_from(mesh, bytes))
-            && (self.mesher.is_passive || includes::are_unchanged(earlier, &self.path))
-        {
+        let is_current = |mesh: &&Arc<[u8]>| {
+            program::is_made_from(mesh, bytes)
+                && (self.mesher.is_passive || includes::are_unchanged(mesh, &self.path))
+        };
+        if let Some(earlier) = self.mesher.earlier.iter().find(is_current) {
             return self.draft_of_made(earlier.clone());
         }
         if self.mesher.is_passive {
