@@ -9,9 +9,9 @@ use std::sync::Arc;
 use slabflow_core::Origin;
 use slabflow_core::store::{Store, Topic};
 
+use crate::case::comparison::Comparison;
 use crate::case::definition::Definition;
 use crate::case::earlier::definition_in;
-use crate::case::kinship::Kinship;
 use crate::checkpoint::{self, Files};
 use crate::folder::{Folder, unwritable};
 use crate::{Case, Error};
@@ -43,7 +43,7 @@ fn check(case: &Case, from: &Path, out: Option<&Path>) -> Result<(), Error> {
         return Err(Error::input(format!("a run cannot write to {}, which it starts from", from.display()))
             .with_help("choose another folder for the results".to_owned()));
     }
-    match Kinship::new(case.definition(), &earlier).change_of_cells() {
+    match Comparison::new(case.definition(), &earlier).change_of_cells() {
         Some(change) => {
             Err(Error::input(format!("cannot start on the meshes of {}: {change}", from.display()))
                 .with_help(
@@ -90,7 +90,8 @@ pub(crate) fn open(case: &Case, folder: &Folder) -> Result<Checkpoints, Error> {
     let (own, origin) = (folder.path().join(checkpoint::FOLDER), folder.path().join(checkpoint::ORIGIN));
     for earlier in checkpoint::definitions::<Definition>(&own)? {
         let Err(refusal) = case.continues(&earlier) else { continue };
-        if !(Kinship::new(case.definition(), &earlier).differs_only_in_duration() && ends_later(case, &own)?)
+        if !(Comparison::new(case.definition(), &earlier).differs_only_in_duration()
+            && ends_later(case, &own)?)
         {
             return Err(refusal);
         }
@@ -105,16 +106,16 @@ pub(crate) fn open(case: &Case, folder: &Folder) -> Result<Checkpoints, Error> {
     let files =
         Files::new(&folder.checkpoint()?, serde_json::to_vec(case.definition()).map_err(Error::failed)?);
     let earlier = checkpoint::definitions(&origin)?;
-    let kinship = earlier.first().map(|earlier| Kinship::new(case.definition(), earlier));
-    let Some(kinship) = kinship.filter(|kinship| kinship.change_of_cells().is_none()) else {
+    let comparison = earlier.first().map(|earlier| Comparison::new(case.definition(), earlier));
+    let Some(comparison) = comparison.filter(|comparison| comparison.change_of_cells().is_none()) else {
         return Ok(Checkpoints { own: files, origin: None, reason_to_solve: None });
     };
 
-    let change = kinship.change_of_equations();
+    let change = comparison.change_of_equations();
     let related = Origin {
         store: Arc::new(Files::reading(&origin)),
         has_same_equations: change.is_none(),
-        goals: kinship.goals(case.problem().goals.len()),
+        goals: comparison.goals(case.problem().goals.len()),
     };
     let is_kept = case.problem().model.time.is_none() || has_log(&origin, |topic| topic == Topic::Primal);
     let cause = change

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use slabflow_core::StoredRun;
 
+use super::comparison::Comparison;
 use super::definition::Definition;
 use super::document::Document;
-use super::kinship::Kinship;
 use super::{Case, Options, file};
 use crate::checkpoint::{self, Files};
 use crate::mesh::Mesher;
@@ -51,7 +51,7 @@ impl Case {
         let mut options = Options::default();
         options.mesher.earlier.extend(kept_mesh([results]));
         let case = Self::of_document(document, results, &options)?.with_defaults_of(&earlier)?;
-        match Kinship::new(case.definition(), &earlier).change_of_mesh() {
+        match Comparison::new(case.definition(), &earlier).change_of_mesh() {
             Some(change) => Err(Error::input(format!(
                 "the mesh of {} has changed since its run: {change}",
                 results.display()

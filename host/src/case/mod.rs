@@ -3,6 +3,7 @@
 mod axis;
 mod boundaries;
 mod build;
+pub(crate) mod comparison;
 mod constants;
 pub(crate) mod definition;
 pub(crate) mod document;
@@ -14,7 +15,6 @@ mod geometry;
 mod habits;
 mod initial;
 mod inlets;
-pub(crate) mod kinship;
 mod memory;
 mod overrides;
 mod picking;

@@ -190,7 +190,7 @@ pub(super) fn adapt() -> Vec<Parameter> {
         .default(default.mesh_sharing),
         Parameter::real(
             "time_resolution",
-            "With a tolerance, the least number of time nodes per time scale of the shear, unless the flow proves calm; 0 for no bound on slabs.",
+            "With a tolerance, the least number of time nodes per time scale of the shear, unless the dG jumps allow longer slabs; 0 for no bound on slabs.",
         )
         .within(0.0, f64::INFINITY)
         .default(default.time_resolution),

@@ -19,7 +19,7 @@ use crate::summary::{LoopSummary, Status, Summary};
 use crate::{Case, Error, ErrorKind, origin, ranks};
 use assist::Assistants;
 pub(crate) use assist::assist;
-use unfinished::Growth;
+use unfinished::LiveOutput;
 
 /// Follows a run for the user.
 pub(crate) trait Display {
@@ -59,7 +59,7 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
         folder,
         display,
         report: Report::new(folder, case),
-        growth: Growth::default(),
+        live: LiveOutput::default(),
         summary: Summary { warnings: case.warnings().to_vec(), ..Summary::new() },
         frames: None,
         restored: None,
@@ -105,7 +105,7 @@ struct Recorder<'a> {
     folder: &'a Folder,
     display: &'a mut dyn Display,
     report: Report<'a>,
-    growth: Growth,
+    live: LiveOutput,
     summary: Summary,
     /// Of the last finished loop, unless the checkpoint lacks them.
     frames: Option<Vec<Frame>>,
@@ -118,7 +118,7 @@ struct Recorder<'a> {
 impl Observer for Recorder<'_> {
     fn progress(&mut self, progress: Progress) -> slabflow_core::Result<()> {
         self.begin().map_err(storage)?;
-        if self.growth.follow(progress) {
+        if self.live.follow(progress) {
             self.renew_report().map_err(storage)?;
         }
         self.display.progress(progress);
@@ -129,7 +129,7 @@ impl Observer for Recorder<'_> {
         self.add(&report)?;
         (self.frames, self.restored) = (Some(std::mem::take(&mut report.frames)), None);
         self.has_begun = true;
-        self.growth.loop_done();
+        self.live.loop_done();
         let profiles = self.write_tables(&report).map_err(storage)?;
         self.write_summary().and_then(|()| self.add_to_report(&report, &profiles)).map_err(storage)
     }
@@ -218,7 +218,7 @@ impl Recorder<'_> {
     }
 
     fn renew_report(&mut self) -> Result<(), Error> {
-        self.growth.write(self.folder, self.case.problem(), &self.report, &self.summary)
+        self.live.write(self.folder, self.case.problem(), &self.report, &self.summary)
     }
 
     fn write_summary(&self) -> Result<(), Error> {

@@ -14,14 +14,14 @@ const INTERVAL: Duration = Duration::from_secs(2);
 const COST: f64 = 0.01;
 
 #[derive(Default)]
-pub(super) struct Growth {
+pub(super) struct LiveOutput {
     /// `None` between loops.
     unfinished: Option<Unfinished>,
     /// `None` until the files are first written.
     due: Option<Instant>,
 }
 
-impl Growth {
+impl LiveOutput {
     /// Takes note of where the run stands, and tells if it is time to show that.
     pub fn follow(&mut self, progress: Progress) -> bool {
         let Progress { is_pilot, phase, time, history, .. } = progress;

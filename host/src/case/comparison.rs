@@ -1,4 +1,4 @@
-//! How a case is related to another run, by their definitions.
+//! What has changed between another run and a case, by their definitions.
 
 use std::collections::BTreeMap;
 
@@ -11,13 +11,13 @@ const EQUATIONS: [&str; 8] = ["mesh", "time", "element", "physics", "boundary", 
 /// The keys that say only how long a run is.
 const DURATION: [&str; 2] = ["time.end", "time.slabs"];
 
-pub(crate) struct Kinship<'a> {
+pub(crate) struct Comparison<'a> {
     definition: &'a Definition,
     own: Entries,
     earlier: Entries,
 }
 
-impl<'a> Kinship<'a> {
+impl<'a> Comparison<'a> {
     pub fn new(definition: &'a Definition, earlier: &Definition) -> Self {
         let entries =
             |of: &Definition| of.completed(definition).into_iter().chain(of.libraries.clone()).collect();
