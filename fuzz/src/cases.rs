@@ -33,7 +33,7 @@ const SEEDS: [&str; 4] = [
 pub fn case() -> Target {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("f.csv"), "t,f\n0,0\n0.5,1\n1,0\n").unwrap();
-    fs::write(folder.path().join("duct.msh"), &samples("host/tests/meshes/formats", "msh")[0]).unwrap();
+    fs::write(folder.path().join("duct.msh"), &samples("host/mesh/tests/formats", "msh")[0]).unwrap();
 
     let shipped = samples("cases", "toml").into_iter().map(|bytes| String::from_utf8(bytes).unwrap());
     let shipped = shipped.filter(|text| text.contains("generator") && !text.contains("dfg-3d"));

@@ -1,6 +1,6 @@
 //! A target for each reader. No input may make one panic, hang or take much memory.
 //!
-//! `cargo test` gives each a short round of seeded mutations, and `fuzz/run` a long one that follows coverage.
+//! `cargo test -p slabflow-fuzz` gives each a short round of seeded mutations, and `fuzz/run` a long one that follows coverage.
 
 // These modules are private to the host. Through them an input reaches its reader with no file and no case round it.
 #[allow(dead_code)]
@@ -8,15 +8,6 @@
 mod durable;
 #[path = "../../host/src/plugins/elf.rs"]
 mod elf;
-#[allow(dead_code, unused_imports)]
-#[path = "../../host/src/expression/mod.rs"]
-mod expression;
-#[allow(dead_code, unused_imports)]
-#[path = "../../host/src/mesh/mod.rs"]
-mod mesh;
-#[allow(dead_code)]
-#[path = "../../host/src/report/page.rs"]
-mod page;
 
 mod cases;
 mod checkpoint;

@@ -1,6 +1,7 @@
 //! Mesh files, from their bytes to a coarse mesh.
 
-use crate::mesh::{MeshFile, included_files};
+use slabflow_mesh::{MeshFile, included_files};
+
 use crate::{Target, samples};
 
 pub fn gmsh() -> Target {
@@ -10,7 +11,7 @@ pub fn gmsh() -> Target {
     // As the `gmsh` program's mesh is kept with the results.
     let sources = "$SlabflowIncludes\n0123abcd parts/a.geo\n$EndSlabflowIncludes\n\
                    $SlabflowSource\n1 bytes with checksum 0123abcd\n$EndSlabflowSource\n";
-    target.seeds.push([include_str!("../../host/tests/meshes/formats/duct.msh"), sources].concat().into());
+    target.seeds.push([include_str!("../../host/mesh/tests/formats/duct.msh"), sources].concat().into());
     target
 }
 
@@ -39,7 +40,7 @@ pub fn vtu() -> Target {
     files("formats", "vtu", words)
 }
 
-/// The seeds are the files with an ending in one folder of the host's test meshes. A space at the end of an input asks for
+/// The seeds are the files with an ending in one folder of the test meshes. A space at the end of an input asks for
 /// a region and for walls of no thickness.
 fn files(folder: &str, ending: &str, words: &str) -> Target {
     let whole = MeshFile::new(format!("input.{ending}").into());
@@ -48,7 +49,7 @@ fn files(folder: &str, ending: &str, words: &str) -> Target {
         tables: ["cut", "walls", "3"].map(String::from).into(),
         ..whole.clone()
     };
-    let mut seeds = samples(&format!("host/tests/meshes/{folder}"), ending);
+    let mut seeds = samples(&format!("host/mesh/tests/{folder}"), ending);
     seeds.extend(Vec::from_iter(seeds.iter().skip(1).step_by(4).map(|seed| [seed, &b" "[..]].concat())));
     Target::new(seeds, words, move |bytes| {
         let mut draft = if bytes.ends_with(b" ") { &part } else { &whole }.parse(bytes)?;

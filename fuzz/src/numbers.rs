@@ -1,10 +1,10 @@
 //! Expressions, and the tables that they call.
 
+use slabflow_expression::{Builder, Scope, Table};
 use slabflow_plugin_api::{Derivative, Field, Formula};
 use slabflow_text::spreadsheet::{self, Column};
 
 use crate::Target;
-use crate::expression::{Builder, Scope, Table};
 
 pub fn expression() -> Target {
     let seeds = [

@@ -3,8 +3,9 @@
 use std::fs;
 
 use slabflow::{Case, Options, Results, read_study};
+use slabflow_report::page;
 
-use crate::{Target, page};
+use crate::Target;
 
 pub fn study() -> Target {
     let seeds = [

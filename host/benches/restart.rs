@@ -2,11 +2,11 @@
 //!
 //! `cargo bench --bench restart -- NAME` runs one of `kills`, `long-kills`, `slabs`, `forecast`, `cost` and `limits`.
 
-#[path = "../tests/restart/kills.rs"]
+#[path = "../tests/host/restart/kills.rs"]
 mod kills;
 #[path = "common/memory.rs"]
 mod memory;
-#[path = "../tests/restart/trials.rs"]
+#[path = "../tests/host/restart/trials.rs"]
 mod trials;
 
 use std::fs;

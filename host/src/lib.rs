@@ -103,15 +103,12 @@ mod csv_text;
 mod developed;
 mod durable;
 mod error;
-mod expression;
 mod folder;
-mod mesh;
 mod origin;
 mod output;
 mod plugins;
 mod program;
 mod ranks;
-mod report;
 mod results;
 mod running;
 mod sampling;
@@ -123,10 +120,10 @@ mod terminal;
 
 pub use case::{Case, Options};
 pub use error::{Error, ErrorKind};
-#[doc(hidden)]
-pub use expression::compile as compile_formula;
 pub use results::Results;
 pub use running::{Progress, RunOptions};
+#[doc(hidden)]
+pub use slabflow_expression::compile as compile_formula;
 #[doc(hidden)]
 pub use study::fuzzing::read_study;
 pub use summary::{

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use slabflow_core::State;
+use slabflow_expression::Builder;
 use slabflow_plugin_api::Formula;
 use slabflow_text::suggest;
 
-use crate::expression::Builder;
 use crate::{Case, Error, Summary, csv_text, folder, sampling};
 
 /// The results of a run, in their folder. Nothing there is changed.

@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use slabflow_core::{Phase, Ranks};
+use slabflow_mesh::Mesher;
 
-use crate::mesh::Mesher;
 use crate::output::{self, Display};
 use crate::start::{Destination, Request, start};
 use crate::{Case, Error, Options, Summary};

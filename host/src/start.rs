@@ -4,10 +4,10 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use slabflow_core::Ranks;
+use slabflow_mesh::Mesher;
 
 use crate::case::earlier::kept_mesh;
 use crate::folder::Folder;
-use crate::mesh::Mesher;
 use crate::ranks::{self, agree};
 use crate::{Case, Error, checkpoint, origin};
 

@@ -157,7 +157,7 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
 
 def test_a_geometry_is_meshed_once_for_all_runs_that_go_on_from_it(tmp_path, monkeypatch):
     program = tmp_path / "gmsh"
-    mesh = ROOT / "host/tests/meshes/formats/duct.msh"
+    mesh = ROOT / "host/mesh/tests/formats/duct.msh"
     program.write_text(
         f"#!{sys.executable}\nimport pathlib, shutil, sys\n"
         f"shutil.copy({str(mesh)!r}, pathlib.Path(sys.argv[1]).with_name('made.msh'))\n"

@@ -3,6 +3,7 @@
 use slabflow_core::data::{Datum, Support};
 use slabflow_core::mesh::{CoarseMesh, Face};
 use slabflow_core::{Chosen, Condition};
+use slabflow_mesh::{Draft, Mesh};
 use slabflow_plugin_api::{BoundaryType, Plugin};
 use slabflow_text::suggest;
 use toml::Table;
@@ -11,7 +12,6 @@ use super::fault::{Fault, Result};
 use super::tables::{self, PERIODIC, SHAPE_KEYS};
 use super::values::{Reader, Section, boundary_name};
 use super::{axis, geometry};
-use crate::mesh::{Draft, Mesh};
 
 const DEFAULT: &str = "default";
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use slabflow_core::data::{Datum, Support};
 use slabflow_core::{Chosen, Model, Problem, Weights};
+use slabflow_expression::{Builder, Scope};
 use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup};
 use toml::Table;
 
@@ -20,7 +21,6 @@ use super::{
     Options, axis, constants, functions, geometry, initial, inlets, pitfalls, quantities, sensitivity,
     tables, tolerance, uses, warnings,
 };
-use crate::expression::{Builder, Scope};
 use crate::plugins::Registry;
 
 #[derive(Clone)]

@@ -1,12 +1,12 @@
 //! The `[constants]` table.
 
+use slabflow_expression::Scope;
 use slabflow_plugin_api::Field;
 
 use super::fault::{Fault, Result};
 use super::tables;
 use super::uses::words;
 use super::values::{self, Section};
-use crate::expression::Scope;
 
 /// Adds them to a scope. They may use each other in any order.
 pub(super) fn evaluate(section: &Section, fields: &[Field], mut scope: Scope) -> Result<Scope> {

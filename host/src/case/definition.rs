@@ -109,7 +109,7 @@ impl Definition {
     pub(super) fn with_made_mesh(mut self, mesh: Option<&[u8]>) -> Self {
         if let Some((text, mesh)) = self.values.get_mut(FILE).zip(mesh) {
             *text += &format!(", meshed by gmsh to the checksum {:08x}", crc32fast::hash(mesh));
-            for (checksum, file) in crate::mesh::included_files(mesh) {
+            for (checksum, file) in slabflow_mesh::included_files(mesh) {
                 *text += &format!(", including {file} with checksum {checksum}");
             }
         }

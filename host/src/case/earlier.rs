@@ -4,13 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use slabflow_core::StoredRun;
+use slabflow_mesh::Mesher;
 
 use super::comparison::Comparison;
 use super::definition::Definition;
 use super::document::Document;
 use super::{Case, Options, file};
 use crate::checkpoint::{self, Files};
-use crate::mesh::Mesher;
 use crate::{Error, folder};
 
 /// What a stored solution does not depend on, and what may need files that are gone.

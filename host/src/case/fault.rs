@@ -3,10 +3,10 @@
 use std::fmt::Display;
 use std::ops::Range;
 
+use slabflow_expression::SyntaxError;
 use slabflow_text::suggest;
 
 use crate::ErrorKind;
-use crate::expression::SyntaxError;
 
 pub(crate) type Result<T> = std::result::Result<T, Fault>;
 

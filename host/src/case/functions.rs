@@ -4,13 +4,13 @@ use std::fs::File;
 use std::io::Read;
 use std::path::PathBuf;
 
+use slabflow_expression::{Scope, Table, function_names};
 use slabflow_text::spreadsheet::{self, Column};
 use toml::Value;
 
 use super::fault::{Fault, Result};
 use super::tables::{self, MAX_TABLES};
 use super::values::{Reader, Section, check_name, mismatch};
-use crate::expression::{Scope, Table, function_names};
 
 /// A periodic table's last value may differ from its first by this share of its range.
 const CLOSED: f64 = 1e-3;

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
+use slabflow_mesh::{Draft, Mesh, MeshFile, Mesher, Shape, Source};
 use slabflow_plugin_api::{Arguments, Value};
 use slabflow_text::suggest;
 
 use super::fault::{Fault, Result};
 use super::tables::{self, MAX_FIRST_CELLS, REGIONS, SHAPES, SMOOTH};
 use super::values::{Reader, Section, mismatch, show};
-use crate::mesh::{Draft, Mesh, MeshFile, Mesher, Shape, Source};
 
 const FILE_KEYS: [&str; 3] = ["scale", "order", REGIONS];
 const BOX_KEYS: [&str; 3] = ["lower", "upper", "cells"];

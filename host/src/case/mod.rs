@@ -35,9 +35,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use slabflow_core::{FirstMesh, Problem, Ranks};
+use slabflow_expression::Scope;
+use slabflow_mesh::Mesher;
 
-use crate::expression::Scope;
-use crate::mesh::Mesher;
 use crate::{Error, ErrorKind};
 use build::Built;
 use definition::Definition;

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use slabflow_core::data::Support;
 use slabflow_core::{Condition, Problem, Quantity, Statistic};
+use slabflow_mesh::describe::{BoundaryPoint, boundary_points};
 use slabflow_plugin_api::{Boundary, Form, Formula, Functional, Setup};
 use slabflow_text::suggest;
 
 use super::values::show;
-use crate::mesh::describe::{BoundaryPoint, boundary_points};
 
 /// A jump of the flow through a boundary counts from this share of the greatest speed there.
 const LEAST_JUMP: f64 = 1e-3;

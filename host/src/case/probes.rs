@@ -1,13 +1,13 @@
 //! The `[[probe]]` tables.
 
 use slabflow_core::mesh::{CoarseMesh, Finder};
+use slabflow_expression::Builder;
 use slabflow_plugin_api::{Formula, Parameter, ValueKind};
 use toml::Value;
 
 use super::fault::{Fault, Result, join};
 use super::tables::MAX_QUANTITIES;
 use super::values::{Reader, Section, check_label, mismatch, push_outputs};
-use crate::expression::Builder;
 
 pub(super) const VALUES: &str = "values";
 const MAX_POINTS: f64 = 100_000.0;

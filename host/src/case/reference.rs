@@ -46,11 +46,11 @@ mod tests {
     use std::collections::BTreeSet;
     use std::path::Path;
 
+    use slabflow_expression::{MAX_DEPTH, MAX_LENGTH, function_names};
     use slabflow_plugin_api::{Field, Kind};
 
     use super::super::{document, file, probes, tables};
     use super::*;
-    use crate::expression;
     use crate::plugins::Registry;
 
     #[test]
@@ -79,8 +79,8 @@ mod tests {
         for row in [
             format!("| size | {} MiB |", file::MAX_FILE_SIZE >> 20),
             format!("dotted key | {} |", document::MAX_KEY_LENGTH),
-            format!("| bytes | {} |", expression::MAX_LENGTH),
-            format!("powers | {} |", expression::MAX_DEPTH),
+            format!("| bytes | {} |", MAX_LENGTH),
+            format!("powers | {} |", MAX_DEPTH),
             format!("first mesh | {} |", tables::MAX_FIRST_CELLS),
             format!("monitors | {} each |", tables::MAX_QUANTITIES),
             format!("constants | {} |", tables::MAX_CONSTANTS),
@@ -110,7 +110,7 @@ mod tests {
             "goal" => plugins(registry, Kind::GOAL),
             "weights" => plugins(registry, Kind::WEIGHTS),
             "marking" => plugins(registry, Kind::MARKING),
-            "functions" => suggest::list(expression::function_names()),
+            "functions" => suggest::list(function_names()),
             _ => panic!("nothing fills `{name}`"),
         }
     }

@@ -1,13 +1,13 @@
 //! The `[sensitivity]` table: the case once more for each constant, with that a little larger.
 
 use slabflow_core::{Problem, Variation};
+use slabflow_expression::Scope;
 
 use super::document::Document;
 use super::fault::{Fault, Result, join};
 use super::tables::{MAX_SENSITIVITIES, SHAPE_KEYS};
 use super::uses::{keys_using, used_constants, words};
 use super::values::{Section, mismatch};
-use crate::expression::Scope;
 
 const KEY: &str = "sensitivity.constants";
 /// The share by which a constant is raised, which is also about the error of the difference.

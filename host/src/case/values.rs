@@ -4,13 +4,13 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use slabflow_core::data::{Analysis, Datum, Support};
+use slabflow_expression::{Builder, Scope};
 use slabflow_plugin_api::{Arguments, Field, Formula, Parameter, Value as Argument, ValueKind};
 use toml::{Table, Value};
 
 use super::document::describe;
 use super::fault::{Fault, Result, join};
 use super::habits;
-use crate::expression::{Builder, Scope};
 
 /// One table of the case. Reading it fills in its defaults, so that it ends as the settings in force.
 pub(super) struct Section {

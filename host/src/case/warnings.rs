@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 
 use slabflow_core::data::Datum;
+use slabflow_mesh::Draft;
 use slabflow_text::suggest;
 
 use super::fault::Result;
 use super::tables::SHAPE_KEYS;
 use super::values::Section;
-use crate::mesh::Draft;
 
 /// `tables` is `[boundary]`. A shape, or `smooth` with either value, shows that the user has thought of the facets.
 pub(super) fn of_mesh(draft: &Draft, tables: &Section, periodic: &[bool]) -> Result<Vec<String>> {

@@ -3,12 +3,12 @@
 use slabflow_core::{FirstMesh, Quantity};
 
 use crate::terminal::{columns, print, warnings};
-use crate::{Case, Error, mesh};
+use crate::{Case, Error};
 
 pub(super) fn report(case: &Case) -> Result<String, Error> {
     let first = case.check()?;
     let problem = case.problem();
-    let (dim, description) = (problem.model.mesh.dim(), mesh::describe(&problem.model.mesh));
+    let (dim, description) = (problem.model.mesh.dim(), slabflow_mesh::describe(&problem.model.mesh));
     let (volume, size) = if dim == 2 { ("area", "length") } else { ("volume", "area") };
     let interval = |axis: usize| {
         let ends = [description.lower[axis], description.upper[axis]];

@@ -11,10 +11,10 @@ use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
 use clap::{ArgAction, Args, CommandFactory, Parser, Subcommand};
+use slabflow_mesh::Mesher;
 use tracing::Level;
 
 use crate::case::schema;
-use crate::mesh::Mesher;
 use crate::plugins::{self, Registry};
 pub use crate::program::set_own_command;
 use crate::ranks::Launch;

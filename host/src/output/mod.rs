@@ -1,9 +1,11 @@
 //! Runs a case and writes its results: the tables after every loop, and the fields at the end.
 
 mod assist;
+mod description;
 mod fields;
 mod lagrange;
 mod probes;
+mod report;
 mod tables;
 mod unfinished;
 mod vtu;
@@ -12,13 +14,14 @@ use std::io::Write;
 use std::sync::Arc;
 
 use slabflow_core::{Frame, LoopReport, Observer, Outcome, Progress};
+use slabflow_report::Profile;
 
 use crate::folder::{self, Folder};
-use crate::report::{Profile, Report};
 use crate::summary::{LoopSummary, Status, Summary};
 use crate::{Case, Error, ErrorKind, origin, ranks};
 use assist::Assistants;
 pub(crate) use assist::assist;
+use report::Report;
 use unfinished::LiveOutput;
 
 /// Follows a run for the user.

@@ -1,11 +1,11 @@
 //! The probes of a loop: their files, their extremes, and their curves for the report.
 
 use slabflow_core::{Frame, LastState, Problem};
+use slabflow_report::Profile;
 
 use super::tables;
 use crate::case::probes::Probe;
 use crate::folder::{self, Folder};
-use crate::report::Profile;
 use crate::sampling::{self, Reading};
 use crate::summary::{Extremes, ProbeSummary};
 use crate::{Case, Error};

@@ -3,10 +3,11 @@
 use std::time::{Duration, Instant};
 
 use slabflow_core::{Problem, Progress};
+use slabflow_report::Unfinished;
 
+use super::report::Report;
 use super::tables;
 use crate::folder::{self, Folder};
-use crate::report::{Report, Unfinished};
 use crate::{Error, Summary};
 
 /// The files are renewed at most this often, and so that it takes at most this share of the run.

@@ -3,13 +3,13 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use slabflow_report::page::escape;
 use vtkio::model::{
     Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, ScalarType, UnstructuredGridPiece, Version,
     VertexNumbers, Vtk,
 };
 
 use super::lagrange::node_order;
-use crate::report::page::escape;
 
 /// Cells that share no points, so that a discontinuous field keeps its jumps.
 pub(super) struct Grid<'a> {

@@ -1,8 +1,7 @@
 //! Made-up problems and arguments with which to build a plugin outside any case.
 
+use slabflow_expression::compile;
 use slabflow_plugin_api::{Arguments, Error, Field, Formula, Parameter, Setup, Value, ValueKind};
-
-use crate::expression::compile;
 
 /// One way to build a plugin.
 pub(super) struct Trial {

@@ -6,12 +6,12 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use serde_json::{Value, json};
+use slabflow_report::curves::thin;
+use slabflow_report::page::{self, Part};
 
 use super::in_force::{InForce, MEMORY};
 use super::plan::{self, Run};
 use crate::folder::{Folder, SUMMARY};
-use crate::report::curves::thin;
-use crate::report::page::{self, Part};
 use crate::{Error, Status, Summary, csv_text};
 
 pub(super) const TABLE: &str = "study.csv";
