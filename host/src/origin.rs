@@ -96,9 +96,10 @@ pub(crate) fn open(case: &Case, folder: &Folder) -> Result<Checkpoints, Error> {
             return Err(refusal);
         }
         // An origin that is still needed knows more than the start that was made from it.
-        let outcome = match has_log(&origin, |_| true) && !has_log(&own, |topic| topic == Topic::Result) {
-            true => remove(&own),
-            false => remove(&origin).and_then(|()| fs::rename(&own, &origin)),
+        let outcome = if has_log(&origin, |_| true) && !has_log(&own, |topic| topic == Topic::Result) {
+            remove(&own)
+        } else {
+            remove(&origin).and_then(|()| fs::rename(&own, &origin))
         };
         outcome.map_err(|error| unwritable(&origin, error))?;
         break;

@@ -47,9 +47,12 @@ pub(super) fn values(key: &str, table: &Table, most: usize) -> Result<Vec<Value>
         return Err(Fault::new(key, format!("the range does not hold {count} different numbers")));
     }
     let has_whole_ends = table["from"].is_integer() && table["to"].is_integer();
-    let value = |value: f64| match has_whole_ends && value.fract() == 0.0 {
-        true => Value::Integer(value as i64),
-        false => Value::Float(value),
+    let value = |value: f64| {
+        if has_whole_ends && value.fract() == 0.0 {
+            Value::Integer(value as i64)
+        } else {
+            Value::Float(value)
+        }
     };
     Ok(values.into_iter().map(value).collect())
 }
@@ -63,9 +66,10 @@ pub(super) fn number(value: &Value) -> Option<f64> {
 fn spaced(from: f64, to: f64, count: usize, log: bool) -> Vec<f64> {
     let exact = |index: usize| {
         let share = index as f64 / (count - 1) as f64;
-        match log {
-            true => (from.ln() * (1.0 - share) + to.ln() * share).exp(),
-            false => from * (1.0 - share) + to * share,
+        if log {
+            (from.ln() * (1.0 - share) + to.ln() * share).exp()
+        } else {
+            from * (1.0 - share) + to * share
         }
     };
     let inner = |index: usize| {

@@ -96,9 +96,10 @@ pub(super) fn check_outside(pieces: &Pieces, outer: &[Face]) -> Result<()> {
     let index = PointIndex::new(centres.iter().copied());
     for (number, tree) in pieces.trees.iter().enumerate() {
         // A ball, and then a box along the tree's own axes, rule out nearly all faces cheaply.
-        let (line, margin): (&[f64], f64) = match is_straight(pieces.dim, &tree.map) {
-            true => (&[0.0, 1.0], 0.01),
-            false => (&[0.0, 0.25, 0.5, 0.75, 1.0], 0.1),
+        let (line, margin): (&[f64], f64) = if is_straight(pieces.dim, &tree.map) {
+            (&[0.0, 1.0], 0.01)
+        } else {
+            (&[0.0, 0.25, 0.5, 0.75, 1.0], 0.1)
         };
         let outline: Vec<Point> = sample(pieces.dim, &tree.map, line).iter().map(|at| at.position).collect();
         let middle = tree.map.at([0.5; 3]);

@@ -81,8 +81,9 @@ pub(super) fn recognise(path: &Path, bytes: &[u8]) -> Result<Format> {
 
 /// What to say of a path that is no file.
 pub(super) fn explain_folder(path: &Path) -> &'static str {
-    match ["owner", "polyMesh", "constant/polyMesh"].iter().any(|name| path.join(name).exists()) {
-        true => OPENFOAM,
-        false => "this is not a regular file. Name a mesh or a geometry",
+    if ["owner", "polyMesh", "constant/polyMesh"].iter().any(|name| path.join(name).exists()) {
+        OPENFOAM
+    } else {
+        "this is not a regular file. Name a mesh or a geometry"
     }
 }

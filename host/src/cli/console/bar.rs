@@ -69,9 +69,10 @@ impl Bar {
 
 fn sweep_name(progress: &Progress) -> String {
     let sweep = if progress.phase == Phase::Primal { "flow" } else { "adjoint" };
-    match progress.is_pilot {
-        true => format!("pilot {sweep}"),
-        false => format!("loop {} {sweep}", progress.adaptive_loop + 1),
+    if progress.is_pilot {
+        format!("pilot {sweep}")
+    } else {
+        format!("loop {} {sweep}", progress.adaptive_loop + 1)
     }
 }
 

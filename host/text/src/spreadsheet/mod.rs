@@ -149,9 +149,10 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let mut reader = None;
     // Each line is read by itself, so that a stray quote spoils no other.
     let mut split = move |line: &str| -> Vec<String> {
-        let fields: Vec<String> = match line.contains('"') {
-            true => quoted_fields(reader.get_or_insert_with(|| line_reader(delimiter)), line),
-            false => line.split(char::from(delimiter)).map(str::to_owned).collect(),
+        let fields: Vec<String> = if line.contains('"') {
+            quoted_fields(reader.get_or_insert_with(|| line_reader(delimiter)), line)
+        } else {
+            line.split(char::from(delimiter)).map(str::to_owned).collect()
         };
         let trimmed = fields.iter().map(|field| field.trim().trim_matches('"').to_owned());
         trimmed.filter(|field| delimiter != b' ' || !field.is_empty()).collect()

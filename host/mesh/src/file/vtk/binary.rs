@@ -39,9 +39,12 @@ impl Layout {
         for size in self.sizes(&mut stream, blocks)? {
             let room = (MAX_BYTES - *unpacked) as usize;
             let block = decompress_to_vec_zlib_with_limit(&stream.take(size)?, block_size.min(room));
-            let block = block.map_err(|error| match error.output.len() >= room {
-                true => format!("the arrays unpack to more than the limit of 1 GiB. {COARSEN}"),
-                false => DAMAGED.to_owned(),
+            let block = block.map_err(|error| {
+                if error.output.len() >= room {
+                    format!("the arrays unpack to more than the limit of 1 GiB. {COARSEN}")
+                } else {
+                    DAMAGED.to_owned()
+                }
             })?;
             *unpacked += block.len() as u64;
             bytes.extend(block);
