@@ -6,8 +6,12 @@ use std::path::{Path, PathBuf};
 
 const LONGEST_FUNCTION: usize = 80;
 
-fn source_of(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(name).join("src")
+/// The source folders of the crate in a top-level folder, and of the crates within that.
+fn sources_in(name: &str) -> Vec<PathBuf> {
+    let top = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(name);
+    let folders = fs::read_dir(&top).unwrap().map(|entry| entry.unwrap().path()).chain([top.clone()]);
+    let crates = folders.filter(|folder| folder.join("Cargo.toml").exists());
+    crates.map(|folder| folder.join("src")).collect()
 }
 
 /// The source files at or below a path.
@@ -94,15 +98,15 @@ const KEYWORDS: [&str; 10] =
 
 #[test]
 fn no_modules_use_each_other() {
-    for name in ["core", "host"] {
-        assert_layered(&source_of(name), "crate::");
-    }
+    let sources = ["core", "host", "plugins", "plugin-api", "python"].map(sources_in).concat();
+    assert!(sources.len() >= 16, "only {sources:?} were found");
+    sources.iter().for_each(|source| assert_layered(source, "crate::"));
 }
 
 #[test]
 fn no_function_of_the_core_is_long() {
     let mut functions = 0;
-    for file in files(&source_of("core")) {
+    for file in sources_in("core").iter().flat_map(|source| files(source)) {
         let text = fs::read_to_string(&file).unwrap();
         let lines: Vec<&str> = text.lines().collect();
         for (start, line) in lines.iter().enumerate() {

@@ -3,6 +3,8 @@
 //! With coefficients frozen at the slab's mean, the Jacobian is T ⊗ M + W ⊗ S for the diagonal W of
 //! the time nodes' weights. In the eigenvectors of W⁻¹T it falls apart into spatial problems S + λM:
 //! a complex one for each conjugate pair, and a real one if the number of nodes is odd.
+//!
+//! Butcher (1976) decouples the stages of implicit Runge–Kutta methods in this way.
 
 use nalgebra::{Complex, DMatrix, DVector};
 use slabflow_kernels::simd::Matrix;

@@ -2,6 +2,8 @@
 //!
 //! Each rank factorises the matrix of its own cells, and ranks share out the unknowns between them. More
 //! ranks therefore take more iterations.
+//!
+//! See Meijerink and van der Vorst (1977).
 
 use std::sync::Arc;
 

@@ -1,4 +1,6 @@
 //! Inexact Newton's method with a line search, on one slab.
+//!
+//! See Dembo, Eisenstat and Steihaug (1982) for the accuracy of a step, and Armijo (1966) for its length.
 
 use slabflow_fem::Result;
 use slabflow_fem::operator::Equations;

@@ -1,4 +1,6 @@
 //! What a slab takes over from the one before it.
+//!
+//! Besier and Wollner (2012) show why the pressure needs a projection where the mesh changes.
 
 use std::sync::Arc;
 

@@ -1,4 +1,6 @@
 //! A polynomial of higher degree on each patch of sibling cells.
+//!
+//! Higher-order interpolation on patches is the weight of Becker and Rannacher (2001).
 
 use std::convert::Infallible;
 use std::sync::Arc;

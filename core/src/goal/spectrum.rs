@@ -2,6 +2,8 @@
 //!
 //! The highest peak of the spectrum under a Hann window tells it roughly. It is then the frequency at which a straight line plus
 //! one sine fits best under the same window, which is exact for a pure tone however few periods there are.
+//!
+//! The fit is the four-parameter sine fit of IEEE Std 1057, with a line in place of its constant.
 
 use std::f64::consts::{PI, TAU};
 

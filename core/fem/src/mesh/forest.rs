@@ -1,4 +1,6 @@
 //! A slab's mesh: the sorted leaves of the forest.
+//!
+//! The forest of octrees and its balance follow Burstedde, Wilcox and Ghattas (2011).
 
 use std::ops::Range;
 use std::sync::Arc;

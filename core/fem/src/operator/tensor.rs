@@ -1,4 +1,6 @@
 //! Sum factorisation between a cell's coefficients and a tensor grid of points.
+//!
+//! Sum factorisation goes back to Orszag (1980), and batches of cells to Kronbichler and Kormann (2012).
 
 use std::any::Any;
 use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};

@@ -5,6 +5,8 @@
 //! themselves never see it, since multigrid only preconditions them.
 //!
 //! The transport velocity b and the diffusivity ν of each component are read from the table, so any physics is served.
+//!
+//! Streamline diffusion is due to Hughes and Brooks (1979).
 
 use bytemuck::Zeroable;
 use slabflow_kernels::simd::{Real, flat, flat_mut};

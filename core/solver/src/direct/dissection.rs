@@ -1,4 +1,6 @@
 //! The order of elimination for the direct solver, and how ranks and threads share it.
+//!
+//! The ordering is that of George (1973).
 
 use std::sync::Arc;
 

@@ -4,6 +4,8 @@
 //! time, and keeps explicit inverses, so that a [solve](Frontal::solve) is two passes of matrix–vector products.
 //!
 //! Each rank eliminates within its own cells. What is left gathers onto ever fewer ranks.
+//!
+//! The multifrontal method is that of Duff and Reid (1983).
 
 use std::sync::{Arc, OnceLock};
 

@@ -1,4 +1,6 @@
 //! The Vanka smoother: exact solves on overlapping patches, one for each mode in time.
+//!
+//! It is that of Vanka (1986), with the patches solved independently.
 
 use std::convert::Infallible;
 use std::ops::Range;
