@@ -26,12 +26,12 @@ pub fn expression() -> Target {
     Target::new(seeds, words, move |bytes| {
         let mut builder = Builder::new(&scope);
         builder.push(&String::from_utf8_lossy(bytes)).map_err(|error| error.to_string())?;
-        let has_front = builder.analysis().has_front(&[[0.0, 1.0]; 4]);
+        let has_discontinuity = builder.analysis().has_discontinuity(&[[0.0, 1.0]; 4]);
         let derivatives = [&[][..], &[0, 1], &[3], &[Formula::STATE]].map(|by| Derivative::new(0, by));
         let derived = builder.finish("f").derive(&derivatives).map_err(|error| error.to_string())?;
         let variables = [&[0.0, 0.3, -2.0][..]; Formula::STATE + 16];
         derived.evaluate(&variables, &mut [0.0; 12]).map_err(|error| error.to_string())?;
-        Ok(has_front.to_string())
+        Ok(has_discontinuity.to_string())
     })
 }
 

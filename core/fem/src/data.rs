@@ -23,9 +23,9 @@ pub enum Support {
 /// The least and the greatest x, y, z and t of a box.
 pub type Extent = [[f64; 2]; 4];
 
-/// Finds what samples would miss. An expression has a *front* where it jumps, has a kink or is singular.
+/// Finds what samples would miss. An expression has a *discontinuity* where it jumps, has a kink or is singular.
 pub trait Analysis: Send + Sync {
-    /// The last instant before each front that depends on time alone, up to a final time.
+    /// The last instant before each discontinuity that depends on time alone, up to a final time.
     fn switch_times(&self, end: f64) -> Vec<f64>;
 
     /// The same for the kinks of tables, which may be too many for a slab to end on each.
@@ -37,13 +37,13 @@ pub trait Analysis: Send + Sync {
     /// How fast its smooth parts vary in a box. `whole` is the domain with all its time.
     fn steepness(&self, extent: &Extent, whole: &Extent) -> Steepness;
 
-    /// Whether any box at all may have [a front](Self::has_front).
-    fn has_fronts(&self) -> bool;
+    /// Whether any box at all may have [a discontinuity](Self::has_discontinuity).
+    fn has_discontinuities(&self) -> bool;
 
-    /// Whether a front in space, or in the solution's values, may meet a box.
-    fn has_front(&self, extent: &Extent) -> bool;
+    /// Whether a discontinuity in space, or in the solution's values, may meet a box.
+    fn has_discontinuity(&self, extent: &Extent) -> bool;
 
-    /// Whether fronts enclose a part of a box that is far thinner than the box, such as a slot.
+    /// Whether discontinuities enclose a part of a box that is far thinner than the box, such as a slot.
     fn hides_detail(&self, extent: &Extent) -> bool;
 }
 

@@ -95,7 +95,7 @@ impl<'a> LinearSolver<'a> {
         self.policy.preconditioner()?.smooth(residual, x)
     }
 
-    /// Solves `operator` x = `load` from zero. In a closed region a multiplier absorbs the load's net
+    /// Solves `operator` x = `load` from zero. In an enclosure a multiplier absorbs the load's net
     /// flux, and the constraint field of x has mean zero. The operator is made anew if its precision proves too low.
     pub fn solve(
         &mut self,
@@ -151,9 +151,10 @@ impl<'a> LinearSolver<'a> {
     /// One cycle of FGMRES, within the memory that the policy has for it.
     fn cycle(&self, operator: &Jacobian, scaled: Vec<f64>, limits: Limits) -> Cycle {
         let limits = Limits { iterations: limits.iterations.min(self.policy.restart()), ..limits };
-        match self.policy.needs_double(limits.target / self.discretization.space.norm(&scaled)) {
-            true => self.cycle_in::<f64>(operator, scaled, limits),
-            false => self.cycle_in::<f32>(operator, scaled, limits),
+        if self.policy.needs_double(limits.target / self.discretization.space.norm(&scaled)) {
+            self.cycle_in::<f64>(operator, scaled, limits)
+        } else {
+            self.cycle_in::<f32>(operator, scaled, limits)
         }
     }
 
@@ -189,12 +190,12 @@ impl<'a> LinearSolver<'a> {
         )
     }
 
-    /// Gives the constraint field the mean zero in each closed region.
+    /// Gives the constraint field the mean zero in each enclosure.
     pub(super) fn remove_means(&self, solution: &mut [f64]) {
         self.null_space.remove_means(&self.discretization.space, solution);
     }
 
-    /// Takes each closed region's net flux out of a residual.
+    /// Takes each enclosure's net flux out of a residual.
     pub fn remove_net_fluxes(&self, residual: &mut [f64]) {
         self.null_space.remove_net_fluxes(&self.discretization.space, residual);
     }

@@ -17,7 +17,7 @@ use crate::{FirstMesh, Problem};
 const SAMPLES: usize = 7;
 
 /// Checks what only the first mesh can show, without solving: that data are finite, that a goal's
-/// points lie in the domain, and that no closed region has a net flux.
+/// points lie in the domain, and that no enclosure has a net flux.
 pub fn check(problem: &Problem) -> Result<FirstMesh> {
     let equations = Equations::new(&problem.model, 1.0)?;
     let slabs = slabs::first(problem, &Setup::new(problem)?.scan)?;
@@ -141,9 +141,10 @@ impl Balance {
         else {
             return Ok(());
         };
-        let what = match mesh.coarse().regions().iter().any(|&set| set > 0) {
-            true => format!("the part of the domain that holds {}", mesh.place_of(cell)),
-            false => "the domain".to_owned(),
+        let what = if mesh.coarse().pieces().iter().any(|&piece| piece > 0) {
+            format!("the part of the domain that holds {}", mesh.place_of(cell))
+        } else {
+            "the domain".to_owned()
         };
         let way = if net > 0.0 { "out of" } else { "into" };
         let when = if time > 0.0 { format!(" at t = {time:.4}") } else { String::new() };

@@ -83,9 +83,10 @@ impl<'a> Residuals<'a> {
         if exact.source_rule != scheme.source_rule {
             vector::add_all(&mut common, &[-1.0, 1.0], &[source, wide.source(equations, &exact)?]);
         }
-        let mut of_exact = match primal.is_instant() {
-            true => vector::copy(&of_scheme),
-            false => wide.less_fluxes(equations, &exact, &state, common)?,
+        let mut of_exact = if primal.is_instant() {
+            vector::copy(&of_scheme)
+        } else {
+            wide.less_fluxes(equations, &exact, &state, common)?
         };
         if let Some(gain) = kinks::residual(wide, equations, &exact, &state, kinks)? {
             vector::add(&mut of_exact, 1.0, &gain);
@@ -128,14 +129,10 @@ impl<'a> Residuals<'a> {
         let space = &wide.space;
         let theta = self.spaces.recipe.primal_share;
         let goal_scheme = goal.share(wide, self.equations, &self.scheme, &self.state)?;
-        let goal_exact = match goal.has_switch && !self.exact.is_instant() {
-            true => goal.share(
-                wide,
-                self.equations,
-                &self.exact.with_rule(Rule::gauss(4).composite(7)),
-                &self.state,
-            )?,
-            false => goal.share(wide, self.equations, &self.exact, &self.state)?,
+        let goal_exact = if goal.has_switch && !self.exact.is_instant() {
+            goal.share(wide, self.equations, &self.exact.with_rule(Rule::gauss(4).composite(7)), &self.state)?
+        } else {
+            goal.share(wide, self.equations, &self.exact, &self.state)?
         };
 
         let defect = vector::difference(&self.of_exact, &self.of_scheme);

@@ -82,10 +82,10 @@ impl Discontinuities {
         let mesh = &wide.space.mesh;
         let mut is_met = vec![false; mesh.cells().len()];
         let (mut cells, mut faces) = (Vec::new(), Vec::new());
-        for datum in model.data.iter().filter(|datum| datum.analysis.has_fronts()) {
+        for datum in model.data.iter().filter(|datum| datum.analysis.has_discontinuities()) {
             for (index, &cell) in mesh.cells().iter().enumerate() {
                 for (face, extent) in extents(datum, goals, mesh, cell, interval) {
-                    if !datum.analysis.has_front(&extent) {
+                    if !datum.analysis.has_discontinuity(&extent) {
                         continue;
                     }
                     is_met[index] = true;

@@ -179,10 +179,11 @@ impl<'a> WeightSpaces<'a> {
 
     /// The adjoint's scheme on a slab with this primal one.
     pub fn adjoint_scheme(&self, primal: &TimeScheme) -> TimeScheme {
-        match self.recipe.enrich_time && !primal.is_instant() {
+        if self.recipe.enrich_time && !primal.is_instant() {
             // The weights need the adjoint to its order only, which its own nodes integrate well enough.
-            true => primal.collocated(Rule::gauss(primal.basis.count() + 1)),
-            false => primal.clone(),
+            primal.collocated(Rule::gauss(primal.basis.count() + 1))
+        } else {
+            primal.clone()
         }
     }
 

@@ -143,7 +143,7 @@ impl Goal {
             quantities.into_iter().map(|quantity| Self::new(model, quantity)).collect::<Result<_>>()?;
         for datum in &model.data {
             if let Support::Goal(index) = datum.support {
-                goals[index].has_switch |= datum.analysis.has_fronts();
+                goals[index].has_switch |= datum.analysis.has_discontinuities();
             }
         }
         Ok(goals)

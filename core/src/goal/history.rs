@@ -25,9 +25,10 @@ pub fn extend(history: &mut Vec<Sample>, goals: &[Goal], slab: &SlabProblem, sta
     let mut nodes = basis.nodes.points.clone();
     let mut values: Vec<Option<Vec<f64>>> = Vec::new();
     for goal in goals {
-        values.push(match goal.has_history() {
-            true => Some(goal.history(slab.discretization, slab.equations, &at_nodes, state)?),
-            false => None,
+        values.push(if goal.has_history() {
+            Some(goal.history(slab.discretization, slab.equations, &at_nodes, state)?)
+        } else {
+            None
         });
     }
     if let Some(last) = history.last() {

@@ -128,12 +128,13 @@ fn tolerance(Context { model, solver, .. }: Context) -> f64 {
 }
 
 fn diverged(name: &str, slab: &Slab, diagnosis: &str) -> Error {
-    let (when, advice) = match slab.interval.length() > 0.0 {
-        true => (
+    let (when, advice) = if slab.interval.length() > 0.0 {
+        (
             format!(" on the slab from t = {:.6} to {:.6}", slab.interval.start, slab.interval.end),
             "more slabs (`time.slabs`), ",
-        ),
-        false => (String::new(), ""),
+        )
+    } else {
+        (String::new(), "")
     };
     Error::Diverged(format!(
         "{name} did not converge{when}: {diagnosis}. Try {advice}a finer first mesh (`mesh.refine`), or a larger \

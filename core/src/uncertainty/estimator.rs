@@ -226,9 +226,10 @@ fn state_before(
         _ if model.time.is_none() => None,
         None => Some(Neighbour::Load(target.initial_load(model.initial_value())?)),
         Some(earlier) => {
-            let space = match earlier.slab.shares_spaces_with(&functions.solution.slab) {
-                true => Arc::clone(&spaces.primal),
-                false => earlier.slab.space(model)?,
+            let space = if earlier.slab.shares_spaces_with(&functions.solution.slab) {
+                Arc::clone(&spaces.primal)
+            } else {
+                earlier.slab.space(model)?
             };
             Some(Neighbour::Values(Trace { space, values: earlier.end() }))
         }

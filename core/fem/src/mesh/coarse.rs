@@ -19,8 +19,8 @@ pub struct CoarseMesh {
     radial_axis: Option<usize>,
     /// For each tree and part, all views of that part, with the canonical one first.
     views: Vec<Vec<View>>,
-    /// For each tree, the number of its region.
-    regions: Vec<usize>,
+    /// For each tree, the number of its piece.
+    pieces: Vec<usize>,
 }
 
 /// One coarse cell. Its map may have either orientation, but must not fold.
@@ -139,7 +139,7 @@ impl CoarseMesh {
         Ok(Self {
             dim,
             views: views.collect(),
-            regions: regions_of(glue),
+            pieces: pieces_of(glue),
             trees,
             boundary_names,
             boundaries,
@@ -203,9 +203,9 @@ impl CoarseMesh {
         self.boundaries[face.tree][face.number]
     }
 
-    /// For each tree, the number of its region. A region is connected through faces, and touches no other one.
-    pub fn regions(&self) -> &[usize] {
-        &self.regions
+    /// For each tree, the number of its piece. A piece is connected through faces, and touches no other one.
+    pub fn pieces(&self) -> &[usize] {
+        &self.pieces
     }
 
     /// All views of a part, the tree's own among them. The first is the same for each of them.
@@ -214,24 +214,24 @@ impl CoarseMesh {
     }
 }
 
-/// Numbers the connected regions in the order of their first trees.
-fn regions_of(glue: &[[Option<View>; 6]]) -> Vec<usize> {
+/// Numbers the connected pieces in the order of their first trees.
+fn pieces_of(glue: &[[Option<View>; 6]]) -> Vec<usize> {
     const UNSEEN: usize = usize::MAX;
-    let mut regions = vec![UNSEEN; glue.len()];
+    let mut pieces = vec![UNSEEN; glue.len()];
     let mut count = 0;
     for first in 0..glue.len() {
-        if regions[first] != UNSEEN {
+        if pieces[first] != UNSEEN {
             continue;
         }
         let mut waiting = vec![first];
         while let Some(tree) = waiting.pop() {
-            if std::mem::replace(&mut regions[tree], count) == UNSEEN {
+            if std::mem::replace(&mut pieces[tree], count) == UNSEEN {
                 waiting.extend(glue[tree].iter().flatten().map(|view| view.tree as usize));
             }
         }
         count += 1;
     }
-    regions
+    pieces
 }
 
 /// Walks round a part through the glued faces that contain it.

@@ -1,8 +1,8 @@
-//! The regions of a mesh that have no open boundary.
+//! The pieces of a mesh that have no open boundary.
 
 use super::{Cell, CoarseMesh, Face};
 
-/// The closed regions. In each, the constraint field is fixed only up to a constant of its own, and the boundary data
+/// The closed pieces. In each, the constraint field is fixed only up to a constant of its own, and the boundary data
 /// must have no net flux.
 #[derive(Clone, Debug, Default)]
 pub struct Enclosures {
@@ -14,12 +14,12 @@ pub struct Enclosures {
 impl Enclosures {
     /// `is_open` has an entry for each boundary.
     pub fn new(mesh: &CoarseMesh, is_open: &[bool]) -> Self {
-        let regions = mesh.regions();
-        let mut is_closed = vec![true; regions.iter().max().map_or(0, |last| last + 1)];
-        for (tree, &region) in regions.iter().enumerate() {
+        let pieces = mesh.pieces();
+        let mut is_closed = vec![true; pieces.iter().max().map_or(0, |last| last + 1)];
+        for (tree, &piece) in pieces.iter().enumerate() {
             let mut boundaries =
                 (0..2 * mesh.dim()).filter_map(|number| mesh.boundary(Face { tree, number }));
-            is_closed[region] &= !boundaries.any(|boundary| is_open[boundary]);
+            is_closed[piece] &= !boundaries.any(|boundary| is_open[boundary]);
         }
         let mut count = 0;
         let mut numbers = Vec::new();
@@ -27,7 +27,7 @@ impl Enclosures {
             numbers.push(is_closed.then_some(count));
             count += usize::from(is_closed);
         }
-        Self { of_tree: regions.iter().map(|&region| numbers[region]).collect(), count }
+        Self { of_tree: pieces.iter().map(|&piece| numbers[piece]).collect(), count }
     }
 
     pub fn count(&self) -> usize {

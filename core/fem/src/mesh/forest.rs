@@ -273,7 +273,7 @@ impl Mesh {
         self.partition.busy_ranks()
     }
 
-    /// The numbers of this rank's cells. Spaces and regions count them from zero.
+    /// The numbers of this rank's cells. Spaces and cell sets count them from zero.
     pub fn own(&self) -> Range<usize> {
         self.partition.own()
     }

@@ -65,9 +65,10 @@ impl<T: Real> Operator<T> {
                     if set.is_whole { space.met_after(set.blocks[index].cells(), x, times) } else { &[] };
                 let (own, kernel) = (factors(index), kernel_for(kernels, &set.blocks[index]));
                 // A shared metric is in the cache already, so its stage fetches coefficients instead.
-                let (first, rest) = match std::ptr::eq(metric, own[0]) {
-                    true => stored.split_at(stored.len() / 3),
-                    false => (metric, stored),
+                let (first, rest) = if std::ptr::eq(metric, own[0]) {
+                    stored.split_at(stored.len() / 3)
+                } else {
+                    (metric, stored)
                 };
                 kernel.run(&local, image, own, [first, rest, values]);
                 Ok(())

@@ -1,4 +1,4 @@
-//! Sums over the batches of a region into a slab's vector.
+//! Sums over the batches of a cell set into a slab's vector.
 
 use slabflow_kernels::simd::{Real, Scratch, prefetch_all};
 use slabflow_kernels::{Portion, threads};
@@ -9,7 +9,7 @@ use crate::space::{Hanging, Space};
 /// Fills a batch's local array, given the index of its block.
 pub type BlockKernel<'a, T, E> = dyn Fn(usize, &mut [<T as Real>::Pack]) -> Result<(), E> + Sync + 'a;
 
-/// Adds what `kernel` makes of each block of a region to `out`. Faces count as the partition interface.
+/// Adds what `kernel` makes of each block of a cell set to `out`. Faces count as the partition interface.
 pub fn sum_blocks<T: Real, E: Send>(
     space: &Space,
     set: &CellSet<T>,

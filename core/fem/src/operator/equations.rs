@@ -83,9 +83,10 @@ impl Equations {
         };
         let (cell, boundaries, sources, exact) =
             build().map_err(|error| Error::from_plugin(&physics.name, error))?;
-        let enclosures = match model.fields.iter().any(|field| field.is_constraint()) {
-            true => Enclosures::new(&model.mesh, &is_open),
-            false => Enclosures::default(),
+        let enclosures = if model.fields.iter().any(|field| field.is_constraint()) {
+            Enclosures::new(&model.mesh, &is_open)
+        } else {
+            Enclosures::default()
         };
         Ok(Self {
             name: physics.name.clone(),
@@ -105,7 +106,7 @@ impl Equations {
         Error::from_plugin(&self.name, error)
     }
 
-    /// The weak form on a region.
+    /// The weak form on a cell set.
     pub fn form<T: Real>(&self, set: &CellSet<T>) -> Option<&Form> {
         set.boundary.map_or(Some(&self.cell), |boundary| self.boundaries[boundary].form.as_ref())
     }

@@ -21,7 +21,7 @@ pub struct Geometry<T: Real> {
 /// Cells that share one tensor grid of points: in the interior, on a face, or anywhere.
 pub struct CellSet<T: Real> {
     pub grid: [Rule; 3],
-    /// The boundary of a region of faces.
+    /// The boundary of a set of faces.
     pub boundary: Option<usize>,
     /// Whether it holds all own cells, in their order.
     pub is_whole: bool,
@@ -76,7 +76,7 @@ impl<T: Real> Geometry<T> {
     }
 }
 
-/// What a region's points measure.
+/// What a cell set's points measure.
 #[derive(Clone, Copy)]
 enum Weight<'a> {
     Volume,

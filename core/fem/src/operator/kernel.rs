@@ -9,7 +9,7 @@ use super::linearization::{Linearization, Table};
 use super::point_program::{Needs, PointProgram};
 use super::tensor::{Evaluator, Slices};
 
-/// The kernel of one region. Its work array has, for each component and time node, the rows of the value and
+/// The kernel of one cell set. Its work array has, for each component and time node, the rows of the value and
 /// of the reference derivatives on one slice of the points.
 pub struct Kernel<T: Real> {
     slices: Slices,
@@ -75,7 +75,7 @@ impl<T: Real> Kernel<T> {
             + self.fields.iter().map(of_field).sum::<usize>()
     }
 
-    /// For the region's blocks that are [aligned](super::geometry::Block::is_aligned), or for any.
+    /// For the set's blocks that are [aligned](super::geometry::Block::is_aligned), or for any.
     pub fn new(linearization: &Linearization<T>, table: &Table<T>, aligned: bool) -> Self {
         let space = &linearization.discretization.space;
         let set = &linearization.discretization.geometry.sets[table.set];

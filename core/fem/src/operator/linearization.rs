@@ -21,7 +21,7 @@ pub struct Linearization<T: Real> {
     pub(super) feedback: FeedbackTerms,
 }
 
-/// The derivative on one region.
+/// The derivative on one cell set.
 pub(crate) struct Table<T: Real> {
     pub set: usize,
     pub couplings: Vec<Coupling>,

@@ -64,7 +64,7 @@ const RUN: usize = 128;
 /// Below this, a product of two factors is the round-off of zero.
 const NEGLIGIBLE: f64 = 1e-14;
 
-/// Calls `work` for each batch of a region that has a wanted cell, with its stored rows and with the entries of its cells.
+/// Calls `work` for each batch of a cell set that has a wanted cell, with its stored rows and with the entries of its cells.
 /// Those of a cell that is not wanted are left out.
 pub fn for_batches<T: Real>(
     set: &CellSet<T>,
@@ -73,7 +73,7 @@ pub fn for_batches<T: Real>(
     is_wanted: impl Fn(usize) -> bool,
     work: impl Fn(&Block<T>, &[T::Pack], &mut [Option<&mut Vec<T>>]) + Sync,
 ) {
-    // The cells of a region are sorted and distinct, so its batches split the entries among them.
+    // The cells of a cell set are sorted and distinct, so its batches split the entries among them.
     let mut cells = entries.iter_mut().enumerate();
     let mut take = |&cell: &u32| {
         let (index, entries) = cells.find(|(index, _)| *index == cell as usize)?;

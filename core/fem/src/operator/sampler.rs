@@ -1,4 +1,4 @@
-//! A solution at the quadrature points of a region, where plugins see it.
+//! A solution at the quadrature points of a cell set, where plugins see it.
 
 use bytemuck::Zeroable;
 use slabflow_kernels::simd::{Draft, Factor, Matrix, Program, Real, Scratch, contract, flat, flat_mut};
@@ -11,7 +11,7 @@ use super::geometry::Block;
 use super::tensor::{Evaluator, Slices};
 use crate::space::{Hanging, Space, TimeScheme};
 
-/// Visits a region's blocks at the points of a scheme's rule. Ranks differ in their regions, so it is for
+/// Visits a cell set's blocks at the points of a scheme's rule. Ranks differ in their sets, so it is for
 /// the caller to sum over them.
 pub struct Sampler<'a, T: Real> {
     space: &'a Space,
@@ -173,7 +173,7 @@ impl<'a, T: Real> Sampler<'a, T> {
         })
     }
 
-    /// For each point of the rule in time, the integrals of `outputs` rows over the region.
+    /// For each point of the rule in time, the integrals of `outputs` rows over the set.
     pub fn sums(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<Vec<f64>>> {
         let zeros = vec![vec![0.0; outputs]; self.scheme.rule.points.len()];
         let of_block = |block: &Block<T>| {
@@ -195,7 +195,7 @@ impl<'a, T: Real> Sampler<'a, T> {
         })
     }
 
-    /// For each cell of the region, the integrals of `outputs` rows, summed with the weights of the rule in time.
+    /// For each cell of the set, the integrals of `outputs` rows, summed with the weights of the rule in time.
     pub fn cell_sums(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<(u32, Vec<f64>)>> {
         self.by_cell(|block| self.block_sums(block, outputs, &|_, at, rows| integrand(at, rows)))
     }
@@ -341,7 +341,7 @@ impl<'a, T: Real> Sampler<'a, T> {
     }
 }
 
-/// For each field, the evaluator to or from whole rows of a region's points.
+/// For each field, the evaluator to or from whole rows of a cell set's points.
 fn evaluators<T: Real>(space: &Space, set: &CellSet<T>, gradient: bool, testing: bool) -> Vec<Evaluator<T>> {
     let evaluator = |basis| Evaluator::new(basis, &set.grid[..space.dim()], set.points(), gradient, testing);
     space.fields.iter().map(|&(_, basis)| evaluator(basis)).collect()

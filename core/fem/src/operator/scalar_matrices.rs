@@ -249,7 +249,7 @@ fn is_of_values(space: &Space, term: &Term) -> bool {
 }
 
 impl ScalarField {
-    /// Whether a term of a region belongs to the walls.
+    /// Whether a term of a cell set belongs to the walls.
     fn is_penalty<T: Real>(&self, space: &Space, set: &CellSet<T>, term: &Term) -> bool {
         set.boundary.is_some() && self.components.len() == space.dim() && is_of_values(space, term)
     }
@@ -299,7 +299,7 @@ impl ScalarField {
         (!terms.is_empty()).then(|| pairing(&terms, self.stiffness)).into_iter().chain(mass).collect()
     }
 
-    /// Appends to the entries of a region's cells this field's number, the count of a face's nodes, and its [`WallFace`].
+    /// Appends to the entries of a cell set's cells this field's number, the count of a face's nodes, and its [`WallFace`].
     fn append_walls<T: Real>(
         &self,
         number: usize,

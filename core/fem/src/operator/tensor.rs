@@ -131,11 +131,12 @@ impl Shape {
                 tensors.extend(made.into_iter().take(kinds));
             }
         }
-        match self.testing {
-            false => circuit.draft(Draft::of_tensors(coefficients, rows), false),
-            true => circuit
+        if self.testing {
+            circuit
                 .transposed(coefficients)
-                .draft(Draft::of_tensors(rows, coefficients), plane.is_some_and(|plane| plane > 0)),
+                .draft(Draft::of_tensors(rows, coefficients), plane.is_some_and(|plane| plane > 0))
+        } else {
+            circuit.draft(Draft::of_tensors(coefficients, rows), false)
         }
     }
 }

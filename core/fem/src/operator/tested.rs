@@ -27,11 +27,19 @@ impl Tested<'_> {
     pub fn source(&self) -> Result<Vec<f64>> {
         let Self { on, equations, scheme, test } = *self;
         let rule = scheme.with_rule(scheme.source_rule.clone());
-        self.by_cell(|sums| match equations.has_source() {
-            true => Sampler::new(&on.space, on.geometry.cells(), &rule, None)
-                .test_by_cell(1.0, &|at, rows| equations.source(at, scheme.is_instant(), rows), test, sums)
-                .map_err(|error| equations.blame(error)),
-            false => Ok(()),
+        self.by_cell(|sums| {
+            if equations.has_source() {
+                Sampler::new(&on.space, on.geometry.cells(), &rule, None)
+                    .test_by_cell(
+                        1.0,
+                        &|at, rows| equations.source(at, scheme.is_instant(), rows),
+                        test,
+                        sums,
+                    )
+                    .map_err(|error| equations.blame(error))
+            } else {
+                Ok(())
+            }
         })
     }
 

@@ -63,9 +63,12 @@ pub fn components(dim: usize, fields: &[(Field, Basis)]) -> Vec<Component> {
 
 /// The part of the cell that a function belongs to.
 pub(super) fn part_of(dim: usize, basis: Basis, node: [usize; 3]) -> Part {
-    std::array::from_fn(|a| match basis.is_continuous() {
-        true => u8::from(node[a] > 0) + u8::from(node[a] == basis.degree()),
-        false => u8::from(a < dim),
+    std::array::from_fn(|a| {
+        if basis.is_continuous() {
+            u8::from(node[a] > 0) + u8::from(node[a] == basis.degree())
+        } else {
+            u8::from(a < dim)
+        }
     })
 }
 

@@ -109,9 +109,8 @@ fn pencils_and_trailing_blocks_add_up_entry_by_entry() {
 fn a_16_bit_inverse_keeps_three_digits_in_any_units() {
     for (planes, size, alike) in [(1, 21, 18), (2, 21, 18), (1, 64, 50), (2, 119, 98)] {
         let unit = |i: usize| if i < alike { 1e-3 } else { 1e6 };
-        let plain = random(size, size, planes, 4).map_with_location(|i, j, entry| match i.min(j) < alike {
-            true => entry + 8.0 * f64::from(i == j),
-            false => 0.0.into(),
+        let plain = random(size, size, planes, 4).map_with_location(|i, j, entry| {
+            if i.min(j) < alike { entry + 8.0 * f64::from(i == j) } else { 0.0.into() }
         });
         let full = plain.map_with_location(|i, j, entry| entry * unit(i) * unit(j));
         let (mut in_16_bits, mut long) = (empty::<f32>(), empty::<f32>());

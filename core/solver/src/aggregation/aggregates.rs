@@ -168,9 +168,12 @@ fn share_of(matrix: &BlockMatrix, fields: &Fields, row: usize, shift: f64, share
 fn join(matrix: &BlockMatrix, fields: &Fields, rounds: usize) -> (Vec<u32>, usize) {
     let area = |entry: usize| -> f64 {
         let block = matrix.block(entry);
-        let of_field = |field| match fields.constraint.is_empty() {
-            true => matrix.mean(block, field).abs(),
-            false => (fields.border(block, field, false) + fields.border(block, field, true)).sqrt(),
+        let of_field = |field| {
+            if fields.constraint.is_empty() {
+                matrix.mean(block, field).abs()
+            } else {
+                (fields.border(block, field, false) + fields.border(block, field, true)).sqrt()
+            }
         };
         fields.free.iter().map(of_field).sum()
     };

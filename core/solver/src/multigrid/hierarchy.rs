@@ -154,11 +154,12 @@ impl<T: Real> Hierarchy<T> {
                     Discretization::with_rule(space.clone(), rule_of(&space)),
                 )
             },
-            || match aggregates {
-                true => {
+            || {
+                if aggregates {
                     Coarsest::Aggregated { caution: if plan.cautious_aggregates { CAUTION } else { 1.0 } }
+                } else {
+                    Coarsest::Eliminated(Arc::new(Dissection::new(&space, enclosures)))
                 }
-                false => Coarsest::Eliminated(Arc::new(Dissection::new(&space, enclosures))),
             },
         );
         Ok(Self { levels, coarsest, coarsest_solver })

@@ -76,9 +76,10 @@ impl<'a> Builder<'a> {
         let elimination = Escalation { elimination: true, ..escalation };
         // On a slab, a slow cycle may as well be due to the flow's change in time, which elimination does not see either.
         let is_comparable = system.scheme.is_instant() && self.permits(elimination);
-        self.break_even_rate = match is_comparable && self.fits(on, system, elimination)? {
-            true => depth.break_even_rate(model, &self.depth(on, system, elimination)?),
-            false => 0.0,
+        self.break_even_rate = if is_comparable && self.fits(on, system, elimination)? {
+            depth.break_even_rate(model, &self.depth(on, system, elimination)?)
+        } else {
+            0.0
         };
         if self.is_double(escalation) {
             self.single = None;

@@ -209,9 +209,10 @@ impl<'a> Policy<'a> {
         }
         let residual = vector::combine(scaled, &built.scales, |value, scale| value / T::of(scale));
         let smoothing = self.builder.smoothing(self.escalation.get());
-        Some(match size_of::<T>() == size_of::<f32>() {
-            true => cast_vec(built.inverse.apply_single(cast_slice(&residual), smoothing)),
-            false => cast_vec(built.inverse.apply(cast_slice(&residual), smoothing)),
+        Some(if size_of::<T>() == size_of::<f32>() {
+            cast_vec(built.inverse.apply_single(cast_slice(&residual), smoothing))
+        } else {
+            cast_vec(built.inverse.apply(cast_slice(&residual), smoothing))
         })
     }
 

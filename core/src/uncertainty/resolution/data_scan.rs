@@ -232,7 +232,7 @@ impl Search<'_> {
                 let excess = self.excess(&extent);
                 if excess.time > excess.space.max(1.0) && self.times.len() < self.limits.most_boxes {
                     waiting.extend(self.halves(interval));
-                } else if excess.space > 1.0 || self.datum.analysis.has_front(&extent) {
+                } else if excess.space > 1.0 || self.datum.analysis.has_discontinuity(&extent) {
                     found.push(interval);
                 }
             }

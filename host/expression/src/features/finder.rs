@@ -1,4 +1,4 @@
-//! Lists the parts of an expression that can be narrow or have a front.
+//! Lists the parts of an expression that can be narrow or have a discontinuity.
 
 use super::{Argument, Features, Kind, Shape, Switch, TIME};
 use crate::graph::{Binary, Graph, Id, Node, Unary};

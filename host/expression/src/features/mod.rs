@@ -1,4 +1,4 @@
-//! Finds the fronts, pulses and waves of an expression, by interval arithmetic on its parts.
+//! Finds the discontinuities, pulses and waves of an expression, by interval arithmetic on its parts.
 //!
 //! Each part is judged by itself, so that a faint pulse on a large background is found as well.
 
@@ -87,7 +87,7 @@ impl Features {
         self.switches.iter().map(|switch| ranges[switch.branch].lower.to_bits()).collect()
     }
 
-    /// Whether a box may have branches that none of its corners has: two fronts meet it, or one that turns back.
+    /// Whether a box may have branches that none of its corners has: two discontinuities meet it, or one that turns back.
     fn may_enclose(&self, extent: &Extent) -> bool {
         let ranges = self.ranges(extent);
         let mut open = self.switches.iter().filter(|switch| {
@@ -186,15 +186,15 @@ impl Analysis for Features {
         steepness
     }
 
-    fn has_fronts(&self) -> bool {
+    fn has_discontinuities(&self) -> bool {
         !self.switches.is_empty() || !self.kinks.is_empty() || !self.poles.is_empty()
     }
 
-    fn has_front(&self, extent: &Extent) -> bool {
-        if !self.has_fronts() {
+    fn has_discontinuity(&self, extent: &Extent) -> bool {
+        if !self.has_discontinuities() {
             return false;
         }
-        // A front on the box's side counts.
+        // A discontinuity on the box's side counts.
         let ranges = self.ranges(
             &extent.map(|[lower, upper]| [lower - 1e-9 * (upper - lower), upper + 1e-9 * (upper - lower)]),
         );
@@ -214,7 +214,7 @@ impl Analysis for Features {
         let mut waiting = vec![(extent, 0)];
         for _ in 0..MOST_FOR_DETAIL {
             let Some((part, depth)) = waiting.pop() else { break };
-            // Off the centre, where fronts that coincide tend to lie.
+            // Off the centre, where discontinuities that coincide tend to lie.
             let inner = part.map(|[lower, upper]| lower + 0.4871 * (upper - lower));
             let branches = self.branches(inner);
             if glances.iter().any(|seen| !seen.contains(&branches)) {

@@ -57,7 +57,7 @@ fn thin_parts_are_found_and_plain_fronts_are_not_taken_for_them() {
         ("abs(x - y)", false),
     ] {
         let features = features(source).0;
-        assert!(features.has_front(&UNIT), "{source}");
+        assert!(features.has_discontinuity(&UNIT), "{source}");
         assert_eq!(features.hides_detail(&UNIT), hides_detail, "{source}");
     }
 }

@@ -199,9 +199,10 @@ impl<T: Real> Program<T> {
         #[cfg(target_arch = "x86_64")]
         if let Some(routine) = &self.native {
             let given = [factors[0], factors[1], &self.constants];
-            return match routine.spills() {
-                true => routine.run(rounds, [work, &mut Scratch::<T>::new(self.temporaries)], given, ahead),
-                false => routine.run(rounds, [work, &mut []], given, ahead),
+            return if routine.spills() {
+                routine.run(rounds, [work, &mut Scratch::<T>::new(self.temporaries)], given, ahead)
+            } else {
+                routine.run(rounds, [work, &mut []], given, ahead)
             };
         }
         let _ = ahead;

@@ -174,37 +174,39 @@ impl Assembler {
                     EVEX_Vmovups_zmm_k1z_zmmm512,
                     EVEX_Vmovups_zmmm512_k1z_zmm,
                 ],
-                match self.is_double {
-                    true => [
+                if self.is_double {
+                    [
                         EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er,
                         EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er,
                         EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er,
                         EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er,
-                    ],
-                    false => [
+                    ]
+                } else {
+                    [
                         EVEX_Vaddps_zmm_k1z_zmm_zmmm512b32_er,
                         EVEX_Vsubps_zmm_k1z_zmm_zmmm512b32_er,
                         EVEX_Vmulps_zmm_k1z_zmm_zmmm512b32_er,
                         EVEX_Vfmadd231ps_zmm_k1z_zmm_zmmm512b32_er,
-                    ],
+                    ]
                 },
             ),
             Width::Avx2 => (
                 Register::YMM0,
                 [VEX_Vxorps_ymm_ymm_ymmm256, VEX_Vmovups_ymm_ymmm256, VEX_Vmovups_ymmm256_ymm],
-                match self.is_double {
-                    true => [
+                if self.is_double {
+                    [
                         VEX_Vaddpd_ymm_ymm_ymmm256,
                         VEX_Vsubpd_ymm_ymm_ymmm256,
                         VEX_Vmulpd_ymm_ymm_ymmm256,
                         VEX_Vfmadd231pd_ymm_ymm_ymmm256,
-                    ],
-                    false => [
+                    ]
+                } else {
+                    [
                         VEX_Vaddps_ymm_ymm_ymmm256,
                         VEX_Vsubps_ymm_ymm_ymmm256,
                         VEX_Vmulps_ymm_ymm_ymmm256,
                         VEX_Vfmadd231ps_ymm_ymm_ymmm256,
-                    ],
+                    ]
                 },
             ),
         };
