@@ -374,6 +374,32 @@ fn a_released_run_on_a_gmsh_mesh_keeps_the_order_of_the_file() {
     sandbox.check("run flow.toml --out fresh --resume --set mesh.order=file", 2, &["was \"curve\""]);
 }
 
+/// The second release added records for the pilot, the margins, the derivatives and the degree.
+#[test]
+fn the_added_records_of_format_1_still_open() {
+    let sandbox = Sandbox::new("");
+    copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1-margins"), &sandbox.path(""));
+    let [stopped, finished] = ["stopped", "finished"].map(|results| summary(&sandbox.path(results)));
+    let answer = |summary: &slabflow::Summary| summary.loops.last().unwrap().goals[0].clone();
+    let expected = answer(&finished);
+
+    let log = finish(start(&sandbox.path(""), "", "run flow.toml --out stopped --resume -vv"), 0);
+    assert!(!log.contains("WARN"), "{log}");
+    let resumed = summary(&sandbox.path("stopped"));
+    assert_eq!(resumed.loops[0].seconds, stopped.loops[0].seconds, "the first loop was computed again");
+    assert_eq!(resumed.loops[1].goals[0].value, finished.loops[1].goals[0].value);
+    assert!((answer(&resumed).value - expected.value).abs() <= expected.uncertainty.unwrap());
+
+    let log = finish(start(&sandbox.path(""), "", "run flow.toml --out finished --resume -vv"), 0);
+    assert!(!log.contains("WARN") && !log.contains("primal slab"), "{log}");
+    let reopened = answer(&summary(&sandbox.path("finished")));
+    assert_eq!((reopened.value, reopened.eta), (expected.value, expected.eta));
+    assert_eq!(reopened.sensitivities, expected.sensitivities);
+
+    let rows = slabflow::Results::open(sandbox.path("finished")).unwrap().sample(&["vx"], &[[0.5, 1.0]], None);
+    assert!((rows.unwrap()[0][0] - 0.5f64.sin()).abs() < 1e-2);
+}
+
 /// The fixture stopped in the adjoint sweep of its second loop, and so holds every kind of record.
 #[test]
 fn format_1_still_opens() {
