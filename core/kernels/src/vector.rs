@@ -155,6 +155,7 @@ pub fn sum_runs<B: Copy + Sync>(
 }
 
 /// Applies a small matrix to each run of its width: to the time nodes of each spatial unknown.
+#[inline(never)]
 pub fn map_runs<A: Real, B: Real>(matrix: &Matrix<f64>, x: &[A]) -> Vec<B> {
     let (mut y, runs) = (zeros(x.len() / matrix.columns * matrix.rows), PIECE / 4);
     threads::for_each(y.chunks_mut(runs * matrix.rows).zip(x.chunks(runs * matrix.columns)), |(y, x)| {

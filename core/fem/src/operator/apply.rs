@@ -21,6 +21,7 @@ pub struct Operator<T: Real> {
 }
 
 impl<T: Real> Operator<T> {
+    #[inline(never)]
     pub fn new(linearization: Linearization<T>) -> Self {
         let of_table = |table: &Table<T>| {
             let blocks = &linearization.discretization.geometry.sets[table.set].blocks;
@@ -40,6 +41,7 @@ impl<T: Real> Operator<T> {
     }
 
     /// y += A x
+    #[inline(never)]
     pub fn add_to(&self, x: &[T], y: &mut [T]) {
         let space = &self.linearization.discretization.space;
         space.clear_ghosts(y);

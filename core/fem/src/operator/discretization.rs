@@ -21,6 +21,7 @@ impl<T: Real> Discretization<T> {
         Self::with_rule(space, rule)
     }
 
+    #[inline(never)]
     pub fn with_rule(space: Arc<Space>, rule: Rule) -> Self {
         Self { geometry: Arc::new(Geometry::new(&space.mesh, rule, &space.mesh)), space }
     }

@@ -57,6 +57,7 @@ impl<T: Real> Geometry<T> {
     }
 
     /// Some of the own cells with one rule, and some boundary faces, each after its cell, with another.
+    #[inline(never)]
     pub fn part(mesh: &Mesh, rule: Rule, cells: &[u32], face_rule: &Rule, faces: &[(u32, usize)]) -> Self {
         let mut sets = vec![CellSet::new(mesh, grid(mesh.dim(), &rule, None), cells, Weight::Volume)];
         sets.extend(CellSet::of_faces(mesh, face_rule, faces.iter().copied(), mesh));
@@ -86,6 +87,7 @@ enum Weight<'a> {
 
 impl<T: Real> CellSet<T> {
     /// All cells.
+    #[inline(never)]
     pub fn whole(mesh: &Mesh, rule: &Rule) -> Self {
         let cells: Vec<u32> = (0..mesh.own().len() as u32).collect();
         Self { is_whole: true, ..Self::new(mesh, grid(mesh.dim(), rule, None), &cells, Weight::Volume) }

@@ -62,6 +62,7 @@ pub enum Terms {
 }
 
 impl<T: Real> Linearization<T> {
+    #[inline(never)]
     pub fn new(
         discretization: &Discretization<T>,
         equations: &Equations,

@@ -92,6 +92,7 @@ impl<'a> Points<'a> {
 
 impl<'a, T: Real> Sampler<'a, T> {
     /// Without a state, the points have none.
+    #[inline(never)]
     pub fn new(
         space: &'a Space,
         set: &'a CellSet<T>,
@@ -125,6 +126,7 @@ impl<'a, T: Real> Sampler<'a, T> {
     }
 
     /// Adds `factor` times the integral of (f0, ψ) + (f1, ∇ψ) over space and time to `out`.
+    #[inline(never)]
     pub fn integrate(&self, factor: f64, integrand: &Integrand, out: &mut [T]) -> Result<()> {
         let (space, points, times) = (self.space, self.set.points(), self.scheme.basis.count());
         let per_component = space.slot_layout().per_component() * points;
@@ -174,6 +176,7 @@ impl<'a, T: Real> Sampler<'a, T> {
     }
 
     /// For each point of the rule in time, the integrals of `outputs` rows over the set.
+    #[inline(never)]
     pub fn sums(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<Vec<f64>>> {
         let zeros = vec![vec![0.0; outputs]; self.scheme.rule.points.len()];
         let of_block = |block: &Block<T>| {
@@ -246,6 +249,7 @@ impl<'a, T: Real> Sampler<'a, T> {
     }
 
     /// For each cell of a block. The integrand is told the index of the point in time.
+    #[inline(never)]
     fn block_sums(
         &self,
         block: &Block<T>,

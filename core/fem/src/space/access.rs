@@ -22,6 +22,7 @@ pub enum Hanging {
 
 impl Space {
     /// Fills `local` from a vector with `times` values per unknown. Spare lanes repeat the last cell.
+    #[inline(never)]
     pub fn gather<T: Real>(
         &self,
         cells: &[u32],
@@ -89,6 +90,7 @@ impl Space {
         self.scatter_to(self.chunks.places(), cells, times, local, hanging, buffer);
     }
 
+    #[inline(never)]
     fn scatter_to<T: Real>(
         &self,
         places: &[u32],
@@ -106,6 +108,7 @@ impl Space {
         });
     }
 
+    #[inline(never)]
     fn treat_hanging<T: Real>(
         &self,
         cells: &[u32],

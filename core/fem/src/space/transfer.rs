@@ -40,6 +40,7 @@ struct Group<T> {
 type Key = ([usize; 2], i32, [i64; 3]);
 
 impl<T: Real> Transfer<T> {
+    #[inline(never)]
     pub fn new(source: &Arc<Space>, target: &Arc<Space>) -> Self {
         let mut pairs: BTreeMap<Key, [Vec<u32>; 2]> = BTreeMap::new();
         let own = [source.mesh.own(), target.mesh.own()];
@@ -70,6 +71,7 @@ impl<T: Real> Transfer<T> {
     }
 
     /// Interpolates a vector with any number of values per unknown.
+    #[inline(never)]
     pub fn apply(&self, x: &[T]) -> Vec<T> {
         if Arc::ptr_eq(&self.spaces[0], &self.spaces[1]) {
             return vector::copy(x);
@@ -79,6 +81,7 @@ impl<T: Real> Transfer<T> {
         y
     }
 
+    #[inline(never)]
     pub fn apply_transposed(&self, y: &[T]) -> Vec<T> {
         let mut y = vector::copy(y);
         if Arc::ptr_eq(&self.spaces[0], &self.spaces[1]) {

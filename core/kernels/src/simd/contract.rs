@@ -37,6 +37,7 @@ impl<T: Real> Matrix<T> {
 
 /// Computes `output[o][i][k] (+)= Σ_j matrix[i][j] · input[o][j][k]`, where k < `inner` and o covers
 /// the whole input. Returns the number of packs written.
+#[inline(never)]
 pub fn contract<T: Real>(
     matrix: &Matrix<T>,
     inner: usize,
