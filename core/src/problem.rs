@@ -44,6 +44,12 @@ impl Problem {
         monitors.map(|(monitor, index)| Statistics::of(&self.model, monitor, report, index)).collect()
     }
 
+    /// One for each goal, and one more for the derivatives of each extreme.
+    pub(crate) fn adjoints(&self) -> usize {
+        let extremes = self.goals.iter().filter(|goal| goal.statistic.is_extreme());
+        self.goals.len() + if self.variations.is_empty() { 0 } else { extremes.count() }
+    }
+
     /// Whether the run is to vouch for an answer. If not, its meshes are those that the case and the marking ask for.
     pub(crate) fn has_tolerance(&self) -> bool {
         self.goals.iter().any(|goal| goal.tolerance.is_some())

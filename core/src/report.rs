@@ -15,6 +15,9 @@ pub trait Observer {
         Ok(())
     }
 
+    /// Called with whole sentences on what the run has noticed, and the ± does not cover. They may come again.
+    fn warn(&mut self, _text: &str) {}
+
     /// Called after each loop, with its results.
     fn loop_done(&mut self, report: LoopReport) -> Result<()>;
 
@@ -30,6 +33,10 @@ pub(crate) struct Together<'a>(pub &'a mut dyn Observer, pub &'a Ranks);
 impl Observer for Together<'_> {
     fn progress(&mut self, progress: Progress) -> Result<()> {
         self.1.agree(self.0.progress(progress))
+    }
+
+    fn warn(&mut self, text: &str) {
+        self.0.warn(text);
     }
 
     fn loop_done(&mut self, report: LoopReport) -> Result<()> {
@@ -117,6 +124,8 @@ pub struct LoopReport {
     pub goals: Vec<GoalReport>,
     /// For each goal, its derivative by each of the problem's varied constants.
     pub sensitivities: Vec<Vec<f64>>,
+    /// The ± of each of those. A goal has none until there is a second discretisation.
+    pub sensitivity_uncertainties: Vec<Vec<f64>>,
     /// The value of each monitor.
     pub monitors: Vec<f64>,
     /// In space.
@@ -177,6 +186,7 @@ pub enum Unmet {
     Discontinuities,
     HigherOrder,
     PoorPrediction,
+    RoundOff,
 }
 
 impl fmt::Display for Unmet {
@@ -190,9 +200,14 @@ impl fmt::Display for Unmet {
             Self::CornerUnproven(place) => write!(f, "the error at {place} has not yet been seen to fall"),
             Self::Cancellation => f.write_str("the estimate is a small sum of large indicators"),
             Self::Singularity => f.write_str("at a singularity the estimate sees only a part of the error"),
-            Self::Discontinuities => f.write_str("data jump or have a kink within cells"),
+            Self::Discontinuities => {
+                f.write_str("data jump or have a kink within cells, or the viscosity varies sharply")
+            }
             Self::HigherOrder => f.write_str("terms of higher order in the error are not yet small"),
             Self::PoorPrediction => f.write_str("the estimate on a coarser mesh was far off"),
+            Self::RoundOff => {
+                f.write_str("it is a small difference of large terms, whose round-off no mesh reduces")
+            }
         }
     }
 }

@@ -42,7 +42,7 @@ pub struct LoopResults {
     pub solutions: Vec<Option<Arc<Solution>>>,
     /// For each slab that the adjoint sweep has passed, in that order, and each goal.
     pub estimates: Vec<Vec<SlabEstimate>>,
-    /// At the start of each of those.
+    /// At the start of each of those, for each field.
     pub jumps: Vec<Jump>,
 }
 

@@ -141,9 +141,12 @@ pub struct GoalSummary {
     pub error: Option<f64>,
     /// `eta / error`.
     pub effectivity: Option<f64>,
-    /// Its derivative by each constant that `[sensitivity]` names. These have no estimate of their own.
+    /// Its derivative by each constant that `[sensitivity]` names.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub sensitivities: BTreeMap<String, f64>,
+    /// The ± of each derivative, once a second discretisation has been compared.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub sensitivity_uncertainties: BTreeMap<String, f64>,
 }
 
 /// A monitor's value.
@@ -246,6 +249,13 @@ impl LoopSummary {
     pub(crate) fn new(problem: &Problem, report: &LoopReport) -> Self {
         let sum = |count: fn(&SlabReport) -> u64| report.slabs.iter().map(count).sum();
         let max = |count: fn(&SlabReport) -> u64| report.slabs.iter().map(count).max().unwrap_or(0);
+        let by_constant = |values: Option<&Vec<f64>>| {
+            let pairs = problem.variations.iter().zip(values.into_iter().flatten());
+            pairs
+                .filter(|(_, value)| value.is_finite())
+                .map(|(it, &value)| (it.constant.clone(), value))
+                .collect()
+        };
         let goals = problem.goals.iter().zip(&report.goals).enumerate().map(|(index, (quantity, goal))| {
             GoalSummary {
                 name: quantity.label.clone(),
@@ -259,13 +269,8 @@ impl LoopSummary {
                 reservation: goal.unmet.map(|cause| cause.to_string()),
                 error: goal.error(),
                 effectivity: goal.error().map(|error| goal.eta() / error).filter(|ratio| ratio.is_finite()),
-                sensitivities: (problem
-                    .variations
-                    .iter()
-                    .zip(report.sensitivities.get(index).into_iter().flatten()))
-                .filter(|(_, slope)| slope.is_finite())
-                .map(|(variation, &slope)| (variation.constant.clone(), slope))
-                .collect(),
+                sensitivities: by_constant(report.sensitivities.get(index)),
+                sensitivity_uncertainties: by_constant(report.sensitivity_uncertainties.get(index)),
             }
         });
         let statistics = problem.monitor_statistics(report);

@@ -85,6 +85,13 @@ impl Functional {
 /// What the core reads.
 #[doc(hidden)]
 impl Functional {
+    /// Whether its value depends on integrals of the solution that its derivative takes for constants. Only a measure of the
+    /// distance to a reference may.
+    pub fn has_frozen_weight(&self) -> bool {
+        let reads_solution = self.preliminary_term().is_some_and(|form| !form.couplings().is_empty());
+        reads_solution && self.last.is_some() && self.reference.is_none() && !self.norm
+    }
+
     pub fn cell_term(&self) -> Option<&Form> {
         self.cells.as_ref().into()
     }

@@ -63,6 +63,12 @@ impl Sample {
         self
     }
 
+    /// The same points with the state zero.
+    #[doc(hidden)]
+    pub fn at_rest(&self) -> Self {
+        self.clone().with(Channel::State, &vec![0.0; self.arrays[Channel::State as usize].len()])
+    }
+
     /// The form's outputs, one row each.
     pub fn evaluate(&self, form: &Form) -> Result<Vec<f64>> {
         let mut out = vec![0.0; form.outputs() * self.points];

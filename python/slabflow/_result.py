@@ -36,6 +36,8 @@ class Goal:
     """The reference minus `value`, if there is a reference."""
     sensitivities: dict[str, float] = field(default_factory=dict)
     """The derivative by each constant that `[sensitivity]` names."""
+    sensitivity_uncertainties: dict[str, float] = field(default_factory=dict)
+    """The ± of each derivative, once a second discretisation has been compared."""
 
 
 @dataclass(frozen=True)

@@ -2,19 +2,14 @@
 //! `cargo bench --bench random -- [SEED [COUNT]]`. With `-- SEED INDEX --show`, it prints one's case file.
 
 use std::process::ExitCode;
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
+use slabflow_core::uncertainty::Params;
+use slabflow_tests::batch;
 use slabflow_tests::random::{Family, RandomProblem, Verdict};
 
 fn main() -> ExitCode {
-    let (flags, numbers): (Vec<String>, Vec<String>) =
-        std::env::args().skip(1).partition(|word| word.starts_with('-'));
-    // `cargo test --all-targets` starts this too, but without the flag.
-    if !flags.iter().any(|flag| flag == "--bench") {
-        return ExitCode::SUCCESS;
-    }
+    let Some((flags, numbers)) = batch::arguments() else { return ExitCode::SUCCESS };
     let Ok(numbers) = numbers.iter().map(|word| word.parse()).collect::<Result<Vec<u64>, _>>() else {
         eprintln!("give a seed and a count, as whole numbers");
         return ExitCode::from(2);
@@ -30,7 +25,10 @@ fn main() -> ExitCode {
         "\n| family | problems | finished | false claims | error within ± | median ± / error | seconds |\n{}|",
         "|---".repeat(7)
     );
-    for family in Family::ALL {
+    let mut families = Family::TURNS.to_vec();
+    families.sort();
+    families.dedup();
+    for family in families {
         print_row(&format!("{family:?}"), results.iter().filter(|result| result.family == family).collect());
     }
     print_row("All", results.iter().collect());
@@ -43,28 +41,18 @@ struct Solved {
     seconds: f64,
 }
 
-/// One problem on each core, on one thread each.
 fn solve_all(seed: u64, count: u64) -> Vec<Solved> {
-    let (next, results) = (AtomicU64::new(0), Mutex::new(Vec::new()));
-    let work = || {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
-        for index in std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&index| index < count)
-        {
-            let (problem, start) = (RandomProblem::new(seed, index), Instant::now());
-            let (family, verdict) = (problem.family, pool.install(|| problem.solve()));
-            let seconds = start.elapsed().as_secs_f64();
-            if verdict.failure.is_some() || verdict.is_understated() || seconds > 15.0 {
-                println!("{index} ({family:?}, {seconds:.1} s): {verdict}");
-            }
-            results.lock().unwrap().push(Solved { family, verdict, seconds });
+    let solve = |index: usize| {
+        let (problem, start) = (RandomProblem::new(seed, index as u64), Instant::now());
+        let (family, verdict) = (problem.family, problem.solve(Params::default()));
+        let seconds = start.elapsed().as_secs_f64();
+        if verdict.failure.is_some() || verdict.is_understated() || seconds > 15.0 {
+            println!("{index} ({family:?}, {seconds:.1} s): {verdict}");
         }
+        (family, verdict)
     };
-    std::thread::scope(|scope| {
-        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
-            scope.spawn(work);
-        }
-    });
-    results.into_inner().unwrap()
+    let results = batch::timed(count as usize, solve).into_iter();
+    results.map(|((family, verdict), seconds)| Solved { family, verdict, seconds }).collect()
 }
 
 fn print_row(name: &str, results: Vec<&Solved>) {

@@ -1,5 +1,6 @@
 //! What the numerical tests share: flows, and ways to solve them on meshes of their own choosing.
 
+pub mod batch;
 pub mod flows;
 mod grid;
 mod meshes;

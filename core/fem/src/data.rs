@@ -31,6 +31,9 @@ pub trait Analysis: Send + Sync {
     /// The same for the kinks of tables, which may be too many for a slab to end on each.
     fn kink_times(&self, end: f64) -> Vec<f64>;
 
+    /// The noise of the tables in time.
+    fn noise(&self) -> Noise;
+
     /// The names of the tables that are read beyond their ends up to a final time.
     fn exceeded_tables(&self, end: f64) -> Vec<String>;
 
@@ -39,6 +42,12 @@ pub trait Analysis: Send + Sync {
 
     /// Whether any box at all may have [a discontinuity](Self::has_discontinuity).
     fn has_discontinuities(&self) -> bool;
+
+    /// Whether the value jumps where the solution crosses a level.
+    fn jumps_with_solution(&self) -> bool;
+
+    /// Whether a discontinuity in space moves with the time.
+    fn has_moving_discontinuity(&self) -> bool;
 
     /// Whether a discontinuity in space, or in the solution's values, may meet a box.
     fn has_discontinuity(&self, extent: &Extent) -> bool;
@@ -53,4 +62,22 @@ pub trait Analysis: Send + Sync {
 pub struct Steepness {
     pub space: f64,
     pub time: f64,
+}
+
+/// How far the rows of a table scatter about a smooth curve.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Noise {
+    /// As a share of the largest value.
+    pub of_values: f64,
+    /// The same for the slopes, as a share of the largest value over the table's length.
+    pub of_slopes: f64,
+}
+
+impl Noise {
+    pub fn max(self, other: Self) -> Self {
+        Self {
+            of_values: self.of_values.max(other.of_values),
+            of_slopes: self.of_slopes.max(other.of_slopes),
+        }
+    }
 }

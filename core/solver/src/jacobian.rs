@@ -20,8 +20,14 @@ impl Jacobian {
     }
 
     pub(super) fn single(system: &System, on: &Discretization<f32>) -> Result<Self> {
-        let state = vector::map(system.state, f32::of);
-        let linearization = Linearization::new(on, system.equations, system.scheme, &state, system.terms)?;
+        let (state, offsets) = on.space.without_offsets(system.state);
+        let linearization = Linearization::with_offsets(
+            on,
+            system.equations,
+            system.scheme,
+            (&state, &offsets),
+            system.terms,
+        )?;
         Ok(Self::Single(Operator::new(linearization.transposed_if(system.transposed))))
     }
 

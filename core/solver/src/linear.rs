@@ -9,6 +9,7 @@ use super::jacobian::Jacobian;
 use super::krylov::{Cycle, Limits, fgmres};
 use super::null_space::NullSpace;
 use super::policy::{Policy, PreconditionerState};
+use super::scales::Scales;
 use super::system::{SmootherCost, System};
 use crate::SolverSettings;
 
@@ -17,6 +18,8 @@ use crate::SolverSettings;
 const SINGLE_JACOBIAN: f64 = 0.9e-4;
 /// The residual that such a Jacobian's round-off leaves, as a share of the solution.
 const SINGLE_NOISE: f64 = 1e-7;
+/// The powers of two by which fields may be weighted, which single precision must hold.
+const MOST_WEIGHT: f64 = 64.0;
 
 /// When a solve stops. Both bound the [scaled](LinearSolver::norm) residual, and either is enough.
 #[derive(Clone, Copy, Debug)]
@@ -84,10 +87,58 @@ impl<'a> LinearSolver<'a> {
         Jacobian::single(system, self.single.get_or_insert_with(single))
     }
 
-    /// The norm of a residual with each row divided by its size, so that the boundary penalty does not
-    /// outweigh the rest. It needs a [prepared](Self::prepare) solver.
+    /// The norm of a residual with each row divided by its size, so that the boundary penalty does not outweigh the rest, and
+    /// times its field's [weight](Self::weigh). It needs a [prepared](Self::prepare) solver.
     pub fn norm(&self, residual: &[f64]) -> f64 {
         self.discretization.space.norm(&self.scaled(vector::copy(residual)))
+    }
+
+    /// The scales of the fields in a state, of which none is below `least`.
+    pub fn scales(&self, state: &[f64], least: &[f64]) -> Scales {
+        Scales::new(&self.discretization.space, self.policy.strengths(), state, least)
+    }
+
+    /// Makes residuals of these sizes, one for each field, count alike in the norm, and returns that of the field whose weight is one.
+    /// The constraint's rows have the units of the main field.
+    pub(super) fn weigh(&mut self, equations: &Equations, sizes: &[f64]) -> f64 {
+        let (space, main) = (&self.discretization.space, equations.main_field);
+        let fields = [main].into_iter().chain(space.free_fields());
+        let unit = fields.map(|field| sizes[field]).find(|size| size.is_normal()).unwrap_or(0.0);
+        let mut weights = vec![1.0; sizes.len()];
+        for field in space.free_fields().filter(|&field| sizes[field].is_normal()) {
+            weights[field] = (unit / sizes[field]).log2().round().clamp(-MOST_WEIGHT, MOST_WEIGHT).exp2();
+        }
+        self.policy.set_weights(space, weights);
+        unit
+    }
+
+    /// Prepares for a tangent or an adjoint system. A tangent is judged as the state is, and an adjoint by the residuals that it will weigh.
+    pub fn prepare_linear(&mut self, system: &System) -> Result<()> {
+        self.prepare(system)?;
+        let space = &self.discretization.space;
+        if space.free_fields().count() > 1 {
+            let variations = Vec::from_iter(space.sizes(system.state).iter().map(|size| size.variation));
+            let mut sizes = self.scales(system.state, &variations).targets(1.0, 1.0);
+            for (field, size) in sizes.iter_mut().enumerate().filter(|_| system.transposed) {
+                *size = (*size * self.policy.strengths().own(field)).recip();
+            }
+            self.weigh(system.equations, &sizes);
+        }
+        Ok(())
+    }
+
+    /// For each field, the root mean square of its scaled residual. The constraint's counts to the main field.
+    pub(super) fn errors(&self, equations: &Equations, residual: &[f64]) -> Vec<f64> {
+        let space = &self.discretization.space;
+        let entries = (space.total * residual.len() / space.len) as f64;
+        let mut errors = vec![0.0; space.fields.len()];
+        for (field, norms) in space.field_norms(&self.scaled(vector::copy(residual))).into_iter().enumerate()
+        {
+            let own = if space.fields[field].0.is_constraint() { equations.main_field } else { field };
+            let norm = norms.into_iter().fold(0.0, f64::hypot) / self.policy.weights()[field];
+            errors[own] = f64::hypot(errors[own], norm / entries.sqrt());
+        }
+        errors
     }
 
     /// One sweep of the finest smoother, for benchmarks.
@@ -144,8 +195,10 @@ impl<'a> LinearSolver<'a> {
 
     /// Whether single precision has left a solution with a residual beyond the target, which FGMRES does not see.
     fn is_in_noise(&self, solution: &[f64], target: f64) -> bool {
-        let sizes = self.discretization.space.unconstrained_norms(solution);
-        SINGLE_NOISE * sizes.into_iter().fold(0.0, f64::hypot) > target
+        let (space, weights) = (&self.discretization.space, self.policy.weights());
+        let norms = space.field_norms(solution);
+        let weighted = |field: usize| norms[field].iter().map(move |norm| weights[field] * norm);
+        SINGLE_NOISE * space.free_fields().flat_map(weighted).fold(0.0, f64::hypot) > target
     }
 
     /// One cycle of FGMRES, within the memory that the policy has for it.
@@ -200,7 +253,7 @@ impl<'a> LinearSolver<'a> {
         self.null_space.remove_net_fluxes(&self.discretization.space, residual);
     }
 
-    fn scaled(&self, mut residual: Vec<f64>) -> Vec<f64> {
+    pub(super) fn scaled(&self, mut residual: Vec<f64>) -> Vec<f64> {
         self.remove_net_fluxes(&mut residual);
         if let Some(scales) = self.policy.scales() {
             vector::zip(&mut residual, scales, |value, scale| *value *= scale);

@@ -8,7 +8,9 @@ use slabflow_fem::space::TimeScheme;
 use slabflow_kernels::simd::Matrix;
 use slabflow_kernels::vector;
 
+use super::levels;
 use super::linear::{Accuracy, LinearSolver};
+use super::scales::Scales;
 use super::system::System;
 use crate::SolverSettings;
 
@@ -16,8 +18,22 @@ use crate::SolverSettings;
 const STEP_LENGTHS: [f64; 5] = [1.0, 0.5, 0.25, 0.125, 0.0625];
 /// Armijo's rule: the residual must fall by this share of what the linearisation promises.
 const SUFFICIENT_DECREASE: f64 = 0.1;
-/// Below this relative residual, round-off may leave nothing to gain.
-const ROUND_OFF: f64 = 1e-12;
+/// A step that leaves more than this share of the residual is slow. It is the last if the residual is within so many times the tolerance.
+const SLOW: f64 = 0.5;
+const SLOW_SLACK: f64 = 1e5;
+/// Where the method can go no further, this share of the solution will do, or so many times the round-off. η_rest then says whether
+/// the goal cares.
+const STALLED: f64 = 1e-6;
+const STALLED_NOISE: f64 = 1e3;
+
+/// What Newton's method starts from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Guess {
+    /// The solution of a nearby problem.
+    Near,
+    /// A state that may lack even the constant parts of its fields.
+    Far,
+}
 
 /// The outcome on one slab.
 #[derive(Clone, Debug, Default)]
@@ -28,75 +44,101 @@ pub struct NewtonInfo {
     pub failure: Option<&'static str>,
     /// The residual of the last iterate.
     pub residual: Vec<f64>,
+    /// For each field, the root mean square of the scaled residual, and what that was judged by.
+    pub errors: Vec<f64>,
+    pub scales: Scales,
 }
 
-/// Improves `state` until its scaled residual is below `tolerance` times the state's size.
+impl NewtonInfo {
+    /// The residual over what it may be.
+    fn excess(&self, targets: &[f64]) -> f64 {
+        let errors = self.errors.iter().zip(targets).filter(|(error, _)| **error != 0.0);
+        errors.map(|(error, target)| error / target).fold(0.0, f64::hypot)
+    }
+}
+
+/// Improves `state` until each field's scaled residual is below `tolerance` times its [scale](Scales).
 pub fn newton(
     solver: &mut LinearSolver,
-    equations: &Equations,
-    scheme: &TimeScheme,
+    (equations, scheme): (&Equations, &TimeScheme),
     residual_of: &dyn Fn(&[f64]) -> Result<Vec<f64>>,
     tolerance: f64,
-    state: &mut Vec<f64>,
+    (state, guess): (&mut Vec<f64>, Guess),
 ) -> Result<NewtonInfo> {
     let settings = *solver.policy.settings();
-    let on = solver.discretization.clone();
+    let space = solver.discretization.space.clone();
+    let stalled = settings.newton_tolerance.unwrap_or(STALLED);
+    let slow = stalled.min(SLOW_SLACK * tolerance);
 
     solver.remove_means(state);
-    let mut info = NewtonInfo { residual: residual_of(state)?, ..NewtonInfo::default() };
     solver.prepare(&System::new(equations, scheme, state))?;
-    let mut largest: f64 = 0.0;
-    let mut last_ratio = 0.0;
+    if guess == Guess::Far {
+        *state = levels::fit(solver, &System::new(equations, scheme, state), residual_of)?;
+    }
+    let mut info = NewtonInfo { residual: residual_of(state)?, ..NewtonInfo::default() };
+    let (mut largest, mut last_ratio) = (vec![0.0; space.fields.len()], 0.0);
     info.failure = loop {
-        let norm = solver.norm(&info.residual);
         // Where the fluid stays at rest, the first residual is the only scale there is.
-        largest = largest.max(norm);
-        let size = on.space.unconstrained_norms(state).into_iter().fold(0.0, f64::hypot).max(largest);
-        tracing::trace!(info.iterations, relative = norm / size, "Newton");
-        if !norm.is_finite() {
+        info.errors = solver.errors(equations, &info.residual);
+        largest.iter_mut().zip(&info.errors).for_each(|(most, error)| *most = error.max(*most));
+        info.scales = solver.scales(state, &largest);
+        let targets = info.scales.targets(tolerance, 1.0);
+        let excess = info.excess(&targets);
+        let [may_stall, may_slow] = [stalled, slow]
+            .map(|share| info.excess(&info.scales.targets(share.max(tolerance), STALLED_NOISE)) <= 1.0);
+        let give_up = |cause| (!may_stall).then_some(cause);
+        tracing::trace!(info.iterations, relative = excess * tolerance, "Newton");
+        if !info.errors.iter().all(|error| error.is_finite()) {
             break Some("the residual is not finite");
-        } else if norm <= tolerance * size {
+        } else if excess <= 1.0 || (may_slow && last_ratio > SLOW) {
             break None;
         } else if info.iterations == settings.max_newton_iterations {
-            break Some("Newton's method did not converge");
+            // A slab is better halved.
+            break (!may_stall || !scheme.is_instant()).then_some("Newton's method did not converge");
         } else if last_ratio > settings.reuse_threshold {
             solver.policy.discard();
         }
 
         let ahead = || towards_the_end(scheme, state);
         let system = System { preconditioner_state: Some(&ahead), ..System::new(equations, scheme, state) };
-        let accuracy = step_accuracy(&settings, norm, size, tolerance);
-        let mut jacobian = solver.jacobian(&system, accuracy.reduction.max(accuracy.absolute / norm))?;
+        let target = solver.weigh(equations, &targets) * ((space.total * scheme.basis.count()) as f64).sqrt();
+        let accuracy = step_accuracy(&settings, excess * tolerance, target);
+        let reduction = accuracy.reduction.max(accuracy.absolute / (excess * target));
+        let mut jacobian = solver.jacobian(&system, reduction)?;
         let step = solver.solve(&system, &mut jacobian, &info.residual, accuracy)?;
         drop(jacobian);
         info.iterations += 1;
         info.linear_iterations += step.iterations;
 
+        // A field that the step sets in motion is judged by the size that it takes on.
+        if space.free_fields().count() > 1 {
+            let reached = solver.scales(&vector::combine(state, &step.solution, |a, b| a + b), &largest);
+            solver.weigh(equations, &vector::combine(&targets, &reached.targets(tolerance, 1.0), f64::max));
+        }
         // A new preconditioner brings new scales.
         let norm = solver.norm(&info.residual);
         match line_search(solver, state, &step.solution, norm, residual_of)? {
             Some(better) => {
                 (*state, info.residual, last_ratio) = (better.state, better.residual, better.ratio)
             }
-            None if norm < ROUND_OFF * size => break None,
-            None if step.converged => break Some("no step along Newton's direction reduces the residual"),
-            None => break Some("the linear solver did not converge"),
+            None if step.converged => break give_up("no step along Newton's direction reduces the residual"),
+            None => break give_up("the linear solver did not converge"),
         }
-        if !step.converged && last_ratio > 0.5 {
-            break Some("the linear solver did not converge");
+        if !step.converged && last_ratio > SLOW {
+            break give_up("the linear solver did not converge");
         }
     };
     solver.remove_net_fluxes(&mut info.residual);
     Ok(info)
 }
 
-/// The next residual cannot fall much below the square of this one, nor need it below the tolerance.
-fn step_accuracy(settings: &SolverSettings, norm: f64, size: f64, tolerance: f64) -> Accuracy {
+/// The next relative residual cannot fall much below the square of this one, nor need it below the target.
+fn step_accuracy(settings: &SolverSettings, relative: f64, target: f64) -> Accuracy {
     match settings.linear_tolerance {
         Some(reduction) => Accuracy { reduction, absolute: 0.0 },
         None => Accuracy {
-            reduction: (norm / size).min(0.2 * settings.reuse_threshold.min(0.5)).max(1e-5),
-            absolute: 0.5 * tolerance * size,
+            reduction: relative.min(0.2 * settings.reuse_threshold.min(0.5)).max(1e-5),
+            absolute: 0.5 * target,
         },
     }
 }

@@ -62,9 +62,15 @@ pub fn incoming_load(
     let terms = if stokes { Terms::All } else { Terms::Constraint };
     let system = System { terms, ..System::new(equations, &scheme, &rest) };
     let mut operator = Jacobian::double(&system, &target)?;
-    let defect = vector::difference(&right, &operator.apply(&state));
-    let accuracy =
-        Accuracy { reduction: if stokes { 1e-8 } else { 1e-4 }, absolute: 1e-13 * target.space.norm(&state) };
+    let mut defect = vector::difference(&right, &operator.apply(&state));
+    // The constraint leaves the other fields alone, and these have units of their own.
+    let space = &target.space;
+    let is_constrained =
+        |field: usize| field == equations.main_field || space.fields[field].0.is_constraint();
+    space.scale_fields(&mut defect, |field| is_constrained(field).into());
+    solver.weigh(equations, &vec![1.0; space.fields.len()]);
+    let absolute = 1e-13 * space.field_norms(&state)[equations.main_field][0];
+    let accuracy = Accuracy { reduction: if stokes { 1e-8 } else { 1e-4 }, absolute };
     let step = solver.solve(&system, &mut operator, &defect, accuracy)?;
     if !step.converged {
         return Err(Error::Diverged(format!(
@@ -74,7 +80,10 @@ pub fn incoming_load(
     }
     vector::add(&mut state, 1.0, &step.solution);
     if stokes {
-        return carry(&target.space, &state, &target);
+        let mut change = vector::difference(&carry(space, &state, &target)?, &load);
+        space.scale_fields(&mut change, |field| is_constrained(field).into());
+        vector::add(&mut load, 1.0, &change);
+        return Ok(load);
     }
     // The Helmholtz projection takes away a discrete gradient. Doing just that leaves the velocity of
     // the slab untouched by whatever error the solve has left.

@@ -32,15 +32,16 @@ impl<'a> System<'a> {
         Ok(Operator::new(linearization.transposed_if(self.transposed)))
     }
 
-    /// The spatial derivative at a mean state, with the data of the slab's middle.
+    /// The spatial derivative at a mean state with its offsets, and the data of the slab's middle.
     pub(super) fn frozen<T: Real>(
         &self,
         discretization: &Discretization<T>,
-        mean: &[T],
+        mean: (&[T], &[f64]),
         upwinding: Option<Upwinding>,
     ) -> Result<Linearization<T>> {
         let scheme = TimeScheme::instant(self.scheme.interval.at(0.5), 0.0);
-        let mut frozen = Linearization::new(discretization, self.equations, &scheme, mean, self.terms)?;
+        let mut frozen =
+            Linearization::with_offsets(discretization, self.equations, &scheme, mean, self.terms)?;
         if let Some(upwinding) = upwinding {
             frozen = frozen.with_upwinding(upwinding);
         }

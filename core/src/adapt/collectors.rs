@@ -193,7 +193,7 @@ impl Collector<Adjoint<'_>, LoopResults> for AdjointCollector<'_> {
         let estimator =
             self.estimator.get_or_insert_with(|| Estimator::new(self.estimation, visit.spaces, visit.slab));
         let (estimates, adjoints) = estimator.estimate(visit.spaces, &functions)?;
-        results.jumps.push(Jump::of(&visit.spaces.primal, &output.primal, functions.earlier));
+        results.jumps.extend(Jump::of(&visit.spaces.primal, &output.primal, functions.earlier));
 
         let scheme = visit.slab.time_scheme(model);
         let indicators: Vec<&[f64]> = estimates.iter().map(|estimate| &estimate.cells[..]).collect();

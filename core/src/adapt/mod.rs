@@ -63,6 +63,7 @@ pub fn resume_from(
     let observer = &mut Together(observer, &problem.ranks);
     let origin = Origin::share(origin, &problem.ranks);
     let setup = &problem.ranks.agree(Setup::new(problem))?;
+    setup.scan.warnings.iter().for_each(|text| observer.warn(text));
     let (mut judge, mut journal) = (setup.judge(), Journal::new(problem, store));
     let start = start::find(setup, origin.as_ref(), &mut judge, &mut journal, observer);
     let outcome = start.and_then(|start| match start {

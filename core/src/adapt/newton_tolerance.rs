@@ -2,7 +2,7 @@
 
 use crate::results::FinishedLoop;
 use crate::sweep::Slack;
-use crate::{GoalReport, Problem};
+use crate::{GoalReport, Problem, Unmet};
 
 /// The tolerance where no goal's tolerance says how much is enough.
 const TIGHT: f64 = 1e-11;
@@ -33,7 +33,7 @@ pub fn resumed(problem: &Problem, wanted: f64, stored: f64) -> f64 {
 }
 
 /// After a loop that has `used` a tolerance: a hundredth of the goals' relative ones, and less where η_rest was more than
-/// a tenth of a goal's.
+/// a tenth of a goal's. A loop that is to confirm the last must be more exact here too.
 pub fn next(problem: &Problem, used: f64, reports: &[GoalReport]) -> f64 {
     let used = resumed(problem, first(problem), used);
     let mut wanted = used;
@@ -41,7 +41,9 @@ pub fn next(problem: &Problem, used: f64, reports: &[GoalReport]) -> f64 {
         let Some(tolerance) = goal.allowed(report.value) else { continue };
         let relative = (1e-2 * tolerance / report.value.abs()).max(TIGHT);
         let measured = (used * 0.1 * tolerance / report.eta_rest.abs()).max(LEAST);
-        wanted = wanted.min(relative).min(measured);
+        let confirming =
+            if report.unmet == Some(Unmet::Unconfirmed) { (0.1 * used).max(TIGHT) } else { used };
+        wanted = wanted.min(relative).min(measured).min(confirming);
     }
     problem.solver.newton_tolerance.unwrap_or(wanted)
 }

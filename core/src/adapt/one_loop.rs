@@ -41,6 +41,7 @@ pub fn run(
         limits: problem.uncertainty.steps,
         nodes_per_scale: problem.time_resolution(),
         final_time: model.final_time(),
+        data_noise: setup.scan.noise,
         by_jumps: judge.allowed_steps(),
     };
     let mut progress = ProgressReporter { observer, adaptive_loop: journal.loops(), model };
@@ -117,6 +118,7 @@ impl Sweeps<'_> {
                 Ok(budget::admit(problem, &[Slab { mesh: mesh.clone(), ..first.clone() }])?.allowance)
             };
             let found = steady::solve(context, first, guess.as_deref(), plan.newton_tolerance, &admit)?;
+            found.warning.into_iter().for_each(|text| progress.observer.warn(text));
             let slab = &found.solved.solution.slab;
             // A slab's record has no mesh of its own, so a finer one needs a new plan.
             if slab.mesh != first.mesh {
@@ -179,7 +181,12 @@ impl Sweeps<'_> {
         let context = Context { allowance: *allowance, ..context };
         let mut trajectory =
             StoredSolutions::new(journal, &plan.slabs, std::mem::take(&mut results.solutions));
-        let mut pass = Adjoint { context, goals, trajectory: &mut trajectory };
+        // The derivative of an extreme is that at its highest peak, which needs an adjoint of its own.
+        let (variations, count) = (&setup.problem.variations, goals.len());
+        let peaks = goals.iter().filter_map(Goal::at_highest_peak).filter(|_| !variations.is_empty());
+        let all = Vec::from_iter(goals.iter().cloned().chain(peaks));
+        assert_eq!(all.len(), setup.problem.adjoints());
+        let mut pass = Adjoint { context, goals: &all, trajectory: &mut trajectory };
         let mut sweep = Sweep::new(&plan.slabs);
         let mut log = AdjointLog::new(journal);
         log.restore(&mut sweep, results)?;
@@ -189,7 +196,8 @@ impl Sweeps<'_> {
             model: context.model,
             equations: context.equations,
             goals,
-            varied: &Varied::all_of(&setup.problem.variations, plan.degree(), goals)?,
+            peaks: &all[count..],
+            varied: &Varied::all_of(variations, plan.degree(), goals)?,
             corners: &setup.corners,
             kinks: &setup.scan.kinks,
         };

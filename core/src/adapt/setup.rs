@@ -31,8 +31,14 @@ impl<'a> Setup<'a> {
         let corners = Corners::new(&model.mesh, &|first, second| condition(first) == condition(second));
         let quantities = Goal::all_of(model, problem.quantities())?;
         let limits = if problem.needs_resolution() { problem.uncertainty.data_scan } else { None };
-        let scan =
-            DataScan::new(model, &quantities[..problem.goals.len()], limits, problem.refine, &problem.ranks);
+        let scan = DataScan::new(
+            model,
+            &equations,
+            &quantities[..problem.goals.len()],
+            limits,
+            problem.refine,
+            &problem.ranks,
+        );
         Ok(Self { problem, quantities, scan: Arc::new(scan), corners: Arc::new(corners) })
     }
 
@@ -57,6 +63,7 @@ impl<'a> Setup<'a> {
             params: &self.problem.uncertainty,
             quantities: &self.problem.goals,
             goals: self.goals(),
+            variations: &self.problem.variations,
             corners: &self.corners,
             max_loops: self.problem.adapt.max_loops,
             evidence: Evidence::default(),

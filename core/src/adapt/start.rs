@@ -69,7 +69,7 @@ fn pilot(
     journal: &Journal,
     observer: &mut dyn Observer,
 ) -> Result<Option<Pilot>> {
-    let Some(problem) = &pilot_problem(setup.problem)? else { return Ok(None) };
+    let Some(problem) = &pilot_problem(setup)? else { return Ok(None) };
     let (setup, observer) = (&setup.for_pilot(problem), &mut PilotObserver(observer));
     let mut judge = setup.judge();
     let mut journal = Journal::new(problem, Arc::new(PilotStore(journal.store.own.clone())));
@@ -94,14 +94,16 @@ fn pilot(
 }
 
 /// There is no pilot without a tolerance.
-fn pilot_problem(original: &Problem) -> Result<Option<Problem>> {
-    let has_coarser_mesh = original.refine > u8::from(original.weights.need_patches()?);
+fn pilot_problem(Setup { problem: original, scan, .. }: &Setup) -> Result<Option<Problem>> {
+    // Where the data ask for the first mesh's level, a coarser mesh would have the same cells.
+    let by_data = scan.initial_mesh.cells().iter().map(|cell| cell.level).max().unwrap_or(0);
+    let has_coarser_mesh = original.refine > by_data + u8::from(original.weights.need_patches()?);
     let (Some(rule), true) = (original.uncertainty.pilot, original.has_tolerance()) else { return Ok(None) };
     let Some(plan) = rule.plan(original.model.degrees(), has_coarser_mesh, original.adapt.max_loops != 1)
     else {
         return Ok(None);
     };
-    let mut pilot = Problem { monitors: Vec::new(), variations: Vec::new(), frames: 0, ..original.clone() };
+    let mut pilot = Problem { monitors: Vec::new(), frames: 0, ..Problem::clone(original) };
     pilot.model.higher_physics.clear();
     pilot.model.degree = plan.degrees.space;
     pilot.refine -= u8::from(plan.is_coarser);

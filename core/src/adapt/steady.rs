@@ -12,10 +12,10 @@ use slabflow_fem::operator::{Discretization, Equations, Points, Sampler, carry};
 use slabflow_fem::space::{TimeScheme, Transfer};
 use slabflow_fem::{Error, Result};
 use slabflow_kernels::vector;
-use slabflow_solver::{LinearSolver, NewtonInfo, function_of};
+use slabflow_solver::{Guess, LinearSolver, NewtonInfo, function_of};
 
 use crate::estimate::Detail;
-use crate::slab::{Slab, SlabProblem, Solution};
+use crate::slab::{Slab, SlabProblem, Solution, inflow_advice};
 use crate::sweep::{Context, Effort, Previous};
 use crate::uncertainty::{StepLimit, reaction_rate};
 
@@ -31,6 +31,9 @@ const REFINED_SHARE: f64 = 0.3;
 /// An end that three meshes find within this factor is the flow's own.
 const SAME_END: f64 = 1.05;
 
+const OTHER_BRANCH: &str = "Continuation from a more viscous fluid did not reach this steady state, and steps in pseudo-time did. \
+                            The flow may have other steady states, and the ± says nothing of those.";
+
 /// Gives the bytes that a preconditioner may take on a finer mesh, or else [`Error::Budget`].
 pub type Admit<'a> = dyn Fn(&Arc<Mesh>) -> Result<f64> + 'a;
 
@@ -41,6 +44,7 @@ pub struct Found {
     /// Of all attempts.
     pub effort: Effort,
     pub setup_seconds: f64,
+    pub warning: Option<&'static str>,
 }
 
 /// `guess` is a solution on another mesh.
@@ -55,7 +59,7 @@ pub fn solve(
     let mut solver = context.solver_on(Discretization::new(slab.space(context.model)?));
     solver.policy.slabs_left = 1;
     let on_mesh = started.elapsed().as_secs_f64();
-    let (values, info) = search(context, &mut solver, guess, tolerance, admit)?;
+    let (values, info, warning) = search(context, &mut solver, guess, tolerance, admit)?;
     let on = solver.discretization.clone();
     let slab = Slab { mesh: on.space.mesh.clone(), ..slab.clone() };
     let solution =
@@ -68,17 +72,18 @@ pub fn solve(
             linear_iterations: info.linear_iterations as u64,
         },
         setup_seconds: on_mesh + solver.policy.setup_seconds,
+        warning,
     })
 }
 
-/// The solver may move to a finer mesh.
+/// The solver may move to a finer mesh. The text is a warning.
 fn search(
     context: Context,
     solver: &mut LinearSolver,
     guess: Option<&Solution>,
     tolerance: f64,
     admit: &Admit,
-) -> Result<(Vec<f64>, NewtonInfo)> {
+) -> Result<(Vec<f64>, NewtonInfo, Option<&'static str>)> {
     let on = &solver.discretization;
     let state = match (guess, &context.model.initial) {
         (Some(guess), _) => Transfer::new(&guess.slab.space(context.model)?, &on.space).apply(&guess.values),
@@ -111,13 +116,14 @@ fn search(
             Err(error) => return Err(error),
         }
     }
-    if let Some(cause) = search.info.failure {
-        let diagnosis = search.solver.diagnosis(&search.info.residual);
-        if !search.step_in_pseudo_time()? {
-            return Err(Error::Diverged(failure(cause, &diagnosis, &ends, obstacle)));
-        }
+    let Some(cause) = search.info.failure else { return Ok((search.state, search.info, None)) };
+    let diagnosis = search.solver.diagnosis(&search.info.residual);
+    let inflow = inflow_advice(&search.solver.discretization, context.equations, search.moving());
+    if !search.step_in_pseudo_time()? {
+        let parts = [failure(cause, &diagnosis, &ends, obstacle)].into_iter().chain(inflow);
+        return Err(Error::Diverged(Vec::from_iter(parts).join(". ")));
     }
-    Ok((search.state, search.info))
+    Ok((search.state, search.info, Some(OTHER_BRANCH)))
 }
 
 struct Search<'a, 's> {
@@ -183,14 +189,18 @@ impl Search<'_, '_> {
         }))
     }
 
+    /// A state in which the fluid moves, after a failure.
+    fn moving(&self) -> &[f64] {
+        if self.reached.is_some() { &self.state } else { &self.failed_state }
+    }
+
     /// Whether implicit Euler steps that grow while they succeed end in a steady state.
     fn step_in_pseudo_time(&mut self) -> Result<bool> {
         let (on, equations) = (self.solver.discretization.clone(), self.context.equations);
         let steady = TimeScheme::instant(0.0, 0.0);
         let source = on.source(equations, &steady)?;
-        let moving = if self.reached.is_some() { &self.state } else { &self.failed_state };
         let flow_rate =
-            reaction_rate(&SlabProblem { equations, discretization: &on, scheme: &steady }, moving)?;
+            reaction_rate(&SlabProblem { equations, discretization: &on, scheme: &steady }, self.moving())?;
         let mut rate = flow_rate;
         for _ in (0..MOST_STEPS).take_while(|_| flow_rate.is_normal()) {
             // A step that is this long is Newton's method itself.
@@ -228,6 +238,7 @@ impl Search<'_, '_> {
             load,
             tolerance,
             &mut state,
+            if self.reached.is_some() { Guess::Near } else { Guess::Far },
         )?;
         self.info = NewtonInfo {
             iterations: self.info.iterations + info.iterations,
@@ -241,18 +252,17 @@ impl Search<'_, '_> {
         Ok(self.info.failure.is_none())
     }
 
-    /// Halves the cells in which the state's terms of the highest degree have the largest L2 norm. No goal has a say, since
+    /// Halves the cells in which the state's terms of the highest degree have the largest L2 norm, for each field's variation. No goal has a say, since
     /// the flow must be resolved also where a goal does not care.
     fn finer_mesh(&self) -> Result<Arc<Mesh>> {
         let on = &self.solver.discretization;
         let (space, mesh) = (&on.space, &on.space.mesh);
-        let detail = Detail::new(space).of(&self.state);
+        let (mut detail, sizes) = (Detail::new(space).of(&self.state), space.sizes(&self.state));
+        space.scale_fields(&mut detail, |field| sizes[field].variation.max(f64::MIN_POSITIVE).recip());
 
-        let first_field =
-            space.components_of_fields().find(|field| !space.components[field.start].is_constraint);
         let squares = |at: &Points, row: &mut [f64]| {
             row.fill(0.0);
-            for component in first_field.clone().into_iter().flatten() {
+            for component in (0..space.components.len()).filter(|&it| !space.components[it].is_constraint) {
                 let values = &at.state()[space.slot_layout().value(component) * at.count..];
                 row.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * value);
             }

@@ -31,6 +31,8 @@ pub struct Weighed {
     pub time: f64,
     pub rest: f64,
     pub cells: Vec<f64>,
+    /// For each cell, the field that has most of its indicator. The constraint's counts to the main field.
+    pub leading: Vec<usize>,
 }
 
 /// The adjoint residual ρ*, with the weights of the primal solution.
@@ -72,8 +74,10 @@ impl<'a> Residuals<'a> {
             let rule = Rule::gauss((3 * degree + 2).div_ceil(2).max(degree + 3));
             exact = TimeScheme { rule, source_rule: Rule::for_data(degree + 2), data: None, ..exact };
         }
-        let state = primal.basis.convert(&spaces.embedding.apply(&solution.values), &scheme.basis);
-        let wide = spaces.wide();
+        // Each space holds its own interpolant of the background.
+        let (wide, background) = (spaces.wide(), &equations.background);
+        let embedded = spaces.embedding.apply(&background.shifted(&spaces.primal, &solution.values, -1.0));
+        let state = primal.basis.convert(&background.shifted(&wide.space, &embedded, 1.0), &scheme.basis);
         let source = wide.source(equations, &scheme)?;
         let mut common = wide.less_mass(&scheme, &state, &source);
         if let Some(incoming) = incoming {
@@ -160,7 +164,24 @@ impl<'a> Residuals<'a> {
         for cell in &mut cells {
             *cell += remainder * if total > 0.0 { cell.abs() / total } else { equal_share };
         }
-        Ok(Weighed { time, rest, cells })
+        Ok(Weighed { time, rest, cells, leading: self.leading_fields(&by_dof) })
+    }
+
+    fn leading_fields(&self, by_dof: &[f64]) -> Vec<usize> {
+        let (space, main) = (&self.spaces.wide().space, self.equations.main_field);
+        let mut leading = vec![(main, 0.0); space.mesh.cells().len()];
+        for field in space.free_fields().filter(|_| space.free_fields().count() > 1) {
+            let mut own = vector::map(by_dof, f64::abs);
+            let counts =
+                |other: usize| other == field || (field == main && space.fields[other].0.is_constraint());
+            space.scale_fields(&mut own, |other| counts(other).into());
+            for (best, size) in leading.iter_mut().zip(space.of_all_cells(space.distribute(&own))) {
+                if size > best.1 {
+                    *best = (field, size);
+                }
+            }
+        }
+        leading.into_iter().map(|(field, _)| field).collect()
     }
 
     /// For each spatial unknown, `factor` times the sum of residual times weight over its time nodes.

@@ -1,5 +1,6 @@
 //! The dual weighted residual: the weights, the error indicators, and the derivatives of goals.
 
+pub(crate) mod consistency;
 mod detail;
 mod indicators;
 mod kinks;

@@ -14,6 +14,8 @@ use crate::goal::{Goal, Quantity};
 #[derive(Clone)]
 pub struct Variation {
     pub constant: String,
+    /// The constant's magnitude, or one if that is zero.
+    pub scale: f64,
     pub step: f64,
     pub model: Model,
     pub goals: Vec<Quantity>,
@@ -33,8 +35,9 @@ impl<'a> Varied<'a> {
     pub fn all_of(variations: &'a [Variation], degree: usize, goals: &[Goal]) -> Result<Vec<Self>> {
         let varied = |variation: &'a Variation| {
             let other = variation.model.at_degree(degree);
-            let goals =
-                goals.iter().zip(&variation.goals).map(|(goal, quantity)| goal.varied(&other, quantity));
+            let goals = goals.iter().zip(&variation.goals).map(|(goal, quantity)| {
+                goal.at_highest_peak().as_ref().unwrap_or(goal).varied(&other, quantity)
+            });
             Ok(Self {
                 variation,
                 equations: Equations::new(&other, 1.0)?,
@@ -87,7 +90,7 @@ impl<'a> Changes<'a> {
         Ok(Self { varied, wide, equations, residuals, of_residual })
     }
 
-    /// The slab's share of a goal's derivative by each constant.
+    /// The slab's share of a goal's derivative by each constant. An extreme comes as its highest peak.
     pub fn derivatives(&self, index: usize, goal: &Goal, adjoint: &Split, is_last: bool) -> Result<Vec<f64>> {
         let Self { varied, wide, residuals: Residuals { scheme, state, .. }, .. } = *self;
         if varied.is_empty() {
@@ -97,8 +100,7 @@ impl<'a> Changes<'a> {
             Ok(goal.cell_shares(wide, equations, scheme, state, is_last)?.iter().sum())
         };
         let own = share(goal, self.equations)?;
-        let mut whole = vector::copy(&adjoint.embedded);
-        vector::add_all(&mut whole, &[1.0, 1.0], &[&adjoint.in_space, &adjoint.in_time]);
+        let whole = adjoint.whole();
         let derivative = |(other, change): (&Varied, &Vec<f64>)| {
             Ok((share(&other.goals[index], &other.equations)? - own + wide.space.dot(change, &whole))
                 / other.variation.step)

@@ -5,14 +5,14 @@ use slabflow_kernels::simd::{Matrix, Real, Scratch, contract, flat};
 use slabflow_kernels::threads;
 use slabflow_plugin_api::polynomial::legendre;
 
-/// Modes below this share of a function's size in a cell are round-off.
+/// Modes below this share of a function's variation in a cell are round-off, and so are those below this share of its mean.
 const NOISE: f64 = 1e-10;
+const NOISE_OF_MEAN: f64 = 1e-14;
 
-/// For each cell of all ranks, the factor by which the modes of a spatial vector's first field fall from one degree to the
+/// For each cell of all ranks, the factor by which the modes of a spatial vector's field fall from one degree to the
 /// next, near the highest. It is taken over two degrees, since symmetry can make every other one vanish.
-pub fn decay(space: &Space, values: &[f64]) -> Vec<f64> {
-    let field =
-        space.components.iter().find(|component| !component.is_constraint).unwrap_or(&space.components[0]);
+pub fn decay(space: &Space, values: &[f64], field: usize) -> Vec<f64> {
+    let field = &space.components[space.components.partition_point(|component| component.field < field)];
     let (dim, degree) = (space.dim(), field.basis.degree());
     let rule = Rule::gauss(degree + 1);
     let products = |mode: usize, node: usize| {
@@ -53,7 +53,8 @@ fn ratio(squares: &[f64]) -> f64 {
         3 => (squares[3], squares[1], 2.0),
         _ => (squares[top] + squares[top - 1], squares[top - 2] + squares[top - 3], 2.0),
     };
-    let is_noise = high <= NOISE * NOISE * squares.iter().sum::<f64>();
+    let is_noise =
+        high <= NOISE.powi(2) * squares[1..].iter().sum::<f64>() + NOISE_OF_MEAN.powi(2) * squares[0];
     if is_noise { 0.0 } else { (high / low).powf(0.5 / steps).min(1.0) }
 }
 

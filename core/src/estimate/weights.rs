@@ -48,6 +48,15 @@ pub struct Split {
     pub in_space: Vec<f64>,
 }
 
+impl Split {
+    /// The function with both its weights.
+    pub fn whole(&self) -> Vec<f64> {
+        let mut whole = vector::copy(&self.embedded);
+        vector::add_all(&mut whole, &[1.0, 1.0], &[&self.in_space, &self.in_time]);
+        whole
+    }
+}
+
 /// The bases in time of a function, of the primal solution and of the wide space.
 #[derive(Clone, Copy)]
 pub struct Bases<'a> {

@@ -1,18 +1,24 @@
 //! A goal's value and derivative on one slab.
 
+use std::sync::Arc;
+
 use slabflow_fem::data::Support;
 use slabflow_fem::mesh::{Location, SLACK};
-use slabflow_fem::operator::{
-    CellSet, Discretization, Equations, NumericalFlux, Points, Sampler, check_shape,
-};
+use slabflow_fem::operator::{CellSet, Discretization, Equations, Geometry, Points, Sampler, check_shape};
 use slabflow_fem::space::{Interval, Rule, TimeScheme};
 use slabflow_fem::{Error, Model, Result};
 use slabflow_kernels::vector;
 use slabflow_plugin_api::{Form, Functional, SlotLayout};
 
 use super::course::Course;
+use super::integrand::{Domain, Integrand};
 use super::quantity::{Quantity, Statistic, Tolerance};
 use super::statistic::{SlabWeight, Weighting};
+
+/// The parts of the composite rule for an integrand that jumps: along each axis of a line, a surface and a volume, and in time
+/// beside those or by itself.
+const PARTS: [usize; 3] = [48, 12, 5];
+const PARTS_IN_TIME: [usize; 2] = [4, 48];
 
 /// A goal or a monitor, ready to evaluate.
 #[derive(Clone)]
@@ -24,6 +30,9 @@ pub struct Goal {
     pub window: Option<[f64; 2]>,
     /// Whether its integrand has a switch, which a moving flow may throw within a slab.
     pub has_switch: bool,
+    /// Whether its integrand jumps where the solution crosses a level.
+    has_jump: bool,
+    pub statistic: Statistic,
     /// For each point term, the trees that hold the point.
     located: Vec<Vec<Location>>,
     /// The preliminary integrals, of a goal that has been [evaluated](Self::evaluate).
@@ -40,22 +49,6 @@ pub struct Evaluation {
     /// The goal that the adjoint takes, in which a linear functional stands for a statistic, and each slab's share of it.
     pub linearized: Goal,
     pub shares: Vec<f64>,
-}
-
-/// One term of a goal on one set of cells or faces.
-struct Integrand<'a> {
-    form: &'a Form,
-    domain: Domain<'a>,
-}
-
-#[derive(Clone, Copy)]
-enum Domain<'a> {
-    Interior,
-    /// Where the form also sees the numerical flux of each component, which is zero if the boundary has none.
-    Boundary {
-        flux: Option<NumericalFlux<'a>>,
-        components: usize,
-    },
 }
 
 impl Goal {
@@ -119,6 +112,8 @@ impl Goal {
                 .map(|term| locate(term.position))
                 .collect::<Result<_>>()?,
             has_switch: false,
+            has_jump: false,
+            statistic: quantity.statistic,
             functional,
             integrals: Vec::new(),
             weighting: (quantity.statistic != Statistic::Mean).then(Weighting::default),
@@ -134,6 +129,12 @@ impl Goal {
         })
     }
 
+    /// Of an extreme: the value at its highest peak alone.
+    pub(crate) fn at_highest_peak(&self) -> Option<Self> {
+        let weighting = self.weighting.as_ref().filter(|_| self.statistic.is_extreme())?;
+        Some(Self { weighting: Some(weighting.at_highest_peak()), ..self.clone() })
+    }
+
     /// The goals must come first, in the order in which the model's data number them.
     pub fn all_of<'a>(
         model: &Model,
@@ -144,6 +145,7 @@ impl Goal {
         for datum in &model.data {
             if let Support::Goal(index) = datum.support {
                 goals[index].has_switch |= datum.analysis.has_discontinuities();
+                goals[index].has_jump |= datum.analysis.jumps_with_solution();
             }
         }
         Ok(goals)
@@ -156,6 +158,18 @@ impl Goal {
 
     pub(crate) fn has_point_terms(&self) -> bool {
         !self.located.is_empty()
+    }
+
+    /// Whether it reads the constraint field or a flux, which follow the rates of change of the other fields.
+    pub(crate) fn reads_forces(&self, model: &Model) -> bool {
+        let dim = model.mesh.dim();
+        let is_constraint =
+            Vec::from_iter(model.fields.iter().flat_map(|it| vec![it.is_constraint(); it.components(dim)]));
+        let at_points = self.functional.point_terms().iter().map(|term| &term.form);
+        let on_boundaries = self.functional.boundary_terms().map(|(_, form)| form);
+        let mut couplings =
+            at_points.chain(on_boundaries).chain(self.functional.cell_term()).flat_map(Form::couplings);
+        couplings.any(|it| *is_constraint.get(SlotLayout::new(dim).component(it.input)).unwrap_or(&true))
     }
 
     /// Whether it has terms that are averaged over time.
@@ -230,7 +244,7 @@ impl Goal {
             let sampler = Sampler::new(&on.space, on.geometry.cells(), &instant, Some(&state));
             let added = add(
                 sampler.with_integrals(&self.integrals),
-                &Integrand { form, domain: Domain::Interior },
+                &Integrand { form, domain: Domain::Interior, background: None },
                 1.0,
             );
             on.space.ranks().agree(added.map_err(|error| Error::from_plugin(&self.plugin, error)))?;
@@ -256,10 +270,13 @@ impl Goal {
         is_last: bool,
     ) -> Result<Vec<f64>> {
         let mut load = vector::zeros(state.len());
-        if let Some((scheme, scale)) = self.clip(scheme) {
+        let fine = self.has_jump.then(|| self.composite(on, scheme));
+        let (part, rule) = fine.as_ref().map_or((on, scheme), |(part, rule)| (part, rule));
+        if let Some((scheme, scale)) = self.clip(rule) {
             on.space.summing(&mut load, |load| {
-                self.each_term(on, equations, &scheme, state, &mut |sampler, term| {
-                    sampler.integrate(scale, &|at, rows| term.derivative(at, rows), load)
+                self.each_term(part, equations, &scheme, state, &mut |sampler, term| {
+                    let ranges = self.has_jump.then(|| term.ranges(&sampler)).transpose()?;
+                    sampler.integrate(scale, &|at, rows| term.derivative(at, ranges.as_ref(), rows), load)
                 })
             })?;
         }
@@ -267,6 +284,24 @@ impl Goal {
             vector::add(&mut load, 1.0, &scheme.basis.test_at(&at_end, 1.0));
         }
         Ok(load)
+    }
+
+    /// Composite rules on the cells and faces where the goal has terms.
+    fn composite(&self, on: &Discretization, scheme: &TimeScheme) -> (Discretization, TimeScheme) {
+        let (mesh, rule) = (&on.space.mesh, |parts: usize| Rule::gauss(2).composite(parts));
+        let (mut cells, mut faces) = (Vec::new(), Vec::new());
+        for (index, &cell) in (0..).zip(mesh.own_cells()) {
+            cells.extend(self.functional.cell_term().map(|_| index));
+            for face in 0..2 * mesh.dim() {
+                let boundary = mesh.boundary(cell, face).or_else(|| mesh.seam(cell, face));
+                faces.extend((boundary.is_some() && self.has_term_on(boundary)).then_some((index, face)));
+            }
+        }
+        let [on_faces, in_cells] = [2, 1].map(|less| rule(PARTS[mesh.dim() - less]));
+        let geometry = Arc::new(Geometry::part(mesh, in_cells, &cells, &on_faces, &faces));
+        let in_time = rule(PARTS_IN_TIME[usize::from(self.has_point_terms())]);
+        let scheme = if scheme.is_instant() { scheme.clone() } else { scheme.with_rule(in_time) };
+        (Discretization { space: on.space.clone(), geometry }, scheme)
     }
 
     /// The derivative of the final-time term, as a spatial functional.
@@ -277,11 +312,12 @@ impl Goal {
         state: &[f64],
     ) -> Result<Option<Vec<f64>>> {
         let Some(form) = self.functional.end_term() else { return Ok(None) };
-        let (term, mut load) = (Integrand { form, domain: Domain::Interior }, vec![0.0; on.space.len]);
+        let (term, mut load) =
+            (Integrand { form, domain: Domain::Interior, background: None }, vec![0.0; on.space.len]);
         self.at_end(on, scheme, state, |sampler| {
             sampler.with_integrals(&self.integrals).integrate(
                 1.0,
-                &|at, rows| term.derivative(at, rows),
+                &|at, rows| term.derivative(at, None, rows),
                 &mut load,
             )
         })?;
@@ -355,6 +391,7 @@ impl Goal {
         state: &[f64],
         take: &mut dyn FnMut(Sampler<f64>, &Integrand) -> slabflow_plugin_api::Result<()>,
     ) -> Result<()> {
+        let state = &equations.background.shifted(&on.space, state, -1.0);
         let mut visit = |set: &CellSet<f64>, form: &Form| {
             let domain = match set.boundary {
                 Some(boundary) => {
@@ -362,7 +399,8 @@ impl Goal {
                 }
                 None => Domain::Interior,
             };
-            let term = Integrand { form, domain };
+            let term =
+                Integrand { form, domain, background: Some((&equations.background, on.space.slot_layout())) };
             let sampler = Sampler::new(&on.space, set, scheme, Some(state)).with_data(equations.data(set));
             take(sampler, &term).map_err(|error| Error::from_plugin(&self.plugin, error))
         };
@@ -397,41 +435,5 @@ impl Goal {
             )?;
         }
         Ok(())
-    }
-}
-
-impl Integrand<'_> {
-    fn value(&self, at: &Points, row: &mut [f64]) -> slabflow_plugin_api::Result<()> {
-        at.with_state(&self.inputs(at)?).batch(|batch| self.form.evaluate(batch, row))
-    }
-
-    /// The derivative by each slot, with the chain rule through the numerical flux.
-    fn derivative(&self, at: &Points, rows: &mut [f64]) -> slabflow_plugin_api::Result<()> {
-        let (count, inputs) = (at.count, self.inputs(at)?);
-        let mut by_input = vec![0.0; inputs.len()];
-        at.with_state(&inputs).derivatives(self.form, |_, input, slopes| {
-            by_input[input * count..].iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope);
-        })?;
-        let (by_slot, by_flux) = by_input.split_at(rows.len());
-        rows.copy_from_slice(by_slot);
-        let Domain::Boundary { flux: Some(NumericalFlux { form: flux, stride }), .. } = self.domain else {
-            return Ok(());
-        };
-        at.derivatives(flux, |output, input, slopes| {
-            let chained =
-                slopes.iter().zip(&by_flux[output / stride * count..]).filter(|_| output % stride == 0);
-            rows[input * count..]
-                .iter_mut()
-                .zip(chained)
-                .for_each(|(sum, (inner, outer))| *sum += inner * outer);
-        })
-    }
-
-    /// The state, followed on a boundary by the numerical flux.
-    fn inputs(&self, at: &Points) -> slabflow_plugin_api::Result<Vec<f64>> {
-        match self.domain {
-            Domain::Boundary { flux, components } => NumericalFlux::after_state(flux, components, at),
-            Domain::Interior => Ok(at.state().to_vec()),
-        }
     }
 }

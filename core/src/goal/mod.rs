@@ -3,6 +3,7 @@
 mod course;
 mod functional;
 pub(crate) mod history;
+mod integrand;
 mod quantity;
 mod spectrum;
 mod statistic;

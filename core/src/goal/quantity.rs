@@ -53,3 +53,9 @@ pub enum Statistic {
     Min,
     Rms,
 }
+
+impl Statistic {
+    pub(crate) fn is_extreme(self) -> bool {
+        matches!(self, Self::Max | Self::Min)
+    }
+}

@@ -80,6 +80,24 @@ impl Weighting {
         weighting
     }
 
+    /// Of an extreme: the same with all of the impulse on the highest peak, which has the largest share.
+    pub fn at_highest_peak(&self) -> Self {
+        let mut only = self.clone();
+        let mut highest = (0, 0.0, 0.0);
+        for (index, slab) in only.slabs.iter_mut().enumerate() {
+            let Weight::Impulses(impulses) = &mut slab.weight else { continue };
+            for (point, share) in impulses.drain(..) {
+                if share > highest.2 {
+                    highest = (index, point, share);
+                }
+            }
+        }
+        if let Some(slab) = only.slabs.get_mut(highest.0) {
+            slab.weight = Weight::Impulses(vec![(highest.1, 1.0)]);
+        }
+        only
+    }
+
     /// The rule whose sum of weights times j, times the slab's length, is the slab's share. `rule` integrates j itself.
     pub fn rule(&self, interval: Interval, rule: &Rule) -> Option<Rule> {
         self.on(interval)?.rule(rule)

@@ -5,19 +5,37 @@
 
 use slabflow_fem::space::{Space, TimeBasis};
 use slabflow_kernels::simd::Matrix;
-use slabflow_kernels::vector::map_runs;
+use slabflow_kernels::vector::{self, map_runs};
 
 /// A term is used if the next one is at most this fraction of it.
 const RATIO: f64 = 0.7;
 
-/// Continues a slab's values over the fraction `reach` of its length, as those of the next slab.
-pub fn extrapolate(space: &Space, basis: &TimeBasis, values: &[f64], reach: f64) -> Vec<f64> {
+/// Continues a slab's values over the fraction `reach` of its length, as those of the next slab. Each field has its own
+/// number of terms, and the constraint that of the main field.
+pub fn extrapolate(
+    space: &Space,
+    main_field: usize,
+    basis: &TimeBasis,
+    values: &[f64],
+    reach: f64,
+) -> Vec<f64> {
     let (nodes, count) = (&basis.nodes.points[..], basis.count());
     let at_end = Matrix::from_fn(count, count, |order, j| weight(nodes, order, 1.0 + reach, j));
-    let orders = useful_orders(&space.unconstrained_norms(&map_runs(&at_end, values)));
-    let sum =
-        |i: usize, j: usize| (0..orders).map(|order| weight(nodes, order, 1.0 + reach * nodes[i], j)).sum();
-    map_runs(&Matrix::from_fn(count, count, sum), values)
+    let sizes = space.field_norms(&map_runs(&at_end, values));
+    let continued = |orders: usize| -> Vec<f64> {
+        let sum = |i: usize, j: usize| {
+            (0..orders).map(|order| weight(nodes, order, 1.0 + reach * nodes[i], j)).sum()
+        };
+        map_runs(&Matrix::from_fn(count, count, sum), values)
+    };
+    let orders = useful_orders(&sizes[main_field]);
+    let mut guess = continued(orders);
+    for field in space.free_fields().filter(|&field| useful_orders(&sizes[field]) != orders) {
+        let mut change = vector::difference(&continued(useful_orders(&sizes[field])), &guess);
+        space.scale_fields(&mut change, |other| f64::from(other == field));
+        vector::add(&mut guess, 1.0, &change);
+    }
+    guess
 }
 
 /// The weight of node j in the term of some order, at a point.

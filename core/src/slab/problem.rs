@@ -9,7 +9,7 @@ use slabflow_kernels::simd::Matrix;
 use slabflow_kernels::vector::{
     map_runs, {self},
 };
-use slabflow_solver::{Accuracy, Jacobian, LinearSolver, NewtonInfo, System, newton};
+use slabflow_solver::{Accuracy, Guess, Jacobian, LinearSolver, NewtonInfo, System, newton};
 
 use super::state::{Direction, Trace};
 
@@ -45,10 +45,11 @@ impl<'a> SlabProblem<'a> {
         load: &[f64],
         tolerance: f64,
         state: &mut Vec<f64>,
+        guess: Guess,
     ) -> Result<NewtonInfo> {
         assert_eq!(state.len(), self.discretization.space.len * self.scheme.basis.count());
         let residual = |state: &[f64]| self.residual(state, load);
-        newton(solver, self.equations, self.scheme, &residual, tolerance, state)
+        newton(solver, (self.equations, self.scheme), &residual, tolerance, (state, guess))
     }
 
     /// The problem A′(u)(w, φ) = ℓ(φ) + (m w⁻, φ⁺) for w, at the state u.
@@ -124,7 +125,7 @@ impl<'a> LinearProblem<'a> {
         incoming: Option<&Trace>,
         tolerance: f64,
     ) -> Result<LinearSolution> {
-        solver.prepare(&self.system)?;
+        solver.prepare_linear(&self.system)?;
         let (on, scheme) = (&solver.discretization, self.system.scheme);
         let mut values = vector::zeros(load.len());
         if let Some(incoming) = incoming {

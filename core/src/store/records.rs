@@ -33,12 +33,25 @@ pub enum Record<'a> {
     Finished3(Finished1<'a>, Evidence1, Vec<Jump1>, Vec<Vec<Measurement1>>, u8),
     /// With the step limits by growth and by waves.
     Primal2(Primal1<'a>, [f64; 2]),
+    /// With each goal's round-off, and the jump of each field.
+    Adjoint3(Adjoint1<'a>, Vec<(Margins1<'a>, f64)>, Vec<Jump1>),
+    Estimates3(Vec<Estimate1<'a>>, Vec<(Margins1<'a>, f64)>),
 }
 
 impl Record<'_> {
     /// `None` if it is missing, damaged or no record.
     pub fn read(store: &dyn Store, log: Log, index: usize) -> Result<Option<Self>> {
-        Ok(store.read(log, index)?.and_then(|bytes| postcard::from_bytes(&bytes).ok()))
+        Ok(store.read(log, index)?.and_then(|bytes| postcard::from_bytes(&bytes).ok()).map(Self::migrated))
+    }
+
+    /// The newest version of a record whose older one lacks only the round-off.
+    fn migrated(self) -> Self {
+        let unrounded = |margins: Vec<_>| margins.into_iter().map(|margins| (margins, 0.0)).collect();
+        match self {
+            Self::Adjoint2(record, margins, jump) => Self::Adjoint3(record, unrounded(margins), vec![jump]),
+            Self::Estimates2(records, margins) => Self::Estimates3(records, unrounded(margins)),
+            other => other,
+        }
     }
 
     pub fn write(&self, store: &dyn Store, log: Log, index: usize) -> Result<()> {
@@ -135,7 +148,7 @@ pub struct Margins1<'a> {
     pub sensitivities: Cow<'a, [f64]>,
 }
 
-/// A slab's start and length, and the jump's height and the solution's size there.
+/// A slab's start and length, and the jump's height and the solution's size there. In a list, those with one start are the fields'.
 pub type Jump1 = [f64; 4];
 
 #[derive(Serialize, Deserialize)]

@@ -6,10 +6,10 @@ use slabflow_fem::operator::Discretization;
 use slabflow_fem::space::{Interval, Space, TimeBasis, Transfer};
 use slabflow_fem::{Error, Result};
 use slabflow_kernels::vector;
-use slabflow_solver::{LinearSolver, NewtonInfo, function_of, incoming_load};
+use slabflow_solver::{Guess, LinearSolver, NewtonInfo, function_of, incoming_load};
 
 use super::driver::{Context, Pass, Step, Visit};
-use crate::slab::{Direction, Slab, SlabProblem, Solution, extrapolate};
+use crate::slab::{Direction, Slab, SlabProblem, Solution, extrapolate, inflow_advice};
 use crate::uncertainty::{StepLimit, StepLimiter};
 
 /// How often a slab on which Newton's method fails is halved before the run gives up.
@@ -68,7 +68,7 @@ impl Pass for Primal<'_> {
     fn set_up(&self, slab: &Slab, previous: Option<&mut Previous>) -> Result<((), Discretization)> {
         let space = match previous {
             Some(previous) if previous.solution.slab.shares_spaces_with(slab) => previous.space.clone(),
-            _ => slab.space(&self.context.model)?,
+            _ => slab.space(self.context.model)?,
         };
         Ok(((), Discretization::new(space)))
     }
@@ -94,7 +94,9 @@ impl Pass for Primal<'_> {
         self.spent.linear_iterations += info.linear_iterations as u64;
         if let Some(cause) = info.failure {
             if visit.failures >= MOST_FAILURES || length == 0.0 {
-                return Err(diverged(cause, &solver.diagnosis(&info.residual), visit));
+                let start = TimeBasis::new(visit.slab.degrees.time).evaluate(&values, 0.0);
+                let advice = inflow_advice(&solver.discretization, equations, &start);
+                return Err(diverged(cause, &solver.diagnosis(&info.residual), advice, visit));
             }
             tracing::info!(visit.slab.interval.start, visit.slab.interval.end, cause, "halving a slab");
             solver.policy.start_afresh();
@@ -102,8 +104,9 @@ impl Pass for Primal<'_> {
         }
 
         let discretization = &solver.discretization;
-        let scheme = &visit.slab.time_scheme(&model);
-        let limit = self.limiter.measure(&SlabProblem { equations, discretization, scheme }, &values)?;
+        let scheme = &visit.slab.time_scheme(model);
+        let limit =
+            self.limiter.measure(&SlabProblem { equations, discretization, scheme }, &values, Some(&info))?;
         let residual = vector::map(&info.residual, |entry| entry as f32);
         let solution = Arc::new(Solution { slab: visit.slab.clone(), values, residual });
         let solved = Previous { solution, space: discretization.space.clone(), limit };
@@ -120,14 +123,15 @@ impl Primal<'_> {
     fn step(&self, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<(Vec<f64>, NewtonInfo)> {
         let Context { model, equations, .. } = self.context;
         let discretization = &solver.discretization.clone();
-        let scheme = &visit.slab.time_scheme(&model);
+        let scheme = &visit.slab.time_scheme(model);
         let slab = SlabProblem { equations, discretization, scheme };
         let incoming = self.incoming(visit, solver)?;
-        let mut state = match visit.incoming {
-            Some(previous) => previous.continued(&slab),
-            None => slab.constant(&function_of(discretization, &incoming)),
+        let (mut state, guess) = match visit.incoming {
+            Some(previous) => (previous.continued(&slab), Guess::Near),
+            None => (slab.constant(&function_of(discretization, &incoming)), Guess::Far),
         };
-        let info = slab.solve(solver, &slab.load(&incoming)?, self.tolerance(scheme.interval), &mut state)?;
+        let tolerance = self.tolerance(scheme.interval);
+        let info = slab.solve(solver, &slab.load(&incoming)?, tolerance, &mut state, guess)?;
         Ok((state, info))
     }
 
@@ -145,7 +149,7 @@ impl Primal<'_> {
     fn take_over(&self, kept: KeptSlab, visit: &Visit<Self>, solver: &mut LinearSolver) -> Result<Previous> {
         let Context { model, equations, .. } = self.context;
         let discretization = &solver.discretization.clone();
-        let scheme = &visit.slab.time_scheme(&model);
+        let scheme = &visit.slab.time_scheme(model);
         let slab = SlabProblem { equations, discretization, scheme };
         let KeptSlab { values, residual, longest } = kept;
         let residual = match residual {
@@ -159,7 +163,7 @@ impl Primal<'_> {
         };
         let limit = match longest {
             Some(longest) => StepLimit::fixed(longest),
-            None => self.limiter.measure(&slab, &values)?,
+            None => self.limiter.measure(&slab, &values, None)?,
         };
         let solution = Arc::new(Solution { slab: visit.slab.clone(), values, residual });
         Ok(Previous { solution, space: discretization.space.clone(), limit })
@@ -183,7 +187,7 @@ impl Previous {
         let Solution { slab, values, .. } = &*self.solution;
         let basis = TimeBasis::new(slab.degrees.time);
         let reach = (next.scheme.interval.length() / slab.interval.length()).min(1.0);
-        let mut values = extrapolate(&self.space, &basis, values, reach);
+        let mut values = extrapolate(&self.space, next.equations.main_field, &basis, values, reach);
         if basis != next.scheme.basis {
             values = basis.convert(&values, &next.scheme.basis);
         }
@@ -191,10 +195,11 @@ impl Previous {
     }
 }
 
-fn diverged(cause: &str, diagnosis: &str, visit: &Visit<Primal>) -> Error {
+fn diverged(cause: &str, diagnosis: &str, advice: Option<String>, visit: &Visit<Primal>) -> Error {
+    let advice = advice.unwrap_or_else(|| "Try a finer first mesh (`mesh.refine`)".to_owned());
     Error::Diverged(format!(
         "{cause} on slab {}, from t = {:.6} to {:.6}, even after halving it {MOST_FAILURES} times: {diagnosis}. \
-         Try a finer first mesh (`mesh.refine`), or `backflow = true` on outlets",
+         {advice}",
         visit.index + 1,
         visit.slab.interval.start,
         visit.slab.interval.end

@@ -10,9 +10,12 @@ use super::evidence::{Measurement, SingularPoint};
 
 #[derive(Clone, Copy, Debug)]
 pub struct ConvergenceCheck {
-    /// A point is checked if its singular cells hold this share of all margins, and this share of the tolerance.
+    /// A point is checked if its singular cells hold this share of all margins, and the larger of these shares of the tolerance.
     pub notable: f64,
-    pub negligible: f64,
+    pub negligible: [f64; 2],
+    /// The smaller share is enough if the point has kept more than this of its error on the first discretisation. An infinite
+    /// goal's does not fall with the degree either.
+    pub by_degree: f64,
     /// The power with which its error must be seen to fall.
     pub least_order: f64,
     /// Below this power over so many levels, twice in a row, the error is taken not to fall at all.
@@ -40,7 +43,9 @@ impl ConvergenceCheck {
             runs.map(move |run| Vec::from_iter(run.iter().filter_map(|known| known.points.get(point))))
         };
         let unproven = notable().find(|&point| {
-            points[point].singular > self.negligible * tolerance
+            let first = measurements[0].points.get(point).map_or(0.0, whole);
+            let has_fallen = whole(&points[point]) < self.by_degree * first;
+            points[point].singular > self.negligible[usize::from(has_fallen)] * tolerance
                 && !histories(point)
                     .find(|history| latest_order(history, 1.0, whole).is_some())
                     .is_some_and(|history| self.falls(&history))

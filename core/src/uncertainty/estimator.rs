@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use slabflow_fem::mesh::Corners;
 use slabflow_fem::operator::{Discretization, Equations};
-use slabflow_fem::space::{Interval, TimeScheme};
+use slabflow_fem::space::{Interval, Space};
 use slabflow_fem::{Model, Result};
+use slabflow_kernels::vector;
 
-use super::margins::{Cells, Margins, Perturbed, Walls};
+use super::margins::{Cells, Margins, Perturbed, Walls, varying_diffusion};
 use super::params::Params;
 use crate::estimate::{
     AdjointTerm, Bases, Changes, DataTerms, Detail, Discontinuities, Neighbour, QuadratureErrors, Residuals,
-    Split, Varied, Weighed, WeightSpaces, decay,
+    Split, Varied, Weighed, WeightSpaces, consistency, decay,
 };
 use crate::goal::Goal;
 use crate::slab::{Direction, Slab, Solution, Trace};
@@ -46,6 +47,8 @@ pub struct Estimation<'a> {
     pub model: &'a Model,
     pub equations: &'a Equations,
     pub goals: &'a [Goal],
+    /// The highest peak of each extreme among them, if there are derivatives to find. Their adjoints follow the goals'.
+    pub peaks: &'a [Goal],
     pub varied: &'a [Varied<'a>],
     pub corners: &'a Corners,
     /// The times at which data have kinks that a slab need not end on.
@@ -58,6 +61,7 @@ pub struct Estimator<'a> {
     primal: Discretization,
     detail: Detail,
     walls: Walls,
+    is_inconsistent: bool,
     /// Those of any time. The sweep comes to the first slab last, and then finds them anew with the initial value's.
     discontinuities: Option<Discontinuities>,
 }
@@ -71,13 +75,32 @@ struct OfGoal<'a> {
     is_last: bool,
 }
 
+/// What all goals share on one slab.
+struct OnSlab<'a> {
+    spaces: &'a WeightSpaces<'a>,
+    functions: &'a SlabFunctions<'a>,
+    residuals: &'a Residuals<'a>,
+    bases: Bases<'a>,
+    /// The weights of the adjoint residual, if the recipe takes that.
+    primal_weights: Option<Split>,
+    perturbed: Perturbed<'a>,
+    changes: Changes<'a>,
+    /// The solution in the slab's middle, and the cells in which its diffusion varies.
+    middle: Vec<f64>,
+    varying_diffusion: Vec<bool>,
+}
+
 impl<'a> Estimator<'a> {
     pub fn new(shared: Estimation<'a>, spaces: &WeightSpaces, slab: &Slab) -> Self {
         let Estimation { model, goals, .. } = shared;
         let later = Interval { start: f64::MIN_POSITIVE, end: model.final_time() };
+        let primal = Discretization::new(spaces.primal.clone());
         Self {
             shared,
-            primal: Discretization::new(spaces.primal.clone()),
+            // The force of a manufactured solution makes up for such a term.
+            is_inconsistent: model.exact.is_none()
+                && consistency::is_inconsistent(&primal, shared.equations, slab.interval.at(0.5)),
+            primal,
             detail: Detail::new(&spaces.primal),
             walls: Walls::new(&spaces.primal),
             discontinuities: model
@@ -92,67 +115,104 @@ impl<'a> Estimator<'a> {
         spaces: &WeightSpaces,
         functions: &SlabFunctions,
     ) -> Result<(Vec<SlabEstimate>, Vec<Vec<f64>>)> {
-        let Estimation { model, equations, goals, varied, corners, kinks, .. } = self.shared;
-        let SlabFunctions { solution, shares, adjoints, later, .. } = *functions;
-        assert_eq!(adjoints.len(), goals.len());
-        let Slab { interval, degrees, mesh } = &solution.slab;
+        let Estimation { params, model, equations, goals, peaks, varied, kinks, .. } = self.shared;
+        let solution = functions.solution;
+        assert_eq!(functions.adjoints.len(), goals.len() + peaks.len());
+        let Slab { interval, degrees, .. } = &solution.slab;
         if interval.start == 0.0 {
             self.discontinuities =
                 Discontinuities::new(model, goals, spaces.wide(), degrees.space, *interval);
         }
-        let discontinuities = self.discontinuities.as_ref();
         let scheme = solution.slab.time_scheme(model);
         let before = state_before(model, spaces, functions, spaces.wide())?;
         let incoming = before.as_ref().map(|before| before.load(spaces.wide())).transpose()?;
         let residuals = Residuals::new(spaces, equations, &scheme, solution, incoming, kinks)?;
-        let data_terms = DataTerms { model, equations, scheme: &residuals.scheme, state: &residuals.state };
         let adjoint_scheme = spaces.adjoint_scheme(&scheme);
         let bases =
             Bases { own: &adjoint_scheme.basis, primal: &scheme.basis, wide: &residuals.scheme.basis };
-        let primal = self.primal_weights(spaces, functions, bases)?;
-        let primal_decay = decay(&spaces.primal, &scheme.basis.evaluate(&solution.values, 0.5));
         let before = before.as_ref().and_then(Neighbour::trace);
-        let perturbed =
-            Perturbed::new(&self.primal, equations, &scheme, &solution.values, before, &self.detail);
-
-        let changes = Changes::new(model, varied, spaces.wide(), equations, &residuals)?;
-
-        let mut results = (Vec::new(), Vec::new());
-        for (index, (goal, values)) in goals.iter().zip(adjoints).enumerate() {
-            let later = later.map(|later| &later[index]);
-            let neighbour = adjoint_after(spaces, goal, &scheme, solution, later)?;
-            let adjoint = spaces.split(values, bases, neighbour.as_ref(), Direction::Backward)?;
-            let dual = match &primal {
-                Some(weights) => {
-                    Some(AdjointTerm { residual: residuals.of_adjoint(goal, &adjoint, later)?, weights })
+        let middle = scheme.basis.evaluate(&solution.values, 0.5);
+        let slab = OnSlab {
+            spaces,
+            functions,
+            residuals: &residuals,
+            bases,
+            primal_weights: self.primal_weights(spaces, functions, bases)?,
+            perturbed: Perturbed::new(
+                &self.primal,
+                equations,
+                &scheme,
+                &solution.values,
+                before,
+                &self.detail,
+            ),
+            changes: Changes::new(model, varied, spaces.wide(), equations, &residuals)?,
+            varying_diffusion: match &params.singularity {
+                Some(rule) => {
+                    varying_diffusion(&self.primal, equations, interval.at(0.5), &middle, rule.contrast)?
                 }
-                None => None,
-            };
-            let errors = discontinuities
-                .map(|found| found.errors(&data_terms, goal, &adjoint.embedded))
-                .transpose()?;
-            let Weighed { time, rest, cells } =
-                residuals.weigh(goal, shares[index], &adjoint, dual, errors.as_ref())?;
+                None => Vec::new(),
+            },
+            middle,
+        };
+        (0..goals.len()).map(|index| self.of_goal(&slab, index)).collect()
+    }
 
-            let mean = adjoint_scheme.basis.mean(values);
-            let view = Cells {
-                mesh,
-                corners,
-                indicators: &cells,
-                at_discontinuities: discontinuities.map(|found| &found.cells[..]),
-                primal_decay: &primal_decay,
-                adjoint_decay: &decay(&spaces.adjoint.space, &mean),
-                degree: degrees.space,
-            };
-            let of_goal = OfGoal { goal, adjoint: &adjoint.coarse, errors, is_last: later.is_none() };
-            let mut margins = self.margins(&view, &perturbed, &of_goal)?;
-            let space = &spaces.adjoint.space;
-            margins.adjoint_size = space.unconstrained_norms(&mean)[0] / (space.total as f64).sqrt();
-            let sensitivities = changes.derivatives(index, goal, &adjoint, later.is_none())?;
-            results.0.push(SlabEstimate { time, rest, cells, margins, sensitivities });
-            results.1.push(adjoint.coarse);
+    /// One goal's estimate, and its adjoint in the primal space.
+    fn of_goal(&self, slab: &OnSlab, index: usize) -> Result<(SlabEstimate, Vec<f64>)> {
+        let Estimation { model, equations, goals, peaks, corners, .. } = self.shared;
+        let OnSlab { spaces, functions, residuals, .. } = *slab;
+        let (goal, discontinuities) = (&goals[index], self.discontinuities.as_ref());
+        let (later, adjoint) = (functions.later.map(|later| &later[index]), slab.adjoint(goal, index)?);
+        let dual = match &slab.primal_weights {
+            Some(weights) => {
+                Some(AdjointTerm { residual: residuals.of_adjoint(goal, &adjoint, later)?, weights })
+            }
+            None => None,
+        };
+        let data_terms = DataTerms { model, equations, scheme: &residuals.scheme, state: &residuals.state };
+        let errors =
+            discontinuities.map(|found| found.errors(&data_terms, goal, &adjoint.embedded)).transpose()?;
+        let Weighed { time, rest, mut cells, leading } =
+            residuals.weigh(goal, functions.shares[index], &adjoint, dual, errors.as_ref())?;
+        if self.is_inconsistent {
+            let functions = [&residuals.state[..], &adjoint.whole()];
+            vector::add(
+                &mut cells,
+                1.0,
+                &consistency::errors(spaces.wide(), equations, &residuals.scheme, functions)?,
+            );
         }
-        Ok(results)
+
+        let mean = slab.bases.own.mean(&functions.adjoints[index]);
+        let view = Cells {
+            mesh: &spaces.primal.mesh,
+            corners,
+            indicators: &cells,
+            at_discontinuities: discontinuities.map_or(&[], |found| &found.cells),
+            varying_diffusion: &slab.varying_diffusion,
+            primal_decay: &leading_decay(&spaces.primal, &slab.middle, &leading),
+            adjoint_decay: &leading_decay(&spaces.adjoint.space, &mean, &leading),
+            degree: functions.solution.slab.degrees.space,
+        };
+        let of_goal = OfGoal { goal, adjoint: &adjoint.coarse, errors, is_last: later.is_none() };
+        let mut margins = self.margins(&view, &slab.perturbed, &of_goal)?;
+        let (space, sizes) = (&spaces.adjoint.space, spaces.primal.sizes(&slab.middle));
+        let norms = space.field_norms(&mean);
+        let products = space.free_fields().map(|field| norms[field][0] * sizes[field].variation);
+        margins.adjoint_size = products.sum::<f64>() / (space.total as f64).sqrt();
+
+        let rank = goals[..index].iter().filter(|goal| goal.statistic.is_extreme()).count();
+        let sensitivities = match peaks.get(rank).filter(|_| goal.statistic.is_extreme()) {
+            Some(peak) => slab.changes.derivatives(
+                index,
+                peak,
+                &slab.adjoint(peak, goals.len() + rank)?,
+                later.is_none(),
+            )?,
+            None => slab.changes.derivatives(index, goal, &adjoint, later.is_none())?,
+        };
+        Ok((SlabEstimate { time, rest, cells, margins, sensitivities }, adjoint.coarse))
     }
 
     /// The sum of the margins that are switched on.
@@ -178,6 +238,9 @@ impl<'a> Estimator<'a> {
             margins.time += within_slab.margin(weight);
         }
         margins.higher_order += margins.time;
+        margins.round_off = params.round_off.map_or(0.0, |rule| {
+            rule.margin((&self.primal, equations), around.scheme, around.state, goal, is_last)
+        });
         Ok(margins)
     }
 
@@ -192,27 +255,41 @@ impl<'a> Estimator<'a> {
             return Ok(None);
         }
         let before = state_before(self.shared.model, spaces, functions, &spaces.adjoint)?;
-        spaces.split(&functions.solution.values, bases, before.as_ref(), Direction::Forward).map(Some)
+        let values =
+            self.shared.equations.background.shifted(&spaces.primal, &functions.solution.values, -1.0);
+        spaces.split(&values, bases, before.as_ref(), Direction::Forward).map(Some)
     }
 }
 
-/// The adjoint after the slab, if the weights need it.
-fn adjoint_after(
-    spaces: &WeightSpaces,
-    goal: &Goal,
-    scheme: &TimeScheme,
-    solution: &Solution,
-    later: Option<&Trace>,
-) -> Result<Option<Neighbour>> {
-    Ok(match later {
-        _ if spaces.recipe.enrich_time => None,
-        Some(later) => Some(Neighbour::Values(later.clone())),
-        // After the last slab the adjoint is what the final-time term makes it, or zero.
-        None => {
-            let load = goal.end_derivative(&spaces.adjoint, scheme, &spaces.as_adjoint(&solution.values))?;
-            Some(Neighbour::Load(load.unwrap_or_else(|| vec![0.0; spaces.adjoint.space.len])))
+impl OnSlab<'_> {
+    /// One of the adjoints with its weights, which may need its value after the slab.
+    fn adjoint(&self, goal: &Goal, index: usize) -> Result<Split> {
+        let Self { spaces, functions, .. } = *self;
+        let after = match functions.later {
+            _ if spaces.recipe.enrich_time => None,
+            Some(later) => Some(Neighbour::Values(later[index].clone())),
+            // After the last slab the adjoint is what the final-time term makes it, or zero.
+            None => {
+                let state = spaces.as_adjoint(&functions.solution.values);
+                let load = goal.end_derivative(&spaces.adjoint, self.perturbed.scheme, &state)?;
+                Some(Neighbour::Load(load.unwrap_or_else(|| vec![0.0; spaces.adjoint.space.len])))
+            }
+        };
+        spaces.split(&functions.adjoints[index], self.bases, after.as_ref(), Direction::Backward)
+    }
+}
+
+/// In each cell, the decay of the modes of the field that leads there.
+fn leading_decay(space: &Space, values: &[f64], leading: &[usize]) -> Vec<f64> {
+    let mut decays = vec![0.0; leading.len()];
+    for field in space.free_fields().filter(|field| leading.contains(field)) {
+        for (cell, own) in decay(space, values, field).into_iter().enumerate() {
+            if leading[cell] == field {
+                decays[cell] = own;
+            }
         }
-    })
+    }
+    decays
 }
 
 /// The primal state before the slab, unless the problem is steady.

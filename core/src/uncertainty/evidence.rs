@@ -31,8 +31,11 @@ pub struct Measurement {
     /// A norm is another functional on each mesh, so its value is given less the exact one.
     pub value: f64,
     pub eta: f64,
-    /// |η_time| + |η_space| + |η_rest|.
+    /// |η_time| + |η_space| + |η_rest| + R.
     pub parts: f64,
+    /// |η_rest|, and R, the margin for round-off. The evidence is stored without them.
+    pub rest: f64,
+    pub round_off: f64,
     /// The sum of the magnitudes of all slabs' and cells' indicators.
     pub magnitudes: f64,
     /// The sums of the [margins](super::Margins).
@@ -72,6 +75,7 @@ impl Measurement {
             value: report.value,
             eta: report.eta(),
             parts,
+            rest: report.eta_rest.abs(),
             magnitudes: parts,
             resolves_flow: true,
             ..Self::default()
@@ -94,6 +98,8 @@ impl Measurement {
             sums.sensitivities.iter_mut().zip(sensitivities).for_each(|(sum, share)| *sum += share);
             sums.degree = slab.degrees.space;
             sums.magnitudes += time.abs() + rest.abs();
+            sums.parts += margins.round_off;
+            sums.round_off += margins.round_off;
             sums.singular += margins.singular;
             sums.discontinuities += margins.discontinuities;
             sums.higher_order += margins.higher_order;

@@ -7,6 +7,7 @@ use super::evidence::{Evidence, Measurement};
 use super::params::Params;
 use super::resolution::{AllowedSteps, Jump, Jumps};
 use super::stopping::{self, Assessment};
+use crate::estimate::Variation;
 use crate::goal::{Goal, Quantity};
 use crate::slab::Slab;
 use crate::{GoalReport, LoopReport, Outcome, Unmet};
@@ -15,6 +16,7 @@ pub struct Judge<'a> {
     pub params: &'a Params,
     pub quantities: &'a [Quantity],
     pub goals: &'a [Goal],
+    pub variations: &'a [Variation],
     pub corners: &'a Corners,
     pub max_loops: usize,
     pub evidence: Evidence,
@@ -87,9 +89,24 @@ impl Judge<'_> {
     fn annotate_with(&self, adaptive_loop: usize, assessments: Vec<Assessment>, report: &mut LoopReport) {
         report.sensitivities =
             self.evidence.loops[adaptive_loop].iter().map(|goal| goal.sensitivities.clone()).collect();
+        report.sensitivity_uncertainties = (assessments.iter().enumerate())
+            .map(|(goal, assessment)| self.of_derivatives(goal, adaptive_loop, assessment.uncertainty))
+            .collect();
         for (goal, assessment) in report.goals.iter_mut().zip(assessments) {
             (goal.uncertainty, goal.unmet) = (assessment.uncertainty, assessment.unmet);
         }
+    }
+
+    /// Two discretisations may agree by chance, so no ± is below the goal's own over the constant.
+    fn of_derivatives(&self, goal: usize, adaptive_loop: usize, uncertainty: f64) -> Vec<f64> {
+        let pilot = self.evidence.pilot.iter().map(|pilot| &pilot.goals);
+        let earlier =
+            Vec::from_iter(pilot.chain(&self.evidence.loops[..adaptive_loop]).map(|goals| &goals[goal]));
+        let margin = |known: &Measurement| stopping::total_margin(self.params, known);
+        let last = &self.evidence.loops[adaptive_loop][goal];
+        let changes = self.params.measured_error.and_then(|rule| rule.of_derivatives(last, &earlier, margin));
+        let pairs = changes.into_iter().flatten().zip(self.variations);
+        pairs.map(|(change, variation)| change.max(uncertainty / variation.scale)).collect()
     }
 
     /// Takes up the loops of an earlier process, and annotates their reports. They keep the verdicts of their own tolerances, unless
@@ -107,6 +124,9 @@ impl Judge<'_> {
             ..Evidence::default()
         });
         assert_eq!(self.evidence.loops.len(), reports.len());
+        for (known, report) in self.evidence.loops.iter_mut().zip(&*reports) {
+            known.iter_mut().zip(&report.goals).for_each(|(known, goal)| known.rest = goal.eta_rest.abs());
+        }
         let newest = reports.len() - 1;
         for (index, anew) in self.measure(last).into_iter().enumerate() {
             let known = &mut self.evidence.loops[newest][index];
@@ -155,7 +175,9 @@ impl Judge<'_> {
     /// Whether the next loop may merge cells and slabs.
     pub fn allows_merging(&self) -> bool {
         let loops = Vec::from_iter((0..self.evidence.loops.len()).map(|index| self.assess(index)));
-        stopping::has_gained(&loops) && !self.awaits_confirmation()
+        stopping::has_gained(&loops)
+            && !self.awaits_confirmation()
+            && !self.latest().iter().any(|goal| goal.is_wild)
     }
 
     /// Whether nothing but a confirmation is lacking.
@@ -164,7 +186,7 @@ impl Judge<'_> {
             && self.latest().iter().all(|goal| goal.is_met() || goal.unmet == Some(Unmet::Unconfirmed))
     }
 
-    /// Whether there has been one discretisation only, so that the next must differ from it.
+    /// Whether no earlier discretisation confirms the last, so that the next must differ from it.
     pub fn awaits_confirmation(&self) -> bool {
         self.latest().iter().any(|goal| goal.unmet == Some(Unmet::Unconfirmed))
     }

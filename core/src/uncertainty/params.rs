@@ -1,7 +1,7 @@
 //! Every constant that bears on the ± or on the verdict. Each type explains its own.
 
 use super::convergence::ConvergenceCheck;
-use super::margins::{Cancellation, Discontinuity, HigherOrder, Singularity, WithinSlab};
+use super::margins::{Cancellation, Discontinuity, HigherOrder, RoundOff, Singularity, WithinSlab};
 use super::measured_error::MeasuredError;
 use super::pilot::PilotRule;
 use super::resolution::{JumpLimit, ScanLimits, StepLimits, WaveLimit};
@@ -14,6 +14,7 @@ pub struct Params {
     pub discontinuity: Option<Discontinuity>,
     pub higher_order: Option<HigherOrder>,
     pub within_slab: Option<WithinSlab>,
+    pub round_off: Option<RoundOff>,
     pub measured_error: Option<MeasuredError>,
     pub pilot: Option<PilotRule>,
     pub convergence: Option<ConvergenceCheck>,
@@ -26,7 +27,12 @@ impl Default for Params {
     fn default() -> Self {
         Self {
             cancellation: Some(Cancellation { share: 0.25 }),
-            singularity: Some(Singularity { slow_decay: 0.06, of_penalty: 2.0, dominant: 0.9 }),
+            singularity: Some(Singularity {
+                slow_decay: 0.06,
+                of_penalty: 2.0,
+                dominant: 0.9,
+                contrast: 1.25,
+            }),
             discontinuity: Some(Discontinuity {
                 of_difference: 2.0,
                 of_correction: 0.25,
@@ -34,18 +40,32 @@ impl Default for Params {
             }),
             higher_order: Some(HigherOrder { of_goal: 4.0, of_equations: 0.25 }),
             within_slab: Some(WithinSlab { of_roughness: 0.25, of_square: 0.15 }),
-            measured_error: Some(MeasuredError { safety: 3.0, coarser: 2.0, most_share: 20.0 }),
+            round_off: Some(RoundOff { share: 1e-14 }),
+            measured_error: Some(MeasuredError {
+                safety: 3.0,
+                coarser: 2.0,
+                most_share: 20.0,
+                negligible: 0.03,
+                order_at_kinks: 4.0,
+            }),
             pilot: Some(PilotRule { degrees_lower: 2, newton_tolerance: 1e-6 }),
             convergence: Some(ConvergenceCheck {
                 notable: 0.1,
-                negligible: 1e-2,
+                negligible: [1e-4, 1e-2],
+                by_degree: 0.8,
                 least_order: 0.3,
                 no_order: 0.05,
                 levels: 3.0,
             }),
             steps: StepLimits {
                 growth: true,
-                waves: Some(WaveLimit { most_damping: 0.2, faintest: 1e-4 }),
+                waves: Some(WaveLimit {
+                    most_damping: 0.2,
+                    of_residual: 10.0,
+                    surely_real: 1e-4,
+                    of_noise: 10.0,
+                    most_noise: 0.1,
+                }),
                 shortest: 1.0 / 8192.0,
                 excess: 1.5,
             },
@@ -55,6 +75,7 @@ impl Default for Params {
                 most_generations: 40,
                 deepest_level: 16,
                 most_cells: [4096, 512],
+                felt_noise: 1e-3,
             }),
         }
     }
@@ -62,12 +83,13 @@ impl Default for Params {
 
 impl Params {
     /// The names that [`without`](Self::without) takes.
-    pub const SWITCHES: [&str; 12] = [
+    pub const SWITCHES: [&str; 13] = [
         "cancellation",
         "singularity",
         "discontinuity",
         "higher-order",
         "within-slab",
+        "round-off",
         "measured-error",
         "pilot",
         "convergence",
@@ -85,6 +107,7 @@ impl Params {
             "discontinuity" => self.discontinuity = None,
             "higher-order" => self.higher_order = None,
             "within-slab" => self.within_slab = None,
+            "round-off" => self.round_off = None,
             "measured-error" => self.measured_error = None,
             "pilot" => self.pilot = None,
             "convergence" => self.convergence = None,

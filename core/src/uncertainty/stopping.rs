@@ -1,12 +1,13 @@
 //! The stopping rule. It sees measurements, and no mesh or solver.
 //!
-//! The exact value is taken to lie within U = |η_time| + |η_space| + |η_rest| + max(D, M) of the computed one. D is the sum of the
-//! [margins](super::margins), and M is the estimate's [measured error](super::measured_error).
+//! The exact value is taken to lie within U = |η_time| + |η_space| + |η_rest| + R + max(D, M) of the computed one. R is round-off, D the sum of the
+//! other [margins](super::margins), and M is the estimate's [measured error](super::measured_error).
 
 use slabflow_plugin_api::Indicators;
 
 use super::convergence::Findings;
 use super::evidence::Measurement;
+use super::measured_error::is_wild;
 use super::params::Params;
 use crate::{Outcome, Unmet};
 
@@ -14,6 +15,8 @@ use crate::{Outcome, Unmet};
 const TO_PROVE: f64 = 0.25;
 /// A loop is clearly better than another if it has at most this share of its indicators.
 const GAIN: f64 = 0.8;
+/// Round-off of this share of the tolerance leaves no room for the other errors.
+const MOSTLY: f64 = 0.7;
 
 /// What a loop can say of one goal.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,6 +28,8 @@ pub struct Assessment {
     pub unmet: Option<Unmet>,
     /// Whether a corner that matters has not yet been seen to converge.
     pub has_open_corner: bool,
+    /// Whether its margins exceed its value, so that its indicators cannot tell what is safe to merge.
+    pub is_wild: bool,
 }
 
 impl Assessment {
@@ -47,7 +52,7 @@ impl Assessment {
 }
 
 /// D.
-fn total_margin(params: &Params, measurement: &Measurement) -> f64 {
+pub fn total_margin(params: &Params, measurement: &Measurement) -> f64 {
     params.cancellation.map_or(0.0, |rule| rule.margin(measurement.parts, measurement.magnitudes))
         + measurement.singular
         + measurement.discontinuities
@@ -59,7 +64,7 @@ pub fn assess(params: &Params, measurements: &[&Measurement], tolerance: Option<
     let (&last, earlier) = measurements.split_last().expect("a loop has been done");
     let margin = total_margin(params, last);
     let measured = match &params.measured_error {
-        Some(rule) => rule.of(last, earlier, |known| total_margin(params, known)),
+        Some(rule) => rule.of(last, earlier, tolerance, |known| total_margin(params, known)),
         None => Some(0.0),
     };
     let uncertainty = last.parts + measured.unwrap_or(0.0).max(margin);
@@ -69,6 +74,8 @@ pub fn assess(params: &Params, measurements: &[&Measurement], tolerance: Option<
     let unmet = tolerance.and_then(|tolerance| {
         if let Some(place) = unbounded {
             Some(Unmet::Unbounded(place))
+        } else if last.round_off >= (MOSTLY * tolerance).max(0.5 * uncertainty) && uncertainty >= tolerance {
+            Some(Unmet::RoundOff)
         } else if last.eta.abs() >= tolerance {
             None
         } else if !last.resolves_flow {
@@ -83,7 +90,8 @@ pub fn assess(params: &Params, measurements: &[&Measurement], tolerance: Option<
     });
     let uncancelled = Indicators::UNCANCELLED * (last.magnitudes + last.higher_order);
     let indicated = last.parts.max(uncancelled) + last.singular + last.discontinuities;
-    Assessment { tolerance, uncertainty, indicated, unmet, has_open_corner: unproven.is_some() }
+    let is_wild = is_wild(last, margin, last, tolerance);
+    Assessment { tolerance, uncertainty, indicated, unmet, has_open_corner: unproven.is_some(), is_wild }
 }
 
 fn largest_margin(last: &Measurement, total: f64, measured: f64) -> Unmet {
@@ -106,11 +114,18 @@ pub fn outcome(labels: &[&str], goals: &[Assessment], loops: usize, max_loops: u
         return is_last.then_some(Outcome::Finished);
     }
     for (label, goal) in labels.iter().zip(goals) {
-        if let Some(cause @ Unmet::Unbounded(_)) = goal.unmet {
-            return Some(Outcome::Budget(format!(
+        let reason = match goal.unmet {
+            Some(cause @ Unmet::Unbounded(_)) => format!(
                 "`{label}` has no finite value: {cause}. Smooth the data or the shape there, or keep the goal away from it"
-            )));
-        }
+            ),
+            Some(cause @ Unmet::RoundOff) => format!(
+                "the uncertainty of `{label}` stays near {:.1e}, since {cause}. Give pressures and temperatures as differences \
+                 from a typical value, or give a larger, absolute tolerance",
+                goal.uncertainty
+            ),
+            _ => continue,
+        };
+        return Some(Outcome::Budget(reason));
     }
     let Some((label, goal)) = labels.iter().zip(goals).find(|(_, goal)| !goal.is_met()) else {
         return Some(Outcome::Converged);
@@ -222,6 +237,18 @@ mod tests {
             assert!(unmet.is_none_or(|cause| {
                 matches!(outcome(&["drag"], &[found], 3, 3), Some(Outcome::Budget(text)) if text.contains(&cause.to_string()))
             }));
+        }
+    }
+
+    #[test]
+    fn a_confirmation_needs_margins_that_have_fallen_from_a_tame_size() {
+        // The exact value is 100.
+        let known = |error: f64| Measurement { value: 100.0 - error, ..smooth(error, 1.0) };
+        let wild = Measurement { magnitudes: 1e4, ..known(10.0) };
+        for (first, unmet) in
+            [(known(10.0), None), (known(0.3), Some(Unmet::Unconfirmed)), (wild, Some(Unmet::Unconfirmed))]
+        {
+            assert_eq!(judged(&[first, known(0.3)], 1.0).unmet, unmet);
         }
     }
 

@@ -3,6 +3,9 @@
 use std::hash::{Hash, Hasher};
 use std::sync::{Mutex, PoisonError};
 
+use slabflow_fem::data::Noise;
+use slabflow_plugin_api::polynomial::lagrange;
+
 use super::range::Range;
 
 /// Up to this many kinks, a slab ends on each.
@@ -10,6 +13,10 @@ const FEW_KINKS: usize = 64;
 /// Beyond that, rows become landmarks until a cubic follows the table between them to this share of its range.
 const MISFIT: f64 = 0.02;
 const MOST_LANDMARKS: usize = 1000;
+/// A row that strays by less than so many times the scatter is noise, and no landmark.
+const OUTLIER: f64 = 7.0;
+/// From this noise on, the rows of a spline count as kinks.
+const ROUGH_SPLINE: f64 = 1e-4;
 
 /// A cubic between each two rows. Outside its rows it keeps the value at the nearest, or repeats.
 #[derive(Debug, PartialEq)]
@@ -22,6 +29,7 @@ pub struct Table {
     /// The arguments at which its slope jumps, and those that no cell or slab may straddle by far.
     kinks: Vec<f64>,
     landmarks: Vec<f64>,
+    pub(super) noise: Noise,
 }
 
 /// What a node reads of a table.
@@ -68,17 +76,25 @@ impl Table {
         };
         let pieces: Vec<[f64; 4]> = (0..slopes.len()).map(piece).collect();
 
+        let scatter = scatter(rows);
+        let largest = rows.iter().fold(f64::MIN_POSITIVE, |most, row| row[1].abs().max(most));
+        let noise = Noise { of_values: scatter / largest, of_slopes: scatter / largest * rows.len() as f64 };
+        let is_smooth = is_cubic && noise.of_values < ROUGH_SPLINE;
+
         // The last row of a periodic table is the first of the next period.
         let is_kink = |&i: &usize| match (i.checked_sub(1).map(|before| slopes[before]), slopes.get(i)) {
-            (Some(before), Some(after)) => !is_cubic && (after - before).abs() > 1e-9 * before.abs(),
+            (Some(before), Some(after)) => !is_smooth && (after - before).abs() > 1e-9 * before.abs(),
             (None, _) => !(is_periodic && is_cubic),
             (_, None) => !is_periodic,
         };
         let kinks: Vec<f64> = (0..rows.len()).filter(is_kink).map(|i| rows[i][0]).collect();
-        let landmarks =
-            if !is_cubic && kinks.len() <= FEW_KINKS { kinks.clone() } else { landmarks(rows, is_periodic) };
+        let landmarks = if !is_cubic && kinks.len() <= FEW_KINKS {
+            kinks.clone()
+        } else {
+            landmarks(rows, is_periodic, scatter)
+        };
         let arguments = rows.iter().map(|row| row[0]).collect();
-        Self { name: name.to_owned(), arguments, pieces, is_periodic, kinks, landmarks }
+        Self { name: name.to_owned(), arguments, pieces, is_periodic, kinks, landmarks, noise }
     }
 
     /// The nodes of a graph are plain values, so a table lives as long as the program. One that is read again takes no more room.
@@ -183,8 +199,25 @@ fn spline(widths: &[f64], slopes: &[f64], is_periodic: bool) -> Vec<f64> {
     bends
 }
 
+/// The median distance of a row from the cubic through its four neighbours, which is about the standard deviation of white noise.
+/// The rows of a short table are all meant.
+fn scatter(rows: &[[f64; 2]]) -> f64 {
+    if rows.len() <= FEW_KINKS {
+        return 0.0;
+    }
+    let mut misfits =
+        Vec::from_iter(rows.array_windows().map(|&[a, b, row, c, d]| misfit([a, b, c, d], row)));
+    *misfits.select_nth_unstable_by(rows.len() / 2, f64::total_cmp).1
+}
+
+/// The distance of a row from the cubic through four others.
+fn misfit(nodes: [[f64; 2]; 4], [argument, value]: [f64; 2]) -> f64 {
+    let weights = lagrange(&nodes.map(|node| node[0]), argument).0;
+    (weights.iter().zip(nodes).map(|(weight, node)| weight * node[1]).sum::<f64>() - value).abs()
+}
+
 /// Cuts the rows where they stray furthest from a cubic through four of them, and so on in the parts.
-fn landmarks(rows: &[[f64; 2]], is_periodic: bool) -> Vec<f64> {
+fn landmarks(rows: &[[f64; 2]], is_periodic: bool, scatter: f64) -> Vec<f64> {
     let spread = rows
         .iter()
         .fold(Range::point(rows[0][1]), |range, row| Range::around([range.lower, range.upper, row[1]]));
@@ -196,14 +229,10 @@ fn landmarks(rows: &[[f64; 2]], is_periodic: bool) -> Vec<f64> {
             continue;
         }
         let nodes = [0, 1, 3, 4].map(|quarter| part[quarter * (part.len() - 1) / 4]);
-        let misfit = |&[argument, value]: &[f64; 2]| {
-            let weights = slabflow_plugin_api::polynomial::lagrange(&nodes.map(|node| node[0]), argument).0;
-            (weights.iter().zip(nodes).map(|(weight, node)| weight * node[1]).sum::<f64>() - value).abs()
-        };
-        let worst = part.iter().map(misfit).enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
-        if let Some((index, _)) = worst
-            .filter(|&(index, most)| most > MISFIT * spread.width() && (1..part.len() - 1).contains(&index))
-        {
+        let worst = part.iter().map(|&row| misfit(nodes, row)).enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+        if let Some((index, _)) = worst.filter(|&(index, most)| {
+            most > (MISFIT * spread.width()).max(OUTLIER * scatter) && (1..part.len() - 1).contains(&index)
+        }) {
             marks.push(part[index][0]);
             waiting.extend([&part[..=index], &part[index..]]);
         }
@@ -254,6 +283,17 @@ mod tests {
                 assert!((table.read(Column::Derivative(0), x) - sine(x)).abs() < error, "{x}");
             }
             assert!(table.range(Column::Derivative(0), Range { lower: 3.2, upper: 3.3 }).upper > 0.9999);
+        }
+    }
+
+    #[test]
+    fn noise_is_measured_and_leaves_no_landmarks() {
+        // Uniform between ±0.02, with the standard deviation 0.0115.
+        let noisy = |x: f64| x + 0.04 * ((1e8 * x * x).sin() * 1e4).rem_euclid(1.0) - 0.02;
+        for is_cubic in [false, true] {
+            let table = of((0..=10_000).map(|i| f64::from(i) / 1e4), noisy, is_cubic, false);
+            assert!((table.noise.of_values / 0.0115 - 1.0).abs() < 0.15, "{:?}", table.noise);
+            assert!(table.kinks.len() > 9000 && table.landmarks.len() == 2, "{:?}", table.landmarks);
         }
     }
 

@@ -1,4 +1,4 @@
-//! Warnings for a valid problem whose answer is exact, but hardly the one that its user is after.
+//! Warnings for a valid problem whose answer is exact, but unlikely to be the one that its user is after.
 
 use std::ops::Range;
 
@@ -21,12 +21,37 @@ const TIMES: usize = 16;
 pub(super) fn of(problem: &Problem, formulas: &[Formula], is_start_known: bool) -> Vec<String> {
     let mut warnings =
         Vec::from_iter(absent_time(problem, formulas).into_iter().chain(absent_z(problem, formulas)));
+    warnings.extend(unseen_waves(problem));
+    warnings.extend(problem.goals.iter().filter_map(frozen_weight));
     if let Some(flow) = Flow::new(problem) {
         warnings.extend(flow.measures.iter().filter_map(|measure| flow.prescribed(measure)));
         warnings.extend(flow.at_rest().filter(|_| is_start_known));
         warnings.extend(flow.impulses(is_start_known));
     }
     warnings
+}
+
+/// A manufactured solution has no waves but those of its force.
+fn unseen_waves(problem: &Problem) -> Option<String> {
+    let degree = problem.model.time?.degree;
+    let is_checked =
+        problem.goals.iter().any(|goal| goal.tolerance.is_some()) && problem.adapt.time_resolution > 0.0;
+    (degree < 2 && is_checked && problem.model.exact.is_none()).then(|| {
+        format!(
+            "With `time.degree = {degree}` a run cannot tell whether its slabs damp a wave, and the ± would not show it. Take \
+             degree 2 or more if the flow carries or sheds any."
+        )
+    })
+}
+
+fn frozen_weight(goal: &Quantity) -> Option<String> {
+    goal.plugin.instance.functional().ok()?.has_frozen_weight().then(|| {
+        format!(
+            "`{}` depends on preliminary integrals of the solution, which its adjoint takes for constants. Its ± leaves out their \
+             error, and may be far too small.",
+            goal.label
+        )
+    })
 }
 
 fn absent_time(problem: &Problem, formulas: &[Formula]) -> Option<String> {

@@ -62,7 +62,8 @@ impl Chosen {
         build: impl FnOnce(&Document) -> Result<Problem>,
     ) -> Result<Variation> {
         let Self { name, value } = self;
-        let raised = value + STEP * if value == 0.0 { 1.0 } else { value.abs() };
+        let scale = if value == 0.0 { 1.0 } else { value.abs() };
+        let raised = value + STEP * scale;
         let is_in_cells = keys_using(&name, &document.values)
             .iter()
             .any(|(key, _)| key.starts_with("physics.") || key.starts_with("exact."));
@@ -75,6 +76,7 @@ impl Chosen {
         })?;
         Ok(Variation {
             constant: name,
+            scale,
             step: raised - value,
             model: problem.model,
             goals: problem.goals,

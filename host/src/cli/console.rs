@@ -60,11 +60,10 @@ pub(super) fn answer(problem: &Problem, summary: &Summary) -> String {
             &format!("\n  estimated error {:.2e}, corrected value {}", goal.eta, digits(goal.corrected, 9));
         text.extend(goal.error.map(|error| format!("\n  error against the reference {error:.2e}")));
         text.extend(goal.effectivity.map(|ratio| format!(", effectivity {ratio:.3}")));
-        text.extend(
-            goal.sensitivities
-                .iter()
-                .map(|(constant, slope)| format!("\n  derivative by {constant}: {slope:.4e}")),
-        );
+        for (constant, slope) in &goal.sensitivities {
+            text += &format!("\n  derivative by {constant}: {slope:.4e}");
+            text.extend(goal.sensitivity_uncertainties.get(constant).map(|bound| format!(" ± {bound:.1e}")));
+        }
         text += "\n";
     }
     for monitor in &pass.monitors {

@@ -13,7 +13,7 @@ mod vtu;
 use std::io::Write;
 use std::sync::Arc;
 
-use slabflow_core::{Frame, LoopReport, Observer, Outcome, Progress};
+use slabflow_core::{Frame, GoalReport, LoopReport, Observer, Outcome, Progress, Unmet};
 use slabflow_report::Profile;
 
 use crate::folder::{self, Folder};
@@ -67,6 +67,7 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
         frames: None,
         restored: None,
         has_begun: false,
+        advice: "",
     };
 
     let outcome =
@@ -94,7 +95,7 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
     (recorder.summary.status, recorder.summary.reason) = match &outcome {
         Ok(Outcome::Converged) => (Status::Converged, None),
         Ok(Outcome::Finished) => (Status::Finished, None),
-        Ok(Outcome::Budget(reason)) => (Status::Budget, Some(reason.clone())),
+        Ok(Outcome::Budget(reason)) => (Status::Budget, Some(format!("{reason}{}", recorder.advice))),
         Err(error) if error.kind() == ErrorKind::Interrupted => (Status::Interrupted, None),
         Err(error) => (Status::Failed, Some(error.to_string())),
     };
@@ -102,6 +103,10 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
     let written = recorder.write_summary().and_then(|()| recorder.renew_report());
     outcome.and(written).map(|()| recorder.summary)
 }
+
+const INFINITE_HEAT_FLUX: &str = ". A heat flux is infinite where two given temperatures meet. What is finite is the heat that the \
+                                  flow carries off: the `integral` over the outlet of `(T - T_in)*(vx*nx + vy*ny)`, with `vz*nz` \
+                                  in 3D. So is the heat flux if a short insulated wall parts the two temperatures";
 
 struct Recorder<'a> {
     case: &'a Case,
@@ -116,6 +121,8 @@ struct Recorder<'a> {
     restored: Option<LoopReport>,
     /// Whether the folder shows this run.
     has_begun: bool,
+    /// What to ask for in place of a goal of the last loop that has no finite value.
+    advice: &'static str,
 }
 
 impl Observer for Recorder<'_> {
@@ -126,6 +133,12 @@ impl Observer for Recorder<'_> {
         }
         self.display.progress(progress);
         if self.display.wants_to_stop() { Err(slabflow_core::Error::Interrupted) } else { Ok(()) }
+    }
+
+    fn warn(&mut self, text: &str) {
+        if !self.summary.warnings.iter().any(|known| known == text) {
+            self.summary.warnings.push(text.to_owned());
+        }
     }
 
     fn loop_done(&mut self, mut report: LoopReport) -> slabflow_core::Result<()> {
@@ -155,6 +168,11 @@ impl Recorder<'_> {
         if !goals.chain(report.monitors.iter().copied()).all(f64::is_finite) {
             let message = format!("loop {} gave a result that is not finite", self.summary.loops.len() + 1);
             return Err(slabflow_core::Error::Diverged(message));
+        }
+        let mut goals = self.case.problem().goals.iter().zip(&report.goals);
+        let is_infinite = |goal: &GoalReport| matches!(goal.unmet, Some(Unmet::Unbounded(_)));
+        if goals.any(|(quantity, goal)| quantity.plugin.name == "heat-flux" && is_infinite(goal)) {
+            self.advice = INFINITE_HEAT_FLUX;
         }
         self.summary.push(LoopSummary::new(self.case.problem(), report));
         self.display.loop_done(&self.summary);

@@ -161,6 +161,11 @@ impl Findings {
         ] {
             form.map(|form| sample.evaluate(form)).transpose().map_err(|error| within(what, error))?;
         }
+        ensure(
+            !goal.has_frozen_weight(),
+            "its value depends on preliminary integrals of the solution, which the adjoint takes for constants, so its estimate \
+             would be wrong. They are for the weight of a norm. For a ratio, make two goals",
+        )?;
         terms.into_iter().try_for_each(|(what, form, sample)| self.form(what, form, 1, sample))
     }
 
@@ -168,6 +173,18 @@ impl Findings {
         ensure(form.outputs() == outputs, &format!("{what} has {} outputs, not {outputs}", form.outputs()))?;
         let gap = sample.check_derivative(form).map_err(|error| within(what, error))?;
         self.gap = Some(self.gap.unwrap_or(0.0).max(gap));
+
+        // Most runs start from rest.
+        let rest = sample.at_rest();
+        let is_finite =
+            |values: Result<Vec<f64>>| values.is_ok_and(|it| it.iter().all(|value| value.is_finite()));
+        if !is_finite(rest.evaluate(form)) {
+            self.notes.insert("it has no value at rest, so a case must give an initial state");
+        } else if !is_finite(rest.derivative(form)) {
+            return Err(Error::new(format!(
+                "{what} has no finite derivative at rest, where most runs start. A root such as sqrt(v·v) needs a branch for zero"
+            )));
+        }
         Ok(())
     }
 }
@@ -263,7 +280,7 @@ fn ensure(holds: bool, fault: &str) -> Result<()> {
 
 #[cfg(test)]
 mod tests {
-    use slabflow_plugin_api::{Dual, Functional, Marking, Marks, Point};
+    use slabflow_plugin_api::{Dual, DualNum, Functional, Marking, Marks, Point};
 
     use super::*;
 
@@ -340,6 +357,18 @@ mod tests {
         check(
             goal(|_, setup| in_cells(setup, |_, out| out[9] = out[0])),
             "the cell term: the plugin panicked",
+        );
+        check(
+            goal(|_, setup| in_cells(setup, |p, out| out[0] = p.value(0) * (p.value(0) * p.value(0)).sqrt())),
+            "no finite derivative at rest",
+        );
+        check(
+            goal(|_, setup| {
+                let energy = Form::pointwise(setup, 1, |p, out| out[0] = p.value(0) * p.value(0)).build();
+                let ratio = Form::pointwise(setup, 1, |p, out| out[0] = p.value(1) / p.integral(0)).build();
+                Ok(Functional::new().preliminary(energy).at_end(ratio))
+            }),
+            "takes for constants",
         );
         check(goal(|_, _| Ok(Functional::new())), "no term");
         check(goal(|_, _| Err(Error::new("never"))), "cannot be checked: never");

@@ -269,3 +269,29 @@ fn check_refuses_a_first_loop_that_a_run_would_not_start() {
         sandbox.check(&format!("run flow.toml --overwrite --set adapt.{budget}"), 3, &[]);
     }
 }
+
+#[test]
+fn what_the_uncertainty_does_not_cover_is_warned_of() {
+    let waves = "cannot tell whether its slabs damp a wave";
+    check_warnings(
+        CHANNEL,
+        &[(&["adapt.tolerance=1"], waves), (&["adapt.tolerance=1", "time.degree=2"], "")],
+    );
+
+    let spot =
+        "--set physics.force=['(x-0.5*t)^2+(y-0.3)^2<0.02^2',0] --set time.degree=2 --set adapt.tolerance=1";
+    let sandbox = Sandbox::new(CHANNEL);
+    sandbox.check(
+        &format!("run flow.toml {spot} --set adapt.max_loops=3"),
+        0,
+        &["warning: A narrow feature of the data moves"],
+    );
+}
+
+#[test]
+fn an_infinite_heat_flux_is_named_with_what_is_finite() {
+    let heat = "--set physics.name=thermal --set physics.diffusivity=0.1 --set boundary.xmin.temperature=0 \
+                --set boundary.default.temperature=1 --set goal.name=heat-flux --set adapt={tolerance=0.1}";
+    let expected = ["has no finite value", "the heat that the flow carries off"];
+    Sandbox::new(STEADY).check(&format!("run flow.toml {heat}"), 3, &expected);
+}

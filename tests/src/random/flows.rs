@@ -1,118 +1,52 @@
-//! The families of random flows. In the formulas X, Y and T are x / L, y / L and t U / L, for a random length and speed.
+//! Random flows of a plain fluid in the plane.
 
 use std::f64::consts::{PI, TAU};
 
-use super::Family;
-use super::reference::{Axis, integrate};
+use super::dice::{Dice, Drawn, Units};
+use super::reference::{ACCURACY, Axis, integrate};
 
-pub struct Dice(fastrand::Rng);
-
-impl Dice {
-    pub fn new(seed: u64, index: u64) -> Self {
-        Self(fastrand::Rng::with_seed(
-            fastrand::Rng::with_seed(seed).u64(..) ^ index.wrapping_mul(0x9e37_79b9_7f4a_7c15),
-        ))
-    }
-
-    pub fn between(&mut self, lower: f64, upper: f64) -> f64 {
-        lower + self.0.f64() * (upper - lower)
-    }
-
-    fn logarithmic(&mut self, lower: f64, upper: f64) -> f64 {
-        self.between(lower.ln(), upper.ln()).exp()
-    }
-
-    fn below(&mut self, count: usize) -> usize {
-        self.0.usize(..count)
-    }
-}
-
-/// A case without its reference and tolerance.
-pub struct Drawn {
-    pub case: String,
-    pub exact: f64,
-    /// The goal's size without cancellation, and the most digits of it to ask for.
-    pub scale: f64,
+/// A flow whose solution is known everywhere.
+pub struct Known {
+    pub setting: String,
+    pub flow: [String; 3],
+    /// Rules along x and y for each part of the domain.
+    pub parts: Vec<[Axis; 2]>,
+    /// In units of time; none for a steady flow.
+    pub end: Option<f64>,
+    /// The time of a pulse, or else the parts that a rule in time needs.
+    pub pulse: Option<f64>,
+    pub time_parts: usize,
+    pub probe: [f64; 2],
     pub digits: f64,
 }
 
-#[derive(Clone, Copy)]
-struct Units {
-    length: f64,
-    speed: f64,
+pub fn smooth(units: Units, dice: &mut Dice) -> Drawn {
+    with_goal(waves(units, dice), units, dice)
 }
 
-impl Units {
-    fn time(self) -> f64 {
-        self.length / self.speed
-    }
+pub fn singular(units: Units, dice: &mut Dice) -> Drawn {
+    let units = Units { length: 1.0, ..units };
+    with_goal(corner(units, dice), units, dice)
+}
 
-    fn expand(self, formula: &str) -> String {
-        let formula = formula
-            .replace('X', &format!("(x/{:e})", self.length))
-            .replace('Y', &format!("(y/{:e})", self.length));
-        formula.replace('T', &format!("(t/{:e})", self.time()))
-    }
-
-    /// From vx, vy and p in these units.
-    fn flow(self, [vx, vy, p]: [String; 3]) -> [String; 3] {
-        let scaled =
-            |formula: String, power: i32| format!("{:e}*({})", self.speed.powi(power), self.expand(&formula));
-        [scaled(vx, 1), scaled(vy, 1), scaled(p, 2)]
-    }
-
-    fn viscosity(self, reynolds: f64) -> String {
-        format!("physics.viscosity = {:e}\n", self.length * self.speed / reynolds)
-    }
-
-    fn box_of(self, width: f64) -> String {
-        format!("mesh = {{ generator = 'box', upper = [{:e}, {:e}] }}\n", width * self.length, self.length)
+pub fn pulse(units: Units, dice: &mut Dice) -> Drawn {
+    match dice.below(3) {
+        0 => with_goal(flare(units, dice), units, dice),
+        1 => valve(units, dice),
+        _ => kick(units, dice),
     }
 }
 
-/// A flow whose solution is known everywhere.
-struct Known {
-    setting: String,
-    flow: [String; 3],
-    /// Rules along x and y for each part of the domain.
-    parts: Vec<[Axis; 2]>,
-    /// In units of time; none for a steady flow.
-    end: Option<f64>,
-    /// The time of a pulse, or else the parts that a rule in time needs.
-    pulse: Option<f64>,
-    time_parts: usize,
-    probe: [f64; 2],
-    digits: f64,
-}
-
-pub fn draw(family: Family, dice: &mut Dice) -> Drawn {
-    let mut units = Units { length: dice.logarithmic(1e-3, 1e3), speed: dice.logarithmic(1e-3, 1e3) };
-    let known = match family {
-        Family::Smooth => waves(units, dice),
-        Family::Carried => carried(units, dice),
-        Family::Singular => {
-            units.length = 1.0;
-            corner(units, dice)
-        }
-        Family::Pulses => match dice.below(3) {
-            0 => flare(units, dice),
-            1 => return valve(units, dice),
-            _ => return kick(units, dice),
-        },
-    };
-    with_goal(known, units, dice)
-}
-
-fn exact_table([vx, vy, p]: &[String; 3]) -> String {
+pub fn exact_table([vx, vy, p]: &[String; 3]) -> String {
     format!(
         "exact = {{ velocity = ['{vx}', '{vy}'], pressure = '{p}' }}\nboundary.default.type = 'velocity'\n"
     )
 }
 
-const PERIODIC: &str = "boundary.xmin = { type = 'periodic', partner = 'xmax' }\n\
+pub const PERIODIC: &str = "boundary.xmin = { type = 'periodic', partner = 'xmax' }\n\
                         boundary.ymin = { type = 'periodic', partner = 'ymax' }\n";
 
-fn waves(units: Units, dice: &mut Dice) -> Known {
+pub fn waves(units: Units, dice: &mut Dice) -> Known {
     let width = dice.between(1.0, 2.0);
     let end = (dice.below(2) == 0).then(|| dice.logarithmic(0.3, 3.0));
     let mut flow = ["0", "0", "0"].map(str::to_owned);
@@ -141,7 +75,7 @@ fn waves(units: Units, dice: &mut Dice) -> Known {
 }
 
 /// A shear wave, or Taylor and Green's vortices, with no force.
-fn carried(units: Units, dice: &mut Dice) -> Known {
+pub fn carried(units: Units, dice: &mut Dice) -> Known {
     let (reynolds, angle) = (dice.logarithmic(300.0, 1e4), dice.between(0.0, TAU));
     let (size, number) = (dice.logarithmic(3e-3, 0.1), TAU * (1 + dice.below(2)) as f64);
     let [u, v] = [angle.cos(), angle.sin()];
@@ -239,7 +173,7 @@ fn flare(units: Units, dice: &mut Dice) -> Known {
 }
 
 /// Adds a linear or a quadratic goal, in the domain or at a point.
-fn with_goal(known: Known, units: Units, dice: &mut Dice) -> Drawn {
+pub fn with_goal(known: Known, units: Units, dice: &mut Dice) -> Drawn {
     let mut case = known.setting;
     let mut in_time = Axis::point(0.0);
     if let Some(end) = known.end.map(|end| end * units.time()) {
@@ -278,7 +212,7 @@ fn with_goal(known: Known, units: Units, dice: &mut Dice) -> Drawn {
     case += &format!("goal.integrand = '{integrand}'\n");
     let sums = parts.iter().map(|[x, y]| integrate(&integrand, &known.flow, [x, y, &in_time]));
     let [exact, scale] = sums.fold([0.0; 2], |total, part| [total[0] + part[0], total[1] + part[1]]);
-    Drawn { case, exact, scale, digits: known.digits }
+    Drawn { case, exact, scale, digits: known.digits, accuracy: ACCURACY }
 }
 
 /// A channel's inflow, which is uneven in space or in time. What flows in flows out.
@@ -308,7 +242,7 @@ fn valve(units: Units, dice: &mut Dice) -> Drawn {
         units.expand(&inflow)
     );
     let rate = units.speed * units.length;
-    Drawn { case, exact: (background + mean) * rate, scale: mean * rate, digits: 4.5 }
+    Drawn { case, exact: (background + mean) * rate, scale: mean * rate, digits: 4.5, accuracy: ACCURACY }
 }
 
 /// A force that is switched on for a moment drives one mode of a periodic channel, whose amplitude is a′ = f − λ a.
@@ -339,5 +273,6 @@ fn kick(units: Units, dice: &mut Dice) -> Drawn {
         exact,
         scale,
         digits: 6.0,
+        accuracy: ACCURACY,
     }
 }

@@ -1,19 +1,23 @@
 //! Random problems with exact solutions, on default settings: a check of the claim that a tolerance is met.
 
+mod dice;
+mod engineering;
 mod flows;
+mod heat;
 mod reference;
 
 use std::fmt;
 
 use slabflow::{Case, Options};
-use slabflow_core::{LoopReport, Outcome};
+use slabflow_core::uncertainty::Params;
+use slabflow_core::{LoopReport, Outcome, Problem};
 
-use flows::Dice;
+use dice::{Dice, Drawn, Units};
 
 /// A run with more unknowns than this counts as not finished.
 const MOST_UNKNOWNS: u64 = 20_000_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Family {
     /// Manufactured waves in a box, steady or not.
     Smooth,
@@ -23,10 +27,48 @@ pub enum Family {
     Singular,
     /// Slots, valves and kicks in the data, and small vortices that flare up.
     Pulses,
+    /// Waves of the temperature, a hot lid and the onset of convection, in kelvin too.
+    Heat,
+    /// Pressures and tractions with a large constant or hydrostatic part.
+    Open,
+    /// Power laws in a channel, and manufactured waves in a Carreau fluid.
+    Rheology,
+    /// Manufactured waves round an axis.
+    Axis,
+    /// The largest, least, last or root mean square of a flow rate.
+    Statistics,
+    /// The length of a wall on which the shear is below a level.
+    Fronts,
+    /// Manufactured waves in a cube.
+    ThreeD,
 }
 
 impl Family {
-    pub const ALL: [Self; 4] = [Self::Smooth, Self::Carried, Self::Singular, Self::Pulses];
+    /// The order in which they take turns. The costly ones come less often.
+    pub const TURNS: [Self; 20] = {
+        use Family::*;
+        [
+            Smooth, Carried, Singular, Pulses, Heat, Open, Rheology, Axis, Statistics, Fronts, ThreeD, Heat,
+            Smooth, Heat, Singular, Pulses, Open, Rheology, Axis, Statistics,
+        ]
+    };
+
+    fn draw(self, dice: &mut Dice) -> Drawn {
+        let units = Units { length: dice.logarithmic(1e-3, 1e3), speed: dice.logarithmic(1e-3, 1e3) };
+        match self {
+            Self::Smooth => flows::smooth(units, dice),
+            Self::Carried => flows::with_goal(flows::carried(units, dice), units, dice),
+            Self::Singular => flows::singular(units, dice),
+            Self::Pulses => flows::pulse(units, dice),
+            Self::Heat => heat::draw(units, dice),
+            Self::Open => engineering::open(units, dice),
+            Self::Rheology => engineering::rheology(units, dice),
+            Self::Axis => engineering::axis(units, dice),
+            Self::Statistics => engineering::statistic(units, dice),
+            Self::Fronts => engineering::front(units, dice),
+            Self::ThreeD => engineering::three_d(units, dice),
+        }
+    }
 }
 
 /// A case file with a tolerance, whose goal has its exact value as the reference.
@@ -34,8 +76,8 @@ pub struct RandomProblem {
     pub family: Family,
     pub case: String,
     pub tolerance: f64,
-    /// The size of the goal's integrand, against which round-off is measured.
-    scale: f64,
+    /// That of the exact value.
+    uncertainty: f64,
 }
 
 /// How a run ended.
@@ -51,40 +93,44 @@ pub struct Verdict {
 }
 
 impl RandomProblem {
-    /// The families take turns, and each problem depends on its seed and index alone.
+    /// The families take turns, and each problem depends on its seed and index alone. Every third tolerance is loose.
     pub fn new(seed: u64, index: u64) -> Self {
+        Self::of(Family::TURNS[index as usize % Family::TURNS.len()], [seed, index], index.is_multiple_of(3))
+    }
+
+    /// A loose tolerance lies between 1% and 30% of the goal's size, and any other below.
+    pub fn of(family: Family, [seed, index]: [u64; 2], is_loose: bool) -> Self {
         let mut dice = Dice::new(seed, index);
-        let family = Family::ALL[index as usize % Family::ALL.len()];
-        let flows::Drawn { case, exact, scale, digits } = flows::draw(family, &mut dice);
-        let tolerance = scale * 10f64.powf(-dice.between(2.0, digits));
+        let Drawn { case, exact, scale, digits, accuracy } = family.draw(&mut dice);
+        let digits = if is_loose { dice.between(-0.3f64.log10(), 2.0) } else { dice.between(2.0, digits) };
+        let tolerance = scale * 10f64.powf(-digits);
         let case = format!(
             "{case}goal.reference = {exact:e}\nadapt = {{ tolerance = {tolerance:e}, max_dofs = {MOST_UNKNOWNS} }}\n"
         );
-        Self { family, case, tolerance, scale }
+        Self { family, case, tolerance, uncertainty: accuracy * scale }
     }
 
-    pub fn solve(&self) -> Verdict {
+    pub fn solve(&self, params: Params) -> Verdict {
         let case = Case::parse(&self.case, &Options::default())
             .unwrap_or_else(|error| panic!("{error}\n{}", self.case));
-        let problem = slabflow_core::Problem { frames: 0, ..case.problem().clone() };
+        Verdict::of(case.problem(), params, self.tolerance, self.uncertainty)
+    }
+}
+
+impl Verdict {
+    /// Runs a problem whose first goal has a reference, which is known to within `uncertainty`.
+    pub fn of(problem: &Problem, params: Params, tolerance: f64, uncertainty: f64) -> Self {
+        let problem = Problem { frames: 0, uncertainty: params, ..problem.clone() };
         let mut loops: Vec<LoopReport> = Vec::new();
         let failure = match slabflow_core::run(&problem, &mut loops) {
             Ok(Outcome::Converged) => None,
             other => Some(format!("{other:?}")),
         };
         let goal = loops.last().map(|last| last.goals[0]).unwrap_or_default();
-        let error = (goal.error().unwrap_or(f64::NAN).abs() - reference::ACCURACY * self.scale).max(0.0);
-        Verdict {
-            failure,
-            loops: loops.len(),
-            error,
-            uncertainty: goal.uncertainty,
-            tolerance: self.tolerance,
-        }
+        let error = (goal.error().unwrap_or(f64::NAN).abs() - uncertainty).max(0.0);
+        Self { failure, loops: loops.len(), error, uncertainty: goal.uncertainty, tolerance }
     }
-}
 
-impl Verdict {
     pub fn is_false(&self) -> bool {
         self.failure.is_none() && self.error > self.tolerance
     }

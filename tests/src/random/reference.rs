@@ -43,6 +43,10 @@ impl Axis {
         Self([Self::graded(inner, start, halvings).0, Self::graded(inner, end, halvings).0].concat())
     }
 
+    pub fn sum(&self, function: impl Fn(f64) -> f64) -> f64 {
+        self.0.iter().map(|&(point, weight)| weight * function(point)).sum()
+    }
+
     /// For the mean in place of the integral.
     pub fn mean(self) -> Self {
         let length: f64 = self.0.iter().map(|(_, weight)| weight).sum();

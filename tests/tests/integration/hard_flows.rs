@@ -44,7 +44,7 @@ fn multigrid_converges_on_stretched_cells() {
         (in_3d, Meshes::Uniform),
     ] {
         let report = meshes.solve(&problem(CHANNEL, &format!("{settings}; solver.coarse_cells=1")), 0);
-        assert_few_iterations(&report, 15.0);
+        assert_few_iterations(&report, 14.0);
         assert_close(report.goals[0].value, 6.0, 1e-7, settings);
     }
 }

@@ -6,6 +6,7 @@ mod degrees;
 mod domains;
 mod engineering;
 mod hard_flows;
+mod inconsistent_term;
 mod jacobian;
 mod large_meshes;
 mod mesh_change;

@@ -1,7 +1,7 @@
-//! Derivatives by constants, against differences of whole runs.
+//! Derivatives by constants, against differences of whole runs and exact ones.
 
 use slabflow::Case;
-use slabflow_tests::{Meshes, assert_close, options, problem};
+use slabflow_tests::{Meshes, assert_close, options, problem, run};
 
 /// Each constant enters in another way.
 const CASE: &str = r#"
@@ -42,6 +42,33 @@ fn a_constant_may_enter_the_physics_the_data_or_the_goal() {
 fn also_in_time_and_through_a_statistic() {
     let settings = "time={end=0.5, slabs=4, degree=2}; goal.1.statistic=rms";
     check(settings, &[("Re", 20.0), ("U", 1.3), ("v0", 0.5)], Meshes::Uniform);
+}
+
+/// The speed is sin(t) + a sin(wt) everywhere. It has several peaks within the tolerance, whose derivatives are far apart.
+#[test]
+fn an_extreme_has_the_derivatives_of_its_highest_peak_and_each_has_its_uncertainty() {
+    let case = r#"
+        constants = { a = 0.2, w = 3.3 }
+        mesh = { generator = "box", cells = [2, 2] }
+        time.end = 15
+        physics = { viscosity = 1, force = ["cos(t) + a*w*cos(w*t)", 0] }
+        boundary.xmin = { type = "periodic", partner = "xmax" }
+        boundary.ymin = { type = "periodic", partner = "ymax" }
+        goal = { name = "integral", integrand = "vx", statistic = "max" }
+        sensitivity.constants = ["a", "w"]
+    "#;
+    let speed = |time: &f64| time.sin() + 0.2 * (3.3 * time).sin();
+    let times = (0..1_500_000).map(|step| f64::from(step) * 1e-5);
+    let peak = times.max_by(|a, b| speed(a).total_cmp(&speed(b))).unwrap();
+    let exact = [(3.3 * peak).sin(), 0.2 * peak * (3.3 * peak).cos()];
+    for (tolerance, share) in [(2e-2, 0.5), (1e-5, 1e-2)] {
+        let last = run(&problem(case, &format!("adapt.tolerance={tolerance:e}"))).1.pop().unwrap();
+        for (index, exact) in exact.into_iter().enumerate() {
+            let (found, bound) = (last.sensitivities[0][index], last.sensitivity_uncertainties[0][index]);
+            assert_close(found, exact, share, "a derivative");
+            assert!((found - exact).abs() < bound + 1e-4, "{found} ± {bound} for {exact}");
+        }
+    }
 }
 
 #[test]

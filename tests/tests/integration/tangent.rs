@@ -82,6 +82,7 @@ fn both_ways(problem: &Problem, slabs: &[Slab], make: &dyn Fn(&SlabProblem, usiz
         context,
         newton_tolerance: 1e-13,
         limiter: &StepLimiter {
+            data_noise: 0.0,
             limits: problem.uncertainty.steps,
             nodes_per_scale: 0.0,
             final_time: 0.0,

@@ -1,8 +1,12 @@
 //! A tolerance that is claimed is met, on default settings and on flows that mislead a plain estimate.
 
+use proptest::prelude::RngExt;
+use slabflow_core::uncertainty::Params;
 use slabflow_core::{LoopReport, Outcome, Unmet};
-use slabflow_tests::random::RandomProblem;
+use slabflow_tests::random::{Family, RandomProblem};
 use slabflow_tests::{problem, run};
+
+use crate::seeded;
 
 const CHANNEL: &str = r#"
     mesh = { generator = "box", upper = [2, 1], cells = [4, 2] }
@@ -88,6 +92,98 @@ fn a_carried_wave_is_not_damped_away() {
     check(PERIODIC, settings, 1e-6, 4.355_016_457_859_183e-5);
 }
 
+/// The same wave, where it is slight beside the stream or beside a temperature.
+#[test]
+fn nor_is_a_faint_one() {
+    for (height, heat) in
+        [(1e-4, ""), (1e-2, "physics.name=thermal; physics.diffusivity=1e-4; initial.temperature=293.15")]
+    {
+        let settings = format!(
+            "time.end=20; initial.velocity=[1, '{height}*sin(2*pi*x)']; {heat}; \
+             goal={{name='integral', integrand='(0.01*vy/{height})^2', window=[15, 20]}}"
+        );
+        check(PERIODIC, &settings, 1e-6, 4.355_016_457_859_183e-5);
+    }
+}
+
+/// A layer of water is 2 K warmer below. A spectral Galerkin code gives this Nusselt number after ten minutes.
+#[test]
+fn convection_grows_from_rest() {
+    let case = r#"
+        constants = { H = 0.005, L = "sqrt(2)*H" }
+        mesh = { generator = "box", upper = ["L", "H"] }
+        time.end = 600
+        physics = { name = "thermal", viscosity = 1e-6, diffusivity = 1.43e-7, expansion = 2.1e-4, gravity = [0, -9.81], reference_temperature = 293.15 }
+        initial.temperature = "295.15 - 2*y/H + 0.001*cos(pi*x/L)*sin(pi*y/H)"
+        boundary.ymin = { type = "slip", temperature = 295.15 }
+        boundary.ymax = { type = "slip", temperature = 293.15 }
+        boundary.default.type = "slip"
+        goal = { name = "heat-flux", boundary = "ymax", scale = "H/(2*1.43e-7*L)", statistic = "final" }
+    "#;
+    check(case, "", 0.1, 3.436_573_533);
+}
+
+/// A Gaussian stream function drifts and diffuses.
+#[test]
+fn a_small_vortex_is_followed_at_a_loose_tolerance() {
+    let settings = "time.end=0.25; constants={r=0.01}; initial.velocity=['1 - 60*(y - 0.41)*exp(-((x - 0.3)^2 + (y - 0.41)^2)/r^2)', \
+                    '60*(x - 0.3)*exp(-((x - 0.3)^2 + (y - 0.41)^2)/r^2)']; \
+                    goal={name='point-value', integrand='vy', point=[0.555, 0.41], window=[0.245, 0.25]}";
+    check(PERIODIC, settings, 7e-2, 0.083_508_696_852);
+}
+
+/// The stress is 1 − 2y, so the viscosity of a power law vanishes or has no bound in the middle.
+#[test]
+fn a_line_without_shear_is_singular() {
+    for power in [0.3, 1.8] {
+        let settings = format!(
+            "mesh.cells=[2, 5]; boundary.ymin={{type='no-slip'}}; boundary.ymax.type=no-slip; \
+             physics={{name='generalized-newtonian', model='power-law', viscosity=1, power={power}, force=[2, 0], least_shear_rate=1e-6}}; \
+             goal={{name='point-value', integrand='vx', point=[0.3, 0.5]}}"
+        );
+        check(PERIODIC, &settings, 1e-3, 0.5 * power / (1.0 + power));
+    }
+}
+
+/// Creeping flow under a belt that moves as 0.6 + sin x has the shear 0.6 − f″ sin x on the floor, with this f″.
+#[test]
+fn the_front_of_an_integrand_that_jumps_may_move() {
+    let settings = "mesh.upper=['2*pi', 1]; physics={name='stokes', viscosity=1}; boundary.ymin={type='no-slip'}; \
+                    boundary.ymax={type='velocity', value=['0.6 + sin(x)', 0]}; goal={name='integral', boundary='ymin', integrand='wss < 0.4'}";
+    let swing = 2.0 * (1f64.cosh() - 1f64.sinh()) / (1f64.sinh().powi(2) - 1.0);
+    for tolerance in [1e-2, 1e-4] {
+        check(PERIODIC, settings, tolerance, 2.0 * ((1.0 / swing).asin() - (0.2 / swing).asin()));
+    }
+}
+
+/// Plug flow has the table's mean as its mean speed, and its steepest slope as its largest pressure drop.
+#[test]
+fn noise_in_a_table_costs_slabs_only_if_the_goal_feels_it() {
+    let (folder, mut random) = (tempfile::tempdir().unwrap(), seeded());
+    let mut table = |count: usize| {
+        let rows = Vec::from_iter((0..=count).map(|row| {
+            let time = row as f64 / count as f64;
+            [time, time * (1.0 + random.random_range(-0.02..0.02))]
+        }));
+        let path = folder.path().join("pump.csv");
+        std::fs::write(&path, String::from_iter(rows.iter().map(|[time, rate]| format!("{time},{rate}\n"))))
+            .unwrap();
+        let settings = format!(
+            "tables.pump.file={path:?}; time.end=1; mesh.cells=[2, 1]; element.degree=3; boundary.default.type=slip; \
+             boundary.xmin.value=['pump(t)', 0]"
+        );
+        (settings, rows)
+    };
+    let (settings, rows) = table(10_000);
+    let mean = rows.array_windows().map(|[a, b]| 0.5 * (a[1] + b[1]) * (b[0] - a[0])).sum();
+    assert!(check(CHANNEL, &settings, 5e-3, mean).iter().all(|report| report.slabs.len() <= 32));
+
+    let (settings, rows) = table(200);
+    let steepest = rows.array_windows().map(|[a, b]| (b[1] - a[1]) / (b[0] - a[0])).fold(0.0, f64::max);
+    let goal = "goal={name='pressure-difference', points=[[0.5, 0.5], [1.5, 0.5]], statistic='max'}";
+    check(CHANNEL, &format!("{settings}; {goal}"), 0.1, steepest);
+}
+
 /// The shear would ask for a hundred slabs, but the flow only decays.
 #[test]
 fn a_calm_flow_gets_long_slabs() {
@@ -95,7 +191,7 @@ fn a_calm_flow_gets_long_slabs() {
         "time.end=40; physics.viscosity=5e-4; initial.velocity=['sin(2*pi*y)', 0]; goal.integrand='vx^2'";
     let exponent = 8.0 * std::f64::consts::PI.powi(2) * 5e-4 * 40.0;
     let loops = check(PERIODIC, settings, 1e-3, 0.5 * (1.0 - (-exponent).exp()) / exponent);
-    assert!(loops.iter().all(|report| report.slabs.len() <= 16));
+    assert!(loops.iter().all(|report| report.slabs.len() <= 12));
 }
 
 /// All grow like log(1/h).
@@ -112,6 +208,12 @@ fn a_goal_with_no_finite_value_is_named_with_its_place() {
             CHANNEL,
             "goal={name='integral', integrand='p', boundary='xmin'}; adapt.tolerance=1e-2",
             ["(0, 0)", "(0, 1)"],
+        ),
+        (
+            CAVITY,
+            "physics={name='thermal', viscosity=1, diffusivity=1}; boundary.ymax={type='no-slip', temperature=1}; \
+             boundary.default.temperature=0; goal.name=heat-flux; adapt.tolerance=8",
+            ["(0, 1)", "(1, 1)"],
         ),
     ] {
         let (outcome, _) = run(&problem(case, settings));
@@ -152,9 +254,11 @@ fn an_estimate_waits_for_a_second_mesh_where_there_can_be_no_pilot() {
 #[test]
 fn random_problems() {
     // Short pulses with a quadratic goal, and with a goal at a point.
-    let hard = [319, 763].map(|index| RandomProblem::new(2026, index));
-    for problem in (0..24).map(|index| RandomProblem::new(1, index)).chain(hard) {
-        let verdict = problem.solve();
+    let hard = [319, 763].map(|index| RandomProblem::of(Family::Pulses, [2026, index], false));
+    // Lines without shear in the middle of a cell, and a flow whose error is all Newton's.
+    let others = [337, 397, 316].map(|index| RandomProblem::new(2, index));
+    for problem in (0..24).map(|index| RandomProblem::new(1, index)).chain(hard).chain(others) {
+        let verdict = problem.solve(Params::default());
         assert!(verdict.failure.is_none() && !verdict.is_understated(), "{verdict}\n{}", problem.case);
     }
 }

@@ -80,6 +80,12 @@ impl TreeMap {
         Self { dim: self.dim, series: self.series.plus(&gaps) }
     }
 
+    /// Whether the Jacobian is the same at two arbitrary points, as it is in a parallelogram.
+    pub fn is_affine(&self) -> bool {
+        let [a, b] = [[0.1, 0.2, 0.35], [0.95, 0.7, 0.6]].map(|xi| self.at(xi).jacobian);
+        (0..self.dim).all(|i| largest([0, 1, 2].map(|axis| a[i][axis] - b[i][axis])) <= 1e-12 * largest(a[i]))
+    }
+
     /// Along any axis.
     pub fn highest_degree(&self) -> usize {
         self.series.terms().into_iter().fold(1, usize::max) - 1

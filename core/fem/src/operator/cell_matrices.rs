@@ -112,8 +112,8 @@ impl<'a, T: Real> CellMatrices<'a, T> {
         }
     }
 
-    /// For each row of S + `shift`·M, about its length over the columns that are not the constraint's.
-    /// A residual divided by it has the units of the solution.
+    /// For each row of S + `shift`·M, about its length over the columns of its own field. The constraint's rows take those
+    /// of the other fields. A residual divided by it has the units of the solution.
     pub fn row_sizes(&self, shift: f64) -> Vec<f64> {
         let space = self.space;
         let of_cell = |cell: usize, squares: &mut [f64]| {
@@ -123,7 +123,11 @@ impl<'a, T: Real> CellMatrices<'a, T> {
                 .filter(|component| !component.is_constraint)
                 .flat_map(Component::local_dofs);
             self.columns(cell, trials, |_, stiffness, component, mass| {
-                add_squares(squares, 1.0, stiffness);
+                for rows in
+                    space.components.iter().filter(|it| it.is_constraint || it.field == component.field)
+                {
+                    add_squares(&mut squares[rows.local_dofs()], 1.0, &stiffness[rows.local_dofs()]);
+                }
                 add_squares(&mut squares[component.first..], shift, mass);
             });
         };

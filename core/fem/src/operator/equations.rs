@@ -3,7 +3,7 @@
 use slabflow_kernels::simd::Real;
 use slabflow_plugin_api::{Channel, Derivative, Feedback, Form, Formula, SlotLayout, Source};
 
-use super::{CellSet, Points};
+use super::{Background, CellSet, Points};
 use crate::mesh::Enclosures;
 use crate::{Error, Model, Result};
 
@@ -22,6 +22,11 @@ pub struct Equations {
     radial_axis: Option<usize>,
     /// There are none without a constraint field.
     pub enclosures: Enclosures,
+    /// For each boundary, whether its condition leaves the flow through it free.
+    pub is_open: Vec<bool>,
+    /// The field that the constraint bears on, or else the first.
+    pub main_field: usize,
+    pub background: Background,
 }
 
 /// The flux of each component out of a boundary.
@@ -90,6 +95,9 @@ impl Equations {
         };
         Ok(Self {
             name: physics.name.clone(),
+            main_field: main_field(model, &cell),
+            background: Background::new(model, &cell, &sources),
+            is_open,
             cell,
             boundaries,
             feedbacks: feedbacks(model, slots).map_err(|error| Error::from_plugin(&physics.name, error))?,
@@ -249,6 +257,17 @@ impl Equations {
         }
         Ok(slopes)
     }
+}
+
+fn main_field(model: &Model, cell: &Form) -> usize {
+    let (fields, dim) = (&model.fields, model.mesh.dim());
+    let of_components = Vec::from_iter((0..fields.len()).flat_map(|it| vec![it; fields[it].components(dim)]));
+    let field = |slot: usize| of_components[SlotLayout::new(dim).component(slot)];
+    let in_constraint = cell.couplings().iter().filter(|it| fields[field(it.output)].is_constraint());
+    // A dense table couples all fields, and then a vector is the likeliest.
+    let candidates = in_constraint.map(|coupling| field(coupling.input)).chain(0..fields.len());
+    let free = candidates.filter(|&field| !fields[field].is_constraint());
+    free.min_by_key(|&field| fields[field].components(dim) == 1).unwrap_or(0)
 }
 
 /// One for each table of the case that has one.

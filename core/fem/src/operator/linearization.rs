@@ -62,12 +62,23 @@ pub enum Terms {
 }
 
 impl<T: Real> Linearization<T> {
-    #[inline(never)]
     pub fn new(
         discretization: &Discretization<T>,
         equations: &Equations,
         scheme: &TimeScheme,
         state: &[T],
+        terms: Terms,
+    ) -> Result<Self> {
+        Self::with_offsets(discretization, equations, scheme, (state, &[]), terms)
+    }
+
+    /// At a state that comes [apart from its offsets](crate::space::Space::without_offsets).
+    #[inline(never)]
+    pub fn with_offsets(
+        discretization: &Discretization<T>,
+        equations: &Equations,
+        scheme: &TimeScheme,
+        (state, offsets): (&[T], &[f64]),
         terms: Terms,
     ) -> Result<Self> {
         let space = &discretization.space;
@@ -97,6 +108,7 @@ impl<T: Real> Linearization<T> {
                     (table.stored, table.per_point) =
                         (form.stored(), form.stored() * scheme.rule.points.len());
                     table.coefficients = Sampler::new(space, set, scheme, Some(state))
+                        .with_offsets(offsets)
                         .with_data(equations.data(set))
                         .rows(table.stored, &|at, rows| at.batch(|batch| form.linearize(batch, rows)))
                         .map_err(|error| equations.blame(error))?;

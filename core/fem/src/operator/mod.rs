@@ -3,6 +3,7 @@
 
 mod apply;
 mod assembled;
+mod background;
 mod blocks;
 mod cell_matrices;
 mod coupling;
@@ -17,12 +18,14 @@ mod point_program;
 mod residual;
 mod sampler;
 mod scalar_matrices;
+mod strengths;
 mod tensor;
 mod tested;
 mod upwind;
 
 pub use apply::Operator;
 pub use assembled::assemble;
+pub use background::Background;
 pub use cell_matrices::CellMatrices;
 pub use coupling::{carry, carry_form};
 pub use discretization::Discretization;
@@ -34,5 +37,6 @@ pub use sampler::{Points, Sampler};
 pub use scalar_matrices::{
     ScalarMatrices, TENSOR_ENTRIES, WallFace, borders, constraint_of, constraint_squares,
 };
+pub use strengths::Strengths;
 pub use tested::Tested;
 pub use upwind::Upwinding;

@@ -100,6 +100,7 @@ impl Discretization {
     ) -> Result<Vec<f64>> {
         self.subtract_fluxes(equations, scheme, state, &|_| true, &mut residual)?;
         FeedbackTerms::new(self, equations, scheme)?.add_to(&self.space, -1.0, state, &mut residual);
+        equations.background.correct(self, &equations.is_open, scheme, state, &mut residual);
         Ok(residual)
     }
 

@@ -23,6 +23,8 @@ pub struct Sampler<'a, T: Real> {
     in_time: Matrix<f64>,
     to_physical: Program<T>,
     state: Option<&'a [T]>,
+    /// What the state lacks of each component, if anything.
+    offsets: &'a [f64],
     data: Option<(&'a Formula, Vec<f64>, Matrix<f64>)>,
     integrals: &'a [f64],
 }
@@ -33,6 +35,9 @@ pub struct Points<'a> {
     dim: usize,
     pub count: usize,
     time: f64,
+    /// The own cell in each lane of a pack.
+    cells: &'a [u32],
+    lanes: usize,
     arrays: [&'a [f64]; 7],
 }
 
@@ -44,6 +49,11 @@ type TimedIntegrand<'a> = dyn Fn(usize, &Points, &mut [f64]) -> Result<()> + 'a;
 impl<'a> Points<'a> {
     pub fn batch<R>(&self, body: impl FnOnce(&Batch) -> R) -> R {
         Batch::with(self.dim, self.count, self.time, &self.arrays, body)
+    }
+
+    /// The own cell of each point.
+    pub fn cells(&self) -> impl Iterator<Item = usize> {
+        (0..self.count).map(|point| self.cells[(point % self.lanes).min(self.cells.len() - 1)] as usize)
     }
 
     pub fn state(&self) -> &'a [f64] {
@@ -107,6 +117,7 @@ impl<'a, T: Real> Sampler<'a, T> {
             in_time: scheme.basis.values(&scheme.rule.points),
             to_physical: gradient_transform(space, set.points(), false),
             state,
+            offsets: &[],
             data: None,
             integrals: &[],
         }
@@ -119,6 +130,11 @@ impl<'a, T: Real> Sampler<'a, T> {
             (formula, times, matrix)
         };
         Self { data: data.map(sampled), ..self }
+    }
+
+    /// For a state that is [without its offsets](Space::without_offsets).
+    pub(super) fn with_offsets(self, offsets: &'a [f64]) -> Self {
+        Self { offsets, ..self }
     }
 
     pub fn with_integrals(self, integrals: &'a [f64]) -> Self {
@@ -203,6 +219,29 @@ impl<'a, T: Real> Sampler<'a, T> {
         self.by_cell(|block| self.block_sums(block, outputs, &|_, at, rows| integrand(at, rows)))
     }
 
+    /// For each own cell, the least and the largest value of `outputs` rows at all points. A cell outside the set has no rows.
+    pub fn ranges(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<Vec<[f64; 2]>>> {
+        let of_block = |block: &Block<T>| {
+            let mut rows = vec![0.0; outputs * self.set.points() * T::LANES];
+            let mut ranges = vec![vec![[f64::INFINITY, f64::NEG_INFINITY]; outputs]; block.cells().len()];
+            self.visit(block, &mut |_, at| {
+                integrand(at, &mut rows)?;
+                for (lane, ranges) in ranges.iter_mut().enumerate() {
+                    for ([least, most], row) in ranges.iter_mut().zip(rows.chunks(at.count)) {
+                        for &value in row[lane..].iter().step_by(T::LANES) {
+                            (*least, *most) = (least.min(value), most.max(value));
+                        }
+                    }
+                }
+                Ok(())
+            })?;
+            Ok(ranges)
+        };
+        let mut all = vec![Vec::new(); self.space.cell_count()];
+        self.by_cell(of_block)?.into_iter().for_each(|(cell, ranges)| all[cell as usize] = ranges);
+        Ok(all)
+    }
+
     /// Adds to each own cell's sum `factor` times the integral of (f0, ψ) + (f1, ∇ψ) over it and the slab, for one test
     /// function ψ.
     pub fn test_by_cell(
@@ -237,10 +276,10 @@ impl<'a, T: Real> Sampler<'a, T> {
         Ok(())
     }
 
-    fn by_cell(
+    fn by_cell<R: Send>(
         &self,
-        of_block: impl Fn(&Block<T>) -> Result<Vec<Vec<f64>>> + Sync,
-    ) -> Result<Vec<(u32, Vec<f64>)>> {
+        of_block: impl Fn(&Block<T>) -> Result<Vec<R>> + Sync,
+    ) -> Result<Vec<(u32, R)>> {
         let mut cells = Vec::new();
         for (block, sums) in self.set.blocks.iter().zip(threads::map(self.set.blocks.iter(), of_block)) {
             cells.extend(block.cells().iter().copied().zip(sums?));
@@ -300,7 +339,8 @@ impl<'a, T: Real> Sampler<'a, T> {
         let (space, points, times) = (self.space, self.set.points(), self.scheme.basis.count());
         let [position, normal, curvature, size] = block.channels.each_ref().map(Vec::as_slice);
         let arrays = [&[], position, normal, curvature, size, &[], self.integrals];
-        let bare = Points { dim: space.dim(), count: points * T::LANES, time: 0.0, arrays };
+        let (count, cells) = (points * T::LANES, block.cells());
+        let bare = Points { dim: space.dim(), count, time: 0.0, cells, lanes: T::LANES, arrays };
 
         let mut local = Scratch::<T>::new(space.tensor_len * times);
         if let Some(state) = self.state {
@@ -330,7 +370,17 @@ impl<'a, T: Real> Sampler<'a, T> {
                     }
                 }
                 self.to_physical.run(points, &mut work, [&block.metric, &[]], &[]);
-                at = at.with_state(T::widen(flat::<T>(&work[..space.slots() * points]), &mut wide));
+                let values = flat::<T>(&work[..space.slots() * points]);
+                at = at.with_state(if self.offsets.is_empty() {
+                    T::widen(values, &mut wide)
+                } else {
+                    wide = values.iter().map(|&value| value.into()).collect();
+                    for (c, offset) in self.offsets.iter().enumerate() {
+                        let row = &mut wide[space.slot_layout().value(c) * count..][..count];
+                        row.iter_mut().for_each(|value| *value += offset);
+                    }
+                    &wide
+                });
             }
             let mut data = vec![0.0; samples.first().map_or(0, Vec::len)];
             for (sample, weight) in

@@ -43,22 +43,6 @@ impl Space {
         self.dot(x, x).sqrt()
     }
 
-    /// The norm at each time node, over the fields other than the constraint.
-    pub fn unconstrained_norms(&self, x: &[f64]) -> Vec<f64> {
-        let term = |value: f64, is_constraint: bool| if is_constraint { 0.0 } else { value * value };
-        let mut squares =
-            vector::sum_runs(self.owned(x), self.owned(&self.is_constraint), x.len() / self.len, term);
-        self.ranks().sum(&mut squares);
-        squares.into_iter().map(f64::sqrt).collect()
-    }
-
-    /// The largest magnitude in a spatial vector, over the fields other than the constraint.
-    pub fn unconstrained_maximum(&self, x: &[f64]) -> f64 {
-        let values = x.iter().zip(&self.is_constraint).filter(|(_, is_constraint)| !**is_constraint);
-        let own = values.map(|(value, _)| value.abs()).fold(0.0, f64::max);
-        self.ranks().broadcast(self.ranks().gather(vec![own])).into_iter().fold(0.0, f64::max)
-    }
-
     /// Lets `add` add the terms of this rank's cells to `y`, and then adds those of the other ranks.
     pub fn summing(&self, y: &mut [f64], add: impl FnOnce(&mut [f64]) -> Result<()>) -> Result<()> {
         self.clear_ghosts(y);

@@ -30,6 +30,7 @@ impl Lists {
         Self { starts, items }
     }
 
+    #[expect(clippy::len_without_is_empty)]
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }

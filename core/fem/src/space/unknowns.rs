@@ -1,6 +1,6 @@
 //! The unknowns of all fields on one mesh.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use slabflow_kernels::{Chunks, threads};
 use slabflow_plugin_api::{Basis, Field, Pair, Patch, SlotLayout};
@@ -34,9 +34,27 @@ pub struct Space {
     pub shares: Vec<f64>,
     /// For each unknown, whether it belongs to the constraint field.
     pub is_constraint: Vec<bool>,
+    pub(super) kinds: Vec<Kind>,
     pub(super) share: Share,
     /// Whether the smoother's patches reach into the cells of other ranks.
     with_layer: bool,
+    pub(super) coordinates: [OnceLock<Vec<f64>>; 3],
+}
+
+/// The component of an unknown, and whether the unknown is a value of it. A discontinuous basis has one value in a cell, its mean.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Kind(u16);
+
+impl Kind {
+    #[inline]
+    pub fn component(self) -> usize {
+        usize::from(self.0 >> 1)
+    }
+
+    #[inline]
+    pub fn is_value(self) -> bool {
+        self.0 & 1 == 1
+    }
 }
 
 impl Space {
@@ -65,14 +83,20 @@ impl Space {
         let per_cell = components.iter().map(|component| component.places.len()).sum();
         let Numbering { dofs, shares, total, share } =
             Numbering::new(mesh, &connectivity, &components, with_layer);
-        let (mut is_shared, mut is_constraint) = (vec![false; shares.len()], vec![false; shares.len()]);
+        let (mut is_shared, mut kinds) = (vec![false; shares.len()], vec![Kind::default(); shares.len()]);
         share.shared.iter().for_each(|&dof| is_shared[dof as usize] = true);
-        for component in components.iter().filter(|component| component.is_constraint) {
-            let dofs = dofs.chunks(per_cell).flat_map(|dofs| &dofs[component.local_dofs()]);
-            dofs.filter(|&&dof| dof != ABSENT).for_each(|&dof| is_constraint[dof as usize] = true);
+        let mut in_cell = Vec::new();
+        for (index, component) in (0u16..).zip(&components) {
+            let is_value = |function: usize| function == 0 || component.basis.is_continuous();
+            in_cell.extend((0..component.places.len()).map(|it| Kind(index << 1 | u16::from(is_value(it)))));
         }
+        for (&dof, &kind) in dofs.iter().zip(in_cell.iter().cycle()).filter(|(dof, _)| **dof != ABSENT) {
+            kinds[dof as usize] = kind;
+        }
+        let is_constraint = kinds.iter().map(|kind| components[kind.component()].is_constraint).collect();
         Self {
             mesh: mesh.clone(),
+            coordinates: Default::default(),
             fields,
             per_cell,
             tensor_len: components.iter().map(|component| component.tensor_len).sum(),
@@ -88,6 +112,7 @@ impl Space {
             dofs,
             shares,
             is_constraint,
+            kinds,
             share,
             with_layer,
         }

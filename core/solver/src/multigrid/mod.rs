@@ -17,7 +17,6 @@ use slabflow_fem::operator::{
     CellMatrices, Linearization, Operator, ScalarMatrices, Upwinding, borders, constraint_squares,
 };
 use slabflow_kernels::simd::Real;
-use slabflow_kernels::vector;
 use split::SplitVanka;
 use vanka::Vanka;
 
@@ -47,18 +46,19 @@ pub fn build<T: Real>(hierarchy: &Arc<Hierarchy<T>>, system: &System) -> Result<
         };
         (!hierarchy.levels.is_empty()).then_some(Upwinding { strength, shift })
     };
-    let mut state: Vec<T> = vector::map(&system.scheme.basis.mean(system.state), T::of);
+    let finest = hierarchy.levels.first().map_or(&hierarchy.coarsest, |level| &level.discretization);
+    let (mut state, offsets) = finest.space.without_offsets::<T>(&system.scheme.basis.mean(system.state));
     let mut levels = Vec::new();
     let mut sizes = None;
     for level in &hierarchy.levels {
-        let frozen = system.frozen(&level.discretization, &state, upwinding(levels.len()))?;
+        let frozen = system.frozen(&level.discretization, (&state, &offsets), upwinding(levels.len()))?;
         let smoothers = smoothers(level, &frozen, &time, &mut sizes);
         let operator = Operator::new(frozen.repeated(&time.mass));
         levels.push(SmoothedLevel { operator, smoothers, prolongation: level.prolongation.clone() });
         state = level.interpolation.apply(&state);
     }
 
-    let frozen = system.frozen(&hierarchy.coarsest, &state, upwinding(levels.len()))?;
+    let frozen = system.frozen(&hierarchy.coarsest, (&state, &offsets), upwinding(levels.len()))?;
     let matrices = CellMatrices::new(&frozen, 1.0, Some(0));
     let sizes = sizes.unwrap_or_else(|| matrices.row_sizes(shift));
     let space = &hierarchy.coarsest.space;

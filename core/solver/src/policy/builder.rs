@@ -68,7 +68,7 @@ impl<'a> Builder<'a> {
         self.restart = depth.restart(self.allowance);
         self.splits_slab = depth.plan.splits && !system.scheme.is_instant();
         if settings.preconditioner == Preconditioner::Ilu {
-            let frozen = system.frozen(on, &system.scheme.basis.mean(system.state), None)?;
+            let frozen = system.frozen(on, (&system.scheme.basis.mean(system.state), &[]), None)?;
             let sizes =
                 CellMatrices::new(&frozen, 1.0, Some(0)).row_sizes(system.diagonalization().largest_shift());
             return Ok((Box::new(Ilu::new(&on.space, assemble(&system.operator(on)?.linearization))), sizes));

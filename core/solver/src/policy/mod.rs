@@ -15,8 +15,8 @@ pub use cost::{Depth, SpaceSize};
 pub use escalation::Escalation;
 use escalation::Symptom;
 use reuse::{Purpose, Reuse};
-use slabflow_fem::operator::Discretization;
-use slabflow_fem::space::{Interval, TimeScheme};
+use slabflow_fem::operator::{Discretization, Strengths};
+use slabflow_fem::space::{Interval, Space, TimeScheme};
 use slabflow_fem::{Model, Result};
 use slabflow_kernels::simd::{Matrix, Real};
 use slabflow_kernels::vector;
@@ -53,6 +53,8 @@ pub struct Policy<'a> {
     /// It may change within a cycle.
     escalation: Cell<Escalation>,
     built: Option<Built>,
+    /// For each field. They are powers of two, so that changing them rounds nothing.
+    weights: Vec<f64>,
     pub(super) inherited: Option<PreconditionerState>,
     /// Whether the preconditioner is new to the solve in hand, and the norm that this is on its way to.
     is_fresh: bool,
@@ -65,8 +67,9 @@ pub struct Policy<'a> {
 
 struct Built {
     inverse: Box<dyn Precondition>,
-    /// One over the size of each row.
+    /// For each row, its field's weight over its size.
     scales: Vec<f64>,
+    strengths: Strengths,
     /// The state that it was built for, and its time nodes.
     state: Arc<Vec<f64>>,
     nodes: usize,
@@ -79,6 +82,7 @@ impl<'a> Policy<'a> {
             builder: Builder::new(model, settings, allowance),
             escalation: Cell::default(),
             built: None,
+            weights: vec![1.0; model.fields.len()],
             inherited: None,
             is_fresh: true,
             final_norm: 0.0,
@@ -147,6 +151,21 @@ impl<'a> Policy<'a> {
         self.built.as_ref().map(|built| &built.scales[..])
     }
 
+    pub(super) fn strengths(&self) -> &Strengths {
+        &self.built.as_ref().expect("the solver is prepared").strengths
+    }
+
+    pub(super) fn weights(&self) -> &[f64] {
+        &self.weights
+    }
+
+    pub(super) fn set_weights(&mut self, space: &Space, weights: Vec<f64>) {
+        if let Some(built) = self.built.as_mut().filter(|_| weights != self.weights) {
+            space.scale_fields(&mut built.scales, |field| weights[field] / self.weights[field]);
+        }
+        self.weights = weights;
+    }
+
     /// What was tried, in words.
     pub(super) fn attempts(&self) -> String {
         self.builder.attempts(self.escalation.get())
@@ -180,13 +199,17 @@ impl<'a> Policy<'a> {
             self.builder.build(on, &System { state: &state, ..*system }, self.escalation.get())?;
         let weights = system.weights();
         let inverse_weights = Matrix::from_fn(weights.len(), 1, |i, _| weights[i].recip());
-        let scales = vector::map_runs(&inverse_weights, &vector::map(&sizes, f64::recip));
+        let mut scales = vector::map_runs(&inverse_weights, &vector::map(&sizes, f64::recip));
+        on.space.scale_fields(&mut scales, |field| self.weights[field]);
+        let (middle, mean) = (system.scheme.interval.at(0.5), system.scheme.basis.mean(&state));
+        let shift = system.diagonalization().largest_shift();
+        let strengths = Strengths::new(on, system.equations, middle, &mean, shift)?;
         let reuse = Reuse::new(system.scheme.interval, Purpose::of(system), inverse.cost_in_iterations());
 
         let seconds = start.elapsed().as_secs_f64();
         self.setup_seconds += seconds;
         tracing::trace!(seconds, unknowns = on.space.len, "preconditioner built");
-        let built = Built { inverse, scales, state: Arc::new(state), nodes: weights.len(), reuse };
+        let built = Built { inverse, scales, strengths, state: Arc::new(state), nodes: weights.len(), reuse };
         Ok(&mut self.built.insert(built).reuse)
     }
 

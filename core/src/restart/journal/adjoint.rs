@@ -47,13 +47,13 @@ impl<'a> AdjointLog<'a> {
     ) -> Result<Option<()>> {
         let Journal { problem, store, .. } = self.journal;
         let slab = or_damaged!(sweep.queue.next());
-        let (record, margins, jump) = match Record::read(&**store, self.log, sweep.done)? {
-            Some(Record::Adjoint1(record)) => (record, Vec::new(), Default::default()),
-            Some(Record::Adjoint2(record, margins, jump)) => (record, margins, jump),
+        let (record, margins, jumps) = match Record::read(&**store, self.log, sweep.done)? {
+            Some(Record::Adjoint1(record)) => (record, Vec::new(), Vec::new()),
+            Some(Record::Adjoint3(record, margins, jumps)) => (record, margins, jumps),
             _ => return Ok(None),
         };
         or_damaged!(
-            (record.frames == problem.frames as u64 && record.starts.len() == problem.goals.len())
+            (record.frames == problem.frames as u64 && record.starts.len() == problem.adjoints())
                 .then_some(())
         );
         let estimates = or_damaged!(convert::estimates(problem, &slab.mesh, record.estimates, margins));
@@ -76,7 +76,7 @@ impl<'a> AdjointLog<'a> {
         sweep.carried = Some(starts);
         sweep.done += 1;
         results.estimates.push(estimates);
-        results.jumps.push(evidence::jump(jump));
+        results.jumps.extend(jumps.into_iter().map(evidence::jump));
         let report = &mut results.report;
         report.slabs[sweep.queue.remaining()].dual_dofs = record.dofs;
         report.slabs[sweep.queue.remaining()].dual_iterations = record.iterations;
@@ -104,7 +104,8 @@ impl Listener<Adjoint<'_>, LoopResults> for AdjointLog<'_> {
             seconds: convert::seconds_record(results.report.seconds),
         };
         let margins = convert::margins_record(&space.mesh, &results.estimates[index]);
-        Record::Adjoint2(record, margins, evidence::jump_record(&results.jumps[index])).write(
+        let jumps = &results.jumps[results.jumps.len() - space.free_fields().count()..];
+        Record::Adjoint3(record, margins, jumps.iter().map(evidence::jump_record).collect()).write(
             &*self.journal.store,
             self.log,
             index,

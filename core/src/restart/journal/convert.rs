@@ -87,7 +87,7 @@ pub fn estimates_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<E
     estimates.iter().map(record).collect()
 }
 
-pub fn margins_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Margins1<'a>> {
+pub fn margins_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<(Margins1<'a>, f64)> {
     let record = |SlabEstimate { margins, sensitivities, .. }: &'a SlabEstimate| Margins1 {
         cells: to_record(Indexing::Cells(mesh), &margins.cells),
         time: margins.time,
@@ -98,7 +98,7 @@ pub fn margins_record<'a>(mesh: &Mesh, estimates: &'a [SlabEstimate]) -> Vec<Mar
         sums: [margins.singular, margins.discontinuities, margins.higher_order],
         sensitivities: sensitivities[..].into(),
     };
-    estimates.iter().map(record).collect()
+    estimates.iter().map(|estimate| (record(estimate), estimate.margins.round_off)).collect()
 }
 
 /// The first version of the records has no margins.
@@ -106,7 +106,7 @@ pub fn estimates(
     problem: &Problem,
     mesh: &Mesh,
     records: Vec<Estimate1>,
-    margins: Vec<Margins1>,
+    margins: Vec<(Margins1, f64)>,
 ) -> Option<Vec<SlabEstimate>> {
     let count = mesh.cells().len();
     let of_cells = |cells| {
@@ -115,7 +115,7 @@ pub fn estimates(
     let mut margins = margins.into_iter();
     let mut estimates = Vec::new();
     for Estimate1 { time, rest, cells } in records {
-        let mut record = margins.next();
+        let (mut record, round_off) = margins.next().unzip();
         let sensitivities = record
             .as_mut()
             .map(|record| std::mem::take(&mut record.sensitivities).into_owned())
@@ -143,6 +143,7 @@ pub fn estimates(
                     singular,
                     discontinuities,
                     higher_order,
+                    round_off: round_off.filter(|margin| margin.is_finite())?,
                 }
             }
             None => Margins::none(count),

@@ -86,6 +86,8 @@ pub fn series(problem: &Problem, records: Vec<Measurement1>) -> Vec<Measurement>
         };
         let points = Vec::into_iter(sites).map(share).collect();
         Measurement {
+            rest: 0.0,
+            round_off: 0.0,
             value,
             eta,
             parts,

@@ -120,7 +120,7 @@ impl<'a> Journal<'a> {
         for slab in &plan.slabs {
             let (records, margins) = match next()? {
                 Some(Record::Estimates1(records)) => (records, Vec::new()),
-                Some(Record::Estimates2(records, margins)) => (records, margins),
+                Some(Record::Estimates3(records, margins)) => (records, margins),
                 _ => return Ok(None),
             };
             estimates.push(or_damaged!(convert::estimates(problem, &slab.mesh, records, margins)));
@@ -192,7 +192,7 @@ impl<'a> Journal<'a> {
         let reports = self.reports.iter().map(Report1::clone).map(Record::Report1);
         let estimates = finished.plan.slabs.iter().zip(&finished.estimates);
         let estimates = estimates.map(|(slab, estimates)| {
-            Record::Estimates2(
+            Record::Estimates3(
                 convert::estimates_record(&slab.mesh, estimates),
                 convert::margins_record(&slab.mesh, estimates),
             )

@@ -198,7 +198,7 @@ impl StoredLoop {
         let head = or_damaged!(&self.head);
         let (log, mut estimates) = (Topic::Result.of(self.adaptive_loop), Vec::new());
         for (slab, index) in self.slabs.iter().zip(self.adaptive_loop + 2..) {
-            let Some(Record::Estimates2(records, margins)) = Record::read(&*self.store, log, index)? else {
+            let Some(Record::Estimates3(records, margins)) = Record::read(&*self.store, log, index)? else {
                 return Ok(None);
             };
             let (records, margins) = (or_damaged!(pick(&records, goals)), or_damaged!(pick(&margins, goals)));

@@ -111,8 +111,8 @@ impl<'a> Perturbed<'a> {
             scheme,
             middle,
             state,
-            in_space: detail.of(state),
-            in_time: next_mode(&on.space, &scheme.basis, state)
+            in_space: detail.of(&equations.background.shifted(&on.space, state, -1.0)),
+            in_time: next_mode(&on.space, equations.main_field, &scheme.basis, state)
                 .into_iter()
                 .chain(before.map(|before| mean_jump(&on.space, &scheme.basis, state, before)))
                 .collect(),
@@ -133,14 +133,16 @@ impl<'a> Perturbed<'a> {
 }
 
 /// The part of a slab's vector of the highest degree in time, times its ratio to the part before it.
-fn next_mode(space: &Space, basis: &TimeBasis, state: &[f64]) -> Option<Vec<f64>> {
+fn next_mode(space: &Space, main_field: usize, basis: &TimeBasis, state: &[f64]) -> Option<Vec<f64>> {
     let lower = TimeBasis::new(basis.degree().checked_sub(1)?);
-    let sizes = space.unconstrained_norms(&vector::map_runs(&basis.to_modes(), state));
+    let sizes = space.field_norms(&vector::map_runs(&basis.to_modes(), state));
     let mut highest = vector::difference(state, &lower.convert(&basis.convert(state, &lower), basis));
     // The mean says nothing of the decay.
-    let ratio =
-        if basis.degree() == 1 { 0.5 } else { (sizes[basis.degree()] / sizes[lower.degree()]).min(1.0) };
-    vector::scale(&mut highest, ratio);
+    let ratio = |field: usize| {
+        let sizes = &sizes[if space.fields[field].0.is_constraint() { main_field } else { field }];
+        if basis.degree() == 1 { 0.5 } else { (sizes[basis.degree()] / sizes[lower.degree()]).min(1.0) }
+    };
+    space.scale_fields(&mut highest, ratio);
     Some(highest)
 }
 

@@ -14,12 +14,14 @@ pub struct Margins {
     /// The share of the other cells' indicators that one more degree is expected to leave. Each is a product of a primal and an
     /// adjoint error, which fall as their modes do.
     pub decay: f64,
-    /// The root mean square of the adjoint, by which an error on this slab bears on the goal; zero if that is not known.
+    /// The root mean square of the adjoint times the solution's variation, by which an error on this slab bears on the goal; zero if that is not known.
     pub adjoint_size: f64,
     /// The sum for each cause.
     pub singular: f64,
     pub discontinuities: f64,
     pub higher_order: f64,
+    /// It belongs to no cell.
+    pub round_off: f64,
 }
 
 impl Margins {

@@ -8,11 +8,12 @@ use std::collections::BTreeSet;
 
 use slabflow_fem::data::{Datum, Extent, Steepness, Support};
 use slabflow_fem::mesh::{Cell, Mesh};
+use slabflow_fem::operator::Equations;
 use slabflow_fem::space::Interval;
 use slabflow_fem::{Degrees, Model, Ranks};
 
 use crate::estimate::extents;
-use crate::goal::Goal;
+use crate::goal::{Goal, Statistic};
 
 /// The slabs to start from where the case names no number.
 pub const FIRST_SLABS: usize = 8;
@@ -27,11 +28,20 @@ pub struct ScanLimits {
     pub deepest_level: u8,
     /// The cells that the data may add to four times the first mesh, in 2D and in 3D.
     pub most_cells: [usize; 2],
+    /// From this noise on, a goal that reads single instants has a slab for each row of a table, and the run has a warning.
+    pub felt_noise: f64,
 }
 
 /// A slab's end moves by up to this share of its length to meet a kink, unless more than so many are that near.
 const REACH: f64 = 0.45;
 const FEW_KINKS: usize = 16;
+
+const TOO_FINE: &str = "The data have finer detail than the first mesh is allowed to follow. Some may be missed, and the ± would \
+                        not show that. Put narrow features on lines of the mesh, or make its cells smaller there.";
+const MOVING: &str = "A narrow feature of the data moves with the time, and was looked for at a few times only. The ± would not \
+                      show where it is missed. Make the cells on its path about as small as it is.";
+const NOISY: &str = "A table is noisy, so waves in the flow of up to ten times its noise are taken for noise too. The ± would not show \
+                     it if the slabs damp such a wave. If one matters, smooth the table.";
 
 pub struct DataScan {
     /// The slabs of the first loop.
@@ -43,11 +53,21 @@ pub struct DataScan {
     /// The coarsest mesh for any slab, and for the first one.
     pub mesh: Mesh,
     pub initial_mesh: Mesh,
+    /// The largest noise of a table in time, as a share of its values.
+    pub noise: f64,
+    pub warnings: BTreeSet<&'static str>,
 }
 
 impl DataScan {
     /// Without `limits` the data are not looked at. The first mesh halves each tree `refine` times.
-    pub fn new(model: &Model, goals: &[Goal], limits: Option<ScanLimits>, refine: u8, ranks: &Ranks) -> Self {
+    pub fn new(
+        model: &Model,
+        equations: &Equations,
+        goals: &[Goal],
+        limits: Option<ScanLimits>,
+        refine: u8,
+        ranks: &Ranks,
+    ) -> Self {
         let data = if limits.is_some() { &model.data[..] } else { &[] };
         let roots = Mesh::uniform(&model.mesh, 0).shared_by(ranks);
         let end = model.final_time();
@@ -58,7 +78,12 @@ impl DataScan {
             kinks.extend(in_time.clone().flat_map(|datum| datum.analysis.kink_times(end)));
             kinks.sort_by(f64::total_cmp);
             add_times(&mut fixed_times, [0.0, end], end);
-            add_times(&mut fixed_times, in_time.flat_map(|datum| datum.analysis.switch_times(end)), end);
+            for (datum, limits) in in_time.zip(limits.iter().cycle()) {
+                add_times(&mut fixed_times, datum.analysis.switch_times(end), end);
+                for goal in goals {
+                    add_times(&mut fixed_times, limits.felt_kinks(model, equations, datum, goal), end);
+                }
+            }
             add_times(&mut fixed_times, goals.iter().filter_map(|goal| goal.window).flatten(), end);
             let count = time.slabs.unwrap_or(FIRST_SLABS);
             let step = end / count as f64;
@@ -68,7 +93,7 @@ impl DataScan {
         }
 
         let (mut split, mut split_initially) = (BTreeSet::new(), BTreeSet::new());
-        let first = intervals(&nodes);
+        let (first, mut warnings) = (intervals(&nodes), BTreeSet::new());
         for (datum, limits) in data.iter().filter_map(|datum| Some((datum, limits?))) {
             let whole = whole_extent(&roots, end);
             let mut search = Search {
@@ -79,6 +104,7 @@ impl DataScan {
                 whole,
                 degrees: model.degrees(),
                 times: Vec::new(),
+                warnings: &mut warnings,
             };
             let cells = search.run(&first);
             add_times(&mut fixed_times, search.times, end);
@@ -89,13 +115,11 @@ impl DataScan {
         let dim = roots.dim();
         let most = limits.map_or(0, |limits| limits.most_cells[dim - 2])
             + 4 * (roots.cells().len() << (dim * usize::from(refine)));
-        Self {
-            intervals: intervals(&nodes),
-            fixed_times,
-            kinks,
-            mesh: refined(&roots, &split, most),
-            initial_mesh: refined(&roots, &split_initially, most),
-        }
+        let [mesh, initial_mesh] =
+            [split, split_initially].map(|it| refined(&roots, &it, most, &mut warnings));
+        let noise = data.iter().map(|datum| datum.analysis.noise().of_values).fold(0.0, f64::max);
+        warnings.extend(limits.is_some_and(|limits| noise >= limits.felt_noise).then_some(NOISY));
+        Self { intervals: intervals(&nodes), fixed_times, kinks, mesh, initial_mesh, noise, warnings }
     }
 
     /// So many parts of about equal length. Once they hold only a few kinks each, they end on kinks, so that halving comes to the
@@ -122,6 +146,29 @@ impl DataScan {
         let first = self.fixed_times.partition_point(|&time| time <= interval.start + slack);
         let inner = self.fixed_times[first..].iter().copied().take_while(|&time| time < interval.end - slack);
         intervals(&Vec::from_iter([interval.start].into_iter().chain(inner).chain([interval.end])))
+    }
+}
+
+impl ScanLimits {
+    /// The kinks of a noisy table on which slabs must end for a goal. The estimate integrates the data from kink to kink, so a mean
+    /// needs none. But an extreme may lie at any row, and its adjoint looks only at the peaks that the slabs show.
+    fn felt_kinks(&self, model: &Model, equations: &Equations, datum: &Datum, goal: &Goal) -> Vec<f64> {
+        let (noise, [start, end]) = (datum.analysis.noise(), goal.window.unwrap_or_default());
+        // Values that are prescribed pass through the fluid at once, and forces follow their slopes. Inertia smooths all else.
+        let is_prescribed =
+            matches!(datum.support, Support::Boundary(boundary) if !equations.is_open[boundary]);
+        let felt = match (is_prescribed, goal.reads_forces(model), goal.statistic) {
+            (.., Statistic::Mean) => 0.0,
+            (true, true, _) => noise.of_slopes,
+            (true, _, statistic) | (_, true, statistic) if statistic.is_extreme() => noise.of_values,
+            _ => 0.0,
+        };
+        if felt < self.felt_noise {
+            return Vec::new();
+        }
+        let mut kinks = datum.analysis.kink_times(end);
+        kinks.retain(|&kink| start < kink && kink < (1.0 - SAME_TIME) * end);
+        kinks.split_off(if goal.statistic == Statistic::Final { kinks.len().saturating_sub(1) } else { 0 })
     }
 }
 
@@ -155,7 +202,7 @@ fn whole_extent(roots: &Mesh, end: f64) -> Extent {
 }
 
 /// Halves these cells, level by level, while the mesh has at most `most`.
-fn refined(roots: &Mesh, split: &BTreeSet<Cell>, most: usize) -> Mesh {
+fn refined(roots: &Mesh, split: &BTreeSet<Cell>, most: usize, warnings: &mut BTreeSet<&str>) -> Mesh {
     let mut mesh = roots.clone();
     loop {
         let marks: Vec<i8> = mesh.cells().iter().map(|cell| split.contains(cell).into()).collect();
@@ -164,9 +211,7 @@ fn refined(roots: &Mesh, split: &BTreeSet<Cell>, most: usize) -> Mesh {
         }
         let finer = mesh.adapted(&marks);
         if finer.cells().len() > most {
-            tracing::warn!(
-                "the data have finer detail than the first mesh is allowed to follow, and some may be missed"
-            );
+            warnings.insert(TOO_FINE);
             return mesh;
         }
         mesh = finer;
@@ -183,6 +228,7 @@ struct Search<'a> {
     degrees: Degrees,
     /// The ends of the halves of intervals.
     times: Vec<f64>,
+    warnings: &'a mut BTreeSet<&'static str>,
 }
 
 impl Search<'_> {
@@ -205,14 +251,20 @@ impl Search<'_> {
                         Steepness { space: excess.space.max(own.space), time: excess.time.max(own.time) };
                     hides_detail |= self.datum.analysis.hides_detail(&extent);
                 }
+                if hides_detail && self.datum.analysis.has_moving_discontinuity() {
+                    self.warnings.insert(MOVING);
+                }
                 if excess.time > excess.space.max(1.0) {
                     boxes.extend(self.halves(interval).map(|half| (cell, half)));
                 } else if (excess.space > 1.0 || hides_detail) && cell.level < self.limits.deepest_level {
                     split.push(cell);
                     boxes.extend((0..1 << self.roots.dim()).map(|number| (cell.child(number), interval)));
+                } else if hides_detail {
+                    self.warnings.insert(TOO_FINE);
                 }
             }
             if boxes.len() > self.limits.most_boxes {
+                self.warnings.insert(TOO_FINE);
                 break;
             }
         }

@@ -1,7 +1,9 @@
 //! The step limit for instabilities.
 //!
-//! Perturbations grow and turn at no more than about the rate g of the flow's shear, by the energy equation of Reynolds and Orr. A
-//! slab with r + 1 nodes is therefore at most (r + 1) / (c g) long, where c is `adapt.time_resolution`.
+//! Perturbations grow and turn at no more than about the rate g of the flow's shear, by the energy equation of Reynolds and Orr. Two
+//! fields that drive each other add their frequency to it, which for buoyancy is that of Brunt and Väisälä. A slab with r + 1 nodes is therefore at most (r + 1) / (c g) long, where c is `adapt.time_resolution`.
+
+use std::collections::BTreeMap;
 
 use slabflow_fem::Result;
 use slabflow_fem::operator::{Points, Sampler};
@@ -10,7 +12,8 @@ use slabflow_fem::space::Rule;
 use crate::slab::SlabProblem;
 
 /// The mean at a slab's end of the size g of the terms that couple a field's values to themselves. In a plain fluid that is
-/// |∇v|, but any other reaction term, such as a porous drag, counts too. The mean is weighted by g itself, so that a wide
+/// |∇v|, but any other reaction term, such as a porous drag, counts too. So does the product of the terms between two
+/// fields, β g·∇T. The mean is weighted by g itself, so that a wide
 /// still far field does not dilute it.
 pub fn reaction_rate(problem: &SlabProblem, state: &[f64]) -> Result<f64> {
     let SlabProblem { equations, discretization: on, scheme } = *problem;
@@ -26,15 +29,25 @@ pub fn reaction_rate(problem: &SlabProblem, state: &[f64]) -> Result<f64> {
     let moments = |at: &Points, rows: &mut [f64]| {
         let (rates, squares) = rows.split_at_mut(at.count);
         squares.fill(0.0);
+        // The terms between two fields, by their output and input.
+        let mut across: BTreeMap<[usize; 2], Vec<f64>> = BTreeMap::new();
         at.derivatives(form, |output, input, slopes| {
-            if let Some((test, trial)) = component(output).zip(component(input))
-                && test.field == trial.field
-                && test.mass != 0.0
-                && !(output == input && hoops.contains(&output))
-            {
-                squares.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += (slope / test.mass).powi(2));
+            let Some((test, trial)) = component(output).zip(component(input)) else { return };
+            let rates = slopes.iter().map(|slope| slope / test.mass);
+            if test.mass == 0.0 || (output == input && hoops.contains(&output)) {
+                return;
+            }
+            if test.field == trial.field {
+                squares.iter_mut().zip(rates).for_each(|(sum, rate)| *sum += rate * rate);
+            } else {
+                let sums = across.entry([output, input]).or_insert_with(|| vec![0.0; at.count]);
+                sums.iter_mut().zip(rates).for_each(|(sum, rate)| *sum += rate);
             }
         })?;
+        for (&[output, input], there) in across.iter().filter(|([output, input], _)| output < input) {
+            let products = there.iter().zip(across.get(&[input, output]).into_iter().flatten());
+            squares.iter_mut().zip(products).for_each(|(sum, (there, back))| *sum += (there * back).abs());
+        }
         rates.iter_mut().zip(squares).for_each(|(rate, square)| *rate = square.sqrt());
         Ok(())
     };

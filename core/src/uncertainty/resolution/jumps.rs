@@ -1,7 +1,7 @@
 //! Steps beyond the [limit for instabilities](super::growth), where a solve that kept to that limit has found none.
 //!
 //! The jump of dG(r) at a slab's start measures its error in time, and falls like τ^(r+1) (Eriksson, Estep, Hansbo and Johnson
-//! 1995). A slab may grow until a jump at that time, or at any later one, would be a small share of the flow.
+//! 1995). A slab may grow until a jump at that time, or at any later one, would be a small share of its field.
 
 use slabflow_fem::space::{Space, TimeBasis};
 use slabflow_kernels::vector;
@@ -10,12 +10,12 @@ use crate::slab::Solution;
 
 #[derive(Clone, Copy, Debug)]
 pub struct JumpLimit {
-    /// The share of the flow's largest value, unless a goal's relative tolerance is less. Slabs then still carry any wave of
+    /// The share of each field's largest variation, unless a goal's relative tolerance is less. Slabs then still carry any wave of
     /// twice that size.
     pub share: f64,
 }
 
-/// The largest jump of the solution at the start of a slab, and its largest value there.
+/// The largest jump of a field at the start of a slab, and its variation there.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Jump {
     pub start: f64,
@@ -24,7 +24,7 @@ pub struct Jump {
     pub size: f64,
 }
 
-/// The jumps of one solve, in the order of time.
+/// The jumps of one solve, in the order of time. Each slab has one for each field but the constraint.
 #[derive(Clone, Debug)]
 pub struct Jumps {
     pub slabs: Vec<Jump>,
@@ -38,14 +38,19 @@ pub struct AllowedSteps(Vec<(f64, f64)>);
 impl JumpLimit {
     /// `tolerance` is the least relative one of the goals.
     pub fn steps(&self, jumps: &Jumps, tolerance: f64) -> AllowedSteps {
-        let allowed =
-            self.share.min(tolerance) * jumps.slabs.iter().map(|jump| jump.size).fold(0.0, f64::max);
-        let mut length = f64::INFINITY;
-        let mut steps = Vec::new();
-        for jump in jumps.slabs.iter().rev() {
-            length =
-                length.min(jump.length * (allowed / jump.height).powf(1.0 / (jumps.time_degree + 1) as f64));
-            steps.push((jump.start, length));
+        let slabs = || jumps.slabs.chunk_by(|a, b| a.start == b.start);
+        let mut sizes = Vec::new();
+        for fields in slabs() {
+            sizes.resize(sizes.len().max(fields.len()), 0.0);
+            sizes.iter_mut().zip(fields).for_each(|(size, jump)| *size = jump.size.max(*size));
+        }
+        let (share, power) = (self.share.min(tolerance), 1.0 / (jumps.time_degree + 1) as f64);
+        let (mut length, mut steps) = (f64::INFINITY, Vec::new());
+        for fields in slabs().rev() {
+            for (jump, size) in fields.iter().zip(&sizes) {
+                length = length.min(jump.length * (share * size / jump.height).powf(power));
+            }
+            steps.push((fields[0].start, length));
         }
         steps.reverse();
         AllowedSteps(steps)
@@ -64,19 +69,19 @@ impl AllowedSteps {
 }
 
 impl Jump {
-    /// The height is zero where the mesh changes, and on the first slab.
-    pub fn of(space: &Space, solution: &Solution, earlier: Option<&Solution>) -> Self {
+    /// For each field. The height is zero where the mesh changes, and on the first slab.
+    pub fn of(space: &Space, solution: &Solution, earlier: Option<&Solution>) -> Vec<Self> {
         let Solution { slab, values, .. } = solution;
         let start = TimeBasis::new(slab.degrees.time).evaluate(values, 0.0);
-        let height = match earlier.filter(|earlier| earlier.slab.shares_spaces_with(slab)) {
-            Some(earlier) => space.unconstrained_maximum(&vector::difference(&start, &earlier.end())),
-            None => 0.0,
-        };
-        Self {
+        let earlier = earlier.filter(|earlier| earlier.slab.shares_spaces_with(slab));
+        let heights = earlier.map(|earlier| space.sizes(&vector::difference(&start, &earlier.end())));
+        let sizes = space.sizes(&start);
+        let jump = |field: usize| Self {
             start: slab.interval.start,
             length: slab.interval.length(),
-            height,
-            size: space.unconstrained_maximum(&start),
-        }
+            height: heights.as_ref().map_or(0.0, |heights| heights[field].magnitude),
+            size: sizes[field].variation,
+        };
+        space.free_fields().map(jump).collect()
     }
 }

@@ -5,6 +5,7 @@
 //! therefore bound the slabs.
 
 use slabflow_fem::Result;
+use slabflow_solver::NewtonInfo;
 
 use super::growth::reaction_rate;
 use super::jumps::AllowedSteps;
@@ -28,6 +29,8 @@ pub struct StepLimiter {
     /// The least number of time nodes per time scale; 0 for no limit.
     pub nodes_per_scale: f64,
     pub final_time: f64,
+    /// That of the tables, as a share of their values.
+    pub data_noise: f64,
     pub by_jumps: AllowedSteps,
 }
 
@@ -46,7 +49,13 @@ impl StepLimits {
 }
 
 impl StepLimiter {
-    pub fn measure(&self, problem: &SlabProblem, state: &[f64]) -> Result<StepLimit> {
+    /// `solved` is how Newton's method ended, unless the state comes from another run.
+    pub fn measure(
+        &self,
+        problem: &SlabProblem,
+        state: &[f64],
+        solved: Option<&NewtonInfo>,
+    ) -> Result<StepLimit> {
         let mut limit = StepLimit::fixed(f64::INFINITY);
         if self.nodes_per_scale == 0.0 {
             return Ok(limit);
@@ -57,7 +66,8 @@ impl StepLimiter {
             limit.by_growth = (nodes / (self.nodes_per_scale * reaction_rate(problem, state)?)).max(shortest);
         }
         if let Some(waves) = &self.limits.waves {
-            limit.by_waves = waves.longest(problem, state, self.final_time)?.max(shortest);
+            limit.by_waves =
+                waves.longest(problem, (state, solved), self.data_noise, self.final_time)?.max(shortest);
         }
         Ok(limit)
     }

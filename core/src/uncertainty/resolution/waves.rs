@@ -8,10 +8,8 @@ use slabflow_fem::Result;
 use slabflow_fem::operator::carry;
 use slabflow_fem::space::TimeScheme;
 use slabflow_kernels::simd::Matrix;
-use slabflow_kernels::vector::{
-    map_runs, {self},
-};
-use slabflow_solver::System;
+use slabflow_kernels::vector::map_runs;
+use slabflow_solver::{NewtonInfo, System};
 
 use crate::slab::SlabProblem;
 
@@ -19,34 +17,63 @@ use crate::slab::SlabProblem;
 pub struct WaveLimit {
     /// The share of a wave's energy that the scheme may damp. The estimate is linear in it.
     pub most_damping: f64,
-    /// A mode below this share of the flow may be no more than what Newton's method left.
-    pub faintest: f64,
+    /// A mode that is no larger than so many times the residual may be what Newton's method left, unless it has this share of its
+    /// field's variation.
+    pub of_residual: f64,
+    pub surely_real: f64,
+    /// A mode that is no larger than so many times the noise of a table may be that noise, up to this share of its field.
+    pub of_noise: f64,
+    pub most_noise: f64,
 }
 
+/// Rounding leaves modes of up to so many times the round-off of a residual.
+const OF_ROUND_OFF: f64 = 1e3;
+
 impl WaveLimit {
-    /// Below degree 2 a slab has too few modes to tell a frequency.
-    pub fn longest(&self, problem: &SlabProblem, state: &[f64], final_time: f64) -> Result<f64> {
-        let SlabProblem { discretization: on, scheme, .. } = *problem;
-        let (degree, length) = (scheme.basis.degree(), scheme.interval.length());
+    /// Each field is judged by itself. Below degree 2 a slab has too few modes to tell a frequency.
+    pub fn longest(
+        &self,
+        problem: &SlabProblem,
+        (state, solved): (&[f64], Option<&NewtonInfo>),
+        data_noise: f64,
+        final_time: f64,
+    ) -> Result<f64> {
+        let SlabProblem { equations, discretization: on, scheme } = *problem;
+        let (space, degree, length) = (&on.space, scheme.basis.degree(), scheme.interval.length());
         if degree < 2 {
             return Ok(f64::INFINITY);
         }
         let to_modes = scheme.basis.to_modes();
-        let sizes = on.space.unconstrained_norms(&map_runs(&to_modes, state));
-        if sizes[degree] <= self.faintest * sizes[0] {
-            return Ok(f64::INFINITY);
+        let (norms, sizes) = (space.field_norms(&map_runs(&to_modes, state)), space.sizes(state));
+        let mut longest = f64::INFINITY;
+        for field in space.free_fields() {
+            let mut unreal = self.surely_real * 0.5 * sizes[field].variation;
+            if let Some(NewtonInfo { errors, scales, .. }) = solved {
+                unreal = (unreal.max(self.surely_real * scales.sizes[field]))
+                    .min(self.of_residual * errors[field])
+                    .max(OF_ROUND_OFF * scales.noise[field]);
+            }
+            // A table's noise is a share of its whole values. Those of a velocity have no arbitrary level.
+            let size =
+                if field == equations.main_field { sizes[field].magnitude } else { sizes[field].variation };
+            let noise = (self.of_noise * data_noise).min(self.most_noise) * size;
+            if norms[field][degree] <= unreal.max(noise) * (space.total as f64).sqrt() {
+                continue;
+            }
+            let (rate, remaining) = (phase(&norms[field]) / length, final_time - scheme.interval.start);
+            let mut limit = self.for_wave(degree, rate, remaining);
+            if limit < 2.0 * length {
+                let highest = Matrix::from_fn(1, degree + 1, |_, node| to_modes.row(degree)[node]);
+                let mut wave = map_runs(&highest, state);
+                space.scale_fields(&mut wave, |other| f64::from(other == field));
+                let decay = decay_rate(problem, state, &wave)?.max(0.0);
+                let frequency = (rate * rate - decay * decay).max(0.0).sqrt();
+                tracing::debug!(scheme.interval.end, field, length, frequency, decay, "a wave");
+                limit = self.for_wave(degree, frequency, remaining.min(decay.recip()));
+            }
+            longest = longest.min(limit);
         }
-        let rate = phase(&sizes) / length;
-        let remaining = final_time - scheme.interval.start;
-        let at_least = self.for_wave(degree, rate, remaining);
-        if at_least >= 2.0 * length {
-            return Ok(at_least);
-        }
-        let highest = map_runs(&Matrix::from_fn(1, degree + 1, |_, node| to_modes.row(degree)[node]), state);
-        let decay = decay_rate(problem, state, highest)?.max(0.0);
-        let frequency = (rate * rate - decay * decay).max(0.0).sqrt();
-        tracing::debug!(scheme.interval.end, length, frequency, decay, "a wave");
-        Ok(self.for_wave(degree, frequency, remaining.min(decay.recip())))
+        Ok(longest)
     }
 
     /// The length of the slabs that damp a wave by no more than is allowed during its lifetime.
@@ -70,14 +97,11 @@ fn phase(sizes: &[f64]) -> f64 {
 }
 
 /// A′(u)(w, w) / (m w, w): how fast the equations themselves damp a perturbation w of the slab's mean flow.
-fn decay_rate(problem: &SlabProblem, state: &[f64], mut wave: Vec<f64>) -> Result<f64> {
+fn decay_rate(problem: &SlabProblem, state: &[f64], wave: &[f64]) -> Result<f64> {
     let SlabProblem { equations, discretization: on, scheme } = *problem;
-    vector::zip(&mut wave, &on.space.is_constraint, |value, is_constraint| {
-        *value *= f64::from(!is_constraint)
-    });
     let (instant, mean) = (TimeScheme::instant(scheme.interval.at(0.5), 0.0), scheme.basis.mean(state));
-    let loss = System::new(equations, &instant, &mean).operator(on)?.apply(&wave);
-    Ok(on.space.dot(&loss, &wave) / on.space.dot(&carry(&on.space, &wave, on)?, &wave))
+    let loss = System::new(equations, &instant, &mean).operator(on)?.apply(wave);
+    Ok(on.space.dot(&loss, wave) / on.space.dot(&carry(&on.space, wave, on)?, wave))
 }
 
 #[cfg(test)]
@@ -108,7 +132,14 @@ mod tests {
     #[test]
     fn the_longest_slabs_damp_the_allowed_share() {
         let (frequency, lifetime) = (7.0, 300.0);
-        let length = WaveLimit { most_damping: 0.2, faintest: 0.0 }.for_wave(2, frequency, lifetime);
+        let limit = WaveLimit {
+            most_damping: 0.2,
+            of_residual: 0.0,
+            surely_real: 0.0,
+            of_noise: 0.0,
+            most_noise: 0.0,
+        };
+        let length = limit.for_wave(2, frequency, lifetime);
         let z = Complex::new(0.0, frequency * length);
         let factor = (1.0 + z * 0.4 + z * z / 20.0) / (1.0 - z * 0.6 + z * z * 0.15 - z * z * z / 60.0);
         let damped = (1.0 - factor.norm_sqr()) * lifetime / length;

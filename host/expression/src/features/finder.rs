@@ -69,6 +69,7 @@ impl Finder {
         if variables.space || variables.solution {
             self.found.kinks.push(kinks);
         } else {
+            self.found.noise = self.found.noise.max(table.0.noise);
             self.found.kinks_in_time.push(self.graph.extract(&[kinks]).0);
         }
     }
@@ -99,12 +100,15 @@ impl Finder {
     /// A switch where a = b. Without a `branch` of its own it is continuous.
     fn switch(&mut self, [a, b]: [Id; 2], branch: Option<Id>) {
         let difference = self.graph.binary(Binary::Sub, a, b);
+        let variables = self.variables(difference);
+        let is_table = |id: Id| matches!(self.graph.node(id), Node::Table(..));
+        self.found.jumps_with_solution |= variables.solution && branch.is_some_and(|id| !is_table(id));
+        self.found.has_moving_switch |= variables.space && variables.time;
         let branch = branch.unwrap_or_else(|| self.graph.binary(Binary::LessOrEqual, a, b));
         if self.branches.contains(&branch) {
             return;
         }
         self.branches.push(branch);
-        let variables = self.variables(difference);
         if variables.space || variables.solution {
             let argument = self.argument(difference);
             self.found.switches.push(Switch { argument, branch });

@@ -6,7 +6,7 @@ mod finder;
 #[cfg(test)]
 mod tests;
 
-use slabflow_fem::data::{Analysis, Extent, Steepness};
+use slabflow_fem::data::{Analysis, Extent, Noise, Steepness};
 
 use super::graph::{Id, Node};
 use super::range::Range;
@@ -38,6 +38,9 @@ pub(super) struct Features {
     shapes: Vec<Shape>,
     /// Arguments at whose zeros a function is singular.
     poles: Vec<Id>,
+    noise: Noise,
+    jumps_with_solution: bool,
+    has_moving_switch: bool,
 }
 
 /// A node with its derivatives by x, y, z and t.
@@ -131,6 +134,18 @@ impl Analysis for Features {
 
     fn kink_times(&self, end: f64) -> Vec<f64> {
         changes(&self.kinks_in_time, end)
+    }
+
+    fn noise(&self) -> Noise {
+        self.noise
+    }
+
+    fn jumps_with_solution(&self) -> bool {
+        self.jumps_with_solution
+    }
+
+    fn has_moving_discontinuity(&self) -> bool {
+        self.has_moving_switch
     }
 
     fn exceeded_tables(&self, end: f64) -> Vec<String> {

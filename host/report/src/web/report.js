@@ -45,7 +45,10 @@ function answers() {
         ["corrected value", number(goal.corrected, digits + 1)],
         ["error against the reference", exponential(goal.error)],
         ["effectivity", fixed(goal.effectivity, 3)],
-        ...Object.entries(goal.sensitivities ?? {}).map(([constant, slope]) => [`derivative by ${constant}`, number(slope, 5)]),
+        ...Object.entries(goal.sensitivities ?? {}).map(([constant, slope]) => {
+          const bound = goal.sensitivity_uncertainties?.[constant];
+          return [`derivative by ${constant}`, number(slope, 5) + (bound === undefined ? "" : ` ± ${exponential(bound)}`)];
+        }),
       ]));
   };
   const monitor = ({ name, value, error, min, max, rms, frequency }) =>

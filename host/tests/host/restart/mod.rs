@@ -396,7 +396,8 @@ fn the_added_records_of_format_1_still_open() {
     assert_eq!((reopened.value, reopened.eta), (expected.value, expected.eta));
     assert_eq!(reopened.sensitivities, expected.sensitivities);
 
-    let rows = slabflow::Results::open(sandbox.path("finished")).unwrap().sample(&["vx"], &[[0.5, 1.0]], None);
+    let rows =
+        slabflow::Results::open(sandbox.path("finished")).unwrap().sample(&["vx"], &[[0.5, 1.0]], None);
     assert!((rows.unwrap()[0][0] - 0.5f64.sin()).abs() < 1e-2);
 }
 
