@@ -2,7 +2,7 @@
 
 use slabflow_expression::{Builder, Scope, Table};
 use slabflow_plugin_api::{Derivative, Field, Formula};
-use slabflow_text::spreadsheet::{self, Column};
+use slabflow_text::spreadsheet::{self, Column, Layout};
 
 use crate::Target;
 
@@ -43,8 +43,9 @@ pub fn table() -> Target {
     ];
     let words = ", ; \t \" \n \r # . - 1e308 -1e308 1e-320 0 nan 1,000 − \u{feff} \0";
     Target::new(seeds, words, |bytes| {
-        let picked = spreadsheet::read(bytes, Some(&[Column::Named("t".into()), Column::Numbered(2)]));
-        let rows = spreadsheet::read(bytes, None).or(picked)?;
+        let columns = Some([Column::Named("t".into()), Column::Numbered(2)]);
+        let picked = spreadsheet::read(bytes, &Layout { columns, ..Layout::default() });
+        let rows = spreadsheet::read(bytes, &Layout::default()).or(picked)?;
         assert!(rows.len() >= 2 && rows.is_sorted_by(|a, b| a[0] < b[0]), "{rows:?}");
         assert!(rows.iter().flatten().all(|number| number.is_finite()), "{rows:?}");
         let is_periodic = rows[0][1] == rows[rows.len() - 1][1];

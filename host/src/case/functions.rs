@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::PathBuf;
 
 use slabflow_expression::{Scope, Table, function_names};
-use slabflow_text::spreadsheet::{self, Column};
+use slabflow_text::spreadsheet::{self, Column, Delimiter, Layout, Mark};
 use toml::Value;
 
 use super::fault::{Fault, Result};
@@ -20,6 +20,7 @@ const CLOSED: f64 = 1e-3;
 pub(super) struct Functions {
     pub scope: Scope,
     pub contents: Vec<(String, String)>,
+    pub paths: Vec<PathBuf>,
 }
 
 pub(super) fn read(
@@ -43,7 +44,14 @@ pub(super) fn read(
         File::open(&path)
             .and_then(|file| file.take(spreadsheet::MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
             .map_err(|error| Fault::new(&key, format!("cannot read {}: {error}", path.display())))?;
-        let mut rows = spreadsheet::read(&bytes, columns(&section)?.as_ref()).map_err(blame)?;
+        let layout = Layout {
+            columns: columns(&section)?,
+            delimiter: arguments.text("delimiter").ok().map(|word| delimiter(&section, word)).transpose()?,
+            decimal: Mark::ALL
+                .into_iter()
+                .find(|mark| arguments.text("decimal").is_ok_and(|word| word == mark.word())),
+        };
+        let mut rows = spreadsheet::read(&bytes, &layout).map_err(blame)?;
         let is_periodic = arguments.flag("periodic").unwrap_or(false);
         if is_periodic {
             close(&mut rows).map_err(blame)?;
@@ -55,11 +63,22 @@ pub(super) fn read(
         functions
             .contents
             .push((key, format!("{} rows with checksum {:08x}", rows.len(), crc32fast::hash(&numbers))));
+        functions.paths.push(path.clone());
         let absolute = std::path::absolute(&path).unwrap_or(path);
         section.values.insert("file".to_owned(), absolute.to_string_lossy().as_ref().into());
         all.values.insert(name, section.values.into());
     }
     Ok(functions)
+}
+
+/// The character itself, or its name.
+fn delimiter(section: &Section, word: &str) -> Result<Delimiter> {
+    let mut known = Delimiter::ALL.into_iter().zip(["comma", "semicolon", "tab", "space"]);
+    let found = known.find(|&(it, name)| word.as_bytes() == [it.byte()] || [it.word(), name].contains(&word));
+    found.map(|(delimiter, _)| delimiter).ok_or_else(|| {
+        Fault::new(&section.key_of("delimiter"), format!("unknown delimiter `{word}`"))
+            .with_help(r#"give ",", ";", "\t" or " ""#)
+    })
 }
 
 fn columns(section: &Section) -> Result<Option<[Column; 2]>> {

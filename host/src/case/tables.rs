@@ -105,6 +105,8 @@ pub(super) fn mesh() -> Vec<Parameter> {
 pub(super) fn table() -> Vec<Parameter> {
     vec![
         text("file", "A CSV file, relative to the case file."),
+        text("delimiter", r#"For a file that can be read in two ways: what parts its columns, `","`, `";"`, `"\t"` or `" "`."#).optional(),
+        text("decimal", "For such a file: its decimal mark. The other one may group thousands.").one_of(&[".", ","]).optional(),
         text("interpolation", "Straight lines, or a spline.").one_of(&["linear", "cubic"]).default("linear"),
         Parameter::new(
             "periodic",

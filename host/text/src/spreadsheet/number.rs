@@ -1,8 +1,8 @@
 //! Numbers as any locale writes them.
 
 /// The decimal mark of a file. The other of the two may group thousands.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mark {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mark {
     Point,
     Comma,
 }
@@ -15,37 +15,36 @@ pub(super) fn is_number(field: &str) -> bool {
 }
 
 impl Mark {
-    /// The one that most fields need. If each could be read both ways, as 1.250 can, the mark that they show is the decimal one.
-    pub fn of<'a>(
+    pub const ALL: [Self; 2] = [Self::Point, Self::Comma];
+
+    /// As a case states it.
+    pub fn word(self) -> &'static str {
+        [".", ","][self as usize]
+    }
+
+    /// The one that most fields need, or both if none needs either, as 1.250 does not.
+    pub(super) fn candidates<'a>(
         fields: impl Iterator<Item = &'a str> + Clone,
-        commas_part_columns: bool,
-    ) -> Result<Self, String> {
+        may_group_by_points: bool,
+    ) -> Vec<Self> {
         let needs = |mark: Self, other: Self| {
             fields.clone().filter(|field| mark.value(field).is_some() && other.value(field).is_none()).count()
         };
-        let with_comma = fields.clone().find(|field| field.contains(','));
-        match (needs(Self::Point, Self::Comma), needs(Self::Comma, Self::Point), with_comma) {
-            (0, 0, Some(field))
-                if is_number(field)
-                    && (commas_part_columns || fields.clone().any(|field| field.contains('.'))) =>
-            {
-                Err(format!(
-                    "the comma in `{field}` may be a decimal one or group thousands. Save the numbers without grouping, and with points"
-                ))
-            }
-            (0, 0, Some(_)) => Ok(Self::Comma),
-            (points, commas, _) => Ok(if commas > points { Self::Comma } else { Self::Point }),
+        let is_open = may_group_by_points || fields.clone().any(|field| field.contains(','));
+        match (needs(Self::Point, Self::Comma), needs(Self::Comma, Self::Point)) {
+            (0, 0) if is_open => Self::ALL.to_vec(),
+            (points, commas) => vec![if commas > points { Self::Comma } else { Self::Point }],
         }
     }
 
-    pub fn parse(self, field: &str) -> Result<f64, String> {
+    pub(super) fn parse(self, field: &str) -> Result<f64, String> {
         self.value(field).ok_or_else(|| {
             let shown: String = field.chars().take(40).collect();
             match (is_number(field), self) {
                 _ if field.is_empty() => "it is empty".to_owned(),
                 (false, _) => format!("`{shown}` is not a finite number"),
-                (true, Self::Point) => format!("`{shown}` has a decimal comma, while other rows have points"),
-                (true, Self::Comma) => format!("`{shown}` has a decimal point, while other rows have commas"),
+                (true, Self::Point) => format!("`{shown}` has a decimal comma, while the table has points"),
+                (true, Self::Comma) => format!("`{shown}` has a decimal point, while the table has commas"),
             }
         })
     }
