@@ -56,7 +56,7 @@ fn files(folder: &str, ending: &str, words: &str) -> Target {
         draft.order_along_curve();
         let mesh = draft.finish(&[], &[]).map_err(|fault| fault.message)?;
         let faceted = (0..draft.boundary_names().len()).filter_map(|boundary| draft.faceting(boundary));
-        let included = draft.made().map_or(0, |made| included_files(&made).len().min(3));
+        let included = draft.made().map_or(0, |made| included_files(&made.mesh).len().min(3));
         let trees = mesh.coarse.trees().len().ilog2() as usize;
         Ok(["tree".repeat(trees), "facets".repeat(faceted.count()), "file".repeat(included)].concat())
     })

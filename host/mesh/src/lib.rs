@@ -16,12 +16,11 @@ mod shape;
 mod surface;
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use slabflow_fem::mesh::{CoarseMesh, Face, MeshError, Tree};
 
 pub use describe::describe;
-pub use file::{MeshFile, Mesher, included_files};
+pub use file::{Made, MeshFile, Mesher, included_files, set_python};
 
 /// The most cells that a coarse mesh may have, after splitting.
 const MAX_TREES: usize = 2_000_000;
@@ -55,7 +54,7 @@ pub struct Draft {
     /// Why the file has no groups, if the way in which it was saved may be to blame.
     lost_groups: Option<&'static str>,
     /// The mesh file that the `gmsh` program made.
-    made: Option<Arc<[u8]>>,
+    made: Option<Made>,
 }
 
 /// How the trees came from the elements of a file. Empty for a generator.
@@ -130,7 +129,7 @@ impl Draft {
     }
 
     /// The mesh file that the `gmsh` program made, if it was needed.
-    pub fn made(&self) -> Option<Arc<[u8]>> {
+    pub fn made(&self) -> Option<Made> {
         self.made.clone()
     }
 
@@ -159,12 +158,24 @@ impl Draft {
     /// Bends boundaries to their shapes and glues periodic pairs. Boundaries keep their indices, and
     /// periodic ones are left without faces.
     pub fn finish(&self, shapes: &[(usize, Shape)], periodic: &[(usize, usize)]) -> Result<Mesh, Fault> {
-        let glued: Vec<usize> = periodic.iter().flat_map(|&(first, second)| [first, second]).collect();
-        let mut bent = shape::bend(self, shapes, &glued)?;
-        let pairs = periodic::match_faces(&bent, periodic)?;
-        let outer: HashMap<Face, usize> = bent.boundary_faces().collect();
-        let centres: Vec<_> = bent.trees.iter().map(|tree| tree.map.at([0.5; 3]).position).collect();
-        let trees = std::mem::take(&mut bent.trees);
+        self.with_trees(self.trees.clone()).take_mesh(shapes, periodic)
+    }
+
+    /// The same without a copy of the cells. Only the names and the warnings are left.
+    pub fn take_mesh(
+        &mut self,
+        shapes: &[(usize, Shape)],
+        periodic: &[(usize, usize)],
+    ) -> Result<Mesh, Fault> {
+        if !shapes.is_empty() {
+            let glued: Vec<usize> = periodic.iter().flat_map(|&(first, second)| [first, second]).collect();
+            *self = shape::bend(self, shapes, &glued)?;
+        }
+        let pairs = periodic::match_faces(self, periodic)?;
+        let outer: HashMap<Face, usize> = self.boundary_faces().collect();
+        self.provenance.followers = Vec::new();
+        let centres: Vec<_> = self.trees.iter().map(|tree| tree.map.at([0.5; 3]).position).collect();
+        let trees = std::mem::take(&mut self.trees);
         let is_wall = |face: Face| outer.contains_key(&face);
         match CoarseMesh::with_walls(self.dim, trees, self.names.clone(), &pairs, is_wall, |face| {
             outer[&face]
@@ -172,7 +183,7 @@ impl Draft {
             Ok(coarse) => Ok(Mesh { coarse, refine: self.refine }),
             Err(error @ (MeshError::SharedTooOften(face) | MeshError::Twisted(face))) => Err(Fault::new(
                 &self.origin,
-                format!("{}: {error}. Mesh that region again", bent.cell_at(face.tree, centres[face.tree])),
+                format!("{}: {error}. Mesh that region again", self.cell_at(face.tree, centres[face.tree])),
             )),
         }
     }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::Draft;
-use super::geometry::{Point, bounds, mean};
+use super::geometry::{Point, bounds, mean, sorted};
 
 /// The bits of a coordinate. Three of them fill a key, and tell apart cells of 10⁻¹² of the domain's size.
 const BITS: u32 = 42;
@@ -19,17 +19,26 @@ const MAX_CUBES: f64 = (1 << 20) as f64;
 const OVERSIZE: f64 = 1.000_012_345_678_9;
 
 impl Draft {
-    /// Sorts the elements of a file by their centres. The trees of one element stay together.
-    pub fn order_along_curve(&mut self) {
-        let elements = self.elements();
+    /// Sorts the elements of a file by their centres, and returns their places in the file. The trees of one element stay together.
+    pub fn order_along_curve(&mut self) -> Vec<u32> {
         let centre = |trees: &Range<usize>| {
             mean(&Vec::from_iter(self.trees[trees.clone()].iter().map(|tree| tree.map.at([0.5; 3]).position)))
         };
-        let keys = keys(self.dim, &Vec::from_iter(elements.iter().map(centre)));
-        let mut elements: Vec<_> = keys.into_iter().zip(elements).collect();
-        elements.sort_by_key(|(key, _)| *key);
-        let order: Vec<usize> = elements.into_iter().flat_map(|(_, trees)| trees).collect();
+        let keys = keys(self.dim, &Vec::from_iter(self.elements().iter().map(centre)));
+        let mut order = Vec::from_iter(0..keys.len() as u32);
+        order.sort_by_key(|&element| keys[element as usize]);
+        assert!(self.order_as(&order));
+        order
+    }
 
+    /// Takes the elements in the order that another mesh had, if that had as many. Cells that have moved then keep their numbers.
+    pub fn order_as(&mut self, order: &[u32]) -> bool {
+        let elements = self.elements();
+        if !sorted(order.iter().map(|&element| element as usize).collect()).into_iter().eq(0..elements.len())
+        {
+            return false;
+        }
+        let order = Vec::from_iter(order.iter().flat_map(|&element| elements[element as usize].clone()));
         let mut places = vec![0; order.len()];
         for (place, &tree) in order.iter().enumerate() {
             places[tree] = place;
@@ -38,9 +47,15 @@ impl Draft {
             faces.iter_mut().for_each(|face| face.tree = places[face.tree]);
             faces.sort_by_key(|face| face.tree);
         }
-        let mut trees: Vec<_> = self.trees.drain(..).map(Some).collect();
-        self.trees = order.iter().filter_map(|&tree| trees[tree].take()).collect();
         self.provenance.elements = order.iter().map(|&tree| self.provenance.elements[tree]).collect();
+        for tree in 0..places.len() {
+            while places[tree] != tree {
+                let place = places[tree];
+                self.trees.swap(tree, place);
+                places.swap(tree, place);
+            }
+        }
+        true
     }
 
     /// The trees of each element. They have its number, and its centre as their last vertex.

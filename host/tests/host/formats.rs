@@ -235,37 +235,99 @@ fn a_run_resumes_on_the_mesh_that_it_kept() {
     sandbox.check("run flow.toml --out o --resume", 2, &["`mesh.file` was"]);
 }
 
-/// The file `finer` stands for another version of the program.
+/// Two by two cells, whose height the script takes from a file and a variable.
+const READS: &str = "h() = ListFromFile(\"height.txt\"); If (StrCmp(GetEnv(\"TALL\"), \"\")) h(0) = 3; EndIf\n\
+    SetFactory(\"OpenCASCADE\"); Rectangle(1) = {0, 0, 0, 1, h(0)}; Transfinite Curve{:} = 3; Transfinite Surface{1};\n\
+    Recombine Surface{1}; Physical Curve(\"ends\") = {2, 4}; Physical Surface(1) = {1};\n";
+
 #[test]
 #[ignore = "needs gmsh"]
-fn a_program_goes_on_from_the_mesh_that_was_kept() {
+fn whatever_a_script_reads_its_change_is_seen() {
     let sandbox = Sandbox::new(DRIVEN);
-    sandbox.write(
-        "shape.geo",
-        "SetFactory(\"OpenCASCADE\");\nRectangle(1) = {0, 0, 0, 1, 1};\nMeshSize{:} = FileExists(\"finer\") ? 0.3 : 1;\n\
-         Physical Curve(\"ends\") = {2, 4};\nPhysical Surface(1) = {1};\n",
+    sandbox.write("shape.geo", READS);
+    sandbox.write("height.txt", "1\n");
+    sandbox.check("run flow.toml --out first", 0, &[]);
+    sandbox.check("run flow.toml --out first --resume", 0, &[]);
+    sandbox.check(
+        "TALL=yes run flow.toml --out first --resume",
+        2,
+        &["`mesh.file` was", "slabflow-mesh.msh"],
     );
-    let unknowns = |folder: &str, options: &RunOptions| {
-        let case = Case::load(sandbox.path("flow.toml"), &Options::default()).unwrap();
-        let summary = case.run_with(sandbox.path(folder), options, |_| ControlFlow::Continue(())).unwrap();
-        summary.loops[0].total_dofs
-    };
-    let [afresh, mut resuming, mut starting] = [(); 3].map(|()| RunOptions::default());
-    (resuming.resume, starting.from) = (true, Some(sandbox.path("first")));
+    sandbox.check(
+        "TALL=yes run flow.toml --out first --resume --set mesh.file=first/slabflow-mesh.msh",
+        0,
+        &[],
+    );
+    sandbox.write("height.txt", "2\n");
+    assert_close(value(&sandbox, "--from first"), 8.0 / 12.0, 1e-9);
+    sandbox.check("PATH=nowhere run flow.toml --out o --resume", 0, &["taken unchecked"]);
 
-    let first = unknowns("first", &afresh);
-    sandbox.write("finer", "");
-    assert!(unknowns("finer results", &afresh) > first);
-    assert_eq!(unknowns("first", &resuming), first);
-    assert_eq!(unknowns("second", &starting), first);
-
-    // The kept mesh is of another script now. The case keeps its own, and the program does not run again.
-    fs::remove_file(sandbox.path("finer")).unwrap();
-    sandbox.write("shape.geo", fs::read_to_string(sandbox.path("shape.geo")).unwrap() + "// Edited.\n");
+    // A case that a program has read keeps its mesh.
     let case = Case::load(sandbox.path("flow.toml"), &Options::default()).unwrap();
-    sandbox.write("finer", "");
-    let summary = case.run_with(sandbox.path("third"), &starting, |_| ControlFlow::Continue(())).unwrap();
-    assert_eq!(summary.loops[0].total_dofs, first);
+    sandbox.write("height.txt", "1\n");
+    let mut options = RunOptions::default();
+    options.from = Some(sandbox.path("first"));
+    let summary = case.run_with(sandbox.path("third"), &options, |_| ControlFlow::Continue(())).unwrap();
+    assert_close(summary.loops[0].goals[0].value, 8.0 / 12.0, 1e-9);
+}
+
+#[test]
+#[ignore = "needs gmsh"]
+fn gmsh_runs_without_the_users_saved_options() {
+    let sandbox = Sandbox::new(DRIVEN);
+    sandbox.write("shape.geo", READS);
+    sandbox.write("height.txt", "1\n");
+    sandbox.write("saved/.gmsh-options", "Mesh.ScalingFactor = 0.5;\n");
+    for variable in ["HOME", "GMSH_HOME"] {
+        sandbox.check(&format!("{variable}=saved check flow.toml"), 0, &["[0, 1] x [0, 1]"]);
+    }
+}
+
+#[test]
+#[ignore = "needs gmsh"]
+fn the_warnings_of_gmsh_are_shown() {
+    let sandbox = Sandbox::new(DRIVEN.replace("ends", "inlet"));
+    sandbox.write("shape.geo", include_str!("../inputs/typo.geo"));
+    for command in ["check flow.toml", "run flow.toml"] {
+        sandbox.check(
+            command,
+            0,
+            &["warning: Gmsh warns of shape.geo: Skipping unknown curve 44", "unknown curve 33"],
+        );
+    }
+}
+
+#[cfg(unix)]
+fn program(sandbox: &Sandbox, name: &str, text: &str) {
+    sandbox.write(name, text);
+    fs::set_permissions(sandbox.path(name), std::os::unix::fs::PermissionsExt::from_mode(0o755)).unwrap();
+}
+
+/// The program stands for a Gmsh without CGNS, which runs whatever it is given.
+#[test]
+#[cfg(unix)]
+fn a_format_that_gmsh_lacks_is_not_run_as_a_script() {
+    let sandbox = Sandbox::new(DRIVEN.replace("shape.geo", "x.cgns"));
+    sandbox.write("x.cgns", "Point(1) = {0, 0, 0};\n");
+    program(
+        &sandbox,
+        "bin/gmsh",
+        "#!/bin/sh\nif [ \"$1\" = -info ]; then echo 'Build options : Mesh Parser' >&2; else : > ran; fi\n",
+    );
+    sandbox.check("PATH=bin check flow.toml", 2, &["x.cgns", "built without CGNS"]);
+    assert!(!sandbox.path("ran").exists());
+}
+
+#[test]
+#[cfg(unix)]
+fn the_script_that_pip_installs_is_run_by_the_python_beside_it() {
+    let sandbox = Sandbox::new(DRIVEN);
+    sandbox.write("shape.geo", "");
+    program(&sandbox, "venv/gmsh", "#!/usr/bin/env python\n");
+    program(&sandbox, "venv/python", "#!/bin/sh\necho 'Error   : the right one'\n");
+    fs::create_dir(sandbox.path("bin")).unwrap();
+    std::os::unix::fs::symlink(sandbox.path("venv/gmsh"), sandbox.path("bin/gmsh")).unwrap();
+    sandbox.check("PATH=bin check flow.toml", 2, &["the right one"]);
 }
 
 #[test]

@@ -1,14 +1,15 @@
 //! Checks that cells meet in whole faces and do not overlap.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
+use std::convert::Infallible;
 
-use slabflow_fem::mesh::{Face, Mapped};
+use slabflow_fem::mesh::{Face, Mapped, for_each_shared_face};
 
 use super::Result;
 use super::split::Pieces;
 use crate::geometry::{
     Point, PointIndex, bounds, distance, dot, face_points, is_straight, minus, norm, sample, sample_face,
-    show, sorted,
+    show,
 };
 
 /// Points closer than this share of a cell's size are taken to be one.
@@ -21,26 +22,33 @@ const JOIN: &str = "Join the parts of the geometry with `Coherence` or `BooleanF
 
 /// The faces that belong to one tree only.
 pub(super) fn outer_faces(pieces: &Pieces) -> Result<Vec<Face>> {
-    let faces = pieces.faces();
-    let mut sharers: HashMap<Vec<usize>, (Face, Option<Face>)> = HashMap::new();
-    let key = |face: Face| sorted(pieces.trees[face.tree].face_vertices(face.number));
-    for face in faces.clone() {
-        match sharers.entry(key(face)).or_insert((face, None)) {
-            (first, _) if *first == face => {}
-            (first, second @ None) => {
-                check_neighbours(pieces, [*first, face])?;
-                *second = Some(face);
+    let (mut outer, mut faults) = (Vec::new(), BTreeMap::new());
+    let Ok(()) = for_each_shared_face::<Infallible>(&pieces.trees, |faces| {
+        match *faces {
+            [first, second] => {
+                faults.extend(check_neighbours(pieces, [first, second]).err().map(|it| (key(&second), it)))
             }
-            (first, Some(second)) => {
-                let [a, b, c] = [*first, *second, face].map(|face| pieces.tag(face.tree));
-                let place = show(pieces.dim, centre(pieces, face).position);
-                return Err(format!(
-                    "elements {a}, {b} and {c} share one face at {place}, so they overlap. {JOIN}"
-                ));
+            [first, second, third, ..] => {
+                let [a, b, c] = [first, second, third].map(|face| pieces.tag(face.tree));
+                let place = show(pieces.dim, centre(pieces, third).position);
+                let fault =
+                    format!("elements {a}, {b} and {c} share one face at {place}, so they overlap. {JOIN}");
+                faults.insert(key(&third), fault);
             }
+            _ => outer.extend(faces),
         }
-    }
-    Ok(faces.filter(|&face| sharers[&key(face)].1.is_none()).collect())
+        // The first in the file is the one to name.
+        if faults.len() > 1 {
+            faults.pop_last();
+        }
+        Ok(())
+    });
+    outer.sort_unstable_by_key(key);
+    faults.into_values().next().map_or(Ok(outer), Err)
+}
+
+fn key(face: &Face) -> (usize, usize) {
+    (face.tree, face.number)
 }
 
 /// The pairs of outer faces that lie back to back, by their places in the list. Each comes in both orders.

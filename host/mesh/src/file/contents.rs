@@ -24,6 +24,8 @@ pub(super) struct Contents {
     pub elements: Vec<Element>,
     /// The names of physical groups, by dimension and number.
     pub names: HashMap<(usize, u32), String>,
+    /// Groups of cells that serve to name faces, and so are no sign of a second region.
+    pub auxiliary_groups: Groups,
     /// Why no element is in a group, and the remedy, if the way in which the file was saved may be to blame.
     pub lost_groups: Option<&'static str>,
 }

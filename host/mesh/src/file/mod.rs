@@ -11,6 +11,7 @@ mod element;
 mod format;
 mod groups;
 mod includes;
+mod launch;
 mod msh;
 mod program;
 mod regions;
@@ -31,6 +32,8 @@ use super::{Draft, Fault};
 use contents::Contents;
 use format::Format;
 pub use includes::listed as included_files;
+pub use launch::set_python;
+pub use program::Made;
 
 type Result<T> = std::result::Result<T, String>;
 
@@ -54,13 +57,17 @@ pub struct MeshFile {
     /// The names and numbers that have a boundary table of their own.
     pub tables: Vec<String>,
     pub mesher: Mesher,
+    /// The budget in bytes. A mesh that would take more by itself is not built.
+    pub memory: Option<u64>,
 }
 
 /// Where the mesh comes from if a file needs the `gmsh` program.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Mesher {
-    /// What the program made earlier. The first is taken that was made from the same bytes, and the same included files.
-    pub earlier: Vec<Arc<[u8]>>,
+    /// What the program has made for this very case.
+    pub own: Option<Made>,
+    /// What it made for a run that this one goes on from. Another version of it would mesh differently.
+    pub kept: Option<Arc<[u8]>>,
     /// Whether only another process may start the program.
     pub is_passive: bool,
 }
@@ -68,7 +75,7 @@ pub struct Mesher {
 impl MeshFile {
     /// The whole of a file, in its own units.
     pub fn new(path: PathBuf) -> Self {
-        Self { path, scale: 1.0, regions: None, tables: Vec::new(), mesher: Mesher::default() }
+        Self { path, scale: 1.0, regions: None, tables: Vec::new(), mesher: Mesher::default(), memory: None }
     }
 
     pub(super) fn load(&self) -> std::result::Result<Draft, Fault> {
@@ -86,7 +93,7 @@ impl MeshFile {
         let text = encoding::ascii_compatible(bytes);
         match format::recognise(&self.path, &text)? {
             // A mesh from one run's results is kept with the next one's, which may take their place.
-            Format::Msh if program::has_made(bytes) => self.draft_of_made(bytes.into()),
+            Format::Msh if program::has_made(bytes) => self.draft_of_made(Made::from(bytes)),
             Format::Msh => self.draft(&msh::parse(&text)?),
             Format::Su2 => self.draft(&su2::parse(&text)?),
             Format::Abaqus => self.draft(&abaqus::parse(&text)?),
@@ -96,18 +103,35 @@ impl MeshFile {
         }
     }
 
+    /// What a script reads cannot be told from its text, so it is always run again. Any other file is all that its mesh comes from.
     fn through_gmsh(&self, input: format::Input, bytes: &[u8]) -> Result<Draft> {
-        let is_current = |mesh: &&Arc<[u8]>| {
-            program::is_made_from(mesh, bytes)
-                && (self.mesher.is_passive || includes::are_unchanged(mesh, &self.path))
+        let Mesher { own, kept, is_passive } = &self.mesher;
+        let of_same_file = kept.clone().filter(|kept| program::is_made_from(kept, bytes));
+        if let Some(kept) = of_same_file.clone().filter(|_| input != format::Input::Script) {
+            return self.draft_of_made(kept.into());
+        }
+        let draft = match own {
+            Some(own) if !is_passive || program::is_made_from(&own.mesh, bytes) => {
+                self.draft_of_made(own.clone())
+            }
+            _ if *is_passive => return Err("it is not the file that the first rank has read".into()),
+            _ => self.mesh(input, bytes),
         };
-        if let Some(earlier) = self.mesher.earlier.iter().find(is_current) {
-            return self.draft_of_made(earlier.clone());
+        match of_same_file {
+            Some(mesh)
+                if draft.as_ref().is_err_and(|cause| cause == launch::MISSING)
+                    && includes::are_unchanged(&mesh, &self.path) =>
+            {
+                let warning = "Without the `gmsh` program, the earlier run's mesh is taken unchecked. The script and what it \
+                               includes are unchanged, but it may read other files or variables.";
+                self.draft_of_made(Made { mesh, warnings: vec![warning.to_owned()] })
+            }
+            _ => draft,
         }
-        if self.mesher.is_passive {
-            return Err("it is not the file that the first rank has read".into());
-        }
-        let attempt = |effort| self.draft_of_made(program::run(&self.path, bytes, input, effort)?.into());
+    }
+
+    fn mesh(&self, input: format::Input, bytes: &[u8]) -> Result<Draft> {
+        let attempt = |effort| self.draft_of_made(program::run(&self.path, bytes, input, effort)?);
         let first = attempt(&program::EFFORTS[0]);
         if input.is_geometry() && first.as_ref().is_err_and(|cause| cause.contains(split::FOLDED)) {
             return program::EFFORTS[1..].iter().map(attempt).find(Result::is_ok).unwrap_or(first);
@@ -115,12 +139,11 @@ impl MeshFile {
         first
     }
 
-    fn draft_of_made(&self, mesh: Arc<[u8]>) -> Result<Draft> {
-        let draft = msh::parse(&mesh).and_then(|contents| self.draft(&contents));
-        Ok(Draft {
-            made: Some(mesh),
-            ..draft.map_err(|cause| format!("in the mesh that gmsh made of it, {cause}"))?
-        })
+    fn draft_of_made(&self, made: Made) -> Result<Draft> {
+        let draft = msh::parse(&made.mesh).and_then(|contents| self.draft(&contents));
+        let mut draft = draft.map_err(|cause| format!("in the mesh that gmsh made of it, {cause}"))?;
+        draft.warnings.splice(..0, made.warnings.iter().cloned());
+        Ok(Draft { made: Some(made), ..draft })
     }
 
     fn draft(&self, contents: &Contents) -> Result<Draft> {
@@ -130,7 +153,7 @@ impl MeshFile {
             warnings.push(format!("The mesh file names physical groups, but {cause}."));
         }
         let cells = regions::select(contents, self.regions.as_deref(), &mut warnings)?;
-        let pieces = split::split(contents, &cells.kept, self.scale)?;
+        let pieces = split::split(contents, &cells.kept, self.scale, self.memory)?;
         let outer = conformity::outer_faces(&pieces)?;
         let sides = walls::sides(contents, &pieces, &outer, &cells.dropped, &self.tables, &mut warnings)?;
         let groups::Boundaries { names, faces, aliases } =

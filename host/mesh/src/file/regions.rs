@@ -35,11 +35,12 @@ pub(super) fn select<'a>(
     }
     let all: Groups = cells.iter().flat_map(|(_, groups)| groups).copied().collect();
     let Some(regions) = regions else {
-        if cells.iter().any(|(_, groups)| *groups != cells[0].1) {
+        let regions = |groups: &Groups| groups - &contents.auxiliary_groups;
+        if cells.iter().any(|(_, groups)| regions(groups) != regions(&cells[0].1)) {
             warnings.push(format!(
                 "The mesh has more than one region ({}), and the fluid fills them all. List those that are fluid in \
                  `mesh.regions`.",
-                contents.list(dim, &all)
+                contents.list(dim, &regions(&all))
             ));
         }
         return Ok(Cells { kept: cells.into_iter().map(|(cell, _)| cell).collect(), dropped: Vec::new() });

@@ -7,7 +7,7 @@
 use std::collections::HashMap;
 
 use slabflow_fem::mesh::topology::face_corners;
-use slabflow_fem::mesh::{Face, Tree, TreeMap};
+use slabflow_fem::mesh::{CoarseMesh, Face, Tree, TreeMap};
 
 use super::contents::{Contents, Element};
 use super::element::{Barycentric, Mask, product};
@@ -32,13 +32,26 @@ pub(super) struct Pieces<'a> {
 pub(super) const FOLDED: &str = "is flat or folded";
 
 /// There is at least one cell.
-pub(super) fn split<'a>(contents: &'a Contents, cells: &[&'a Element], scale: f64) -> Result<Pieces<'a>> {
+pub(super) fn split<'a>(
+    contents: &'a Contents,
+    cells: &[&'a Element],
+    scale: f64,
+    memory: Option<u64>,
+) -> Result<Pieces<'a>> {
     let dim = cells[0].kind.family.dim;
     let cut = cells.iter().any(|cell| !cell.kind.family.is_cube());
     let trees_in = |cell: &Element| if cut { cell.corners().len() } else { 1 };
     let count: usize = cells.iter().map(|cell| trees_in(cell)).sum();
     if count > MAX_TREES {
         return Err(format!("the mesh makes {count} coarse cells, and the limit is {MAX_TREES}. {COARSEN}"));
+    }
+    let need = (count * CoarseMesh::least_bytes_per_tree(dim)) as u64;
+    if let Some(budget) = memory.filter(|&budget| need > budget) {
+        let [need, budget] = [need, budget].map(|bytes| bytes.div_ceil(1_000_000));
+        return Err(format!(
+            "the mesh makes {count} coarse cells, which alone would need about {need} MB of memory, and `adapt.memory` is \
+             {budget} MB. {COARSEN}"
+        ));
     }
     if dim == 2 {
         check_flat(contents, cells)?;
@@ -56,6 +69,7 @@ pub(super) fn split<'a>(contents: &'a Contents, cells: &[&'a Element], scale: f6
     for cell in cells {
         pieces.add(cell, cut)?;
     }
+    pieces.centres = HashMap::new();
     Ok(pieces)
 }
 

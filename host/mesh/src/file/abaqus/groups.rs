@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::rc::Rc;
 
-use super::cards::{Card, fields};
+use super::cards::{Card, fields, name};
 use super::sets::{Set, Sets};
 use super::types;
 use crate::file::assembly::Assembly;
@@ -22,6 +22,8 @@ struct Grouper<'a> {
     of_faces: BTreeMap<Vec<usize>, (Vec<usize>, Groups)>,
     /// The sorted corners of the faces that have one cell.
     outer: HashSet<Vec<usize>>,
+    /// The sets of which a surface takes one face of each cell. Cubit writes such a set for each side.
+    behind_surfaces: Groups,
 }
 
 /// Sets of elements and surfaces come first. A set of nodes names only the outer faces that they leave.
@@ -49,7 +51,8 @@ pub(super) fn assign(
     let is_boundary = |set: &&Set| !set.is_internal && !regions.contains(&set.name.to_uppercase());
     grouper.add_nodes(&Vec::from_iter(nodes.sets.iter().filter(is_boundary)));
 
-    let Grouper { dim, numbers, of_cells, of_faces, .. } = grouper;
+    let Grouper { dim, numbers, of_cells, of_faces, behind_surfaces, .. } = grouper;
+    assembly.contents.auxiliary_groups = behind_surfaces;
     let most = of_cells
         .iter()
         .chain(of_faces.values().map(|(_, groups)| groups))
@@ -93,7 +96,15 @@ impl<'a> Grouper<'a> {
             }
         }
         let of_cells = vec![Groups::new(); contents.elements.len()];
-        Self { contents, dim, numbers: HashMap::new(), of_cells, of_faces: BTreeMap::new(), outer }
+        Self {
+            contents,
+            dim,
+            numbers: HashMap::new(),
+            of_cells,
+            of_faces: BTreeMap::new(),
+            outer,
+            behind_surfaces: Groups::new(),
+        }
     }
 
     fn number(&mut self, name: &str) -> u32 {
@@ -125,13 +136,19 @@ impl<'a> Grouper<'a> {
     }
 
     fn add_surface(&mut self, card: &Card, sets: &mut Sets) -> Result<()> {
-        let name = card.get("NAME").ok_or_else(|| card.line.fault("the surface has no name. Add `NAME=`"))?;
-        let (group, contents) = (self.number(name), self.contents);
+        let own = card.get("NAME").ok_or_else(|| card.line.fault("the surface has no name. Add `NAME=`"))?;
+        let (group, contents) = (self.number(own), self.contents);
+        if let Some(operation) = card.get("COMBINE") {
+            return self.combine(card, &operation.to_uppercase(), group);
+        }
         for row in &card.rows {
             let mut fields = fields(row.text);
-            let members =
-                sets.members(fields.next().unwrap_or_default()).map_err(|cause| row.fault(cause))?;
+            let set = fields.next().unwrap_or_default();
+            let members = sets.members(set).map_err(|cause| row.fault(cause))?;
             let side = fields.next().unwrap_or_default().to_ascii_uppercase();
+            if side.last().is_some_and(u8::is_ascii_digit) {
+                self.behind_surfaces.extend(self.known_number(set));
+            }
             for element in members.into_iter().map(|index| &contents.elements[index]) {
                 let faces = match self.dim - element.kind.family.dim {
                     0 => self.faces_of(element, &side).map_err(|cause| row.fault(cause))?,
@@ -140,6 +157,36 @@ impl<'a> Grouper<'a> {
                 };
                 faces.into_iter().for_each(|corners| self.add_face(corners, group));
             }
+        }
+        Ok(())
+    }
+
+    /// That of a name, with or without the name of an instance before it.
+    fn known_number(&self, field: &[u8]) -> Option<u32> {
+        let full = name(field).to_uppercase();
+        self.numbers
+            .get(&full)
+            .or_else(|| self.numbers.get(full.rsplit('.').next()?))
+            .map(|(number, _)| *number)
+    }
+
+    /// Makes a surface of others. One that is made of nodes has no faces.
+    fn combine(&mut self, card: &Card, operation: &str, group: u32) -> Result<()> {
+        let parts = card.rows.iter().flat_map(|row| fields(row.text)).map(|field| self.known_number(field));
+        let parts: Vec<Option<u32>> = parts.collect();
+        if parts.len() as u64 > MAX_GROUPS {
+            return Err(card
+                .line
+                .fault(format!("more surfaces are combined than the limit of {MAX_GROUPS}")));
+        }
+        for (_, groups) in self.of_faces.values_mut() {
+            let mut holds = parts.iter().map(|part| part.is_some_and(|part| groups.contains(&part)));
+            let is_member = match operation {
+                "INTERSECTION" => holds.all(|holds| holds),
+                "DIFFERENCE" => holds.next() == Some(true) && !holds.any(|holds| holds),
+                _ => holds.any(|holds| holds),
+            };
+            groups.extend(is_member.then_some(group));
         }
         Ok(())
     }

@@ -16,7 +16,7 @@ const FLATTEN: &str =
     "Write a flat file: in Abaqus/CAE, choose \"Do not use parts and assemblies in input files\"";
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Contents> {
-    let cards: Vec<Card> = cards::cards(bytes).collect();
+    let cards = without_reference_points(cards::cards(bytes));
     let with = |keyword: &'static str| cards.iter().filter(move |card| card.keyword == keyword);
     cards.iter().try_for_each(check)?;
     if let Some(second) = with("PART").nth(1).or(with("INSTANCE").nth(1)) {
@@ -41,6 +41,24 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Contents> {
         &Vec::from_iter(with("SURFACE").filter(of_elements)),
     )?;
     Ok(assembly.contents)
+}
+
+/// An assembly may have points and elements of its own after its instance. They are no part of the mesh, and have their own numbers.
+fn without_reference_points<'a>(cards: impl Iterator<Item = Card<'a>>) -> Vec<Card<'a>> {
+    let (mut kept, mut follows_instance) = (Vec::new(), false);
+    for mut card in cards {
+        match &card.keyword[..] {
+            "ENDINSTANCE" => follows_instance = true,
+            "INSTANCE" | "ENDASSEMBLY" => follows_instance = false,
+            "NODE" | "ELEMENT" if follows_instance => continue,
+            "NSET" | "ELSET" if follows_instance && card.get("INSTANCE").is_none() => {
+                card.rows.retain(|row| fields(row.text).any(|field| whole(field).is_err()));
+            }
+            _ => {}
+        }
+        kept.push(card);
+    }
+    kept
 }
 
 /// Refuses a card that changes the mesh in a way that is not read.
@@ -87,6 +105,10 @@ fn read_nodes(card: &Card, assembly: &mut Assembly, sets: &mut Sets) -> Result<(
 /// An element goes on in the next row until it has all its nodes.
 fn read_elements(card: &Card, assembly: &mut Assembly, sets: &mut Sets) -> Result<()> {
     let name = card.get("TYPE").unwrap_or_default().to_uppercase();
+    if types::has_no_extent(&name) {
+        card.get("ELSET").into_iter().for_each(|name| _ = sets.entry(name));
+        return Ok(());
+    }
     let (vtk_type, count) = types::shape(&name).ok_or_else(|| {
         card.line.fault(format!(
             "the element type `{name}` is not read. Use solid or plane elements of order 1 or 2"

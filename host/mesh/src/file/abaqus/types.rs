@@ -8,6 +8,11 @@ const PLANE: [&str; 15] = [
 ];
 const LINE: [&str; 5] = ["T2D", "T3D", "R2D", "DC1D", "F2D"];
 
+/// Whether an element type in capitals is a point mass or the like.
+pub(super) fn has_no_extent(name: &str) -> bool {
+    ["MASS", "ROTARYI", "HEATCAP", "DCOUP"].iter().any(|start| name.starts_with(start))
+}
+
 /// VTK's type for an element type in capitals, and its number of nodes. Both programs order the nodes alike, but for the
 /// middle node of a line.
 pub(super) fn shape(name: &str) -> Option<(u64, usize)> {
