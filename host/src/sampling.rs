@@ -8,14 +8,6 @@ use crate::case::probes::{Path, Probe};
 /// Faces meet if their ends are closer than this share of a face's length.
 const JOINT: f64 = 1e-4;
 
-/// A probe at one time.
-pub(crate) struct Reading {
-    pub time: f64,
-    /// For each point, the way from the first. On a boundary in 3D, the coordinate in which that is longest.
-    pub distances: Vec<f64>,
-    pub points: Vec<WallPoint>,
-}
-
 /// Each formula's value. It is not a number outside the mesh, and where the formula has none.
 pub(crate) fn at(state: &State, formulas: &[Formula], position: [f64; 3]) -> Vec<f64> {
     let Some(slots) = state.at(position) else { return vec![f64::NAN; formulas.len()] };
@@ -28,24 +20,26 @@ pub(crate) fn at(state: &State, formulas: &[Formula], position: [f64; 3]) -> Vec
     formulas.iter().map(value).collect()
 }
 
-pub(crate) fn read(problem: &Problem, probe: &Probe, state: &State) -> slabflow_core::Result<Reading> {
-    let along: Vec<(f64, WallPoint)> = match &probe.path {
-        Path::Line(points) => {
-            let point = |&position: &[f64; 3]| {
-                (
-                    distance(points[0], position),
-                    WallPoint { position, values: at(state, &probe.formulas, position) },
-                )
-            };
-            points.iter().map(point).collect()
-        }
+/// A probe's points at one time, each with the way from the first. On a boundary in 3D, that is the coordinate in which it is longest.
+pub(crate) fn along<'a>(
+    problem: &Problem,
+    probe: &'a Probe,
+    state: &'a State,
+) -> slabflow_core::Result<Box<dyn ExactSizeIterator<Item = (f64, WallPoint)> + 'a>> {
+    Ok(match &probe.path {
+        Path::Line(line) => Box::new(line.points().map(|position| {
+            (
+                distance(line.ends[0], position),
+                WallPoint { position, values: at(state, &probe.formulas, position) },
+            )
+        })),
         Path::Boundaries(boundaries) => {
             let faces = state.on_boundaries(&problem.model, boundaries, &probe.formulas)?;
-            if problem.model.mesh.dim() == 2 { along_curves(faces) } else { along_longest_axis(faces) }
+            let points =
+                if problem.model.mesh.dim() == 2 { along_curves(faces) } else { along_longest_axis(faces) };
+            Box::new(points.into_iter())
         }
-    };
-    let (distances, points) = along.into_iter().unzip();
-    Ok(Reading { time: state.time, distances, points })
+    })
 }
 
 /// The points of a 2D boundary, curve after curve, with their arc length.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use slabflow_core::{LoopReport, Problem, SlabReport};
+use slabflow_core::{LoopReport, Problem, SlabReport, Statistic};
 
 /// The results of a run, as in `summary.json`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -37,6 +37,9 @@ pub struct ProbeSummary {
     pub name: String,
     /// The name of its file in the folder `probes`.
     pub file: String,
+    /// In an unsteady run, the time of the extremes: the final one. The first two releases did not write it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<f64>,
     /// For each expression that has a value anywhere.
     pub values: Vec<Extremes>,
 }
@@ -275,14 +278,21 @@ impl LoopSummary {
         });
         let statistics = problem.monitor_statistics(report);
         let monitors = problem.monitors.iter().zip(&report.monitors).zip(statistics);
-        let monitors = monitors.map(|((quantity, &value), statistics)| MonitorSummary {
-            name: quantity.label.clone(),
-            value,
-            error: quantity.reference.map(|reference| reference - value),
-            min: statistics.map(|known| known.min),
-            max: statistics.map(|known| known.max),
-            rms: statistics.map(|known| known.rms),
-            frequency: statistics.and_then(|known| known.frequency),
+        let monitors = monitors.map(|((quantity, &value), statistics)| {
+            let value = match (quantity.statistic, statistics) {
+                (Statistic::Min, Some(known)) => known.min,
+                (Statistic::Max, Some(known)) => known.max,
+                _ => value,
+            };
+            MonitorSummary {
+                name: quantity.label.clone(),
+                value,
+                error: quantity.reference.map(|reference| reference - value),
+                min: statistics.map(|known| known.min),
+                max: statistics.map(|known| known.max),
+                rms: statistics.map(|known| known.rms),
+                frequency: statistics.and_then(|known| known.frequency),
+            }
         });
         let slabflow_core::Seconds { primal, dual, estimate, adapt, setup, .. } = report.seconds;
         Self {

@@ -8,6 +8,7 @@ use slabflow_fem::{Model, Result};
 use slabflow_plugin_api::polynomial::lagrange;
 
 use super::course::Course;
+use super::extremes::extreme;
 use super::functional::Goal;
 use super::quantity::{Quantity, Statistic};
 use super::spectrum::leading_frequency;
@@ -85,11 +86,10 @@ impl Statistics {
             && report.history.iter().all(|sample| sample.values[index].is_some_and(f64::is_finite));
         let window = is_whole.then(|| Goal::new(model, monitor).ok())??.window?;
         let courses = courses(report, time.degree, index);
-        let take = |statistic| Weighting::new(statistic, courses.clone(), window, &|_| None).value;
         Some(Self {
-            min: take(Statistic::Min),
-            max: take(Statistic::Max),
-            rms: take(Statistic::Rms),
+            min: extreme(&courses, time.degree, window, -1.0),
+            max: extreme(&courses, time.degree, window, 1.0),
+            rms: Weighting::new(Statistic::Rms, courses.clone(), window, &|_| None).value,
             frequency: leading_frequency(&courses, window),
         })
     }

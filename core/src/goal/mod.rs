@@ -1,6 +1,7 @@
 //! Goals and monitors: their values and derivatives on a slab, their courses in time, and the statistics of those.
 
 mod course;
+mod extremes;
 mod functional;
 pub(crate) mod history;
 mod integrand;

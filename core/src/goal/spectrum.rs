@@ -1,7 +1,8 @@
 //! The leading frequency of a course in time.
 //!
 //! The highest peak of the spectrum under a Hann window tells it roughly. It is then the frequency at which a straight line plus
-//! one sine fits best under the same window, which is exact for a pure tone however few periods there are.
+//! one sine fits best under the same window, which is exact for a pure tone however few periods there are. A single
+//! pulse fits a sine of a few periods too, so a course with only a few must also repeat itself.
 //!
 //! The fit is the four-parameter sine fit of IEEE Std 1057, with a line in place of its constant.
 
@@ -17,6 +18,8 @@ use super::course::Course;
 const FEWEST_CYCLES: f64 = 1.5;
 /// The tone must explain this share of what the straight line leaves.
 const LEAST_SHARE: f64 = 0.1;
+/// The mismatch of a course with itself a period later may be this times the square of the number of periods. It is 1 for noise.
+const MISMATCH: f64 = 0.02;
 /// An amplitude below this share of the largest value is the solver's noise.
 const NOISE: f64 = 1e-6;
 /// The samples per slab in the window, within these bounds, and the points of the spectrum per cycle.
@@ -59,7 +62,10 @@ fn leading_cycles(samples: &[f64]) -> Option<f64> {
         let [left, right] = [0.382, 0.618].map(|share| lower + share * (upper - lower));
         if signal.explained(left) < signal.explained(right) { lower = left } else { upper = right }
     }
-    (lower >= FEWEST_CYCLES && signal.explained(lower) >= LEAST_SHARE * energy).then_some(lower)
+    let is_tone = lower >= FEWEST_CYCLES && signal.explained(lower) >= LEAST_SHARE * energy;
+    // The leading tone may be a harmonic, of a period that fits twice in the window.
+    let mut periods = (1..=(lower / 2.0).clamp(1.0, 8.0) as usize).map(|multiple| multiple as f64 / lower);
+    (is_tone && periods.any(|period| signal.mismatch(period) <= MISMATCH * lower * lower)).then_some(lower)
 }
 
 /// For each sample its place in (−½, ½), its weight and its value. The weights add up to one.
@@ -84,6 +90,17 @@ impl Signal {
 
     fn mean(&self, term: impl Fn(f64, f64) -> f64) -> f64 {
         self.0.iter().map(|&(place, weight, value)| weight * term(place, value)).sum()
+    }
+
+    /// The variance of the change over a share of the window, over the sum of the variances before and after it.
+    fn mismatch(&self, shift: f64) -> f64 {
+        let later = &self.0[(shift * self.0.len() as f64).round() as usize..];
+        let variance = |[before, after]: [f64; 2]| {
+            let terms = || self.0.iter().zip(later).map(|(own, other)| before * own.2 + after * other.2);
+            let mean = terms().sum::<f64>() / later.len() as f64;
+            terms().map(|term| (term - mean).powi(2)).sum::<f64>()
+        };
+        variance([-1.0, 1.0]) / (variance([1.0, 0.0]) + variance([0.0, 1.0]))
     }
 
     /// The mean square of the best fit with so many periods.
@@ -117,6 +134,20 @@ mod tests {
                 let rich = cycles(|t| (1.0 + 0.2 * t) * tone(t) + 0.1 * tone(2.0 * t)).unwrap();
                 assert!((rich - exact).abs() < if exact < 2.0 { 0.1 } else { 0.01 }, "{rich} for {exact}");
             }
+        }
+    }
+
+    /// A pulse and its echo, as in an artery, and the slope of those.
+    #[test]
+    fn one_beat_has_no_frequency_and_several_have_their_own() {
+        for (start, width) in
+            (0..10).flat_map(|start| [0.05, 0.08, 0.12].map(|width| (0.1 * f64::from(start), width)))
+        {
+            let pulse = |t: f64| (((TAU * t).cos() - 1.0) / (TAU * width).powi(2)).exp();
+            let beat = |t: f64| pulse(t - start) + 0.3 * pulse(t - start - 0.35);
+            assert_eq!([cycles(beat), cycles(|t| beat(t + 1e-3) - beat(t))], [None; 2], "{start} {width}");
+            let found = cycles(|t| beat(4.0 * t)).unwrap() / 4.0;
+            assert!((found - found.round()).abs() < 0.01, "{found}");
         }
     }
 

@@ -30,8 +30,23 @@ pub(crate) struct Probe {
 
 #[derive(Clone)]
 pub(crate) enum Path {
-    Line(Vec<[f64; 3]>),
+    Line(Line),
     Boundaries(Vec<usize>),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Line {
+    pub ends: [[f64; 3]; 2],
+    count: usize,
+}
+
+impl Line {
+    pub fn points(self) -> impl ExactSizeIterator<Item = [f64; 3]> {
+        let Self { ends: [first, last], count } = self;
+        let along =
+            move |index: usize, a: usize| first[a] + (last[a] - first[a]) * index as f64 / (count - 1) as f64;
+        (0..count).map(move |index| [0, 1, 2].map(|a| along(index, a)))
+    }
 }
 
 pub(super) fn parameters() -> Vec<Parameter> {
@@ -72,12 +87,12 @@ pub(super) fn read(root: &Section, reader: Reader, mesh: &CoarseMesh) -> Result<
         let arguments = reader.arguments(&mut section, &parameters(), &[VALUES])?;
         let path = match (arguments.numbers("line"), arguments.numbers("boundary")) {
             (Ok(ends), Err(_)) => {
-                let points =
+                let line =
                     line(&section.key_of("line"), ends, mesh.dim(), arguments.index("points").unwrap_or(2))?;
-                if !points.iter().any(|&point| finder.holds(mesh, point)) {
+                if !line.points().any(|point| finder.holds(mesh, point)) {
                     return Err(Fault::new(&section.key_of("line"), "the line lies outside the mesh"));
                 }
-                Path::Line(points)
+                Path::Line(line)
             }
             (Err(_), Ok(indices)) => Path::Boundaries(indices.iter().map(|&index| index as usize).collect()),
             _ => return Err(Fault::new(&key, "a probe takes either a `line` or a `boundary`").at_key()),
@@ -109,15 +124,12 @@ pub(super) fn read(root: &Section, reader: Reader, mesh: &CoarseMesh) -> Result<
     Ok(probes)
 }
 
-fn line(key: &str, ends: &[f64], dim: usize, count: usize) -> Result<Vec<[f64; 3]>> {
+fn line(key: &str, ends: &[f64], dim: usize, count: usize) -> Result<Line> {
     if ends.len() != 2 * dim || ends[..dim] == ends[dim..] {
         return Err(Fault::new(key, format!("`{key}` must be two different points")));
     }
-    let point = |index: usize| {
-        let along = |a: usize| ends[a] + (ends[dim + a] - ends[a]) * index as f64 / (count - 1) as f64;
-        std::array::from_fn(|a| if a < dim { along(a) } else { 0.0 })
-    };
-    Ok((0..count).map(point).collect())
+    let end = |first: usize| std::array::from_fn(|a| if a < dim { ends[first + a] } else { 0.0 });
+    Ok(Line { ends: [end(0), end(dim)], count })
 }
 
 fn expressions(

@@ -77,7 +77,8 @@ pub(super) fn answer(problem: &Problem, summary: &Summary) -> String {
         text.extend(monitor.error.map(|error| format!("  error against the reference {error:.2e}\n")));
     }
     for probe in &summary.probes {
-        text += &format!("{}  (probe, no estimate)\n", probe.name);
+        let time = probe.time.map_or(String::new(), |time| format!(" at t = {time}"));
+        text += &format!("{}  (probe{time}, no estimate)\n", probe.name);
         for Extremes { name, min, min_at, max, max_at } in &probe.values {
             let place = |at: &[f64]| Vec::from_iter(at.iter().map(|&x| (x as f32).to_string())).join(", ");
             text += &format!("  {name}: min {} at ({})\n", digits(*min, 6), place(min_at));

@@ -1,17 +1,19 @@
-//! The probes of a loop: their files, their extremes, and their curves for the report.
+//! The probes of a loop: their files, their extremes, and their curves for the report. One point is held at a time.
 
-use slabflow_core::{Frame, LastState, Problem};
+use std::io::{self, Write};
+
+use slabflow_core::{Frame, LastState, Problem, WallPoint};
 use slabflow_report::Profile;
 
-use super::tables;
+use super::tables::{self, Table};
 use crate::case::probes::Probe;
 use crate::folder::{self, Folder};
-use crate::sampling::{self, Reading};
 use crate::summary::{Extremes, ProbeSummary};
-use crate::{Case, Error};
+use crate::{Case, Error, sampling};
 
-/// The most times of one probe that the report draws.
+/// The most times of one probe that the report draws, and the most values of all probes that it picks from.
 const MOST_CURVES: usize = 8;
+const MOST_VALUES: usize = 200_000;
 
 /// Writes each probe's file. The frames end at the time of the `last` state.
 pub(super) fn write(
@@ -20,63 +22,71 @@ pub(super) fn write(
     frames: &[Frame],
     last: &LastState,
 ) -> Result<(Vec<ProbeSummary>, Vec<Profile>), Error> {
-    let (problem, probes) = (case.problem(), case.probes());
-    let readings = read(problem, probes, frames, last).map_err(Error::failed)?;
+    let problem = case.problem();
+    let frames_of =
+        |probe: &Probe| &frames[..if probe.at_frames { frames.len().saturating_sub(1) } else { 0 }];
+    let curves = |probe: &Probe| probe.names.len() * MOST_CURVES.min(frames_of(probe).len() + 1);
+    let most_points = (MOST_VALUES / case.probes().iter().map(curves).sum::<usize>().max(1)).max(2);
     let (mut summaries, mut profiles) = (Vec::new(), Vec::new());
-    for (probe, readings) in probes.iter().zip(&readings) {
-        folder.write(&folder::probe_name(&probe.file), |out| tables::probe(out, problem, probe, readings))?;
-        let values = extremes(probe, &readings[readings.len() - 1], problem.model.mesh.dim());
-        summaries.push(ProbeSummary { name: probe.label.clone(), file: probe.file.clone(), values });
-        let drawn = readings.iter().rev().step_by(readings.len().div_ceil(MOST_CURVES)).rev();
-        profiles.extend(drawn.map(|reading| profile(problem, probe, reading)));
+    for probe in case.probes() {
+        folder.write(&folder::probe_name(&probe.file), |out| {
+            let times = (frames_of(probe), last);
+            summaries.push(write_one(out, problem, probe, times, most_points, &mut profiles)?);
+            Ok(())
+        })?;
     }
     Ok((summaries, profiles))
 }
 
-/// For each probe, its readings in the order of time.
-fn read(
+fn write_one(
+    out: impl Write,
     problem: &Problem,
-    probes: &[Probe],
-    frames: &[Frame],
-    last: &LastState,
-) -> slabflow_core::Result<Vec<Vec<Reading>>> {
-    let mut readings: Vec<Vec<Reading>> = probes.iter().map(|_| Vec::new()).collect();
-    if probes.iter().any(|probe| probe.at_frames) {
-        for frame in &frames[..frames.len().saturating_sub(1)] {
-            let state = frame.state()?;
-            for (probe, readings) in probes.iter().zip(&mut readings).filter(|(probe, _)| probe.at_frames) {
-                readings.push(sampling::read(problem, probe, &state)?);
+    probe: &Probe,
+    (frames, last): (&[Frame], &LastState),
+    most_points: usize,
+    profiles: &mut Vec<Profile>,
+) -> io::Result<ProbeSummary> {
+    let (mut table, mut extremes) = (Table::new(out), vec![None; probe.names.len()]);
+    let states = frames.iter().map(Frame::state).chain(std::iter::once_with(|| last.state(&problem.model)));
+    for (state, left) in states.zip((0..=frames.len()).rev()) {
+        let state = state.map_err(io::Error::other)?;
+        let points = sampling::along(problem, probe, &state).map_err(io::Error::other)?;
+        let (count, time) = (points.len(), problem.model.time.map(|_| state.time));
+        let series = probe.names.iter().map(|name| (name.clone(), Vec::new())).collect();
+        let mut profile = Profile { label: probe.label.clone(), time, distance: Vec::new(), series };
+        for (index, (distance, point)) in points.enumerate() {
+            table.add(|row| tables::probe_point(row, problem, probe, time, distance, &point))?;
+            if index % count.div_ceil(most_points) == 0 || index + 1 == count {
+                profile.distance.push(distance);
+                profile.series.iter_mut().zip(&point.values).for_each(|((_, all), &value)| all.push(value));
+            }
+            if left == 0 {
+                widen(&mut extremes, probe, &point, problem.model.mesh.dim());
             }
         }
+        profiles.extend((left % (frames.len() + 1).div_ceil(MOST_CURVES) == 0).then_some(profile));
     }
-    if !probes.is_empty() {
-        let state = last.state(&problem.model)?;
-        for (probe, readings) in probes.iter().zip(&mut readings) {
-            readings.push(sampling::read(problem, probe, &state)?);
+    table.finish()?;
+    let (time, values) = (problem.model.time.map(|time| time.end), extremes.into_iter().flatten().collect());
+    Ok(ProbeSummary { name: probe.label.clone(), file: probe.file.clone(), time, values })
+}
+
+fn widen(extremes: &mut [Option<Extremes>], probe: &Probe, point: &WallPoint, dim: usize) {
+    let place = || point.position[..dim].to_vec();
+    let columns = extremes.iter_mut().zip(&probe.names).zip(&point.values);
+    for ((known, name), &value) in columns.filter(|(_, value)| value.is_finite()) {
+        let known = known.get_or_insert_with(|| Extremes {
+            name: name.clone(),
+            min: value,
+            min_at: place(),
+            max: value,
+            max_at: place(),
+        });
+        if value < known.min {
+            (known.min, known.min_at) = (value, place());
         }
-    }
-    Ok(readings)
-}
-
-fn extremes(probe: &Probe, reading: &Reading, dim: usize) -> Vec<Extremes> {
-    let of_expression = |(index, name): (usize, &String)| {
-        let points = reading.points.iter().map(|point| (point.values[index], &point.position[..dim]));
-        let points = points.filter(|(value, _)| value.is_finite());
-        let (min, min_at) = points.clone().min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let (max, max_at) = points.max_by(|a, b| a.0.total_cmp(&b.0))?;
-        Some(Extremes { name: name.clone(), min, min_at: min_at.to_vec(), max, max_at: max_at.to_vec() })
-    };
-    probe.names.iter().enumerate().filter_map(of_expression).collect()
-}
-
-fn profile(problem: &Problem, probe: &Probe, reading: &Reading) -> Profile {
-    let series = |(index, name): (usize, &String)| {
-        (name.clone(), reading.points.iter().map(|point| point.values[index]).collect())
-    };
-    Profile {
-        label: probe.label.clone(),
-        time: problem.model.time.map(|_| reading.time),
-        distance: reading.distances.clone(),
-        series: probe.names.iter().enumerate().map(series).collect(),
+        if value >= known.max {
+            (known.max, known.max_at) = (value, place());
+        }
     }
 }

@@ -3,11 +3,10 @@
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
-use slabflow_core::{LoopReport, Problem, Sample};
+use slabflow_core::{LoopReport, Problem, Sample, WallPoint};
 
 use crate::case::probes::{Path, Probe};
 use crate::csv_text;
-use crate::sampling::Reading;
 use crate::summary::Summary;
 
 /// One row per loop.
@@ -93,31 +92,28 @@ pub(super) fn slabs(out: impl Write, problem: &Problem, report: &LoopReport) -> 
     })
 }
 
-/// One row per point and time.
-pub(super) fn probe(
-    out: impl Write,
+/// A probe has one row per point and time.
+pub(super) fn probe_point(
+    row: &mut Row,
     problem: &Problem,
     probe: &Probe,
-    readings: &[Reading],
-) -> io::Result<()> {
+    time: Option<f64>,
+    distance: f64,
+    point: &WallPoint,
+) {
     let dim = problem.model.mesh.dim();
-    let rows =
-        readings.iter().flat_map(|reading| (0..reading.points.len()).map(move |index| (reading, index)));
-    write(out, &Vec::from_iter(rows), |_, &(reading, index), row| {
-        if problem.model.time.is_some() {
-            row.real("t", reading.time);
-        }
-        if dim == 2 || matches!(probe.path, Path::Line(_)) {
-            row.real("s", reading.distances[index]);
-        }
-        let point = &reading.points[index];
-        ["x", "y", "z"].into_iter().zip(point.position).take(dim).for_each(|(name, x)| row.real(name, x));
-        probe.names.iter().zip(&point.values).for_each(|(name, &value)| row.real(name, value));
-    })
+    if time.is_some() {
+        row.real("t", time);
+    }
+    if dim == 2 || matches!(probe.path, Path::Line(_)) {
+        row.real("s", distance);
+    }
+    ["x", "y", "z"].into_iter().zip(point.position).take(dim).for_each(|(name, x)| row.real(name, x));
+    probe.names.iter().zip(&point.values).for_each(|(name, &value)| row.real(name, value));
 }
 
 #[derive(Default)]
-struct Row {
+pub(super) struct Row {
     names: Vec<String>,
     cells: Vec<String>,
 }
@@ -139,15 +135,37 @@ impl Row {
     }
 }
 
-fn write<T>(out: impl Write, items: &[T], fill: impl Fn(usize, &T, &mut Row)) -> io::Result<()> {
-    let mut csv = csv::Writer::from_writer(out);
-    for (index, item) in items.iter().enumerate() {
-        let mut row = Row::default();
-        fill(index, item, &mut row);
-        if index == 0 {
-            csv.write_record(&row.names)?;
-        }
-        csv.write_record(&row.cells)?;
+/// A file that is written row by row.
+pub(super) struct Table<W: Write> {
+    csv: csv::Writer<W>,
+    has_header: bool,
+}
+
+impl<W: Write> Table<W> {
+    pub fn new(out: W) -> Self {
+        Self { csv: csv::Writer::from_writer(out), has_header: false }
     }
-    csv.flush()
+
+    pub fn add(&mut self, fill: impl FnOnce(&mut Row)) -> io::Result<()> {
+        let mut row = Row::default();
+        fill(&mut row);
+        let header = (!std::mem::replace(&mut self.has_header, true)).then_some(&row.names);
+        // A full disk keeps its kind of error.
+        header.into_iter().chain([&row.cells]).try_for_each(|cells| self.csv.write_record(cells)).map_err(
+            |error| match error.kind() {
+                csv::ErrorKind::Io(cause) => io::Error::new(cause.kind(), error),
+                _ => error.into(),
+            },
+        )
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.csv.flush()
+    }
+}
+
+fn write<T>(out: impl Write, items: &[T], fill: impl Fn(usize, &T, &mut Row)) -> io::Result<()> {
+    let mut table = Table::new(out);
+    items.iter().enumerate().try_for_each(|(index, item)| table.add(|row| fill(index, item, row)))?;
+    table.finish()
 }

@@ -169,6 +169,34 @@ fn a_monitor_has_its_extremes_its_rms_and_its_frequency() {
 }
 
 #[test]
+fn one_beat_has_no_frequency_no_false_extreme_and_probes_with_their_time() {
+    let sandbox = Sandbox::new(
+        r#"
+        mesh = { generator = "box", cells = [1, 1] }
+        element.degree = 2
+        time = { end = 0.8, slabs = 16, degree = 1 }
+        physics.viscosity = 1
+        exact = { velocity = ["(exp(-((t - 0.25)/0.08)^2) - 0.4*exp(-((t - 0.45)/0.08)^2))*y", 0], pressure = 0 }
+        boundary.default.type = "velocity"
+        monitor = [
+            { name = "point-value", integrand = "vx", point = [0.5, 1] },
+            { name = "integral", integrand = "wss", boundary = "ymin", statistic = "min" },
+        ]
+        probe = { boundary = "ymin", values = ["wss"] }
+        "#,
+    );
+    let printed = sandbox.check("run flow.toml --out out", 0, &[]);
+    let results = Results::open(sandbox.path("out")).unwrap();
+    let [speed, shear] = &results.summary().loops[0].monitors[..] else { panic!() };
+    let found = (
+        speed.frequency,
+        shear.min >= Some(0.0) && shear.value >= 0.0,
+        printed.contains("(probe at t = 0.8,"),
+    );
+    assert_eq!(found, (None, true, true), "{printed}");
+}
+
+#[test]
 fn the_cavity_shows_the_velocities_of_botella_and_peyret() {
     let sandbox = Sandbox::new(include_str!("../../../cases/cavity.toml"));
     sandbox.check("run flow.toml --out out", 0, &["vx: min -0.388"]);
