@@ -112,10 +112,12 @@ pub enum Outcome {
 pub struct FirstMesh {
     pub cells: usize,
     pub slabs: usize,
-    /// Only about right if the loop does not fit in memory.
+    /// Only about right on a large mesh.
     pub slab_dofs: u64,
     /// What the loop will need at least.
     pub memory: Bytes,
+    /// Its checkpoint and its fields.
+    pub disk: Bytes,
 }
 
 /// The results of one loop.

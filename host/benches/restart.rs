@@ -1,6 +1,6 @@
 //! What docs/restart.md and docs/limits.md state, measured on child processes. Linux only.
 //!
-//! `cargo bench --bench restart -- NAME` runs one of `kills`, `long-kills`, `slabs`, `forecast`, `cost` and `limits`.
+//! `cargo bench --bench restart -- NAME` runs one of `kills`, `long-kills`, `slabs`, `forecast`, `large-check`, `cost` and `limits`.
 
 #[path = "../tests/host/restart/kills.rs"]
 mod kills;
@@ -16,18 +16,19 @@ use std::time::{Duration, Instant};
 
 use kills::{PLAIN, TRIALS, Tally, Trial};
 use slabflow::{Case, Options};
-use trials::{CAVITY, finish, start, summary};
+use trials::{CAVITY, DUCT, finish, many_boundaries, start, summary, triangles};
 
 const DFG: &str = include_str!("../../cases/dfg-2d-3.toml");
 
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     type Part = fn(&Path);
-    let parts: [(&str, Part); 6] = [
+    let parts: [(&str, Part); 7] = [
         ("kills", kills),
         ("long-kills", long_kills),
         ("slabs", slabs),
         ("forecast", forecast),
+        ("large-check", large_check),
         ("cost", cost),
         ("limits", limits),
     ];
@@ -68,7 +69,11 @@ fn long_kills(folder: &Path) {
 
 /// The peak resident memory of a run in MB, and its seconds on the processor.
 fn usage(folder: &Path, line: &str) -> (f64, f64) {
-    let mut child = start(folder, "", &format!("run {line} --out out --overwrite --threads 1"));
+    usage_of(folder, &format!("run {line} --out out --overwrite --threads 1"), 0)
+}
+
+fn usage_of(folder: &Path, line: &str, status: i32) -> (f64, f64) {
+    let mut child = start(folder, "", line);
     let (id, mut peak, mut seconds) = (child.id(), 0.0, 0.0);
     let nanoseconds = || {
         fs::read_to_string(format!("/proc/{id}/schedstat"))
@@ -83,7 +88,7 @@ fn usage(folder: &Path, line: &str) -> (f64, f64) {
         seconds = nanoseconds().map_or(seconds, |nanoseconds| nanoseconds * 1e-9);
         std::thread::sleep(Duration::from_millis(5));
     }
-    finish(child, 0);
+    finish(child, status);
     (peak, seconds)
 }
 
@@ -118,32 +123,73 @@ fn slabs(folder: &Path) {
     assert!(processor <= 1.2);
 }
 
-/// Each run gets just the memory that it says it needs.
+/// Each run gets the least budget that admits it, and then just what it is forecast to take where memory is ample.
 fn forecast(folder: &Path) {
+    let (strip, mesh) = many_boundaries(1000, 2000);
+    fs::write(folder.join("strip.msh"), mesh).unwrap();
+    fs::write(folder.join("strip.toml"), strip).unwrap();
+    fs::write(folder.join("duct.toml"), DUCT).unwrap();
+    let cavity = |settings: &str| {
+        ("cavity.toml", format!("time.slabs=2 time.end=0.1 adapt={{max_loops=1}} output.frames=2 {settings}"))
+    };
+    let duct = |settings: &str| ("duct.toml", settings.to_owned());
     let in_3d = "boundary.ymax.value=['x*(1-x)*t',0,0]";
-    for settings in [
-        "mesh.cells=[16,16] element.degree=5 time.degree=3",
-        "mesh.cells=[64,64]",
-        "mesh.cells=[64,64] element.degree=3 time.degree=2",
-        "mesh.cells=[64,64] weights.name=patch",
-        "mesh.cells=[32,32] element.name=taylor-hood solver.coarse_cells=16",
-        "mesh.cells=[32,32] solver.preconditioner=direct",
-        "mesh.cells=[12,12] solver.preconditioner=ilu",
-        &format!("mesh.cells=[4,4,4] {in_3d}"),
-        &format!("mesh.cells=[8,8,8] {in_3d}"),
-        &format!("mesh.cells=[4,4,4] element.degree=3 time.degree=2 {in_3d}"),
+    let mut worst: f64 = 0.0;
+    for (case, settings) in [
+        cavity("mesh.cells=[16,16] element.degree=5 time.degree=3"),
+        cavity("mesh.cells=[64,64]"),
+        cavity("mesh.cells=[64,64] element.degree=3 time.degree=2"),
+        cavity("mesh.cells=[64,64] weights.name=patch"),
+        cavity("mesh.cells=[32,32] element.name=taylor-hood solver.coarse_cells=16"),
+        cavity("mesh.cells=[32,32] solver.preconditioner=direct"),
+        cavity("mesh.cells=[12,12] solver.preconditioner=ilu"),
+        cavity(&format!("mesh.cells=[4,4,4] {in_3d}")),
+        cavity(&format!("mesh.cells=[8,8,8] {in_3d}")),
+        cavity(&format!("mesh.cells=[4,4,4] element.degree=3 time.degree=2 {in_3d}")),
+        cavity("mesh.cells=[8,256]"),
+        cavity("mesh.cells=[16,128] element.degree=3 time.degree=2"),
+        cavity("mesh.cells=[256,8] element.degree=4 solver.coarse_cells=32"),
+        cavity(&format!("mesh.cells=[2,32,2] {in_3d}")),
+        duct(""),
+        duct("mesh.upper=[5,1,1]"),
+        duct("mesh.cells=[4,4,4] element.degree=3"),
+        duct("mesh.cells=[32,4,4] mesh.upper=[100,1,1]"),
+        duct("mesh.cells=[4,4,32] mesh.upper=[2,1,1]"),
+        duct("mesh.cells=[4,4,4] time={end=0.1,slabs=2,degree=1}"),
+        ("strip.toml", String::new()),
+        ("strip.toml", "element.degree=4 time={end=0.1,slabs=2,degree=1}".to_owned()),
+        cavity("output.frames=200 probe={line=[[0,0],[1,1]],values=['vx'],points=10000,times='frames'}"),
     ] {
-        let all = format!("time.slabs=2 time.end=0.1 adapt={{max_loops=1}} output.frames=2 {settings}");
-        let mut options = Options::default();
-        options.set.extend(all.split_whitespace().map(str::to_owned));
-        let need = slabflow_core::check(Case::parse(CAVITY, &options).unwrap().problem()).unwrap().memory;
-        let (peak, _) =
-            usage(folder, &format!("cavity.toml{} --set adapt.memory={}kB", flags(&all), need.0 / 1000 + 1));
+        let need = |budget: f64| {
+            let mut options = Options::default();
+            options.set.extend(
+                settings.split_whitespace().map(str::to_owned).chain([format!("adapt.memory={budget}MB")]),
+            );
+            let case = Case::load(folder.join(case), &options).unwrap();
+            1e-6 * slabflow_core::check(case.problem()).unwrap().memory.0 as f64
+        };
+        let [least, ample] = [20.0, 1e6].map(need);
+        let least = std::iter::successors(Some(least.ceil()), |budget| Some((1.03 * budget).ceil()));
+        let budgets = [least.into_iter().find(|&budget| need(budget) <= budget).unwrap(), ample.ceil()];
+        let shares = budgets.map(|budget| {
+            usage(folder, &format!("{case}{} --set adapt.memory={budget}MB", flags(&settings))).0 / budget
+        });
         println!(
-            "{need:>8}, peak {:.2} of that: {settings}",
-            peak * 1e6 / need.0 as f64,
-            need = need.to_string()
+            "{:.2} of {} MB, {:.2} of {} MB: {case} {settings}",
+            shares[0], budgets[0], shares[1], budgets[1]
         );
+        worst = worst.max(shares[0]).max(shares[1]);
+    }
+    assert!(worst <= 1.1);
+}
+
+/// With a budget that refuses the loop, and with one that has room for it.
+fn large_check(folder: &Path) {
+    fs::write(folder.join("large.msh"), triangles(548)).unwrap();
+    let line = "check cavity.toml --set mesh={file='large.msh'} --set boundary={default={type='no-slip'}} --set goal.boundary=untagged";
+    for (budget, status) in [("20GB", 2), ("9TB", 0)] {
+        let (peak, seconds) = usage_of(folder, &format!("{line} --set adapt.memory={budget}"), status);
+        println!("600,608 triangles with a budget of {budget}: {peak:.0} MB, {seconds:.0} s");
     }
 }
 

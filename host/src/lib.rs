@@ -95,6 +95,8 @@
 
 #![warn(missing_docs)]
 
+#[doc(hidden)]
+pub mod allocator;
 mod case;
 mod checkpoint;
 #[doc(hidden)]
@@ -124,6 +126,8 @@ pub use results::Results;
 pub use running::{Progress, RunOptions};
 #[doc(hidden)]
 pub use slabflow_expression::compile as compile_formula;
+#[doc(hidden)]
+pub use slabflow_mesh::set_python;
 #[doc(hidden)]
 pub use study::fuzzing::read_study;
 pub use summary::{

@@ -20,7 +20,7 @@ mod system;
 pub use jacobian::Jacobian;
 pub use linear::{Accuracy, LinearSolver, SolveInfo};
 pub use newton::{Guess, NewtonInfo, newton};
-pub use policy::{Depth, Escalation, PreconditionerState, SpaceSize};
+pub use policy::{Depth, Escalation, PreconditionerState, SpaceSize, Stretch};
 pub use projection::{function_of, incoming_load};
 pub use scales::Scales;
 pub use settings::{CoarseSolver, Preconditioner, Projection, Smoother, SolverSettings};

@@ -1,15 +1,17 @@
-//! The budgets of memory and unknowns: what a loop will need, and what may stay in memory beside that.
+//! The budgets of memory, disk space and unknowns: what a loop will need, and what may stay in memory beside that.
 //!
 //! The forecast counts cells and builds nothing, so it is cheap even for a loop that could never run.
 
+use slabflow_fem::mesh::Mesh;
 use slabflow_fem::{Degrees, Error, Result};
 use slabflow_kernels::threads;
 use slabflow_plugin_api::{Marks, SlabInfo};
-use slabflow_solver::{Depth, Escalation, SpaceSize};
+use slabflow_solver::{Depth, Escalation, SpaceSize, Stretch};
 
 use crate::estimate::WeightSpaces;
 use crate::goal::history;
 use crate::slab::Slab;
+use crate::store::Store;
 use crate::{Bytes, Problem};
 
 /// The program, its threads and its buffers.
@@ -18,8 +20,14 @@ const BASE: f64 = 24e6;
 const PER_LOCAL_UNKNOWN: f64 = 30e3;
 /// Room for what the allocator holds back.
 const MARGIN: f64 = 1.15;
+/// It keeps what was freed for a second, so a short solve needs this share more, up to so many bytes.
+const LINGERING: [f64; 2] = [0.55, 100e6];
 /// The vectors that an adjoint solve holds beside those of the goals and of the linear solver.
 const VECTORS: f64 = 5.0;
+/// What each unknown of one cell adds for each boundary, which has its own batches and kernels in every operator.
+const PER_BOUNDARY_UNKNOWN: f64 = 1.6e3;
+/// The bytes of a stored solution with its residual, for each unknown.
+const STORED: f64 = 12.0;
 /// The linear solves that Newton's method is worth.
 const PRIMAL_SOLVES: f64 = 2.0;
 
@@ -91,7 +99,57 @@ pub fn forecast(problem: &Problem, slabs: &[Slab]) -> Result<Forecast> {
         space: slabs.iter().map(|slab| slab.degrees.space).max().unwrap_or(0),
         time: slabs.iter().map(|slab| slab.degrees.time).max().unwrap_or(0),
     };
-    with_slab(problem, cells.fold(0.0, f64::max), degrees, lists)
+    let largest = &slabs.iter().max_by_key(|slab| slab.mesh.cells().len()).expect("a loop has a slab").mesh;
+    with_slab(problem, largest.cells().len() as f64, Stretch::of(largest), degrees, lists)
+}
+
+/// The same for so many slabs with so many cells, of about the shapes of the coarse ones.
+pub fn forecast_of_counts(problem: &Problem, slabs: f64, cells: f64) -> Result<Forecast> {
+    let stretch = Stretch::of(&Mesh::uniform(&problem.model.mesh, 0));
+    with_slab(problem, cells, stretch, problem.model.degrees(), lists(problem, slabs, slabs * cells)?)
+}
+
+/// Refuses a loop that would fill the disk.
+pub fn admit_disk(problem: &Problem, slabs: &[Slab], store: &dyn Store) -> Result<()> {
+    let need = disk(problem, slabs)?;
+    match store.free_bytes().map(Bytes) {
+        Some(free) if free.0 < need.0 => Err(Error::Budget(format!(
+            "the next loop would need about {need} of disk space, and {free} are free"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// What a loop adds to the disk.
+pub fn disk(problem: &Problem, slabs: &[Slab]) -> Result<Bytes> {
+    let mut total = 0.0;
+    for group in slabs.chunk_by(Slab::shares_spaces_with) {
+        let span = group[group.len() - 1].interval.end - group[0].interval.start;
+        let share = problem.model.time.map_or(1.0, |time| span / time.end);
+        let cells = group[0].mesh.cells().len() as f64;
+        total += disk_of_counts(problem, group[0].degrees, group.len() as f64, cells, share)?.0 as f64;
+    }
+    Ok(Bytes(total as u64))
+}
+
+/// The records of so many slabs, and their `share` of the frames, as records and as files.
+pub fn disk_of_counts(
+    problem: &Problem,
+    degrees: Degrees,
+    slabs: f64,
+    cells: f64,
+    share: f64,
+) -> Result<Bytes> {
+    let (model, goals) = (&problem.model, problem.goals.len() as f64);
+    let size = SpaceSize::new(model, degrees.space, cells)?;
+    let adjoint = SpaceSize::new(model, problem.weights.adjoint_degrees(model, degrees)?.space, cells)?;
+    let slab = STORED * size.unknowns * degrees.time_nodes() as f64 + goals * adjoint.vector_bytes(1);
+    // A point of a frame's file has its place, its number, the vorticity, and the fields and each adjoint of them, in base 64.
+    let fields: usize = model.fields.iter().map(|field| if field.components(2) > 1 { 3 } else { 1 }).sum();
+    let point = (32.0 + 4.0 * (3.0 + fields as f64 * (1.0 + goals))) * 4.0 / 3.0;
+    let frame = size.vector_bytes(1) * (1.0 + 0.5 * goals) + point * size.points(degrees.space + 1);
+    let frames = if model.time.is_some() { problem.frames } else { problem.frames.min(1) };
+    Ok(Bytes((slabs * slab + share * frames as f64 * frame) as u64))
 }
 
 /// Refuses marks whose lists alone are beyond the budget, since making their meshes could already exceed it.
@@ -108,7 +166,7 @@ pub fn admit_marks(problem: &Problem, slabs: &[SlabInfo], marks: &Marks) -> Resu
     if problem.adapt.memory.is_none_or(|budget| lists <= budget.0 as f64) {
         return Ok(());
     }
-    Room::beside(problem, with_slab(problem, cells / count, problem.model.degrees(), lists)?.need).map(drop)
+    Room::beside(problem, forecast_of_counts(problem, count, cells / count)?.need).map(drop)
 }
 
 /// What grows with the number of slabs: the indicators, the meshes that marking makes, and the history.
@@ -120,7 +178,13 @@ fn lists(problem: &Problem, slabs: f64, cells: f64) -> Result<f64> {
 }
 
 /// The adjoint solve and the estimate on the largest slab, which outweigh its primal solve, beside `lists` bytes.
-fn with_slab(problem: &Problem, cells: f64, degrees: Degrees, lists: f64) -> Result<Forecast> {
+fn with_slab(
+    problem: &Problem,
+    cells: f64,
+    stretch: Stretch,
+    degrees: Degrees,
+    lists: f64,
+) -> Result<Forecast> {
     let dim = problem.model.mesh.dim();
     let adjoint_degrees = if problem.goals.is_empty() {
         degrees
@@ -129,7 +193,7 @@ fn with_slab(problem: &Problem, cells: f64, degrees: Degrees, lists: f64) -> Res
     };
     let nodes = adjoint_degrees.time_nodes();
     let primal = SpaceSize::new(&problem.model, degrees.space, cells)?;
-    let adjoint = SpaceSize::new(&problem.model, adjoint_degrees.space, cells)?;
+    let adjoint = SpaceSize::new(&problem.model, adjoint_degrees.space, cells)?.stretched(stretch);
     let vectors = adjoint.vector_bytes(nodes) * (VECTORS + 2.0 * problem.goals.len() as f64);
 
     let [operator, estimate] =
@@ -138,12 +202,17 @@ fn with_slab(problem: &Problem, cells: f64, degrees: Degrees, lists: f64) -> Res
 
     let (ranks, lists) = (problem.ranks.size() as f64, lists + problem.model.mesh.bytes() as f64);
     let base = BASE + if dim == 3 { PER_LOCAL_UNKNOWN * adjoint.per_cell * nodes as f64 } else { 0.0 };
+    let boundaries = problem.model.boundaries.iter().flatten().count() as f64;
+    let base = base + boundaries * PER_BOUNDARY_UNKNOWN * adjoint.per_cell;
     let budget = problem.adapt.memory.map_or(f64::INFINITY, |budget| budget.0 as f64);
-    let allowance = ((budget - base) / MARGIN - lists) * ranks - shared;
+    let [share, most] = LINGERING;
+    let usable = f64::max((budget - base) / (MARGIN + share), (budget - base - most) / MARGIN);
+    let allowance = (usable - lists) * ranks - shared;
     let solver = shared
         + Depth::choose(&problem.model, &problem.solver, adjoint, nodes, allowance, Escalation::default())?
             .expected_bytes(allowance);
-    Ok(Forecast { need: Bytes((base + MARGIN * (solver / ranks + lists)) as u64), allowance })
+    let used = solver / ranks + lists;
+    Ok(Forecast { need: Bytes((base + MARGIN * used + most.min(share * used)) as u64), allowance })
 }
 
 /// The time that a loop is forecast to take, in a unit that only serves to compare two.
@@ -168,10 +237,4 @@ pub fn time(problem: &Problem, slabs: &[Slab]) -> Result<f64> {
         }
     }
     Ok(total)
-}
-
-/// The primal unknowns of a slab, within a few percent on any but a small mesh.
-pub fn approximate_dofs(problem: &Problem, slab: &Slab) -> Result<u64> {
-    let size = SpaceSize::new(&problem.model, slab.degrees.space, slab.mesh.cells().len() as f64)?;
-    Ok(size.unknowns as u64 * slab.degrees.time_nodes() as u64)
 }

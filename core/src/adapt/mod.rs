@@ -17,7 +17,7 @@ mod steady;
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
-pub use check::check;
+pub use check::{check, count_first_mesh};
 use planner::{BegunLoop, Planner};
 use setup::Setup;
 use slabflow_fem::{Error, Result};

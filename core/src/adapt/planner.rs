@@ -110,6 +110,7 @@ impl Planner<'_> {
     }
 
     fn record(&self, begun: BegunLoop) -> Result<BegunLoop> {
+        budget::admit_disk(self.setup.problem, &begun.plan.slabs, &*self.journal.store)?;
         self.journal.begin(&begun.plan)?;
         Ok(begun)
     }

@@ -29,6 +29,11 @@ pub trait Store: Send + Sync {
 
     /// Returns once a log would outlast a power cut.
     fn sync(&self, log: Log) -> Result<()>;
+
+    /// The bytes that are free on its disk, if that is known.
+    fn free_bytes(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// The name of a list of records.

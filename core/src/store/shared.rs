@@ -42,4 +42,8 @@ impl Store for Shared {
     fn sync(&self, log: Log) -> Result<()> {
         self.on_first(|store| store.sync(log))
     }
+
+    fn free_bytes(&self) -> Option<u64> {
+        self.ranks.broadcast(Vec::from_iter(self.own.free_bytes())).pop()
+    }
 }

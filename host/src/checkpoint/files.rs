@@ -182,6 +182,13 @@ impl Store for Files {
         }
         Ok(())
     }
+
+    /// A file system that does not count its blocks says that it has none.
+    #[cfg(unix)]
+    fn free_bytes(&self) -> Option<u64> {
+        let disk = rustix::fs::statvfs(&self.folder).ok().filter(|disk| disk.f_blocks > 0)?;
+        Some(disk.f_bavail.saturating_mul(disk.f_frsize))
+    }
 }
 
 /// One open file.

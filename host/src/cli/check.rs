@@ -5,9 +5,17 @@ use slabflow_core::{FirstMesh, Quantity};
 use crate::terminal::{columns, print, warnings};
 use crate::{Case, Error};
 
+/// A coarse mesh that takes more bytes once it is connected is only counted.
+const LARGE_MESH: usize = 400_000_000;
+
 pub(super) fn report(case: &Case) -> Result<String, Error> {
-    let first = case.check()?;
     let problem = case.problem();
+    let (first, verdict) = if problem.model.mesh.bytes() > LARGE_MESH {
+        let counted = slabflow_core::adapt::count_first_mesh(problem).map_err(|error| case.explain(error))?;
+        (counted, "The case can be read. On so large a mesh, its data are checked only when a run starts.")
+    } else {
+        (case.check()?, "The case is valid.")
+    };
     let (dim, description) = (problem.model.mesh.dim(), slabflow_mesh::describe(&problem.model.mesh));
     let (volume, size) = if dim == 2 { ("area", "length") } else { ("volume", "area") };
     let interval = |axis: usize| {
@@ -49,6 +57,7 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
                 problem.adapt.memory.map_or(String::new(), |budget| format!(", of a budget of {budget}"))
             ),
         ),
+        ("disk", format!("about {} in the first loop", first.disk)),
         ("physics", problem.model.physics.name.clone()),
         ("weights", problem.weights.0.name.clone()),
         ("marking", problem.marking.name.clone()),
@@ -70,7 +79,7 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
     }
     let text = format!("{}\n{}{}", columns(&facts), columns(&boundaries), warnings(case.warnings()));
     match excess(case, &first) {
-        None => Ok(format!("{text}\nThe case is valid.")),
+        None => Ok(format!("{text}\n{verdict}")),
         Some(error) => print(&text).and(Err(error)),
     }
 }

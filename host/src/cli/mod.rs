@@ -11,10 +11,10 @@ use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
 use clap::{ArgAction, Args, CommandFactory, Parser, Subcommand};
-use slabflow_mesh::Mesher;
 use tracing::Level;
 
-use crate::case::schema;
+use crate::allocator;
+use crate::case::{Inherited, schema};
 use crate::plugins::{self, Registry};
 pub use crate::program::set_own_command;
 use crate::ranks::Launch;
@@ -91,6 +91,7 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
             return usage.exit_code() as u8;
         }
     };
+    allocator::when_out_of_memory(end_for_lack_of_memory);
     let mut stderr = io::stderr();
     let colours = stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none();
     let (status, message) = match execute(arguments) {
@@ -106,6 +107,17 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
     let _ = stderr.write_all(message.as_bytes());
     signals::pass_on_ctrl_c();
     status
+}
+
+/// It allocates nothing. Other threads that get here wait for the lock until the process has ended.
+fn end_for_lack_of_memory(bytes: usize) {
+    let mut stderr = io::stderr().lock();
+    let _ = writeln!(
+        stderr,
+        "  x the system has no memory left for {bytes} more bytes\n  \
+         help: every finished slab is saved: free some memory or lower `adapt.memory`, and go on with --resume"
+    );
+    std::process::exit(1);
 }
 
 fn start_log(verbose: u8) {
@@ -139,7 +151,7 @@ fn execute(Arguments { command, plugin: mut libraries, verbose }: Arguments) -> 
             Launch::detect()?.require_alone()?;
             return study::run(&arguments, &libraries);
         }
-        Command::Check(arguments) => check::report(&arguments.load(&libraries, Mesher::default())?)?,
+        Command::Check(arguments) => check::report(&arguments.load(&libraries, Inherited::default())?)?,
         Command::New { name: None } => shipped::list(),
         Command::New { name: Some(name) } => shipped::unpack(&name)?,
         Command::Plugins { name, scaffold, verify } => match (&scaffold[..], verify) {
@@ -160,10 +172,10 @@ fn execute(Arguments { command, plugin: mut libraries, verbose }: Arguments) -> 
 }
 
 impl CaseArguments {
-    fn load(&self, libraries: &[PathBuf], mesher: Mesher) -> Result<Case, Error> {
+    fn load(&self, libraries: &[PathBuf], inherited: Inherited) -> Result<Case, Error> {
         Case::load(
             &self.case,
-            &Options { set: self.set.clone(), plugins: libraries.to_vec(), environment: true, mesher },
+            &Options { set: self.set.clone(), plugins: libraries.to_vec(), environment: true, inherited },
         )
     }
 }

@@ -1,5 +1,7 @@
 //! The coarse mesh: trees, their maps, and how they are glued together.
 
+use std::sync::OnceLock;
+
 use rustc_hash::FxHashMap;
 
 use super::TreeMap;
@@ -12,13 +14,16 @@ pub struct CoarseMesh {
     trees: Vec<Tree>,
     boundary_names: Vec<String>,
     /// For each tree and face, its boundary, unless it is glued to another face.
-    boundaries: Vec<[Option<usize>; 6]>,
+    boundaries: Vec<[Option<u32>; 6]>,
     /// The boundary that each periodic face lay in.
     seams: FxHashMap<Face, usize>,
     /// If a 2D mesh is turned about an axis, the coordinate that is the distance from that.
     radial_axis: Option<usize>,
-    /// For each tree and part, all views of that part, with the canonical one first.
-    views: Vec<Vec<View>>,
+    /// For each tree and face, the tree beyond it.
+    glue: Vec<[Option<View>; 6]>,
+    /// For each tree and part, where its views start; then all views, with the canonical one of a part first. They take half of
+    /// the memory, and are not made for a mesh that is only measured.
+    views: OnceLock<(Vec<usize>, Vec<View>)>,
     /// For each tree, the number of its piece.
     pieces: Vec<usize>,
 }
@@ -71,6 +76,32 @@ impl Tree {
     }
 }
 
+/// Calls `visit` for each set of faces that have the same vertices, be it only one. Sorting takes a tenth of a map's memory.
+pub fn for_each_shared_face<E>(
+    trees: &[Tree],
+    mut visit: impl FnMut(&[Face]) -> Result<(), E>,
+) -> Result<(), E> {
+    let face = |index: u32| Face { tree: index as usize / 6, number: index as usize % 6 };
+    let vertices = |index: u32| {
+        let mut vertices = trees[face(index).tree].face_vertices(face(index).number);
+        vertices.sort_unstable();
+        vertices
+    };
+    let count = trees.first().map_or(0, |tree| 2 * tree.vertices.len().ilog2());
+    let mut all = Vec::with_capacity(trees.len() * count as usize);
+    let indices = (0..6 * trees.len() as u32).filter(|index| index % 6 < count);
+    all.extend(indices.map(|index| (vertices(index)[0] as u32, index)));
+    all.sort_unstable();
+    for at_vertex in all.chunk_by(|a, b| a.0 == b.0) {
+        let mut faces = Vec::from_iter(at_vertex.iter().map(|&(_, index)| (vertices(index), index)));
+        faces.sort_unstable();
+        for same in faces.chunk_by(|a, b| a.0 == b.0) {
+            visit(&Vec::from_iter(same.iter().map(|&(_, index)| face(index))))?;
+        }
+    }
+    Ok(())
+}
+
 impl CoarseMesh {
     /// Glues the trees along faces with the same vertices and along the periodic pairs. Those and all faces
     /// that are left get the index into `boundary_names` that `boundary_of` returns.
@@ -114,32 +145,29 @@ impl CoarseMesh {
                 back.map(|symmetry| View { tree: first.tree as u32, symmetry });
             Ok(())
         };
-        let mut seen: FxHashMap<Vec<usize>, Face> = FxHashMap::default();
-        for face in (0..trees.len()).flat_map(|tree| (0..2 * dim).map(move |number| Face { tree, number })) {
-            let images = trees[face.tree].face_vertices(face.number);
-            let mut key = images.clone();
-            key.sort_unstable();
-            let first = *seen.entry(key).or_insert(face);
-            if first != face && !is_wall(face) {
-                join(&PeriodicPair { faces: [face, first], images })?;
-            }
-        }
+        for_each_shared_face(&trees, |faces| {
+            faces[1..].iter().filter(|&&face| !is_wall(face)).try_for_each(|&face| {
+                join(&PeriodicPair {
+                    faces: [face, faces[0]],
+                    images: trees[face.tree].face_vertices(face.number),
+                })
+            })
+        })?;
         periodic.iter().try_for_each(join)?;
 
         let seams =
             periodic.iter().flat_map(|pair| pair.faces).map(|face| (face, boundary_of(face))).collect();
         let mut outer = |tree: usize, number: usize| {
-            (number < 2 * dim && glue[tree][number].is_none()).then(|| boundary_of(Face { tree, number }))
+            (number < 2 * dim && glue[tree][number].is_none())
+                .then(|| boundary_of(Face { tree, number }) as u32)
         };
         let boundaries =
             (0..trees.len()).map(|tree| std::array::from_fn(|number| outer(tree, number))).collect();
-        let glue = &glue;
-        let views =
-            (0..trees.len()).flat_map(|tree| parts(dim).map(move |part| views_of(dim, glue, tree, part)));
         Ok(Self {
             dim,
-            views: views.collect(),
-            pieces: pieces_of(glue),
+            views: OnceLock::new(),
+            pieces: pieces_of(&glue),
+            glue,
             trees,
             boundary_names,
             boundaries,
@@ -183,11 +211,15 @@ impl CoarseMesh {
         self.dim
     }
 
-    /// About the memory that it takes.
+    /// About the memory that it takes, with its views.
     pub fn bytes(&self) -> usize {
-        let of_trees: usize =
-            self.trees.iter().map(|tree| 400 + tree.map.terms() * size_of::<[f64; 3]>()).sum();
-        of_trees + self.views.iter().map(|views| 24 + size_of_val(&views[..])).sum::<usize>()
+        let beyond_corners = |tree: &Tree| tree.map.terms().saturating_sub(tree.vertices.len());
+        let curved: usize = self.trees.iter().map(beyond_corners).sum();
+        self.trees.len() * Self::least_bytes_per_tree(self.dim) + curved * size_of::<[f64; 3]>()
+    }
+
+    pub fn least_bytes_per_tree(dim: usize) -> usize {
+        if dim == 2 { 700 } else { 2000 }
     }
 
     pub fn trees(&self) -> &[Tree] {
@@ -200,7 +232,7 @@ impl CoarseMesh {
 
     /// The boundary of a face, or `None` for an inner or periodic one.
     pub fn boundary(&self, face: Face) -> Option<usize> {
-        self.boundaries[face.tree][face.number]
+        self.boundaries[face.tree][face.number].map(|boundary| boundary as usize)
     }
 
     /// For each tree, the number of its piece. A piece is connected through faces, and touches no other one.
@@ -210,7 +242,18 @@ impl CoarseMesh {
 
     /// All views of a part, the tree's own among them. The first is the same for each of them.
     pub(crate) fn views(&self, tree: u32, part: Part) -> &[View] {
-        &self.views[tree as usize * 3usize.pow(self.dim as u32) + part_index(part)]
+        let (starts, views) = self.views.get_or_init(|| {
+            let (mut starts, mut views) = (vec![0], Vec::new());
+            for (tree, part) in
+                (0..self.trees.len()).flat_map(|tree| parts(self.dim).map(move |part| (tree, part)))
+            {
+                views.extend(views_of(self.dim, &self.glue, tree, part));
+                starts.push(views.len());
+            }
+            (starts, views)
+        });
+        let index = tree as usize * 3usize.pow(self.dim as u32) + part_index(part);
+        &views[starts[index]..starts[index + 1]]
     }
 }
 
@@ -254,6 +297,5 @@ fn views_of(dim: usize, glue: &[[Option<View>; 6]], tree: usize, part: Part) -> 
         next += 1;
     }
     views.sort_by_cached_key(name);
-    views.shrink_to_fit();
     views
 }

@@ -17,7 +17,7 @@ pub(crate) mod tests;
 pub mod topology;
 
 pub use cell::Cell;
-pub use coarse::{CoarseMesh, Face, MeshError, PeriodicPair, Tree};
+pub use coarse::{CoarseMesh, Face, MeshError, PeriodicPair, Tree, for_each_shared_face};
 pub use connectivity::Connectivity;
 pub use corners::{Corners, Place};
 pub use enclosures::Enclosures;

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
-use slabflow_fem::mesh::{Connectivity, Enclosures, Mesh};
+use slabflow_fem::mesh::{Cell, Connectivity, Enclosures, Mesh};
 use slabflow_fem::space::{Lists, Space};
 use slabflow_kernels::threads;
 
@@ -21,10 +21,21 @@ pub const STRETCHED: f64 = 3.0;
 pub const STRETCHED_IF_SPLIT: f64 = 8.0;
 
 /// The most cells in a cluster. It bounds the cost where cells are thin in changing directions.
-const MOST_CELLS: usize = 256;
+pub const MOST_CELLS: usize = 256;
 
 /// The most cells in a cluster that is joined through any faces.
 const MOST_COMPACT_CELLS: usize = 32;
+
+/// For each axis, how many times as long a cell is as it is thick along that.
+pub fn aspects(mesh: &Mesh, cell: Cell) -> [f64; 3] {
+    let widths = mesh.centre(cell).widths();
+    widths.map(|width| widths[..mesh.dim()].iter().copied().fold(0.0, f64::max) / width)
+}
+
+/// So that round-off does not decide between equal cells.
+pub fn rounded(aspect: f64) -> i32 {
+    (4.0 * aspect.log2() + 0.3).floor() as i32
+}
 
 /// The own cells of each cluster. With `everywhere`, cells that are not stretched are joined too.
 pub fn find_clusters(
@@ -34,12 +45,7 @@ pub fn find_clusters(
     everywhere: bool,
 ) -> Vec<Vec<usize>> {
     let (dim, cells) = (mesh.dim(), mesh.own_cells());
-    let aspects: Vec<[f64; 3]> = threads::map(cells.iter(), |&cell| {
-        let widths = mesh.centre(cell).widths();
-        widths.map(|width| widths[..dim].iter().copied().fold(0.0, f64::max) / width)
-    });
-    // Rounded, so that round-off does not decide between equal cells.
-    let rounded = |aspect: f64| (4.0 * aspect.log2() + 0.3).floor() as i32;
+    let aspects: Vec<[f64; 3]> = threads::map(cells.iter(), |&cell| aspects(mesh, cell));
     let stretched = rounded(stretched);
     if !everywhere
         && aspects.iter().all(|aspects| aspects[..dim].iter().all(|&aspect| rounded(aspect) < stretched))

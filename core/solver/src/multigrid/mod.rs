@@ -9,6 +9,7 @@ mod vanka;
 
 use std::sync::Arc;
 
+pub use clusters::{MOST_CELLS, STRETCHED, STRETCHED_IF_SPLIT, aspects, rounded};
 use cycle::{CoarseSolver, SmoothedLevel, Smoother, VCycle};
 pub use hierarchy::{Coarsening, Hierarchy, LEAST_GAIN, LevelPlan, can_split};
 use hierarchy::{Coarsest, Level};

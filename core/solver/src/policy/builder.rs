@@ -1,5 +1,6 @@
 //! Builds the preconditioner that the settings, the forecast and the remedies so far ask for.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use slabflow_fem::operator::{CellMatrices, Discretization, assemble};
@@ -8,6 +9,7 @@ use slabflow_kernels::simd::Real;
 
 use super::cost::{Depth, SpaceSize, smoothing_steps};
 use super::escalation::{Escalation, Symptom};
+use super::stretch::Stretch;
 use crate::ilu::Ilu;
 use crate::multigrid::{
     Hierarchy, LevelPlan, {self},
@@ -33,6 +35,7 @@ pub struct Builder<'a> {
     splits_slab: bool,
     /// The e-folds per cycle below which it should give way to elimination.
     break_even_rate: f64,
+    stretch: OnceCell<Stretch>,
     single: Kept<f32>,
     double: Kept<f64>,
 }
@@ -51,6 +54,7 @@ impl<'a> Builder<'a> {
             restart: 0,
             splits_slab: false,
             break_even_rate: 0.0,
+            stretch: OnceCell::new(),
             single: None,
             double: None,
         }
@@ -175,7 +179,7 @@ impl<'a> Builder<'a> {
         Depth::choose(
             self.model,
             self.settings,
-            finest,
+            finest.stretched(*self.stretch.get_or_init(|| Stretch::of(&on.space.mesh))),
             system.scheme.basis.count(),
             self.allowance,
             escalation,

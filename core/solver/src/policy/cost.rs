@@ -8,7 +8,8 @@ use slabflow_fem::{Model, Result};
 use slabflow_plugin_api::Patch;
 
 use super::escalation::Escalation;
-use crate::multigrid::{Coarsening, LEAST_GAIN, LevelPlan, can_split};
+use super::stretch::Stretch;
+use crate::multigrid::{Coarsening, LEAST_GAIN, LevelPlan, MOST_CELLS, can_split};
 use crate::{CoarseSolver, Preconditioner, Smoother, SolverSettings};
 
 /// Times are counted in the bytes that could be read from memory meanwhile. These are the times of one operation of dense
@@ -47,6 +48,8 @@ const READ_PER_ENTRY: f64 = 3.0;
 /// Nested dissection of a square and of a cube (George 1973): the factors of its fill and of its operations.
 const DISSECTION_2D: [f64; 2] = [8.0, 20.0];
 const DISSECTION_3D: [f64; 2] = [24.0, 25.0];
+/// The fill of a line of cells, in the same unit.
+const LINE_FILL: f64 = 8.0;
 
 /// A vertex star has this share of the unknowns of its cells.
 const STAR_SHARE: f64 = 0.8;
@@ -110,6 +113,8 @@ pub struct SpaceSize {
     /// The numbers at a vertex, and those of a cell's split inverse if it can have one.
     components: f64,
     split: Option<SplitSize>,
+    /// None, if the patches are not cells.
+    stretch: Option<Stretch>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -147,7 +152,12 @@ impl SpaceSize {
         size.per_patch =
             size.per_cell * if pair.patch == Patch::Cell { 1.0 } else { STAR_SHARE * dim.exp2() };
         size.split = can_split(model, &pair).then_some(split);
+        size.stretch = (pair.patch == Patch::Cell).then(Stretch::default);
         Ok(size)
+    }
+
+    pub fn stretched(self, stretch: Stretch) -> Self {
+        Self { stretch: self.stretch.and(Some(stretch)), ..self }
     }
 
     /// The points of all cells, for a rule with so many along an axis.
@@ -169,13 +179,14 @@ impl SpaceSize {
     /// The next level of multigrid.
     fn coarser(&self, model: &Model) -> Result<Option<Self>> {
         let trees = model.mesh.trees().len() as f64;
-        Ok(match Coarsening::below(&model.pair(self.degree)?) {
+        let coarser = match Coarsening::below(&model.pair(self.degree)?) {
             Coarsening::Degree(lower) => Some(Self::new(model, lower, self.cells)?),
             Coarsening::Mesh if self.cells > trees => {
                 Some(Self::new(model, self.degree, (self.cells / self.dim.exp2()).max(trees))?)
             }
             Coarsening::Mesh => None,
-        })
+        };
+        Ok(coarser.map(|size| size.stretched(self.stretch.unwrap_or_default())))
     }
 
     /// The entries of the cell matrices, which live only while a level is built.
@@ -216,15 +227,25 @@ impl SpaceSize {
             ),
         };
         let (entries, points) = (BLOCK_SHARE * self.cells * entries, self.points(per_axis));
+        let (clustered, in_clusters) = self.clusters(split.is_some());
+        let dense_matrices = if split.is_some() { clustered * SINGLE * self.matrix_entries() } else { 0.0 };
         let per_entry = PER_BLOCK_ENTRY * if split.is_some() { SPLIT_BUILDING } else { 1.0 };
         Cost {
             building: PER_OPERATION * self.cells * operations + per_entry * entries,
             iterating: sweeps * (READ_PER_ENTRY * entries + OPERATOR_TIME * self.dim * points),
-            per_node: SINGLE * entries,
+            per_node: SINGLE * ((1.0 - clustered) * entries + in_clusters),
             shared: OPERATOR_BYTES * self.dim * self.dim * points
                 + if is_finest { FINEST_LISTS } else { 1.0 } * self.numbering_bytes(),
-            passing,
+            passing: passing + dense_matrices,
         }
+    }
+
+    /// The share of the cells that lie in clusters, and the entries of the factors of those. A plane is dissected as a square is.
+    fn clusters(&self, splits: bool) -> (f64, f64) {
+        let [lines, planes] = self.stretch.unwrap_or_default().shares(splits);
+        let plane = self.cells.min(MOST_CELLS as f64);
+        let fill = (lines * LINE_FILL + planes * DISSECTION_2D[0] * plane.log2()) * self.per_face.powi(2);
+        (lines + planes, self.cells * ((lines + planes) * MATRIX_OVERHEAD * self.per_cell.powi(2) + fill))
     }
 
     /// The vertices' level, and all below it.

@@ -4,6 +4,7 @@ mod builder;
 mod cost;
 mod escalation;
 mod reuse;
+mod stretch;
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -20,6 +21,7 @@ use slabflow_fem::space::{Interval, Space, TimeScheme};
 use slabflow_fem::{Model, Result};
 use slabflow_kernels::simd::{Matrix, Real};
 use slabflow_kernels::vector;
+pub use stretch::Stretch;
 
 use super::krylov::Cycle;
 use super::system::{Precondition, System};

@@ -24,6 +24,55 @@ adapt = { tolerance = 1e-7, max_loops = 3 }
 output.frames = 7
 "#;
 
+/// Its cells are 30 times as long as they are wide.
+pub const DUCT: &str = r#"
+mesh = { generator = "box", cells = [8, 8, 8], upper = [30, 1, 1] }
+element.degree = 2
+physics.viscosity = 1
+boundary.xmin = { type = "velocity", value = ["y*(1 - y)*z*(1 - z)", 0, 0] }
+boundary.xmax.type = "do-nothing"
+boundary.default.type = "no-slip"
+goal = { name = "mean-drag", boundary = "ymin" }
+adapt.max_loops = 1
+"#;
+
+fn msh(nodes: Vec<String>, elements: Vec<String>) -> String {
+    let [nodes, elements] = [nodes, elements].map(|rows| {
+        rows.iter()
+            .zip(1..)
+            .fold(format!("{}\n", rows.len()), |text, (row, tag)| text + &format!("{tag} {row}\n"))
+    });
+    format!(
+        "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{nodes}$EndNodes\n$Elements\n{elements}$EndElements\n"
+    )
+}
+
+/// The unit square, with twice `count`² triangles.
+pub fn triangles(count: u32) -> String {
+    let width = count + 1;
+    let place = |i: u32| f64::from(i) / f64::from(count);
+    let nodes = (0..width * width).map(|i| format!("{} {} 0", place(i % width), place(i / width)));
+    let corners = (0..count * count).map(|i| i + i / count + 1);
+    let cells = corners.flat_map(|a| [[a, a + 1, a + width], [a + 1, a + width + 1, a + width]]);
+    msh(nodes.collect(), cells.map(|[a, b, c]| format!("2 0 {a} {b} {c}")).collect())
+}
+
+/// A case, and its `strip.msh`: a row of squares, whose long sides lie in so many groups with a condition each.
+pub fn many_boundaries(cells: u32, groups: u32) -> (String, String) {
+    let nodes = (0..2 * cells + 2).map(|i| format!("{} {} 0", i / 2, i % 2));
+    let squares = (0..cells).map(|i| 2 * i + 1).map(|a| format!("3 0 {a} {} {} {}", a + 2, a + 3, a + 1));
+    let sides = (0..2 * cells).map(|i| format!("1 1 {} {} {}", 1 + i % groups, i + 1, i + 3));
+    let conditions = (1..=groups).map(|group| {
+        format!("boundary.{group} = {{ type = 'velocity', value = ['y + 1e-6*{group}', 0] }}\n")
+    });
+    let case = "mesh.file = 'strip.msh'\nelement.degree = 2\nphysics.viscosity = 1\nboundary.default.type = 'do-nothing'\n\
+                goal = { name = 'integral', integrand = 'vx^2' }\nadapt.max_loops = 1\n";
+    (
+        conditions.fold(case.to_owned(), |case, line| case + &line),
+        msh(nodes.collect(), squares.chain(sides).collect()),
+    )
+}
+
 /// Starts `slabflow` in a folder, after the shell commands `before`, such as `ulimit`. Words are split at spaces.
 pub fn start(folder: &Path, before: &str, line: &str) -> Child {
     let mut command = Command::new("sh");
