@@ -49,7 +49,13 @@ fn resume(problem: &Problem, store: Arc<dyn Store>, stop: &mut Stop) -> Result<(
 }
 
 fn start_from(problem: &Problem, store: Arc<dyn Store>, stop: &mut Stop) -> Result<()> {
-    let origin = Origin { store, has_same_equations: true, goals: vec![Some(0)] };
+    let origin = Origin {
+        store,
+        has_same_equations: true,
+        has_same_slab_count: true,
+        gives_guess: true,
+        goals: vec![Some(0)],
+    };
     slabflow_core::resume_from(problem, Arc::new(InMemory::default()), Some(origin), stop).map(drop)
 }
 

@@ -10,7 +10,8 @@ use slabflow_text::suggest;
 
 use crate::{Case, Error, Summary, csv_text, folder, sampling};
 
-/// The results of a run, in their folder. Nothing there is changed.
+/// The results of a run, in their folder. Nothing there is changed. Once another run has replaced them or added a loop, all but the
+/// summary is refused.
 #[derive(Debug)]
 pub struct Results {
     folder: PathBuf,
@@ -21,10 +22,31 @@ pub struct Results {
 impl Results {
     /// Reads the folder's summary. All else is read when it is asked for.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = folder.as_ref().join(folder::SUMMARY);
-        let bytes = std::fs::read(&path).map_err(|error| unreadable(&path, error))?;
-        let summary = serde_json::from_slice(&bytes).map_err(|error| unreadable(&path, error))?;
-        Ok(Self { folder: folder.as_ref().to_owned(), summary, case: OnceLock::new() })
+        Ok(Self::with_summary(folder.as_ref(), summary_in(folder.as_ref())?))
+    }
+
+    /// For results that were opened earlier, and perhaps in another place.
+    #[doc(hidden)]
+    pub fn with_summary(folder: &Path, summary: Summary) -> Self {
+        Self { folder: folder.to_owned(), summary, case: OnceLock::new() }
+    }
+
+    /// Refuses a folder that holds other results by now.
+    #[doc(hidden)]
+    pub fn check_unchanged(&self) -> Result<(), Error> {
+        let now = summary_in(&self.folder)?;
+        if (&now.loops, &now.probes) == (&self.summary.loops, &self.summary.probes) {
+            return Ok(());
+        }
+        Err(Error::input(format!("a later run has replaced these results in {}", self.folder.display()))
+            .with_help(
+                "open the folder again for the new ones, or give each run a folder of its own".to_owned(),
+            ))
+    }
+
+    /// What has just been read, if it is this run's.
+    fn own<T>(&self, read: Result<T, Error>) -> Result<T, Error> {
+        self.check_unchanged().and(read)
     }
 
     /// What `summary.json` held when the folder was opened.
@@ -34,7 +56,7 @@ impl Results {
 
     /// The columns of `history.csv` with their names, the time `t` first. An empty cell is not a number.
     pub fn history(&self) -> Result<Vec<(String, Vec<f64>)>, Error> {
-        columns(&self.folder.join(folder::HISTORY))
+        self.own(columns(&self.folder.join(folder::HISTORY)))
     }
 
     /// The same for the file of the probe with this label.
@@ -44,7 +66,7 @@ impl Results {
             let message = format!("the run in {} has no probe `{label}`", self.folder.display());
             return Err(Error::input(message).with_help(suggest::help(label, &known)));
         };
-        columns(&self.folder.join(folder::probe_name(&probe.file)))
+        self.own(columns(&self.folder.join(folder::probe_name(&probe.file))))
     }
 
     /// Evaluates expressions in the last loop's solution, as in an integrand. There is a row for each point, which is not a number
@@ -58,6 +80,7 @@ impl Results {
         points: &[impl AsRef<[f64]>],
         time: Option<f64>,
     ) -> Result<Vec<Vec<f64>>, Error> {
+        self.check_unchanged()?;
         let case = self.case.get_or_init(|| Case::of_results(&self.folder)).as_ref().map_err(Error::clone)?;
         let (dim, fields) = (case.problem().model.mesh.dim(), &case.problem().model.fields);
         let scope = case
@@ -72,7 +95,7 @@ impl Results {
             Ok(builder.finish(source))
         };
         let formulas: Vec<Formula> = values.iter().map(compile).collect::<Result<_, Error>>()?;
-        let state = self.state(case, time)?;
+        let state = self.own(self.state(case, time))?;
         let row = |point: &[f64]| {
             if point.len() != dim || !point.iter().all(|x| x.is_finite()) {
                 return Err(Error::input(format!("a point needs {dim} finite coordinates, not {point:?}")));
@@ -102,6 +125,12 @@ impl Results {
         Err(Error::input(format!("the run in {name} has not kept its solution at t = {time}"))
             .with_help(format!("{frame}run it with `output.keep_solution = true`")))
     }
+}
+
+fn summary_in(folder: &Path) -> Result<Summary, Error> {
+    let path = folder.join(folder::SUMMARY);
+    let bytes = std::fs::read(&path).map_err(|error| unreadable(&path, error))?;
+    serde_json::from_slice(&bytes).map_err(|error| unreadable(&path, error))
 }
 
 fn columns(path: &Path) -> Result<Vec<(String, Vec<f64>)>, Error> {

@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use slabflow_core::{Phase, Ranks};
-use slabflow_mesh::Mesher;
 
+use crate::case::Inherited;
 use crate::output::{self, Display};
 use crate::start::{Destination, Request, start};
 use crate::{Case, Error, Options, Summary};
@@ -53,7 +53,7 @@ impl Case {
         options: &RunOptions,
         watch: impl FnMut(&Progress) -> ControlFlow<()>,
     ) -> Result<Summary, Error> {
-        run(|mesher| self.on_mesh_of(mesher), folder.as_ref(), options, watch)
+        run(|inherited| self.with_inherited(inherited), folder.as_ref(), options, watch)
     }
 
     /// Reads a case by `load` and runs it. Unlike a case that is read beforehand, it needs no `gmsh` program if the run that it goes
@@ -66,12 +66,12 @@ impl Case {
         options: &RunOptions,
         watch: impl FnMut(&Progress) -> ControlFlow<()>,
     ) -> Result<Summary, Error> {
-        run(|mesher| load(&Options { mesher, ..load_options.clone() }), folder, options, watch)
+        run(|inherited| load(&Options { inherited, ..load_options.clone() }), folder, options, watch)
     }
 }
 
 fn run(
-    load: impl Fn(Mesher) -> Result<Case, Error>,
+    load: impl Fn(Inherited) -> Result<Case, Error>,
     folder: &Path,
     options: &RunOptions,
     mut watch: impl FnMut(&Progress) -> ControlFlow<()>,

@@ -50,6 +50,15 @@ pub(crate) fn watch(_aloud: bool) -> Result<(), Error> {
     Ok(())
 }
 
+/// From now on, the end of standard input ends the process at once, so that its folder is free for the next run.
+pub(crate) fn end_with_input() -> Result<(), Error> {
+    let watcher = || {
+        let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+        std::process::exit(130);
+    };
+    std::thread::Builder::new().spawn(watcher).map(drop).map_err(Error::failed)
+}
+
 /// Ends the process by SIGINT if that has come. A shell leaves its loop only then, and goes on after any exit status.
 pub(crate) fn pass_on_ctrl_c() {
     #[cfg(unix)]

@@ -6,10 +6,13 @@ use std::path::{Path, PathBuf};
 use slabflow_core::Ranks;
 use slabflow_mesh::Mesher;
 
+use crate::case::Inherited;
+use crate::case::definition::Definition;
 use crate::case::earlier::kept_mesh;
-use crate::folder::Folder;
+use crate::checkpoint::{self, EARLIER, FOLDER, ORIGIN};
+use crate::folder::{Folder, Footprint};
 use crate::ranks::{self, agree};
-use crate::{Case, Error, checkpoint, origin};
+use crate::{Case, Error, origin};
 
 /// Where a run starts from, where its results go, and who takes part.
 pub(crate) struct Request<'a> {
@@ -36,63 +39,73 @@ pub(crate) enum Destination<'a> {
 /// `load` reads the case. `when_checked` is called once all input is known to be valid, and only then is a folder made or emptied.
 pub(crate) fn start(
     request: &Request,
-    load: impl Fn(Mesher) -> Result<Case, Error>,
+    load: impl Fn(Inherited) -> Result<Case, Error>,
     when_checked: impl FnOnce() -> Result<(), Error>,
 ) -> Result<(Case, Option<Folder>), Error> {
     let ranks = request.ranks;
     if request.resume && request.overwrite {
         return Err(Error::input("a run cannot both resume and overwrite"));
     }
-    let mut case = agree(ranks, request.load_on_one_mesh(load))?;
+    let resumed = |names: &[&str]| {
+        Vec::from_iter(request.resumed().iter().flat_map(|path| names.iter().map(|name| path.join(name))))
+    };
+    let own = request.first_definition(resumed(&[FOLDER, EARLIER]));
+    let other = request
+        .first_definition(resumed(&[ORIGIN]).into_iter().chain(request.from.map(checkpoint::of_result)));
+    let order = own.as_ref().or(other.as_ref()).and_then(|earlier| earlier.order.clone());
+    let mut case =
+        agree(ranks, request.load_on_one_mesh(|mesher| load(Inherited { mesher, order: order.clone() })))?;
     ranks::compare_input(ranks, &case, &[("--resume", request.resume)])?;
-    if let Some(resumed) = request.resumed() {
-        let definition = ranks.is_first().then(|| checkpoint::first_definition(resumed));
-        if let Ok(earlier) = serde_json::from_slice(&ranks.broadcast(definition.unwrap_or_default())) {
-            case = agree(ranks, case.with_defaults_of(&earlier))?;
-        }
+    if let Some(earlier) = &own {
+        case = agree(ranks, case.with_defaults_of(earlier))?;
     }
     case.share(ranks, request.ranks_on_machine);
     agree(ranks, case.check().and_then(|_| when_checked()))?;
-    let claim = || origin::claim_folder(&case, request.from, request.path(), || request.claim());
-    let folder = agree(ranks, ranks.is_first().then(claim).transpose())?;
+    let folder = agree(ranks, ranks.is_first().then(|| request.claim(&case)).transpose())?;
     Ok((case, folder))
 }
 
 impl Request<'_> {
-    /// If the case needs the `gmsh` program, the first rank runs it, and the others get its mesh. The mesh of the run that this one
-    /// goes on from comes first, since another version of the program would make a different one.
+    /// That of the first of these checkpoints that has one, as the first rank finds it.
+    fn first_definition(&self, folders: impl IntoIterator<Item = PathBuf>) -> Option<Definition> {
+        let mut texts = folders.into_iter().map(|folder| checkpoint::first_definition(&folder));
+        let text = if self.ranks.is_first() { texts.find(|text| !text.is_empty()) } else { None };
+        serde_json::from_slice(&self.ranks.broadcast(text.unwrap_or_default())).ok()
+    }
+
+    /// If the case needs the `gmsh` program, the first rank runs it, and the others get its mesh.
     fn load_on_one_mesh(&self, load: impl Fn(Mesher) -> Result<Case, Error>) -> Result<Case, Error> {
         let is_passive = !self.ranks.is_first();
         let kept = if is_passive { None } else { kept_mesh(self.resumed().into_iter().chain(self.from)) };
-        let case = load(Mesher { earlier: Vec::from_iter(kept), is_passive });
+        let case = load(Mesher { own: None, kept, is_passive });
         if self.ranks.size() == 1 {
             return case;
         }
         let made = case.as_ref().ok().and_then(Case::made_mesh);
         let made = self.ranks.broadcast(made.map_or(Vec::new(), |mesh| mesh.to_vec()));
         if case.is_err() && is_passive && !made.is_empty() {
-            return load(Mesher { earlier: vec![made.into()], is_passive });
+            return load(Mesher { own: Some(made.into()), kept: None, is_passive });
         }
         case
     }
 
-    fn claim(&self) -> Result<Folder, Error> {
-        match &self.destination {
-            Destination::Folder(path) if self.resume => Folder::resume(path),
-            Destination::Folder(path) => Folder::claim(path, self.overwrite),
+    /// Takes the folder, with the run to start from as its origin. If either is refused, no result is touched.
+    fn claim(&self, case: &Case) -> Result<Folder, Error> {
+        self.from.map_or(Ok(()), |from| origin::check(case, from))?;
+        let inputs = case.inputs().iter().map(PathBuf::as_path).chain(self.from).collect();
+        let footprint = Footprint { inputs, probes: case.probe_files() };
+        let folder = match &self.destination {
+            Destination::Folder(path) if self.resume => Folder::resume(path, &footprint),
+            Destination::Folder(path) => Folder::claim(path, self.overwrite, &footprint),
             Destination::Numbered { parent, name } => Folder::numbered(parent, name),
-        }
-    }
-
-    /// `None` if the folder will be a new one.
-    fn path(&self) -> Option<&Path> {
-        match &self.destination {
-            Destination::Folder(path) => Some(path),
-            Destination::Numbered { .. } => None,
-        }
+        }?;
+        self.from.map_or(Ok(()), |from| origin::adopt(from, &folder)).map(|()| folder)
     }
 
     fn resumed(&self) -> Option<&Path> {
-        if self.resume { self.path() } else { None }
+        match &self.destination {
+            Destination::Folder(path) if self.resume => Some(path),
+            _ => None,
+        }
     }
 }

@@ -25,6 +25,10 @@ pub struct Origin {
     pub store: Arc<dyn Store>,
     /// Whether it solved the same discrete equations, up to whatever time.
     pub has_same_equations: bool,
+    /// Whether it asked for as many slabs.
+    pub has_same_slab_count: bool,
+    /// Whether its solution may stand in for a steady problem's own first guess.
+    pub gives_guess: bool,
     /// For each goal, its number in that run, if that had it with the same sensitivities.
     pub goals: Vec<Option<usize>>,
 }
@@ -34,13 +38,18 @@ impl Origin {
     pub(crate) fn share(own: Option<Self>, ranks: &Ranks) -> Option<Self> {
         let numbers = own.iter().flat_map(|origin| {
             let goals = origin.goals.iter().map(|goal| goal.map_or(0, |number| number + 1));
-            [usize::from(origin.has_same_equations)].into_iter().chain(goals)
+            [origin.has_same_equations, origin.has_same_slab_count, origin.gives_guess]
+                .map(usize::from)
+                .into_iter()
+                .chain(goals)
         });
         let numbers = ranks.broadcast(numbers.collect());
-        let (&same, goals) = numbers.split_first()?;
+        let (&[equations, slabs, guess], goals) = numbers.split_first_chunk()?;
         Some(Self {
             store: own.map_or_else(|| Arc::new(InMemory::default()) as _, |origin| origin.store),
-            has_same_equations: same == 1,
+            has_same_equations: equations == 1,
+            has_same_slab_count: slabs == 1,
+            gives_guess: guess == 1,
             goals: goals.iter().map(|number| number.checked_sub(1)).collect(),
         })
     }
@@ -59,6 +68,7 @@ pub struct WarmStart {
     kept: usize,
     /// Whether that is all of them, and all that the origin has.
     is_whole: bool,
+    gives_guess: bool,
     goals: Vec<Option<usize>>,
     /// For each kept slab, the longest that resolves the flow, unless that may have changed.
     longest: Vec<Option<f64>>,
@@ -73,7 +83,11 @@ impl WarmStart {
         let is_kept = origin.has_same_equations && stored.is_kept();
         // A window may end within a slab, as a statistic's time does. That is no reason to solve the flow again.
         let window_ends = goals.iter().filter(|_| is_kept).filter_map(|goal| goal.window).flatten();
-        let slabs = fitted(problem, scan, &Vec::from_iter(window_ends), spanning(problem, &stored)?)?;
+        let mut slabs = spanning(problem, &stored)?;
+        if !has_steps_as_asked(problem, &stored, origin.has_same_slab_count) {
+            slabs = on_intervals(&slabs, &scan.intervals);
+        }
+        let slabs = fitted(problem, scan, &Vec::from_iter(window_ends), slabs)?;
         let is_same =
             |(new, old): &(&Slab, &Slab)| new.interval == old.interval && new.shares_spaces_with(old);
         let kept = if is_kept { slabs.iter().zip(&stored.slabs).take_while(is_same).count() } else { 0 };
@@ -86,7 +100,16 @@ impl WarmStart {
             _ => None,
         };
         let longest = (0..kept).map(|index| stored.longest(problem, index).filter(|_| is_whole)).collect();
-        Ok(Some(Self { stored, slabs, kept, is_whole, goals, longest, estimates }))
+        Ok(Some(Self {
+            stored,
+            slabs,
+            kept,
+            is_whole,
+            gives_guess: origin.gives_guess,
+            goals,
+            longest,
+            estimates,
+        }))
     }
 
     /// Given the tolerance and the resolution that the run itself would begin with. Newton's tolerance is the origin's, if that
@@ -108,8 +131,8 @@ impl WarmStart {
     /// A steady problem's first guess, if the origin has the same fields.
     pub fn guess(&self, problem: &Problem) -> Option<Arc<Solution>> {
         let slab = self.stored.last_slab().over(Interval::instant(0.0));
-        let space =
-            (problem.model.time.is_none() && self.kept == 0).then(|| slab.space(&problem.model).ok())??;
+        let space = (problem.model.time.is_none() && self.kept == 0 && self.gives_guess)
+            .then(|| slab.space(&problem.model).ok())??;
         Some(Arc::new(Solution { values: self.stored.last_values(&space)?, slab, residual: Vec::new() }))
     }
 
@@ -174,6 +197,34 @@ fn spanning(problem: &Problem, stored: &StoredLoop) -> Result<Vec<Slab>> {
     let count = (rest.length() / step * (1.0 - 1e-6)).ceil().clamp(1.0, 1e6) as usize;
     slabs.extend(rest.split(count).map(|interval| largest.over(interval)));
     Ok(slabs)
+}
+
+/// Whether the stored slabs honour the problem's number of slabs. In a run of another length, they do if they are short enough.
+fn has_steps_as_asked(problem: &Problem, stored: &StoredLoop, has_same_count: bool) -> bool {
+    let Some(time) = problem.model.time else { return true };
+    let reached = stored.last_slab().interval.end;
+    let are_short = |count: usize| {
+        stored.slabs.iter().all(|slab| slab.interval.length() * count as f64 <= time.end * (1.0 + 1e-6))
+    };
+    match time.slabs {
+        Some(count) if reached > time.end => are_short(count),
+        Some(count) if reached < time.end => has_same_count || are_short(count),
+        _ => has_same_count,
+    }
+}
+
+/// Each interval with the largest mesh of the slabs that it overlaps.
+fn on_intervals(slabs: &[Slab], intervals: &[Interval]) -> Vec<Slab> {
+    let slab = |&interval: &Interval| {
+        let first = slabs.partition_point(|slab| slab.interval.end <= interval.start).min(slabs.len() - 1);
+        let others = slabs[first + 1..].iter().take_while(|slab| slab.interval.start < interval.end);
+        others
+            .chain([&slabs[first]])
+            .max_by_key(|slab| slab.mesh.cells().len())
+            .unwrap_or(&slabs[first])
+            .over(interval)
+    };
+    intervals.iter().map(slab).collect()
 }
 
 /// The slabs, refined and cut as the data ask, but not at the times that are `spared`.

@@ -90,8 +90,12 @@ impl Boundaries {
         })
     }
 
-    /// Bends the mesh to the stated shapes and glues its periodic pairs.
-    pub fn finish_mesh(&mut self, draft: &Draft, reader: Reader) -> Result<Mesh> {
+    /// Reads the shapes and the periodic pairs. What it returns takes the draft's cells, and bends and glues them.
+    pub fn finisher(
+        &mut self,
+        draft: &Draft,
+        reader: Reader,
+    ) -> Result<impl FnOnce(&mut Draft) -> Result<Mesh> + use<>> {
         let (mut shapes, mut pairs, mut blamed) = (Vec::new(), Vec::new(), Vec::new());
         for (name, section, named) in &self.tables {
             let periodic = is_periodic(section);
@@ -124,9 +128,11 @@ impl Boundaries {
                 ));
             }
         }
-        draft.finish(&shapes, &pairs).map_err(|fault| {
-            let key = blamed.iter().find(|(boundary, _)| Some(*boundary) == fault.boundary);
-            Fault::new(key.map_or("mesh", |(_, key)| key), fault)
+        Ok(move |draft: &mut Draft| {
+            draft.take_mesh(&shapes, &pairs).map_err(|fault| {
+                let key = blamed.iter().find(|(boundary, _)| Some(*boundary) == fault.boundary);
+                Fault::new(key.map_or("mesh", |(_, key)| key), fault)
+            })
         })
     }
 

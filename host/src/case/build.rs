@@ -7,6 +7,7 @@ use std::sync::Arc;
 use slabflow_core::data::{Datum, Support};
 use slabflow_core::{Chosen, Model, Problem, Weights};
 use slabflow_expression::{Builder, Scope};
+use slabflow_mesh::Made;
 use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup};
 use toml::Table;
 
@@ -37,7 +38,8 @@ pub(super) struct Built {
     pub scope: Scope,
     pub warnings: Vec<String>,
     /// The mesh file that the `gmsh` program made.
-    pub made_mesh: Option<Arc<[u8]>>,
+    pub made_mesh: Option<Made>,
+    pub inputs: Vec<PathBuf>,
 }
 
 /// The top-level table, which takes back each section with its defaults, and the plugins to pick from.
@@ -106,16 +108,20 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
 
     let mut mesh_table = case.root.child("mesh")?;
     let boundary_tables = case.root.child("boundary")?;
-    let (draft, refine) =
-        geometry::draft(&mut mesh_table, &boundary_tables, &options.mesher, reader, resolve)?;
+    let memory = adapt.memory.map(|budget| budget.0);
+    let geometry::Drafted { mut draft, refine, order } =
+        geometry::draft(&mut mesh_table, &boundary_tables, &options.inherited, memory, reader, resolve)?;
+    let mut inputs = functions.paths;
+    inputs.extend(mesh_table.text("file")?.map(PathBuf::from));
     case.keep(mesh_table);
     let reader = Reader { dim: Some(draft.dim()), ..reader };
     let mut boundaries = Boundaries::new(&boundary_tables, &draft)?;
-    let mut mesh = boundaries.finish_mesh(&draft, reader)?;
-    mesh.coarse = axis::apply(&case.root.child("mesh")?, mesh.coarse)?;
-    let refine = geometry::total_refinement(&mesh, refine)?;
+    let finish = boundaries.finisher(&draft, reader)?;
     let periodic = boundaries.glued.clone();
     case.warnings.extend(warnings::of_mesh(&draft, &boundary_tables, &periodic)?);
+    let mut mesh = finish(&mut draft)?;
+    mesh.coarse = axis::apply(&case.root.child("mesh")?, mesh.coarse)?;
+    let refine = geometry::total_refinement(&mesh, refine)?;
     case.warnings.extend(boundaries.shared_default(&draft));
     let in_use = boundaries::in_use(&mesh.coarse);
     let with_faces = |key: &str, name: &str| {
@@ -132,6 +138,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         let (sampled, content) = initial::read(&initial_table, &path, stated, draft.dim(), fields)?;
         initial = Some(sampled);
         functions.contents.push(content);
+        inputs.push(path.clone());
         let absolute = std::path::absolute(&path).unwrap_or(path);
         initial_table.values.insert(initial::FROM.to_owned(), absolute.to_string_lossy().as_ref().into());
         case.keep(initial_table);
@@ -183,7 +190,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     case.warnings.extend(warnings::of_tables(&case.data, time.map_or(0.0, |time| time.end)));
 
     let mut options = options.clone();
-    options.mesher.earlier = Vec::from_iter(draft.made());
+    options.inherited.mesher.own = draft.made();
     let vary = |chosen: sensitivity::Chosen| {
         chosen.vary(document, |other| Ok(build(other, folder, &options)?.problem))
     };
@@ -228,7 +235,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     };
     case.warnings.extend(uses::check_overrides(document)?);
     case.warnings.extend(pitfalls::of(&problem, &formulas.take(), !case.root.child("initial")?.has("from")));
-    let definition = Definition::new(&case.root.values, document, &problem.model.mesh)?
+    let definition = Definition::new(&case.root.values, document, &problem.model.mesh, order)?
         .with_files(functions.contents)
         .with_libraries(&problem, &registry);
     Ok(Built {
@@ -236,7 +243,8 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         warnings: std::mem::take(&mut case.warnings),
         made_mesh: draft.made(),
         settings: case.in_force(),
-        definition: definition.with_made_mesh(draft.made().as_deref()),
+        definition: definition.with_made_mesh(draft.made().as_ref().map(|made| &*made.mesh)),
+        inputs,
         libraries: registry.libraries().to_vec(),
         periodic,
         probes,

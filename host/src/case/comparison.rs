@@ -3,25 +3,25 @@
 use std::collections::BTreeMap;
 
 use super::definition::{CELLS, Definition, add_mentioned, changes};
+use super::roles::{self, Role};
 
 type Entries = BTreeMap<String, String>;
 
-/// The tables whose keys bear on the discrete solution on given slabs.
-const EQUATIONS: [&str; 8] = ["mesh", "time", "element", "physics", "boundary", "initial", "exact", "solver"];
 /// The keys that say only how long a run is.
 const DURATION: [&str; 2] = ["time.end", "time.slabs"];
 
 pub(crate) struct Comparison<'a> {
     definition: &'a Definition,
+    other: &'a Definition,
     own: Entries,
     earlier: Entries,
 }
 
 impl<'a> Comparison<'a> {
-    pub fn new(definition: &'a Definition, earlier: &Definition) -> Self {
+    pub fn new(definition: &'a Definition, earlier: &'a Definition) -> Self {
         let entries =
             |of: &Definition| of.completed(definition).into_iter().chain(of.libraries.clone()).collect();
-        Self { definition, own: entries(definition), earlier: entries(earlier) }
+        Self { definition, other: earlier, own: entries(definition), earlier: entries(earlier) }
     }
 
     /// What keeps the other run's meshes from being this one's. Their shape may differ.
@@ -40,7 +40,38 @@ impl<'a> Comparison<'a> {
         if self.own.contains_key(DURATION[0]) != self.earlier.contains_key(DURATION[0]) {
             return Some("only one of the two runs is steady".to_owned());
         }
-        self.change(&|key| EQUATIONS.contains(&table_of(key)) && !DURATION.contains(&key))
+        self.change(&|key| roles::of(key) == Role::Flow && !DURATION.contains(&key))
+    }
+
+    pub fn change_of_slab_count(&self) -> Option<String> {
+        self.change(&|key| key == DURATION[1])
+    }
+
+    /// Whether the case states an initial state that the other run did not have.
+    pub fn has_new_start(&self) -> bool {
+        let is_start = |key: &str| table_of(key) == "initial";
+        self.own.keys().any(|key| is_start(key)) && self.change(&is_start).is_some()
+    }
+
+    /// A change in how exactly the flow is solved. A case that `has_tolerance` and leaves Newton's to it is content with any,
+    /// since η_rest tells it what is lacking.
+    pub fn change_of_accuracy(&self, has_tolerance: bool) -> Option<String> {
+        let (earlier, own) = self.other.accuracy.as_ref().zip(self.definition.accuracy.as_ref())?;
+        let is_left =
+            |key: &String| has_tolerance && key == "solver.newton_tolerance" && !own.contains_key(key);
+        changes(earlier, own, &|_| true).into_iter().find(|(key, _)| !is_left(key)).map(|(_, clause)| clause)
+    }
+
+    /// Whether the other run does not tell how exactly it was solved, where no goal's η_rest makes up for that.
+    pub fn is_accuracy_unknown(&self) -> bool {
+        self.other.accuracy.is_none()
+            && (self.definition.states_accuracy || !self.own.contains_key("goal.0.name"))
+    }
+
+    /// A plugin that both have from a library, with other code.
+    pub fn change_of_code(&self) -> Option<String> {
+        let changes = changes(&self.other.libraries, &self.definition.libraries, &|_| false).into_iter();
+        changes.filter(|(key, _)| self.own.contains_key(*key)).map(|(_, clause)| clause).next()
     }
 
     /// Whether nothing has changed but the run's length and the windows within it.

@@ -1,9 +1,8 @@
-//! What defines a problem and its discretisation, and so must not change when a run is resumed.
-//!
-//! Tolerances, budgets, marking, solvers, labels, references and output are no part of it.
+//! What a checkpoint says of its case: every setting but the [harmless](super::roles) ones, and the content of its files.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use slabflow_core::Problem;
@@ -13,24 +12,15 @@ use toml::{Table, Value};
 
 use super::document::Document;
 use super::fault::{Fault, Result, join};
+use super::roles::{self, Role};
+use super::tables::REPEATABLE;
 use super::uses::words;
 use super::values::show;
 use crate::plugins::Registry;
 
-const TABLES: [&str; 10] = [
-    "tables",
-    "sensitivity",
-    "mesh",
-    "time",
-    "element",
-    "physics",
-    "boundary",
-    "initial",
-    "exact",
-    "weights",
-];
-const QUANTITIES: [&str; 2] = ["goal", "monitor"];
 const FILE: &str = "mesh.file";
+/// What follows this in the text of a mesh file tells the mesh, whichever file names it.
+const MADE: &str = ", meshed by gmsh";
 /// No key of a case: it tells if a generator has changed between versions.
 pub(super) const CELLS: &str = "mesh";
 /// The most changes that an error names.
@@ -49,14 +39,28 @@ pub(crate) struct Definition {
     /// The keys that the user did not type. The first release did not tell.
     #[serde(rename = "(defaults)", default)]
     defaults: Option<BTreeSet<String>>,
-    /// For each plugin from a library, that file's checksum. A run may be resumed with other code, but is not reused.
+    /// For each plugin from a library, that file's checksum.
     #[serde(rename = "(libraries)", default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) libraries: BTreeMap<String, String>,
+    /// The keys that say how exactly the flow is solved. The first two releases did not tell.
+    #[serde(rename = "(accuracy)", default)]
+    pub(super) accuracy: Option<BTreeMap<String, String>>,
+    /// Whether the user typed any of those.
+    #[serde(skip)]
+    pub(super) states_accuracy: bool,
+    /// The order in which the elements of a mesh file are taken, unless it is the file's.
+    #[serde(rename = "(order)", default, skip_serializing_if = "Option::is_none")]
+    pub order: Option<Arc<[u32]>>,
 }
 
 impl Definition {
     /// `settings` are all those in force.
-    pub(super) fn new(settings: &Table, document: &Document, mesh: &CoarseMesh) -> Result<Self> {
+    pub(super) fn new(
+        settings: &Table,
+        document: &Document,
+        mesh: &CoarseMesh,
+        order: Option<Arc<[u32]>>,
+    ) -> Result<Self> {
         let mut entries = defining(settings);
         let written = defining(&document.values);
         let defaults = entries.keys().filter(|key| !written.contains_key(*key)).cloned().collect();
@@ -73,7 +77,14 @@ impl Definition {
         vertices.for_each(|&vertex| hasher.update(&(vertex as u64).to_le_bytes()));
         let text = format!("{} coarse cells with checksum {:08x}", mesh.trees().len(), hasher.finalize());
         entries.insert(CELLS.to_owned(), text);
-        Ok(Self { values: entries, defaults: Some(defaults), libraries: BTreeMap::new() })
+        Ok(Self {
+            values: entries,
+            defaults: Some(defaults),
+            libraries: BTreeMap::new(),
+            accuracy: Some(with_roles(settings, &[Role::Accuracy])),
+            states_accuracy: !with_roles(&document.values, &[Role::Accuracy]).is_empty(),
+            order,
+        })
     }
 
     /// With a text for the content of each table's file in place of its path.
@@ -88,13 +99,10 @@ impl Definition {
             ("physics".to_owned(), Kind::PHYSICS, &problem.model.physics),
             ("weights".to_owned(), Kind::WEIGHTS, &problem.weights.0),
         ];
-        plugins.extend(
-            problem
-                .goals
-                .iter()
-                .enumerate()
-                .map(|(index, goal)| (join("goal", index), Kind::GOAL, &goal.plugin)),
-        );
+        for (table, quantities) in [("goal", &problem.goals), ("monitor", &problem.monitors)] {
+            let numbered = quantities.iter().enumerate();
+            plugins.extend(numbered.map(|(index, it)| (join(table, index), Kind::GOAL, &it.plugin)));
+        }
         for (table, kind, plugin) in plugins {
             if let Some(path) = registry.find(kind, &plugin.name).and_then(|entry| entry.library.as_ref()) {
                 let checksum = crc32fast::hash(&fs::read(path).unwrap_or_default());
@@ -108,7 +116,7 @@ impl Definition {
     /// Adds the mesh that the `gmsh` program made of the file, which another version of it would make differently.
     pub(super) fn with_made_mesh(mut self, mesh: Option<&[u8]>) -> Self {
         if let Some((text, mesh)) = self.values.get_mut(FILE).zip(mesh) {
-            *text += &format!(", meshed by gmsh to the checksum {:08x}", crc32fast::hash(mesh));
+            *text += &format!("{MADE} to the checksum {:08x}", crc32fast::hash(mesh));
             for (checksum, file) in slabflow_mesh::included_files(mesh) {
                 *text += &format!(", including {file} with checksum {checksum}");
             }
@@ -166,6 +174,10 @@ impl Definition {
         if self.values.contains_key(FILE) && later.values.contains_key(ORDER) {
             values.entry(ORDER.to_owned()).or_insert("\"file\"".to_owned());
         }
+        let made = |of: &Self| Some(of.values.get(FILE)?.split_once(MADE)?.1.to_owned());
+        if made(self).is_some() && made(self) == made(later) {
+            values.insert(FILE.to_owned(), later.values[FILE].clone());
+        }
         if let Some(degree) = self.values.get("element.degree") {
             values.entry(MAX_DEGREE.to_owned()).or_insert(degree.clone());
         }
@@ -190,8 +202,13 @@ impl Definition {
             }
             _ => first.clone(),
         };
+        let mut help = "undo that, or start afresh: in another folder, or with --overwrite".to_owned();
+        if first == FILE && earlier.get(FILE).is_some_and(|text| text.contains(MADE)) {
+            help +=
+                &format!(". If only Gmsh has changed, name the run's {} as `mesh.file`", crate::folder::MESH);
+        }
         Err(Fault::new(&place, format!("the problem has changed since the checkpoint: {}", named.join("; ")))
-            .with_help("undo that, or start afresh: in another folder, or with --overwrite"))
+            .with_help(help))
     }
 }
 
@@ -214,24 +231,24 @@ pub(super) fn changes<'a>(
 }
 
 fn defining(settings: &Table) -> BTreeMap<String, String> {
+    with_roles(settings, &[Role::Flow, Role::Evaluation])
+}
+
+/// Those settings by their dotted keys, with the constants that they use.
+fn with_roles(settings: &Table, wanted: &[Role]) -> BTreeMap<String, String> {
     let mut entries = BTreeMap::new();
-    for name in TABLES {
-        settings.get(name).into_iter().for_each(|table| flatten(name, table, &mut entries));
-    }
-    for key in ["solver.projection", MAX_DEGREE] {
-        let value = key.split_once('.').and_then(|(table, name)| settings.get(table)?.get(name));
-        value.into_iter().for_each(|value| flatten(key, value, &mut entries));
-    }
-    for name in QUANTITIES {
-        let tables = settings
-            .get(name)
-            .map(|value| value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice));
-        for (index, table) in tables.into_iter().flatten().enumerate() {
-            let own = table.as_table().into_iter().flatten();
-            own.filter(|(key, _)| !["label", "tolerance", "reference"].contains(&key.as_str()))
-                .for_each(|(key, value)| flatten(&join(&join(name, index), key), value, &mut entries));
+    for (name, value) in settings.iter().filter(|(name, _)| *name != "constants") {
+        if REPEATABLE.contains(&name.as_str()) {
+            let tables = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+            tables
+                .iter()
+                .enumerate()
+                .for_each(|(index, table)| flatten(&join(name, index), table, &mut entries));
+        } else {
+            flatten(name, value, &mut entries);
         }
     }
+    entries.retain(|key, _| wanted.contains(&roles::of(key)));
 
     let constant = |name: &str| {
         let value = settings.get("constants")?.get(name)?;

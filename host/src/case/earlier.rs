@@ -4,12 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use slabflow_core::StoredRun;
-use slabflow_mesh::Mesher;
+use slabflow_mesh::Made;
 
 use super::comparison::Comparison;
 use super::definition::Definition;
 use super::document::Document;
-use super::{Case, Options, file};
+use super::{Case, Inherited, Options, file};
 use crate::checkpoint::{self, Files};
 use crate::{Error, folder};
 
@@ -21,7 +21,7 @@ pub(crate) fn definition_in(results: &Path) -> Result<Definition, Error> {
     if !results.is_dir() {
         return Err(Error::input(format!("there is no results folder {}", results.display())));
     }
-    let found = checkpoint::definitions(&results.join(checkpoint::FOLDER))?.into_iter().next();
+    let found = checkpoint::definitions(&checkpoint::of_result(results))?.into_iter().next();
     found.ok_or_else(|| Error::input(format!("{} holds no checkpoint of a run", results.display())))
 }
 
@@ -32,14 +32,14 @@ pub(crate) fn kept_mesh<'a>(folders: impl IntoIterator<Item = &'a Path>) -> Opti
 }
 
 impl Case {
-    /// The case on one of the mesher's earlier meshes, if one was made of its geometry, and else on its own.
-    pub(crate) fn on_mesh_of(&self, mut mesher: Mesher) -> Result<Self, Error> {
-        let Some(own) = self.made_mesh() else { return Ok(self.clone()) };
-        if mesher.earlier.iter().all(|earlier| *earlier == own) {
+    /// The case with what it takes from an earlier run. The `gmsh` program is not run again.
+    pub(crate) fn with_inherited(&self, mut inherited: Inherited) -> Result<Self, Error> {
+        let has_mesh = inherited.mesher.kept.is_none() || inherited.mesher.kept == self.made_mesh();
+        if has_mesh && (inherited.order.is_none() || inherited.order == self.definition().order) {
             return Ok(self.clone());
         }
-        mesher.earlier.push(own);
-        Self::of_document(self.document.clone(), &self.folder, &Options { mesher, ..self.options.clone() })
+        inherited.mesher.own = self.built.made_mesh.clone();
+        Self::of_document(self.document.clone(), &self.folder, &Options { inherited, ..self.options.clone() })
     }
 
     /// The flow of the run in a results folder, without its goals.
@@ -49,7 +49,8 @@ impl Case {
         let mut document = Document::parse(&path.display().to_string(), &file::read(&path)?)?;
         document.values.retain(|name, _| !NEEDLESS.contains(&name));
         let mut options = Options::default();
-        options.mesher.earlier.extend(kept_mesh([results]));
+        options.inherited.mesher.own = kept_mesh([results]).map(Made::from);
+        options.inherited.order = earlier.order.clone();
         let case = Self::of_document(document, results, &options)?.with_defaults_of(&earlier)?;
         match Comparison::new(case.definition(), &earlier).change_of_mesh() {
             Some(change) => Err(Error::input(format!(
@@ -62,7 +63,7 @@ impl Case {
 
     /// The last finished loop in the folder that this case is [of](Self::of_results).
     pub(crate) fn stored_run(&self) -> Result<StoredRun<'_>, Error> {
-        let store = Arc::new(Files::reading(&self.folder.join(checkpoint::FOLDER)));
+        let store = Arc::new(Files::reading(&checkpoint::of_result(&self.folder)));
         let stored = StoredRun::open(self.problem(), store).map_err(Error::failed)?;
         stored.ok_or_else(|| {
             Error::input(format!("the run in {} has not finished a loop", self.folder.display()))

@@ -1,6 +1,7 @@
 //! The `[mesh]` table, and the true shapes of boundaries.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use slabflow_mesh::{Draft, Mesh, MeshFile, Mesher, Shape, Source};
 use slabflow_plugin_api::{Arguments, Value};
@@ -13,15 +14,31 @@ use super::values::{Reader, Section, mismatch, show};
 const FILE_KEYS: [&str; 3] = ["scale", "order", REGIONS];
 const BOX_KEYS: [&str; 3] = ["lower", "upper", "cells"];
 
-/// Loads or generates the mesh, and returns it with the case's `refine`. `resolve` takes the key and
+/// What a case takes from the run that it goes on from.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Inherited {
+    pub mesher: Mesher,
+    /// The order of that run's elements.
+    pub order: Option<Arc<[u32]>>,
+}
+
+pub(super) struct Drafted {
+    pub draft: Draft,
+    pub refine: u8,
+    /// The order of the elements, unless it is the file's.
+    pub order: Option<Arc<[u32]>>,
+}
+
+/// Loads or generates the mesh, within a budget of `memory` bytes. `resolve` takes the key and
 /// the text of a path. `boundaries` is the table `[boundary]`.
 pub(super) fn draft(
     section: &mut Section,
     boundaries: &Section,
-    mesher: &Mesher,
+    inherited: &Inherited,
+    memory: Option<u64>,
     reader: Reader,
     resolve: impl Fn(&str, &str) -> PathBuf,
-) -> Result<(Draft, u8)> {
+) -> Result<Drafted> {
     let arguments = reader.arguments(section, &tables::mesh(), &[REGIONS])?;
     let (source, own_keys): (_, &[&str]) =
         match (arguments.text("generator").ok(), arguments.text("file").ok()) {
@@ -41,7 +58,8 @@ pub(super) fn draft(
                     scale: arguments.real("scale").unwrap_or(1.0),
                     regions: regions(section)?,
                     tables: boundaries.values.keys().filter(|name| *name != "default").cloned().collect(),
-                    mesher: mesher.clone(),
+                    mesher: inherited.mesher.clone(),
+                    memory,
                     ..MeshFile::new(path)
                 };
                 (Source::File(file), &FILE_KEYS)
@@ -59,10 +77,11 @@ pub(super) fn draft(
     }
     let key = if section.has("file") { "mesh.file" } else { "mesh.cells" };
     let mut draft = Draft::load(&source).map_err(|fault| Fault::new(key, fault))?;
-    if section.text("order")? == Some("curve") {
-        draft.order_along_curve();
-    }
-    Ok((draft, arguments.index("refine").unwrap_or(0) as u8))
+    let order = (section.text("order")? == Some("curve")).then(|| match &inherited.order {
+        Some(order) if draft.order_as(order) => order.clone(),
+        _ => draft.order_along_curve().into(),
+    });
+    Ok(Drafted { draft, refine: arguments.index("refine").unwrap_or(0) as u8, order })
 }
 
 fn regions(section: &Section) -> Result<Option<Vec<String>>> {

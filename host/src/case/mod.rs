@@ -22,6 +22,7 @@ mod pitfalls;
 pub(crate) mod probes;
 mod quantities;
 pub(crate) mod reference;
+mod roles;
 pub(crate) mod schema;
 mod sensitivity;
 mod tables;
@@ -36,12 +37,12 @@ use std::sync::Arc;
 
 use slabflow_core::{FirstMesh, Problem, Ranks};
 use slabflow_expression::Scope;
-use slabflow_mesh::Mesher;
 
 use crate::{Error, ErrorKind};
 use build::Built;
 use definition::Definition;
 use document::Document;
+pub(crate) use geometry::Inherited;
 use probes::Probe;
 pub(crate) use tables::REPEATABLE;
 pub(crate) use uses::words;
@@ -66,8 +67,8 @@ pub struct Options {
     pub plugins: Vec<PathBuf>,
     /// Whether variables such as `SLABFLOW__TIME__SLABS` override the file. `set` wins over them.
     pub environment: bool,
-    /// In a [`Case`], it holds the mesh that the `gmsh` program made for it.
-    pub(crate) mesher: Mesher,
+    /// In a [`Case`], it also holds the mesh that the `gmsh` program made for it.
+    pub(crate) inherited: Inherited,
 }
 
 impl Case {
@@ -110,7 +111,7 @@ impl Case {
     fn of_document(document: Document, folder: &Path, options: &Options) -> Result<Self, Error> {
         let built = build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
         let mut options = options.clone();
-        options.mesher.earlier = Vec::from_iter(built.made_mesh.clone());
+        options.inherited.mesher.own = built.made_mesh.clone();
         Ok(Self { document, folder: folder.to_owned(), options, built })
     }
 
@@ -156,6 +157,10 @@ impl Case {
         &self.built.probes
     }
 
+    pub(crate) fn probe_files(&self) -> Vec<&str> {
+        self.built.probes.iter().map(|probe| probe.file.as_str()).collect()
+    }
+
     pub(crate) fn scope(&self) -> &Scope {
         &self.built.scope
     }
@@ -166,7 +171,12 @@ impl Case {
 
     /// The mesh file that the `gmsh` program made, if the case needs it.
     pub(crate) fn made_mesh(&self) -> Option<Arc<[u8]>> {
-        self.built.made_mesh.clone()
+        self.built.made_mesh.as_ref().map(|made| made.mesh.clone())
+    }
+
+    /// The mesh file, the tables' files, and the folder of the run whose state it starts with.
+    pub(crate) fn inputs(&self) -> &[PathBuf] {
+        &self.built.inputs
     }
 
     /// The `.geo` file that the `gmsh` program ran for the case, as the case names it.

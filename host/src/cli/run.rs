@@ -34,6 +34,9 @@ pub(super) struct RunArguments {
     /// Start on the last meshes of another run, and with its solution as far as that holds
     #[arg(long, value_name = "DIR")]
     from: Option<PathBuf>,
+    /// End as soon as standard input does, which a study holds open while it lives
+    #[arg(long, hide = true)]
+    in_study: bool,
 }
 
 pub(super) fn run(
@@ -43,6 +46,9 @@ pub(super) fn run(
     ranks: &Ranks,
     machine: Machine,
 ) -> Result<Ending, Error> {
+    if arguments.in_study {
+        signals::end_with_input()?;
+    }
     agree(ranks, start_threads(arguments.threads, machine))?;
     let request = Request {
         destination: arguments.destination(),
@@ -52,7 +58,7 @@ pub(super) fn run(
         ranks,
         ranks_on_machine: machine.ranks,
     };
-    let load = |mesher| arguments.case.load(libraries, mesher);
+    let load = |inherited| arguments.case.load(libraries, inherited);
     let (case, folder) = start(&request, load, || signals::watch(ranks.is_first()))?;
     let Some(folder) = folder else {
         return output::assist(&case).map(|()| Ending::Done);
@@ -76,7 +82,7 @@ pub(super) fn run(
 fn start_threads(wanted: Option<u16>, machine: Machine) -> Result<(), Error> {
     let threads = machine.threads(wanted.map(usize::from));
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
-    pool.build_global().map_err(Error::failed)?;
+    pool.build_global().map_err(|error| Error::failed(format!("cannot start {threads} threads: {error}")))?;
     tracing::info!(threads = rayon::current_num_threads(), "started");
     Ok(())
 }

@@ -18,11 +18,14 @@ use slabflow_report::Profile;
 
 use crate::folder::{self, Folder};
 use crate::summary::{LoopSummary, Status, Summary};
-use crate::{Case, Error, ErrorKind, origin, ranks};
+use crate::{Case, Error, ErrorKind, checkpoint, origin, ranks};
 use assist::Assistants;
 pub(crate) use assist::assist;
 use report::Report;
 use unfinished::LiveOutput;
+
+const EARLIER_LOOPS: &str = "These results are still those of the folder's `case.toml`. The run that carries them on has not \
+                             finished a loop, and only the status is that run's.";
 
 /// Follows a run for the user.
 pub(crate) trait Display {
@@ -45,14 +48,13 @@ pub(crate) trait Display {
 pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Result<Summary, Error> {
     let problem = case.problem();
     let checkpoints = origin::open(case, folder).and_then(|checkpoints| {
-        folder.remove_probes_but(&Vec::from_iter(case.probes().iter().map(|probe| probe.file.as_str())))?;
-        folder.write_case(case.settings())?;
-        if let Some(mesh) = case.made_mesh() {
-            folder.write(folder::MESH, |out| out.write_all(&mesh))?;
+        let earlier = folder.summary().filter(|_| checkpoint::shows_earlier_run(folder.path()));
+        if earlier.is_none() {
+            write_input(case, folder)?;
         }
-        Ok(checkpoints)
+        Ok((checkpoints, earlier))
     });
-    let checkpoints = ranks::agree(&problem.ranks, checkpoints)?;
+    let (checkpoints, earlier) = ranks::agree(&problem.ranks, checkpoints)?;
     if let Some(reason) = &checkpoints.reason_to_solve {
         display.remark(reason);
     }
@@ -68,6 +70,8 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
         restored: None,
         has_begun: false,
         advice: "",
+        has_solved: false,
+        earlier,
     };
 
     let outcome =
@@ -82,6 +86,7 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
     let fields = recorder.begin().and_then(|()| {
         if is_orderly && !recorder.summary.loops.is_empty() {
             origin::discard(folder)?;
+            folder.remove_previous()?;
         }
         let Some(frames) = &recorder.frames else {
             recorder.note_missing_fields();
@@ -100,6 +105,15 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
         Err(error) => (Status::Failed, Some(error.to_string())),
     };
     recorder.note_blind_goals();
+    if !recorder.has_solved && matches!(outcome, Ok(Outcome::Converged | Outcome::Finished)) {
+        recorder.summary.warnings.extend(checkpoints.unheeded);
+    }
+    if let Some(previous) = folder.previous() {
+        recorder.display.remark(&format!(
+            "Until this run has a result, the earlier one stays in {}.",
+            previous.display()
+        ));
+    }
     let written = recorder.write_summary().and_then(|()| recorder.renew_report());
     outcome.and(written).map(|()| recorder.summary)
 }
@@ -107,6 +121,11 @@ pub(crate) fn run(case: &Case, folder: &Folder, display: &mut dyn Display) -> Re
 const INFINITE_HEAT_FLUX: &str = ". A heat flux is infinite where two given temperatures meet. What is finite is the heat that the \
                                   flow carries off: the `integral` over the outlet of `(T - T_in)*(vx*nx + vy*ny)`, with `vz*nz` \
                                   in 3D. So is the heat flux if a short insulated wall parts the two temperatures";
+
+fn write_input(case: &Case, folder: &Folder) -> Result<(), Error> {
+    folder.write_case(case.settings(), &case.probe_files())?;
+    case.made_mesh().map_or(Ok(()), |mesh| folder.write(folder::MESH, |out| out.write_all(&mesh)))
+}
 
 struct Recorder<'a> {
     case: &'a Case,
@@ -123,6 +142,10 @@ struct Recorder<'a> {
     has_begun: bool,
     /// What to ask for in place of a goal of the last loop that has no finite value.
     advice: &'static str,
+    /// Whether this process has finished a loop.
+    has_solved: bool,
+    /// Of the run that this one carries on. The folder keeps its files until this one has a loop.
+    earlier: Option<Summary>,
 }
 
 impl Observer for Recorder<'_> {
@@ -144,10 +167,17 @@ impl Observer for Recorder<'_> {
     fn loop_done(&mut self, mut report: LoopReport) -> slabflow_core::Result<()> {
         self.add(&report)?;
         (self.frames, self.restored) = (Some(std::mem::take(&mut report.frames)), None);
-        self.has_begun = true;
+        (self.has_begun, self.has_solved) = (true, true);
+        if self.earlier.take().is_some() {
+            self.folder
+                .remove_fields()
+                .and_then(|()| write_input(self.case, self.folder))
+                .map_err(storage)?;
+        }
         self.live.loop_done();
         let profiles = self.write_tables(&report).map_err(storage)?;
-        self.write_summary().and_then(|()| self.add_to_report(&report, &profiles)).map_err(storage)
+        self.write_summary().and_then(|()| self.add_to_report(&report, &profiles)).map_err(storage)?;
+        self.folder.remove_previous().map_err(storage)
     }
 
     fn loop_restored(&mut self, mut report: LoopReport) -> slabflow_core::Result<()> {
@@ -239,12 +269,20 @@ impl Recorder<'_> {
     }
 
     fn renew_report(&mut self) -> Result<(), Error> {
+        if self.earlier.is_some() {
+            return Ok(());
+        }
         self.live.write(self.folder, self.case.problem(), &self.report, &self.summary)
     }
 
     fn write_summary(&self) -> Result<(), Error> {
+        let earlier = self.earlier.clone().map(|mut earlier| {
+            earlier.warnings.retain(|warning| warning != EARLIER_LOOPS);
+            earlier.warnings.push(EARLIER_LOOPS.to_owned());
+            Summary { status: self.summary.status, reason: self.summary.reason.clone(), ..earlier }
+        });
         self.folder.write(folder::SUMMARY, |out| {
-            serde_json::to_writer_pretty(&mut *out, &self.summary)?;
+            serde_json::to_writer_pretty(&mut *out, earlier.as_ref().unwrap_or(&self.summary))?;
             writeln!(out)
         })
     }

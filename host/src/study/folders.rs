@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::in_force::InForce;
 use super::job::LOG;
 use super::plan::Run;
 use super::results::{self, PAGE, Row, TABLE};
 use crate::Error;
-use crate::folder::{Folder, unwritable};
+use crate::folder::{Folder, Footprint, foreign, unwritable};
 
 /// The most bytes that a folder's name takes from its run's label.
 const MAX_NAME_LENGTH: usize = 100;
@@ -79,17 +79,44 @@ pub(super) fn holds_results(study: &Path, runs: &[Run]) -> bool {
     runs.iter().map(|run| run.folder.as_str()).chain([TABLE, PAGE]).any(|name| study.join(name).exists())
 }
 
+/// Refuses a folder in which the study's own two files would replace a user's, or a run's input.
+pub(super) fn check_tables(study: &Path, runs: &[Run]) -> Result<(), Error> {
+    let [table, page] = [TABLE, PAGE].map(|name| study.join(name));
+    let is_ours = fs::read(&table).is_ok_and(|bytes| bytes.starts_with(b"run,folder,"));
+    if let Some(file) = [&table, &page].into_iter().find(|file| file.exists() && !is_ours) {
+        return Err(foreign(file));
+    }
+    let is_table = |input: &&PathBuf| {
+        input.canonicalize().is_ok_and(|it| table.canonicalize().is_ok_and(|own| own == it))
+    };
+    match runs.iter().flat_map(|run| &run.inputs).find(is_table) {
+        Some(input) => {
+            Err(Error::input(format!("a run reads {}, which the study would replace", input.display())))
+        }
+        None => Ok(()),
+    }
+}
+
 /// Removes what studies have written, and what runs have written in these runs' folders. All other files stay.
 pub(super) fn clear(study: &Path, runs: &[Run]) -> Result<(), Error> {
-    for name in existing(study) {
-        let path = study.join(&name);
-        if path.join(LOG).exists() || runs.iter().any(|run| run.folder == name) {
-            drop(Folder::claim(&path, true)?);
-            remove(&path.join(LOG))?;
-            remove_if_bare(&path);
+    let is_planned = |name: &String| runs.iter().any(|run| run.folder == *name);
+    let names = Vec::from_iter(
+        existing(study).into_iter().filter(|name| is_planned(name) || study.join(name).join(LOG).exists()),
+    );
+    let inputs = runs.iter().flat_map(|run| &run.inputs).map(PathBuf::as_path).collect();
+    let footprint = Footprint { inputs, ..Footprint::default() };
+    names.iter().try_for_each(|name| Folder::check(&study.join(name), &footprint))?;
+    for name in &names {
+        let path = study.join(name);
+        let folder = Folder::claim(&path, true, &footprint)?;
+        if !is_planned(name) {
+            folder.remove_previous()?;
         }
+        drop(folder);
+        remove(&path.join(LOG))?;
+        remove_if_bare(&path);
     }
-    [TABLE, PAGE].into_iter().try_for_each(|name| remove(&study.join(name)))
+    [PAGE, TABLE].into_iter().try_for_each(|name| remove(&study.join(name)))
 }
 
 fn remove(file: &Path) -> Result<(), Error> {

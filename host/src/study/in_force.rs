@@ -26,7 +26,7 @@ pub(super) struct InForce {
     values: BTreeMap<String, String>,
     /// The keys that are no defaults. A folder does not tell.
     typed: BTreeSet<String>,
-    /// The checksums of the mesh file, of the tables' files and of the state that the run starts from.
+    /// The checksums of the mesh file, of the tables' files, of plugins' libraries and of the state that the run starts from.
     files: BTreeMap<String, String>,
 }
 
@@ -40,7 +40,11 @@ impl InForce {
     /// Those of the run that last wrote to a folder.
     pub fn of_folder(folder: &Path) -> Option<Self> {
         let values = flat(&fs::read_to_string(folder.join("case.toml")).ok()?.parse().ok()?);
-        Some(Self { values, typed: BTreeSet::new(), files: files(&checkpoint::first_definition(folder)) })
+        Some(Self {
+            values,
+            typed: BTreeSet::new(),
+            files: files(&checkpoint::first_definition(&checkpoint::of_result(folder))),
+        })
     }
 
     /// Whether a folder's run had these settings. The version that made it may have had fewer keys and other
@@ -115,6 +119,7 @@ fn text(value: &Value) -> String {
 /// What a checkpoint's definition, as JSON, says of files.
 fn files(definition: &[u8]) -> BTreeMap<String, String> {
     let entries: BTreeMap<String, serde_json::Value> = serde_json::from_slice(definition).unwrap_or_default();
-    let files = entries.into_iter().filter(|(key, _)| key.ends_with(".file") || key == "initial.from");
-    files.map(|(key, checksum)| (key, checksum.to_string())).collect()
+    let libraries = entries.get("(libraries)").and_then(|it| it.as_object()).into_iter().flatten();
+    let files = entries.iter().filter(|(key, _)| key.ends_with(".file") || *key == "initial.from");
+    files.chain(libraries).map(|(key, checksum)| (key.clone(), checksum.to_string())).collect()
 }

@@ -51,7 +51,7 @@ impl Job {
         let logged = log.metadata()?.len() as usize;
 
         let mut command = crate::program::own_command()?;
-        command.arg("run").arg(std::path::absolute(&study.case)?).arg("--out").arg(&folder);
+        command.args(["run", "--in-study"]).arg(std::path::absolute(&study.case)?).arg("--out").arg(&folder);
         command.arg(if terms.start == Start::Afresh { "--overwrite" } else { "--resume" });
         if let Start::From(source) = terms.start {
             let source = &study.runs[source].folder;
@@ -65,7 +65,7 @@ impl Job {
             command.arg("--plugin").arg(std::path::absolute(library)?);
         }
 
-        let child = command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log).spawn()?;
+        let child = command.stdin(Stdio::piped()).stdout(log.try_clone()?).stderr(log).spawn()?;
         Ok(Self { child, folder, logged })
     }
 
@@ -99,6 +99,7 @@ impl Job {
                     .unwrap_or_else(|| exit.map_or_else(|e| e.to_string(), |exit| exit.to_string())),
             };
             (record.status, record.reason) = (Some(Status::Failed), Some(reason));
+            record.was_killed = code.is_none();
         }
         Some(record)
     }
@@ -111,7 +112,7 @@ impl Job {
     }
 }
 
-/// A study that cannot go on leaves no run behind.
+/// A study that cannot go on leaves no run behind. If it is killed, its runs see their standard input end.
 impl Drop for Job {
     fn drop(&mut self) {
         let _ = self.child.kill();

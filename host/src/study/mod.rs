@@ -13,7 +13,7 @@ mod warm;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use crate::folder::Folder;
+use crate::folder::{Folder, Footprint};
 use crate::terminal::{self, Ending, digits};
 use crate::{Error, ErrorKind, Status, signals};
 use plan::Study;
@@ -81,7 +81,7 @@ pub(crate) fn run(arguments: &Arguments, libraries: &[PathBuf]) -> Result<Ending
 fn claim(arguments: &Arguments, plan: &mut Study) -> Result<Folder, Error> {
     let (parent, name) = (Path::new("results"), arguments.file.file_stem().unwrap_or_default());
     let take = |path: &Path| {
-        Folder::claim(path, false).map_err(|error| match error.kind() {
+        Folder::claim(path, false, &Footprint::default()).map_err(|error| match error.kind() {
             ErrorKind::Input => error.with_help("choose another folder with --out".to_owned()),
             _ => error,
         })
@@ -93,6 +93,7 @@ fn claim(arguments: &Arguments, plan: &mut Study) -> Result<Folder, Error> {
         None => Folder::numbered(parent, name)?,
     };
     let path = folder.path();
+    folders::check_tables(path, &plan.runs)?;
     if arguments.resume {
         folders::find(&mut plan.runs, path);
     } else {

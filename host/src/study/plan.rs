@@ -33,6 +33,7 @@ pub(super) struct Run {
     /// Its budget in bytes, if it runs alone.
     pub memory: Option<u64>,
     pub warnings: Vec<String>,
+    pub inputs: Vec<PathBuf>,
 }
 
 impl Run {
@@ -110,6 +111,7 @@ impl Study {
             run.in_force = InForce::of_case(&case);
             run.memory = case.problem().adapt.memory.map(|budget| budget.0);
             run.warnings = case.warnings().to_vec();
+            run.inputs = case.inputs().to_vec();
         }
         Ok(study)
     }
@@ -196,6 +198,7 @@ fn runs(document: &Document, set: &[String]) -> fault::Result<Vec<Run>> {
             in_force: InForce::default(),
             memory: None,
             warnings: Vec::new(),
+            inputs: Vec::new(),
         }
     };
     Ok(runs.into_iter().map(run).collect())

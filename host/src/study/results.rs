@@ -26,6 +26,8 @@ pub(super) struct Record {
     /// `None` until it starts.
     pub status: Option<Status>,
     pub reason: Option<String>,
+    /// Whether a signal ended it.
+    pub was_killed: bool,
     pub summary: Option<Summary>,
     /// The last row of its `loops.csv`, with the names of the columns.
     last_loop: Vec<(String, String)>,
@@ -75,6 +77,7 @@ impl Record {
         Self {
             status,
             reason,
+            was_killed: false,
             summary: Some(summary),
             last_loop,
             tau: over_time("tau"),

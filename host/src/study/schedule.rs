@@ -30,6 +30,10 @@ struct Attempt {
     start: Start,
     /// The number of runs that share the threads and the memory with it, itself included.
     sharers: usize,
+    /// Whether it starts from another run, or goes on with such a start.
+    is_warm: bool,
+    /// Whether it has been resumed after a signal.
+    was_killed: bool,
 }
 
 struct Schedule<'a> {
@@ -62,7 +66,10 @@ pub(super) fn execute(study: &Study, folder: &Folder, means: &Means) -> Result<V
         means,
         warm_starts,
         records,
-        waiting: unfinished.iter().map(|&index| Attempt { index, start: Start::Resume, sharers }).collect(),
+        waiting: unfinished
+            .iter()
+            .map(|&index| Attempt { index, start: Start::Resume, sharers, is_warm: false, was_killed: false })
+            .collect(),
         running: Vec::new(),
         done: all - unfinished.len(),
         changed: None,
@@ -97,6 +104,10 @@ impl Schedule<'_> {
                 attempt.start =
                     self.warm_starts.source(index, &self.records).map_or(Start::Resume, Start::From);
             }
+            attempt.is_warm = match attempt.start {
+                Start::Resume => !checkpoint::topics(&path.join(checkpoint::ORIGIN)).is_empty(),
+                start => start != Start::Afresh,
+            };
             let terms = Terms {
                 start: attempt.start,
                 threads: self.means.threads / sharers,
@@ -128,7 +139,14 @@ impl Schedule<'_> {
         let label = &runs[attempt.index].label;
         let is_in_vain =
             record.status == Some(Status::Failed) || record.is_finished() && record.unknowns().is_none();
-        if is_in_vain && matches!(attempt.start, Start::From(_)) {
+        let has_loop = checkpoint::has_loop(
+            &self.folder.path().join(&runs[attempt.index].folder).join(checkpoint::FOLDER),
+        );
+        if record.was_killed && attempt.is_warm && !attempt.was_killed {
+            remark(&format!("{label}: the run was killed, and goes on from its checkpoint"));
+            self.waiting.push_front(Attempt { start: Start::Resume, was_killed: true, ..attempt });
+            record = Record::default();
+        } else if is_in_vain && attempt.is_warm && (attempt.start != Start::Resume || !has_loop) {
             remark(&format!("{label}: the warm start has failed, and the run starts afresh"));
             self.waiting.push_front(Attempt { start: Start::Afresh, ..attempt });
             record = Record::default();

@@ -1,7 +1,7 @@
 //! Runs the real binary in a folder of its own.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use assert_cmd::Command;
 use tempfile::TempDir;
@@ -70,13 +70,7 @@ impl Sandbox {
     /// output. Words are split at spaces, `~` is a space within one, and `NAME=VALUE` in front sets a variable.
     #[track_caller]
     pub fn check(&self, line: &str, status: i32, expected: &[&str]) -> String {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_slabflow"));
-        let mut words = line.split(' ').map(|word| word.replace('~', " ")).peekable();
-        command.env_remove("SLABFLOW_PLUGIN_PATH");
-        while let Some(variable) = words.next_if(|word| word.contains('=')) {
-            command.envs(variable.split_once('='));
-        }
-        let output = command.args(words).current_dir(self.0.path()).output().unwrap();
+        let output = self.output(line);
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         assert_eq!(output.status.code(), Some(status), "{line}\n{stdout}{stderr}");
         let shown = if status == 0 { &stdout } else { &stderr };
@@ -84,5 +78,26 @@ impl Sandbox {
             assert!(shown.contains(text), "{line}: `{text}` is not in\n{shown}");
         }
         stdout
+    }
+
+    /// The same, with any outcome.
+    pub fn output(&self, line: &str) -> std::process::Output {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_slabflow"));
+        let mut words = line.split(' ').map(|word| word.replace('~', " ")).peekable();
+        command.env_remove("SLABFLOW_PLUGIN_PATH");
+        while let Some(variable) = words.next_if(|word| word.contains('=')) {
+            command.envs(variable.split_once('='));
+        }
+        command.args(words).current_dir(self.0.path()).output().unwrap()
+    }
+}
+
+pub fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.path().is_dir() {
+            true => copy(&entry.path(), &to.join(entry.file_name())),
+            false => drop(fs::copy(entry.path(), to.join(entry.file_name())).unwrap()),
+        }
     }
 }

@@ -6,6 +6,9 @@
 mod cli;
 mod common;
 mod formats;
+mod inputs;
+#[cfg(feature = "stock-plugins")]
+mod keys;
 #[cfg(unix)]
 mod manual;
 #[cfg(feature = "stock-plugins")]
@@ -19,4 +22,6 @@ mod restart;
 mod reuse;
 #[cfg(feature = "stock-plugins")]
 mod run;
+#[cfg(all(feature = "stock-plugins", unix))]
+mod stale;
 mod study;

@@ -43,7 +43,7 @@ const ONLY_CHECK: &str = r#"slabflow() {
 "#;
 
 #[test]
-fn the_manual_works() {
+fn slow_the_manual_works() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
     let pages = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = pages.chain([root.join("README.md")]);

@@ -1,5 +1,7 @@
 //! Runs that are killed, stopped, starved or damaged, and then resumed.
 
+#[cfg(target_os = "linux")]
+mod budget;
 pub mod kills;
 mod store;
 pub mod trials;
@@ -12,20 +14,10 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use crate::common::{CHANNEL, Sandbox};
+use crate::common::{CHANNEL, Sandbox, copy};
 use rustix::process::{Pid, Signal, kill_process_group};
 use slabflow::Status;
 use trials::{CAVITY, assert_same, finish, start, summary};
-
-fn copy(from: &Path, to: &Path) {
-    fs::create_dir_all(to).unwrap();
-    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
-        match entry.path().is_dir() {
-            true => copy(&entry.path(), &to.join(entry.file_name())),
-            false => drop(fs::copy(entry.path(), to.join(entry.file_name())).unwrap()),
-        }
-    }
-}
 
 fn checkpoint(sandbox: &Sandbox, results: &str) -> Vec<String> {
     let entries = fs::read_dir(sandbox.path(results).join("checkpoint")).unwrap();
@@ -52,14 +44,14 @@ fn a_run_that_is_killed_again_and_again_ends_as_if_it_were_not() {
 }
 
 #[test]
-fn every_kind_of_run_survives_kills() {
+fn slow_every_kind_of_run_survives_kills() {
     for trial in &kills::TRIALS[1..] {
         trial.kill_and_resume(&Sandbox::new("").path(""), 1, 2);
     }
 }
 
 #[test]
-fn a_signal_ends_a_run_in_order_and_a_live_run_keeps_its_folder() {
+fn slow_a_signal_ends_a_run_in_order_and_a_live_run_keeps_its_folder() {
     let sandbox = Sandbox::new(CAVITY);
     for signal in ["INT", "TERM", "USR1"] {
         let line =
