@@ -11,8 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import _native
 from ._errors import InputError
+from ._files import Files
 
 if TYPE_CHECKING:
     import numpy as np
@@ -55,10 +55,10 @@ class Monitor:
 class Result:
     """The results of a run. In a notebook it shows the report."""
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder: Path = Path(folder).absolute()
-        self._native = _native.Results(self.folder)
-        summary = json.loads(self._native.summary())
+    def __init__(self, folder: str | os.PathLike[str], *, _is_temporary: bool = False) -> None:
+        self._out = None if _is_temporary else Path(folder).absolute()
+        self._files = Files(Path(folder).absolute(), is_temporary=_is_temporary)
+        summary = json.loads(self._files.native.summary())
         self._probes = [probe["name"] for probe in summary.get("probes", [])]
         self.status: str = summary["status"]
         self.reason: str | None = summary.get("reason")
@@ -68,15 +68,20 @@ class Result:
         self.goals: dict[str, Goal] = {goal["name"]: Goal(**_known(Goal, goal)) for goal in last["goals"]}
         self.monitors: dict[str, Monitor] = {it["name"]: Monitor(**_known(Monitor, it)) for it in last["monitors"]}
 
+    @property
+    def folder(self) -> Path:
+        """Where the run has written its files."""
+        return self._out or self._files.path
+
     @cached_property
     def history(self) -> dict[str, Array]:
         """The time `t`, and the course of each goal and monitor."""
-        return _arrays(self._native.history())
+        return _arrays(self._files.native.history())
 
     @cached_property
     def probes(self) -> dict[str, dict[str, Array]]:
         """The columns of each probe."""
-        return {label: _arrays(self._native.probe(label)) for label in self._probes}
+        return {label: _arrays(self._files.native.probe(label)) for label in self._probes}
 
     def sample(self, values: str | Sequence[str], points: ArrayLike, t: float | None = None) -> Array:
         """Evaluates expressions in the solution, with a row for each point and a column for each expression.
@@ -90,7 +95,7 @@ class Result:
         rows = np.atleast_2d(np.asarray(points, dtype=np.float64))
         if rows.ndim != 2 or rows.shape[1] == 0:
             raise InputError(f"`points` needs a row of coordinates for each point, and has the shape {rows.shape}")
-        found = self._native.sample(names, rows.tobytes(), rows.shape[1], t)
+        found = self._files.native.sample(names, rows.tobytes(), rows.shape[1], t)
         return np.frombuffer(found, dtype=np.float64).reshape(len(rows), len(names)).copy()
 
     def __repr__(self) -> str:
@@ -104,8 +109,10 @@ class Result:
 
     def _repr_html_(self) -> str | None:
         try:
-            page = (self.folder / "report.html").read_text(encoding="utf-8")
+            page = (self._files.path / "report.html").read_text(encoding="utf-8")
         except OSError:
+            return None
+        if not self._files.native.is_unchanged():
             return None
         style = "width: 100%; height: 800px; border: 0"
         return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(page)}"></iframe>'

@@ -5,15 +5,14 @@ import json
 import os
 import shutil
 import sys
-import tempfile
 import warnings
-import weakref
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from . import _native
 from ._errors import Error, InputError, ToleranceWarning
+from ._files import make_way, temporary_folder
 from ._progress import Line, Progress
 from ._result import Result
 
@@ -65,10 +64,12 @@ def run(
         "plugins": [*libraries, *filter(None, os.environ.get("SLABFLOW_PLUGIN_PATH", "").split(os.pathsep))],
         "resume": resume,
         "overwrite": overwrite,
-        "start_from": start_from.folder if isinstance(start_from, Result) else start_from,
+        "start_from": start_from._files.path if isinstance(start_from, Result) else start_from,
         "threads": threads or 0,
     }
-    folder = Path(tempfile.mkdtemp(prefix="slabflow-") if out is None else out).absolute()
+    folder = Path(temporary_folder() if out is None else out).absolute()
+    if resume or overwrite:
+        make_way(folder)
     line = Line()
     try:
         _follow(_native.Run({**request, "out": folder}), line if progress is True else progress or None)
@@ -78,9 +79,7 @@ def run(
         raise
     finally:
         line.clear()
-    result = Result(folder)
-    if out is None:
-        weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
+    result = Result(folder, _is_temporary=out is None)
     if progress is True:
         for text in result.warnings:
             print(f"warning: {text}", file=sys.stderr)
@@ -109,7 +108,7 @@ def _follow(job: _native.Run, watch: Callable[[Progress], object] | None) -> Non
 def _toml(what: str, value: object, as_file: bool = False) -> str:
     def plain(item: object) -> object:
         if isinstance(item, Result):
-            return str(item.folder)
+            return str(item._files.path)
         if isinstance(item, os.PathLike):
             return os.fspath(item)
         if isinstance(item, Mapping):

@@ -8,10 +8,11 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use slabflow::ErrorKind;
+use slabflow::allocator::Allocator;
 
 /// As in the command.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: Allocator = Allocator;
 
 pyo3::import_exception!(slabflow._errors, InputError);
 pyo3::import_exception!(slabflow._errors, RunError);
@@ -20,6 +21,9 @@ type Columns = Vec<(String, Vec<f64>)>;
 
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    if let Ok(python) = module.py().import("sys")?.getattr("executable")?.extract::<PathBuf>() {
+        slabflow::set_python(python);
+    }
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<run::Run>()?;
     module.add_class::<Results>()?;
@@ -49,9 +53,20 @@ struct Results(slabflow::Results);
 
 #[pymethods]
 impl Results {
+    /// With a `summary`, they are those that it came from, whatever the folder holds now.
     #[new]
-    fn open(folder: PathBuf) -> PyResult<Self> {
-        slabflow::Results::open(folder).map(Self).map_err(exception)
+    #[pyo3(signature = (folder, summary=None))]
+    fn open(folder: PathBuf, summary: Option<&str>) -> PyResult<Self> {
+        let Some(summary) = summary else {
+            return slabflow::Results::open(folder).map(Self).map_err(exception);
+        };
+        let summary =
+            serde_json::from_str(summary).map_err(|error| InputError::new_err(error.to_string()))?;
+        Ok(Self(slabflow::Results::with_summary(&folder, summary)))
+    }
+
+    fn is_unchanged(&self) -> bool {
+        self.0.check_unchanged().is_ok()
     }
 
     /// As JSON.
@@ -76,12 +91,16 @@ impl Results {
         dim: usize,
         time: Option<f64>,
     ) -> PyResult<Bound<'py, PyBytes>> {
-        let rows = py.detach(|| {
+        // A forked process has none of the global pool's threads.
+        let pool =
+            run::pool().num_threads(1).build().map_err(|error| RunError::new_err(error.to_string()))?;
+        let sample = || {
             let coordinates: Vec<f64> =
                 points.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect();
             let values: Vec<&str> = values.iter().map(String::as_str).collect();
             self.0.sample(&values, &Vec::from_iter(coordinates.chunks(dim.max(1))), time)
-        });
+        };
+        let rows = py.detach(|| pool.install(sample));
         let bytes: Vec<u8> =
             rows.map_err(exception)?.into_iter().flatten().flat_map(f64::to_ne_bytes).collect();
         Ok(PyBytes::new(py, &bytes))

@@ -1,5 +1,6 @@
 //! A run on threads of its own, which never touch Python. The caller waits for it in short steps, and so sees Ctrl-C.
 
+use std::cell::OnceCell;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -34,8 +35,28 @@ struct Request {
 #[derive(Default)]
 struct Shared {
     stop: AtomicBool,
+    lacks_memory: AtomicBool,
     /// Since it was last asked for.
     progress: Mutex<Vec<Progress>>,
+}
+
+thread_local! {
+    /// That of the run which this thread works for.
+    static SHARED: OnceCell<Arc<Shared>> = const { OnceCell::new() };
+}
+
+pub fn pool() -> rayon::ThreadPoolBuilder {
+    rayon::ThreadPoolBuilder::new().stack_size(STACK)
+}
+
+/// A thread cannot go on after a failed allocation. It sleeps for ever, so that Python lives to tell of it.
+fn give_up(_bytes: usize) {
+    let report = |own: &OnceCell<Arc<Shared>>| {
+        own.get().map(|shared| shared.lacks_memory.store(true, Ordering::Relaxed))
+    };
+    while SHARED.try_with(report).is_ok_and(|found| found.is_some()) {
+        std::thread::sleep(Duration::from_secs(3600));
+    }
 }
 
 /// The fields of a [`Progress`].
@@ -51,14 +72,12 @@ pub struct Run {
 impl Run {
     #[new]
     fn start(request: Request) -> PyResult<Self> {
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(request.threads)
-            .stack_size(STACK)
-            .panic_handler(drop)
-            .build();
-        let pool = pool.map_err(|error| RunError::new_err(error.to_string()))?;
+        slabflow::allocator::when_out_of_memory(give_up);
         let (shared, (sender, outcome)) = (Arc::<Shared>::default(), mpsc::channel());
-        let seen = shared.clone();
+        let (seen, of_threads) = (shared.clone(), shared.clone());
+        let enlist = move |_| SHARED.with(|own| _ = own.set(of_threads.clone()));
+        let pool = pool().num_threads(request.threads).start_handler(enlist).panic_handler(drop).build();
+        let pool = pool.map_err(|error| RunError::new_err(error.to_string()))?;
         pool.spawn(move || drop(sender.send(request.run(&seen))));
         Ok(Self { shared, outcome: Mutex::new(outcome) })
     }
@@ -67,6 +86,9 @@ impl Run {
     fn wait(&self, py: Python, seconds: f64) -> PyResult<bool> {
         match py.detach(|| lock(&self.outcome).recv_timeout(Duration::from_secs_f64(seconds))) {
             Ok(outcome) => outcome.map(|()| true).map_err(exception),
+            Err(_) if self.shared.lacks_memory.load(Ordering::Relaxed) => Err(RunError::new_err(
+                "the system has no memory left. Every finished slab is saved: lower `adapt.memory`, and resume in a new Python process",
+            )),
             Err(RecvTimeoutError::Timeout) => Ok(false),
             Err(RecvTimeoutError::Disconnected) => Err(RunError::new_err("the run has ended unexpectedly")),
         }

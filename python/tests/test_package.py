@@ -2,6 +2,8 @@
 
 import gc
 import html
+import multiprocessing
+import pickle
 import re
 import signal
 import subprocess
@@ -63,6 +65,64 @@ def test_a_kept_run_gives_new_goals_and_any_time_and_goes_with_its_result():
     del first
     gc.collect()
     assert not folder.exists()
+
+
+def top_speed(result: slabflow.Result) -> list[float]:
+    """From each of the files that a result reads."""
+    sampled = result.sample("vx", [0.5, 1])[0, 0]
+    return [2 * result.history["centre"][-1], result.probes["across"]["vx"][-1], sampled]
+
+
+def test_a_result_stays_that_of_its_own_run(tmp_path: Path) -> None:
+    first, second = (slabflow.run(SHEAR, set={"constants.a": a}, out=tmp_path, overwrite=True) for a in (1, 2))
+    assert top_speed(first) + top_speed(second) == pytest.approx([2] * 3 + [4] * 3)
+    assert first.folder == tmp_path
+
+    third = slabflow.load(tmp_path)
+    (tmp_path / "flow.toml").write_text((tmp_path / "case.toml").read_text())
+    subprocess.run([COMMAND, "run", "flow.toml", "--out", ".", "--overwrite"], cwd=tmp_path, check=True)
+    with pytest.raises(slabflow.InputError, match="a later run has replaced"):
+        top_speed(third)
+
+
+def run_at(a: float) -> slabflow.Result:
+    result = slabflow.run(SHEAR, set={"constants.a": a}, progress=False)
+    result.sample("vx", [0.5, 1])
+    return result
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_results_are_pickled_and_come_back_from_a_pool(tmp_path: Path) -> None:
+    kept = pickle.dumps([run_at(1), slabflow.run(SHEAR, out=tmp_path)])
+    gc.collect()
+    assert [top_speed(result) for result in pickle.loads(kept)] == [pytest.approx([2] * 3)] * 2
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        results = pool.map_async(run_at, [1, 2, 3]).get(60)
+        speeds = pool.map_async(top_speed, results).get(60)
+    np.testing.assert_allclose([speeds, [top_speed(result) for result in results]], [[[2] * 3, [4] * 3, [6] * 3]] * 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_run_without_memory_is_an_exception() -> None:
+    script = f"""
+import resource, slabflow
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 200_000_000,) * 2)
+try:
+    slabflow.run({SHEAR!r}, set={{"mesh.refine": 8, "adapt.memory": "900 GB"}}, threads=1)
+except slabflow.RunError as error:
+    print(error)
+"""
+    assert "no memory left" in subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120)
+
+
+def test_gmsh_is_found_in_this_python_whatever_the_path(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    (tmp_path / "gmsh.py").write_text("def initialize(*_, run): raise SystemExit('Error   : the module')")
+    (tmp_path / "a.geo").touch()
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(slabflow.InputError, match="gmsh failed: the module"):
+        slabflow.run({**SHEAR, "mesh": {"file": tmp_path / "a.geo"}})
 
 
 def test_faults_are_exceptions_with_the_commands_messages(tmp_path):
@@ -155,7 +215,7 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     assert abs(check.value - names["wanted"]) < 2 * 1e-3 * names["wanted"]
 
 
-def test_a_geometry_is_meshed_once_for_all_runs_that_go_on_from_it(tmp_path, monkeypatch):
+def test_without_gmsh_a_run_goes_on_from_the_mesh_that_was_kept(tmp_path, monkeypatch):
     program = tmp_path / "gmsh"
     mesh = ROOT / "host/mesh/tests/formats/duct.msh"
     program.write_text(
