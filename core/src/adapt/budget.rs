@@ -140,7 +140,7 @@ pub fn disk_of_counts(
     cells: f64,
     share: f64,
 ) -> Result<Bytes> {
-    let (model, goals) = (&problem.model, problem.goals.len() as f64);
+    let (model, goals) = (&problem.model, problem.adjoints() as f64);
     let size = SpaceSize::new(model, degrees.space, cells)?;
     let adjoint = SpaceSize::new(model, problem.weights.adjoint_degrees(model, degrees)?.space, cells)?;
     let slab = STORED * size.unknowns * degrees.time_nodes() as f64 + goals * adjoint.vector_bytes(1);
@@ -194,7 +194,7 @@ fn with_slab(
     let nodes = adjoint_degrees.time_nodes();
     let primal = SpaceSize::new(&problem.model, degrees.space, cells)?;
     let adjoint = SpaceSize::new(&problem.model, adjoint_degrees.space, cells)?.stretched(stretch);
-    let vectors = adjoint.vector_bytes(nodes) * (VECTORS + 2.0 * problem.goals.len() as f64);
+    let vectors = adjoint.vector_bytes(nodes) * (VECTORS + 2.0 * problem.adjoints() as f64);
 
     let [operator, estimate] =
         WeightSpaces::bytes(&problem.model, &problem.weights, degrees, &adjoint, nodes)?;
@@ -222,7 +222,7 @@ pub fn time(problem: &Problem, slabs: &[Slab]) -> Result<f64> {
         let Slab { mesh, degrees, .. } = &group[0];
         for (degrees, solves) in [
             (*degrees, PRIMAL_SOLVES),
-            (problem.weights.adjoint_degrees(&problem.model, *degrees)?, problem.goals.len() as f64),
+            (problem.weights.adjoint_degrees(&problem.model, *degrees)?, problem.adjoints() as f64),
         ] {
             let size = SpaceSize::new(&problem.model, degrees.space, mesh.cells().len() as f64)?;
             let depth = Depth::choose(
