@@ -125,6 +125,7 @@ impl Alternatives<'_> {
     fn demands(&self) -> Demands<'_> {
         Demands {
             tolerances: self.judge.latest().iter().map(Assessment::tolerance_for_marking).collect(),
+            indicated: self.judge.latest().iter().map(|goal| goal.indicated).collect(),
             may_merge: self.judge.allows_merging(),
             fixed_times: &self.setup.scan.fixed_times,
             raises_degree: false,
@@ -141,8 +142,8 @@ impl Alternatives<'_> {
         may_raise.then(|| Demands {
             tolerances: goals.iter().map(Assessment::scaled_tolerance).collect(),
             may_merge: false,
-            fixed_times: &self.setup.scan.fixed_times,
             raises_degree: true,
+            ..self.demands()
         })
     }
 

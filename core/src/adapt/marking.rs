@@ -43,6 +43,8 @@ struct OfGoal {
 pub struct Demands<'a> {
     /// For each goal.
     pub tolerances: Vec<Option<f64>>,
+    /// The size of each goal's indicators and margins by the stopping rule, which its tolerance refers to.
+    pub indicated: Vec<f64>,
     pub may_merge: bool,
     /// The times at which a slab must end, in their order.
     pub fixed_times: &'a [f64],
@@ -104,6 +106,9 @@ impl LoopIndicators {
                     family,
                     if demands.raises_degree { decay.max(LEAST_DECAY) } else { 1.0 },
                 );
+            }
+            if !demands.raises_degree {
+                of_goal.insist(demands.indicated[index]);
             }
             all.goals.push(of_goal);
         }
@@ -185,6 +190,29 @@ impl OfGoal {
                 decay * (indicator.abs() + margin)
             };
             self.space.push(size.copysign(indicator));
+        }
+    }
+
+    /// The margins take the indicators' signs, and so cancel for a strategy where they add up for the stopping rule. If a tolerance
+    /// that is missed would seem met, it shrinks in proportion, or the next meshes would be the same.
+    fn insist(&mut self, indicated: f64) {
+        let size = |values: Vec<f64>| {
+            let whole: f64 = values.iter().map(|value| value.abs()).sum();
+            (values.iter().sum::<f64>().abs().max(Indicators::UNCANCELLED * whole), whole)
+        };
+        let cells = |singular: bool| {
+            size(
+                self.space
+                    .iter()
+                    .zip(&self.is_singular)
+                    .filter(|it| *it.1 == singular)
+                    .map(|it| *it.0)
+                    .collect(),
+            )
+        };
+        let seen = size(self.time.clone()).0 + cells(false).0 + Indicators::ROUGH_FACTOR * cells(true).1;
+        if let Some(tolerance) = self.tolerance.as_mut().filter(|it| (seen..indicated).contains(it)) {
+            *tolerance = (*tolerance * seen / indicated).max(f64::MIN_POSITIVE);
         }
     }
 }

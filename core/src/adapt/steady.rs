@@ -257,7 +257,7 @@ impl Search<'_, '_> {
     fn finer_mesh(&self) -> Result<Arc<Mesh>> {
         let on = &self.solver.discretization;
         let (space, mesh) = (&on.space, &on.space.mesh);
-        let (mut detail, sizes) = (Detail::new(space).of(&self.state), space.sizes(&self.state));
+        let (mut detail, sizes) = (Detail::new(space, 1).of(&self.state), space.sizes(&self.state));
         space.scale_fields(&mut detail, |field| sizes[field].variation.max(f64::MIN_POSITIVE).recip());
 
         let squares = |at: &Points, row: &mut [f64]| {

@@ -21,7 +21,7 @@ use slabflow_kernels::simd::Matrix;
 use slabflow_kernels::vector;
 
 use super::kinks;
-use super::quadrature::QuadratureErrors;
+use super::quadrature::{QuadratureErrors, across_switches};
 use super::weights::{Split, WeightSpaces};
 use crate::goal::Goal;
 use crate::slab::{SlabProblem, Solution, Trace};
@@ -31,6 +31,8 @@ pub struct Weighed {
     pub time: f64,
     pub rest: f64,
     pub cells: Vec<f64>,
+    /// How far two rules in time differ on a goal whose integrand switches.
+    pub at_switches: f64,
     /// For each cell, the field that has most of its indicator. The constraint's counts to the main field.
     pub leading: Vec<usize>,
 }
@@ -133,10 +135,11 @@ impl<'a> Residuals<'a> {
         let space = &wide.space;
         let theta = self.spaces.recipe.primal_share;
         let goal_scheme = goal.share(wide, self.equations, &self.scheme, &self.state)?;
-        let goal_exact = if goal.has_switch && !self.exact.is_instant() {
-            goal.share(wide, self.equations, &self.exact.with_rule(Rule::gauss(4).composite(7)), &self.state)?
+        let by_rule = |rule: Rule| goal.share(wide, self.equations, &self.exact.with_rule(rule), &self.state);
+        let (goal_exact, at_switches) = if goal.has_switch && !self.exact.is_instant() {
+            across_switches(by_rule)?
         } else {
-            goal.share(wide, self.equations, &self.exact, &self.state)?
+            (goal.share(wide, self.equations, &self.exact, &self.state)?, 0.0)
         };
 
         let defect = vector::difference(&self.of_exact, &self.of_scheme);
@@ -164,7 +167,7 @@ impl<'a> Residuals<'a> {
         for cell in &mut cells {
             *cell += remainder * if total > 0.0 { cell.abs() / total } else { equal_share };
         }
-        Ok(Weighed { time, rest, cells, leading: self.leading_fields(&by_dof) })
+        Ok(Weighed { time, rest, cells, at_switches, leading: self.leading_fields(&by_dof) })
     }
 
     fn leading_fields(&self, by_dof: &[f64]) -> Vec<usize> {

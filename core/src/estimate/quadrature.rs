@@ -17,8 +17,27 @@ use crate::goal::Goal;
 
 /// The parts along each axis of the composite rules, on a line, a surface and a volume.
 const PARTS: [usize; 3] = [32, 8, 3];
+/// The parts of a slab, for a goal whose integrand may switch within it.
+const PARTS_IN_TIME: usize = 8;
 /// The Lobatto rule keeps this share of a part from its ends, so that a discontinuity on a mesh line lies outside.
 const INSET: f64 = 1e-7;
+
+fn lobatto() -> Rule {
+    let inner = 0.5 / 5f64.sqrt();
+    Rule {
+        points: vec![INSET, 0.5 - inner, 0.5 + inner, 1.0 - INSET],
+        weights: [1.0, 5.0, 5.0, 1.0].map(|weight| weight / 12.0).to_vec(),
+    }
+}
+
+/// An integral over a slab by the composite Gauss rule, and the magnitudes of its parts' differences from the Lobatto rule.
+pub fn across_switches(by_rule: impl Fn(Rule) -> Result<f64>) -> Result<(f64, f64)> {
+    (0..PARTS_IN_TIME).try_fold((0.0, 0.0), |(sum, difference), part| {
+        let [lower, upper] = [part, part + 1].map(|end| end as f64 / PARTS_IN_TIME as f64);
+        let gauss = by_rule(Rule::gauss(3).within(lower, upper))?;
+        Ok((sum + gauss, difference + (by_rule(lobatto().within(lower, upper))? - gauss).abs()))
+    })
+}
 
 /// The boxes in which a datum is evaluated on a cell during an interval, each with its face unless it is the whole cell.
 pub fn extents(
@@ -113,17 +132,12 @@ impl Discontinuities {
         };
         let composite =
             |rule: Rule| part(rule.composite(PARTS[mesh.dim() - 1]), rule.composite(PARTS[mesh.dim() - 2]));
-        let inner = 0.5 / 5f64.sqrt();
-        let lobatto = Rule {
-            points: vec![INSET, 0.5 - inner, 0.5 + inner, 1.0 - INSET],
-            weights: [1.0, 5.0, 5.0, 1.0].map(|weight| weight / 12.0).to_vec(),
-        };
         Some(Self {
             cells: is_met,
             primal: part(Rule::cubic(degree), Rule::cubic(degree)),
             wide: part(wide.geometry.rule.clone(), wide.geometry.rule.clone()),
             gauss: composite(Rule::gauss(3)),
-            lobatto: composite(lobatto),
+            lobatto: composite(lobatto()),
         })
     }
 

@@ -13,7 +13,7 @@ pub struct ConvergenceCheck {
     /// A point is checked if its singular cells hold this share of all margins, and the larger of these shares of the tolerance.
     pub notable: f64,
     pub negligible: [f64; 2],
-    /// The smaller share is enough if the point has kept more than this of its error on the first discretisation. An infinite
+    /// The smaller share is enough if the point has kept more than this of its error on a first, coarser discretisation. An infinite
     /// goal's does not fall with the degree either.
     pub by_degree: f64,
     /// The power with which its error must be seen to fall.
@@ -35,7 +35,8 @@ pub struct Findings {
 impl ConvergenceCheck {
     /// `margin` is the sum of the last measurement's margins.
     pub fn findings(&self, measurements: &[&Measurement], margin: f64, tolerance: f64) -> Findings {
-        let points = &measurements[measurements.len() - 1].points;
+        let (first, Measurement { points, degree, .. }) =
+            (measurements[0], measurements[measurements.len() - 1]);
         let notable = || (0..points.len()).filter(|&point| points[point].singular > self.notable * margin);
         // The error falls with the degree too, so only meshes of one degree show how it falls with the cells' width.
         let histories = |point: usize| {
@@ -43,8 +44,8 @@ impl ConvergenceCheck {
             runs.map(move |run| Vec::from_iter(run.iter().filter_map(|known| known.points.get(point))))
         };
         let unproven = notable().find(|&point| {
-            let first = measurements[0].points.get(point).map_or(0.0, whole);
-            let has_fallen = whole(&points[point]) < self.by_degree * first;
+            let at_first = first.points.get(point).map_or(0.0, whole);
+            let has_fallen = first.degree > *degree || whole(&points[point]) < self.by_degree * at_first;
             points[point].singular > self.negligible[usize::from(has_fallen)] * tolerance
                 && !histories(point)
                     .find(|history| latest_order(history, 1.0, whole).is_some())

@@ -1,6 +1,6 @@
 //! Each goal's estimate on one slab: its indicators and their margins.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use slabflow_fem::mesh::Corners;
 use slabflow_fem::operator::{Discretization, Equations};
@@ -8,7 +8,8 @@ use slabflow_fem::space::{Interval, Space};
 use slabflow_fem::{Model, Result};
 use slabflow_kernels::vector;
 
-use super::margins::{Cells, Margins, Perturbed, Walls, varying_diffusion};
+use super::evidence::SlabEstimate;
+use super::margins::{Cells, Margins, Perturbed, VaryingCells, Walls};
 use super::params::Params;
 use crate::estimate::{
     AdjointTerm, Bases, Changes, DataTerms, Detail, Discontinuities, Neighbour, QuadratureErrors, Residuals,
@@ -16,18 +17,6 @@ use crate::estimate::{
 };
 use crate::goal::Goal;
 use crate::slab::{Direction, Slab, Solution, Trace};
-
-/// A goal's estimate on one slab.
-#[derive(Clone, Debug)]
-pub struct SlabEstimate {
-    pub time: f64,
-    pub rest: f64,
-    /// The shares of all ranks' cells, which sum to the slab's η_space.
-    pub cells: Vec<f64>,
-    pub margins: Margins,
-    /// The slab's share of the derivative by each constant.
-    pub sensitivities: Vec<f64>,
-}
 
 /// All that a slab's estimate is made from.
 pub struct SlabFunctions<'a> {
@@ -59,7 +48,9 @@ pub struct Estimation<'a> {
 pub struct Estimator<'a> {
     shared: Estimation<'a>,
     primal: Discretization,
+    /// The parts of the highest degree, and of the two highest.
     detail: Detail,
+    two_degrees: OnceLock<Detail>,
     walls: Walls,
     is_inconsistent: bool,
     /// Those of any time. The sweep comes to the first slab last, and then finds them anew with the initial value's.
@@ -72,6 +63,7 @@ struct OfGoal<'a> {
     /// In the primal space.
     adjoint: &'a [f64],
     errors: Option<QuadratureErrors>,
+    at_switches: f64,
     is_last: bool,
 }
 
@@ -87,7 +79,7 @@ struct OnSlab<'a> {
     changes: Changes<'a>,
     /// The solution in the slab's middle, and the cells in which its diffusion varies.
     middle: Vec<f64>,
-    varying_diffusion: Vec<bool>,
+    varying: Option<VaryingCells>,
 }
 
 impl<'a> Estimator<'a> {
@@ -101,7 +93,8 @@ impl<'a> Estimator<'a> {
             is_inconsistent: model.exact.is_none()
                 && consistency::is_inconsistent(&primal, shared.equations, slab.interval.at(0.5)),
             primal,
-            detail: Detail::new(&spaces.primal),
+            detail: Detail::new(&spaces.primal, 1),
+            two_degrees: OnceLock::new(),
             walls: Walls::new(&spaces.primal),
             discontinuities: model
                 .time
@@ -147,11 +140,9 @@ impl<'a> Estimator<'a> {
                 &self.detail,
             ),
             changes: Changes::new(model, varied, spaces.wide(), equations, &residuals)?,
-            varying_diffusion: match &params.singularity {
-                Some(rule) => {
-                    varying_diffusion(&self.primal, equations, interval.at(0.5), &middle, rule.contrast)?
-                }
-                None => Vec::new(),
+            varying: match &params.diffusion {
+                Some(rule) => rule.cells(&self.primal, equations, interval.at(0.5), &middle)?,
+                None => None,
             },
             middle,
         };
@@ -173,7 +164,7 @@ impl<'a> Estimator<'a> {
         let data_terms = DataTerms { model, equations, scheme: &residuals.scheme, state: &residuals.state };
         let errors =
             discontinuities.map(|found| found.errors(&data_terms, goal, &adjoint.embedded)).transpose()?;
-        let Weighed { time, rest, mut cells, leading } =
+        let Weighed { time, rest, mut cells, at_switches, leading } =
             residuals.weigh(goal, functions.shares[index], &adjoint, dual, errors.as_ref())?;
         if self.is_inconsistent {
             let functions = [&residuals.state[..], &adjoint.whole()];
@@ -190,13 +181,13 @@ impl<'a> Estimator<'a> {
             corners,
             indicators: &cells,
             at_discontinuities: discontinuities.map_or(&[], |found| &found.cells),
-            varying_diffusion: &slab.varying_diffusion,
             primal_decay: &leading_decay(&spaces.primal, &slab.middle, &leading),
             adjoint_decay: &leading_decay(&spaces.adjoint.space, &mean, &leading),
             degree: functions.solution.slab.degrees.space,
         };
-        let of_goal = OfGoal { goal, adjoint: &adjoint.coarse, errors, is_last: later.is_none() };
-        let mut margins = self.margins(&view, &slab.perturbed, &of_goal)?;
+        let of_goal =
+            OfGoal { goal, adjoint: &adjoint.coarse, errors, at_switches, is_last: later.is_none() };
+        let mut margins = self.margins(&view, slab, &of_goal)?;
         let (space, sizes) = (&spaces.adjoint.space, spaces.primal.sizes(&slab.middle));
         let norms = space.field_norms(&mean);
         let products = space.free_fields().map(|field| norms[field][0] * sizes[field].variation);
@@ -216,7 +207,8 @@ impl<'a> Estimator<'a> {
     }
 
     /// The sum of the margins that are switched on.
-    fn margins(&self, cells: &Cells, around: &Perturbed, of_goal: &OfGoal) -> Result<Margins> {
+    fn margins(&self, cells: &Cells, slab: &OnSlab, of_goal: &OfGoal) -> Result<Margins> {
+        let around = &slab.perturbed;
         let Estimation { params, equations, .. } = self.shared;
         let OfGoal { goal, adjoint, is_last, .. } = *of_goal;
         let mut margins = Margins::none(cells.indicators.len());
@@ -228,6 +220,10 @@ impl<'a> Estimator<'a> {
         if let Some((discontinuity, errors)) = params.discontinuity.zip(of_goal.errors.as_ref()) {
             discontinuity.add_to(&mut margins, errors, cells.indicators);
         }
+        if let Some((diffusion, varying)) = params.diffusion.zip(slab.varying.as_ref()) {
+            let detail = self.two_degrees.get_or_init(|| Detail::new(&self.primal.space, 2));
+            diffusion.add_to(&mut margins, cells, &varying.energies(around, detail, adjoint)?);
+        }
         if let Some(higher_order) = &params.higher_order {
             let (in_cells, in_time) =
                 higher_order.margins(around, goal, adjoint, cells.primal_decay, is_last)?;
@@ -238,6 +234,9 @@ impl<'a> Estimator<'a> {
             margins.time += within_slab.margin(weight);
         }
         margins.higher_order += margins.time;
+        if let Some(discontinuity) = &params.discontinuity {
+            discontinuity.add_in_time(&mut margins, of_goal.at_switches);
+        }
         margins.round_off = params.round_off.map_or(0.0, |rule| {
             rule.margin((&self.primal, equations), around.scheme, around.state, goal, is_last)
         });

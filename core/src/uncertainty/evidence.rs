@@ -2,8 +2,7 @@
 
 use slabflow_fem::mesh::{Corners, Place};
 
-use super::estimator::SlabEstimate;
-use super::margins::singular_points;
+use super::margins::{Margins, singular_points};
 use super::resolution::Jumps;
 use crate::GoalReport;
 use crate::slab::Slab;
@@ -15,6 +14,18 @@ pub struct Evidence {
     pub inherited: Vec<Vec<Measurement>>,
     /// For each finished loop, and each goal.
     pub loops: Vec<Vec<Measurement>>,
+}
+
+/// A goal's estimate on one slab.
+#[derive(Clone, Debug)]
+pub struct SlabEstimate {
+    pub time: f64,
+    pub rest: f64,
+    /// The shares of all ranks' cells, which sum to the slab's η_space.
+    pub cells: Vec<f64>,
+    pub margins: Margins,
+    /// The slab's share of the derivative by each constant.
+    pub sensitivities: Vec<f64>,
 }
 
 /// A solve at lower degrees, before the first loop.

@@ -2,8 +2,7 @@
 
 use slabflow_fem::mesh::Corners;
 
-use super::estimator::SlabEstimate;
-use super::evidence::{Evidence, Measurement};
+use super::evidence::{Evidence, Measurement, SlabEstimate};
 use super::params::Params;
 use super::resolution::{AllowedSteps, Jump, Jumps};
 use super::stopping::{self, Assessment};

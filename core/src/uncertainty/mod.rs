@@ -15,8 +15,8 @@ mod pilot;
 mod resolution;
 mod stopping;
 
-pub(crate) use estimator::{Estimation, Estimator, SlabEstimate, SlabFunctions};
-pub(crate) use evidence::{Evidence, Measurement, Pilot, SingularPoint};
+pub(crate) use estimator::{Estimation, Estimator, SlabFunctions};
+pub(crate) use evidence::{Evidence, Measurement, Pilot, SingularPoint, SlabEstimate};
 pub(crate) use judge::{Estimated, Judge};
 pub(crate) use margins::Margins;
 pub use params::Params;

@@ -1,7 +1,9 @@
 //! Every constant that bears on the ± or on the verdict. Each type explains its own.
 
 use super::convergence::ConvergenceCheck;
-use super::margins::{Cancellation, Discontinuity, HigherOrder, RoundOff, Singularity, WithinSlab};
+use super::margins::{
+    Cancellation, Discontinuity, HigherOrder, RoundOff, Singularity, VaryingDiffusion, WithinSlab,
+};
 use super::measured_error::MeasuredError;
 use super::pilot::PilotRule;
 use super::resolution::{JumpLimit, ScanLimits, StepLimits, WaveLimit};
@@ -12,6 +14,7 @@ pub struct Params {
     pub cancellation: Option<Cancellation>,
     pub singularity: Option<Singularity>,
     pub discontinuity: Option<Discontinuity>,
+    pub diffusion: Option<VaryingDiffusion>,
     pub higher_order: Option<HigherOrder>,
     pub within_slab: Option<WithinSlab>,
     pub round_off: Option<RoundOff>,
@@ -27,17 +30,13 @@ impl Default for Params {
     fn default() -> Self {
         Self {
             cancellation: Some(Cancellation { share: 0.25 }),
-            singularity: Some(Singularity {
-                slow_decay: 0.06,
-                of_penalty: 2.0,
-                dominant: 0.9,
-                contrast: 1.25,
-            }),
+            singularity: Some(Singularity { slow_decay: 0.06, of_penalty: 2.0, dominant: 0.9 }),
             discontinuity: Some(Discontinuity {
                 of_difference: 2.0,
                 of_correction: 0.25,
                 singular_share: 0.1,
             }),
+            diffusion: Some(VaryingDiffusion { contrast: 1.2, of_indicator: 2.0, of_bound: 16.0 }),
             higher_order: Some(HigherOrder { of_goal: 4.0, of_equations: 0.25 }),
             within_slab: Some(WithinSlab { of_roughness: 0.25, of_square: 0.15 }),
             round_off: Some(RoundOff { share: 1e-14 }),
@@ -46,7 +45,6 @@ impl Default for Params {
                 coarser: 2.0,
                 most_share: 20.0,
                 negligible: 0.03,
-                order_at_kinks: 4.0,
             }),
             pilot: Some(PilotRule { degrees_lower: 2, newton_tolerance: 1e-6 }),
             convergence: Some(ConvergenceCheck {
@@ -83,10 +81,11 @@ impl Default for Params {
 
 impl Params {
     /// The names that [`without`](Self::without) takes.
-    pub const SWITCHES: [&str; 13] = [
+    pub const SWITCHES: [&str; 14] = [
         "cancellation",
         "singularity",
         "discontinuity",
+        "diffusion",
         "higher-order",
         "within-slab",
         "round-off",
@@ -105,6 +104,7 @@ impl Params {
             "cancellation" => self.cancellation = None,
             "singularity" => self.singularity = None,
             "discontinuity" => self.discontinuity = None,
+            "diffusion" => self.diffusion = None,
             "higher-order" => self.higher_order = None,
             "within-slab" => self.within_slab = None,
             "round-off" => self.round_off = None,

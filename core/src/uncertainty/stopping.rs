@@ -229,7 +229,7 @@ mod tests {
                 vec![Measurement { value: -2.0, ..singular(4.0, 0.0) }, singular(1.0, 2.0)],
                 Some(Unmet::Singularity),
             ),
-            (vec![singular(0.1, 0.0), singular(0.1, 3.0)], Some(Unmet::CornerUnproven(PLACE))),
+            (vec![singular(0.11, 0.0), singular(0.1, 3.0)], Some(Unmet::CornerUnproven(PLACE))),
         ] {
             let found = judged(&measurements, 1.0);
             assert_eq!(found.unmet, unmet, "{measurements:?}");

@@ -13,8 +13,9 @@ const FEW_KINKS: usize = 64;
 /// Beyond that, rows become landmarks until a cubic follows the table between them to this share of its range.
 const MISFIT: f64 = 0.02;
 const MOST_LANDMARKS: usize = 1000;
-/// A row that strays by less than so many times the scatter is noise, and no landmark.
-const OUTLIER: f64 = 7.0;
+/// A row that strays by less than so many times the scatter of the rows near it is noise, and no landmark.
+const OUTLIER: f64 = 10.0;
+const NEAR: usize = 100;
 /// From this noise on, the rows of a spline count as kinks.
 const ROUGH_SPLINE: f64 = 1e-4;
 
@@ -88,11 +89,8 @@ impl Table {
             (_, None) => !is_periodic,
         };
         let kinks: Vec<f64> = (0..rows.len()).filter(is_kink).map(|i| rows[i][0]).collect();
-        let landmarks = if !is_cubic && kinks.len() <= FEW_KINKS {
-            kinks.clone()
-        } else {
-            landmarks(rows, is_periodic, scatter)
-        };
+        let landmarks =
+            if !is_cubic && kinks.len() <= FEW_KINKS { kinks.clone() } else { landmarks(rows, is_periodic) };
         let arguments = rows.iter().map(|row| row[0]).collect();
         Self { name: name.to_owned(), arguments, pieces, is_periodic, kinks, landmarks, noise }
     }
@@ -217,7 +215,7 @@ fn misfit(nodes: [[f64; 2]; 4], [argument, value]: [f64; 2]) -> f64 {
 }
 
 /// Cuts the rows where they stray furthest from a cubic through four of them, and so on in the parts.
-fn landmarks(rows: &[[f64; 2]], is_periodic: bool, scatter: f64) -> Vec<f64> {
+fn landmarks(rows: &[[f64; 2]], is_periodic: bool) -> Vec<f64> {
     let spread = rows
         .iter()
         .fold(Range::point(rows[0][1]), |range, row| Range::around([range.lower, range.upper, row[1]]));
@@ -230,8 +228,14 @@ fn landmarks(rows: &[[f64; 2]], is_periodic: bool, scatter: f64) -> Vec<f64> {
         }
         let nodes = [0, 1, 3, 4].map(|quarter| part[quarter * (part.len() - 1) / 4]);
         let worst = part.iter().map(|&row| misfit(nodes, row)).enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+        // Noise often grows with the signal.
+        let noise_at = |index: usize| {
+            let row = rows.partition_point(|row| row[0] < part[index][0]);
+            scatter(&rows[row.saturating_sub(NEAR)..rows.len().min(row + NEAR)])
+        };
         if let Some((index, _)) = worst.filter(|&(index, most)| {
-            most > (MISFIT * spread.width()).max(OUTLIER * scatter) && (1..part.len() - 1).contains(&index)
+            most > (MISFIT * spread.width()).max(OUTLIER * noise_at(index))
+                && (1..part.len() - 1).contains(&index)
         }) {
             marks.push(part[index][0]);
             waiting.extend([&part[..=index], &part[index..]]);

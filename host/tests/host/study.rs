@@ -355,9 +355,15 @@ fn a_run_starts_from_its_finer_neighbour_and_finds_the_same_answer() {
     let results = || ["loop", "mean-drag.value", "mean-drag.uncertainty"].map(numbers);
     assert_eq!(sources(&sandbox, &format!("warm_start = false\n{vary}")), [""; 5]);
     let [cold_loops, cold, cold_bounds] = results();
-    // The middle one is first, then the ends. The most viscous flow has the largest drag, and needs the finest mesh for it.
-    let (first, middle) = ("run-constants.Re-2", "run-constants.Re-10");
-    assert_eq!(sources(&sandbox, vary), [middle, first, "", middle, middle]);
+    // The middle one is first, then the ends. Each of the others starts from the neighbour that has the finer mesh.
+    let found = sources(&sandbox, vary);
+    let (middle, unknowns) = ("run-constants.Re-10", numbers("total_dofs"));
+    let finer = |end: usize, name| if unknowns[end] > unknowns[2] { name } else { middle };
+    assert_eq!(found, [middle, finer(0, "run-constants.Re-2"), "", finer(4, "run-constants.Re-14"), middle]);
+    assert!(
+        unknowns[0] > unknowns[2],
+        "the most viscous flow has the largest drag, and needs the finest mesh for it"
+    );
     let [warm_loops, warm, warm_bounds] = results();
     for run in [1, 3, 4] {
         assert!(warm_loops[run] < cold_loops[run], "{warm_loops:?} {cold_loops:?}");

@@ -57,8 +57,12 @@ fn every_goal_has_twice_the_order() {
         ("force of a Carreau fluid", &format!("{}; {along_wall}", with("carreau")), on_wall("fx")),
         ("speed", with("power-law"), "{name='integral', integrand='speed*y^2'}".to_owned()),
     ] {
-        let at_degree =
-            |degree: u8| problem(OPEN_SHEAR, &format!("{settings}; goal={goal}; element.degree={degree}"));
+        let at_degree = |degree: u8| {
+            problem(
+                OPEN_SHEAR,
+                &format!("{settings}; goal={goal}; element.degree={degree}; solver.newton_tolerance=1e-13"),
+            )
+        };
         let exact = Meshes::Uniform.solve(&at_degree(6), 1).goals[0].value;
         check(
             name,

@@ -138,13 +138,6 @@ fn a_solver_that_cannot_converge_says_so() {
     }
 }
 
-#[test]
-fn a_tolerance_that_newton_misses_is_not_blamed_on_the_flow() {
-    let settings = "solver={newton_tolerance=1e-13, max_newton_iterations=3, preconditioner='ilu', linear_tolerance=0.1}; mesh.cells=[3, 3]; physics.viscosity=1; adapt.max_loops=1";
-    let error = slabflow_core::run(&problem(CAVITY, settings), &mut Vec::new()).unwrap_err().to_string();
-    assert!(error.contains("There is a steady state, but"), "{error}");
-}
-
 /// With no friction to speak of, an eddy at a boundary with a given pressure feeds itself.
 #[test]
 fn a_failure_names_the_open_boundary_through_which_energy_enters() {

@@ -262,3 +262,44 @@ fn random_problems() {
         assert!(verdict.failure.is_none() && !verdict.is_understated(), "{verdict}\n{}", problem.case);
     }
 }
+
+/// The belt's oscillation has settled, and the floor's shear is a constant plus 2.5 times that times a cosine.
+#[test]
+fn an_integrand_may_jump_in_time_alone() {
+    let root = 5f64.sqrt();
+    let square = root.sinh().powi(2) + root.sin().powi(2);
+    let (real, imaginary) = (root.sinh() * root.cos() / square, -root.cosh() * root.sin() / square);
+    let drift = 0.4 * (10.0 / square).sqrt();
+    let settings = format!(
+        "physics.viscosity=0.1; time.end='4*pi'; boundary.ymin={{type='no-slip'}}; \
+         boundary.ymax={{type='velocity', value=['{drift} + cos(t)', 0]}}; \
+         initial.velocity=['{drift}*y + ({real})*sinh({root}*y)*cos({root}*y) - ({imaginary})*cosh({root}*y)*sin({root}*y)', 0]; \
+         goal={{name='integral', boundary='ymin', integrand='fx < 0'}}"
+    );
+    for tolerance in [5e-2, 1e-2, 2e-3] {
+        check(PERIODIC, &settings, tolerance, 0.4f64.acos() / std::f64::consts::PI);
+    }
+}
+
+/// A channel whose top wall moves so that the line without shear lies at this height. An indicator vanishes at some of them.
+#[test]
+fn a_line_without_shear_may_lie_anywhere_in_a_cell() {
+    for (power, line, cells) in
+        [(1.6, 0.5, 3), (1.3, 0.5, 3), (2.0, 0.6249, 4), (1.6, 0.56, 4), (0.5, 0.53, 4)]
+    {
+        let exponent = 1.0 + f64::recip(power);
+        let speed = |y: f64| {
+            20f64.powf(exponent - 1.0) * (f64::powf(line, exponent) - (line - y).abs().powf(exponent))
+                / exponent
+        };
+        for (height, share) in [(0.55, 1e-3), (0.55, 1e-4), (0.3, 1e-4), (0.3, 1e-5)] {
+            let settings = format!(
+                "mesh.upper=[2, 1]; mesh.cells=[2, {cells}]; boundary.ymin={{type='no-slip'}}; \
+                 physics={{name='generalized-newtonian', model='power-law', viscosity=0.1, power={power}, force=[2, 0]}}; \
+                 boundary.ymax={{type='velocity', value=[{}, 0]}}; goal={{name='point-value', integrand='vx', point=[1, {height}]}}",
+                speed(1.0)
+            );
+            check(PERIODIC, &settings, share * speed(height), speed(height));
+        }
+    }
+}

@@ -5,7 +5,7 @@
 //! ```
 //!
 //! The two [composite rules](crate::estimate::Discontinuities) interlace, so they never agree on a jump. The second term is for
-//! two jumps whose differences cancel.
+//! two jumps whose differences cancel. The first is also taken in time, for a goal whose integrand switches within a slab.
 
 use super::sums::Margins;
 use crate::estimate::QuadratureErrors;
@@ -19,6 +19,11 @@ pub struct Discontinuity {
 }
 
 impl Discontinuity {
+    pub fn add_in_time(&self, margins: &mut Margins, difference: f64) {
+        margins.time += self.of_difference * difference;
+        margins.discontinuities += self.of_difference * difference;
+    }
+
     pub fn add_to(&self, margins: &mut Margins, errors: &QuadratureErrors, indicators: &[f64]) {
         for (index, (difference, correction)) in errors.difference.iter().zip(&errors.correction).enumerate()
         {

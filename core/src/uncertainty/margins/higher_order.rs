@@ -32,7 +32,7 @@ pub struct HigherOrder {
 
 /// The states u_h ± w on a slab, for the part w of the highest degree in space, and for that in time.
 pub struct Perturbed<'a> {
-    on: &'a Discretization,
+    pub on: &'a Discretization,
     equations: &'a Equations,
     pub scheme: &'a TimeScheme,
     /// The slab's middle is enough for sizes in space.
@@ -117,6 +117,12 @@ impl<'a> Perturbed<'a> {
                 .chain(before.map(|before| mean_jump(&on.space, &scheme.basis, state, before)))
                 .collect(),
         }
+    }
+
+    /// A′(u_h)(w, w) in each cell of all ranks, without the terms on faces.
+    pub fn energies(&self, detail: &[f64]) -> Result<Vec<f64>> {
+        let tested = Tested { on: self.on, equations: self.equations, scheme: &self.middle, test: detail };
+        Ok(vector::map(&self.differences(detail, &|state| tested.cell_fluxes(state))?.first, f64::abs))
     }
 
     fn differences(

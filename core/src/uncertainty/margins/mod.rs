@@ -11,7 +11,7 @@ mod statistic;
 mod sums;
 
 pub use cancellation::Cancellation;
-pub use diffusion::varying_diffusion;
+pub use diffusion::{VaryingCells, VaryingDiffusion};
 pub use discontinuity::Discontinuity;
 pub use higher_order::{HigherOrder, Perturbed};
 pub use penalty::Walls;

@@ -7,8 +7,7 @@
 //! of_penalty · |ΔJ by a doubled penalty|  +  k² / (2k + 1) · |η_K|,
 //! ```
 //!
-//! the second term only if its Legendre modes decay slowly, or if its diffusion varies: a power such as |y|^1.6 is too near to a
-//! parabola for the first few modes to show it. [`penalty`](super::penalty) gives the reason for the first term.
+//! the second term only if its Legendre modes decay slowly. [`penalty`](super::penalty) gives the reason for the first term.
 
 use slabflow_fem::mesh::{Corners, Mesh};
 
@@ -22,8 +21,6 @@ pub struct Singularity {
     pub of_penalty: f64,
     /// A cell that has this share of its family's indicators may hold a singularity of an unknown origin.
     pub dominant: f64,
-    /// So may one in which the [diffusion](super::diffusion) varies by this factor.
-    pub contrast: f64,
 }
 
 /// A slab's cells, as one goal sees them.
@@ -31,9 +28,8 @@ pub struct Cells<'a> {
     pub mesh: &'a Mesh,
     pub corners: &'a Corners,
     pub indicators: &'a [f64],
-    /// For each cell, whether a discontinuity of the data meets it, and whether its diffusion varies. Either may be empty.
+    /// For each cell, whether a discontinuity of the data meets it. It may be empty.
     pub at_discontinuities: &'a [bool],
-    pub varying_diffusion: &'a [bool],
     /// The factors by which the modes of the field with the largest indicator fall from one degree to the next.
     pub primal_decay: &'a [f64],
     pub adjoint_decay: &'a [f64],
@@ -57,12 +53,9 @@ impl Singularity {
                 margins.point_penalties[point] += penalty;
             }
             if is_suspect {
-                // On a line without shear the flux has a kink, which the quadrature misses as it does one of the data.
-                let has_kink = cells.varying_diffusion.get(index) == Some(&true);
-                let unseen = if is_singular || has_kink { factor * indicator } else { 0.0 };
-                margins.cells[index] += self.of_penalty * penalty + unseen;
-                margins.singular += self.of_penalty * penalty;
-                *if has_kink { &mut margins.discontinuities } else { &mut margins.singular } += unseen;
+                let margin = self.of_penalty * penalty + if is_singular { factor * indicator } else { 0.0 };
+                margins.cells[index] += margin;
+                margins.singular += margin;
                 margins.singular_cells.extend(is_singular.then_some(index as u32));
             }
         }
@@ -73,9 +66,10 @@ impl Singularity {
     fn suspects(&self, cells: &Cells) -> Vec<bool> {
         let Cells { mesh, corners, indicators, .. } = cells;
         let mut suspects = Vec::from_iter(mesh.cells().iter().map(|&cell| corners.of(cell).next().is_some()));
-        for reasons in [cells.at_discontinuities, cells.varying_diffusion] {
-            suspects.iter_mut().zip(reasons).for_each(|(is_suspect, has_reason)| *is_suspect |= has_reason);
-        }
+        suspects
+            .iter_mut()
+            .zip(cells.at_discontinuities)
+            .for_each(|(is_suspect, is_met)| *is_suspect |= is_met);
         for first in
             (0..suspects.len()).filter(|&cell| mesh.starts_family(cell) && mesh.cells()[cell].level >= 2)
         {

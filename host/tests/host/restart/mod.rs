@@ -382,7 +382,9 @@ fn the_added_records_of_format_1_still_open() {
     assert_eq!(resumed.loops[1].goals[0].value, finished.loops[1].goals[0].value);
     assert!((answer(&resumed).value - expected.value).abs() <= expected.uncertainty.unwrap());
 
-    let log = finish(start(&sandbox.path(""), "", "run flow.toml --out finished --resume -vv"), 0);
+    // The first loop's margins exceed the value and the case's tolerance, so it confirms the second only for a wider one.
+    let line = "run flow.toml --out finished --resume -vv";
+    let log = finish(start(&sandbox.path(""), "", &format!("{line} --set adapt.tolerance=1e-2")), 0);
     assert!(!log.contains("WARN") && !log.contains("primal slab"), "{log}");
     let reopened = answer(&summary(&sandbox.path("finished")));
     assert_eq!((reopened.value, reopened.eta), (expected.value, expected.eta));
@@ -391,6 +393,10 @@ fn the_added_records_of_format_1_still_open() {
     let rows =
         slabflow::Results::open(sandbox.path("finished")).unwrap().sample(&["vx"], &[[0.5, 1.0]], None);
     assert!((rows.unwrap()[0][0] - 0.5f64.sin()).abs() < 1e-2);
+
+    finish(start(&sandbox.path(""), "", line), 0);
+    let confirmed = summary(&sandbox.path("finished"));
+    assert_eq!((confirmed.loops.len(), confirmed.loops[1].goals[0].value), (3, expected.value));
 }
 
 /// The fixture stopped in the adjoint sweep of its second loop, and so holds every kind of record.
