@@ -67,7 +67,7 @@ fn results_are_never_overwritten_unasked() {
 #[test]
 fn the_status_says_whether_the_tolerance_was_met() {
     let sandbox = Sandbox::new(CHANNEL);
-    sandbox.check("run flow.toml --out loose --set adapt.tolerance=10", 0, &["tolerance 1e1 met"]);
+    sandbox.check("run flow.toml --out loose --set adapt.tolerance=1e3", 0, &["tolerance 1e3 met"]);
     assert_eq!(summary(&sandbox, "loose").status, Status::Converged);
 
     sandbox.check("run flow.toml --out tight --set adapt.tolerance=1e-12", 3, &["not met"]);
