@@ -140,10 +140,10 @@ impl<'a> Estimator<'a> {
                 &self.detail,
             ),
             changes: Changes::new(model, varied, spaces.wide(), equations, &residuals)?,
-            varying: match &params.diffusion {
-                Some(rule) => rule.cells(&self.primal, equations, interval.at(0.5), &middle)?,
-                None => None,
-            },
+            varying: (params
+                .diffusion
+                .map(|rule| rule.cells(&self.primal, equations, interval.at(0.5), &middle)))
+            .transpose()?,
             middle,
         };
         (0..goals.len()).map(|index| self.of_goal(&slab, index)).collect()
@@ -221,8 +221,8 @@ impl<'a> Estimator<'a> {
             discontinuity.add_to(&mut margins, errors, cells.indicators);
         }
         if let Some((diffusion, varying)) = params.diffusion.zip(slab.varying.as_ref()) {
-            let detail = self.two_degrees.get_or_init(|| Detail::new(&self.primal.space, 2));
-            diffusion.add_to(&mut margins, cells, &varying.energies(around, detail, adjoint)?);
+            let detail = || self.two_degrees.get_or_init(|| Detail::new(&self.primal.space, 2));
+            diffusion.add_to(&mut margins, (cells, varying), (around, adjoint), detail)?;
         }
         if let Some(higher_order) = &params.higher_order {
             let (in_cells, in_time) =

@@ -36,7 +36,7 @@ impl Default for Params {
                 of_correction: 0.25,
                 singular_share: 0.1,
             }),
-            diffusion: Some(VaryingDiffusion { contrast: 1.2, of_indicator: 2.0, of_bound: 16.0 }),
+            diffusion: Some(VaryingDiffusion { evenness: 0.998, of_indicator: 3.0, of_bound: 16.0 }),
             higher_order: Some(HigherOrder { of_goal: 4.0, of_equations: 0.25 }),
             within_slab: Some(WithinSlab { of_roughness: 0.25, of_square: 0.15 }),
             round_off: Some(RoundOff { share: 1e-14 }),

@@ -9,7 +9,8 @@
 //! ```
 //!
 //! Here w and ζ are the parts of the solution and of the adjoint of the two highest degrees, in the energy norm. Their modes fall by
-//! d and δ from one degree to the next, so each factor is the size of the next two.
+//! d and δ from one degree to the next, so each factor is the size of the next two. The second term is for a diffusion that vanishes with the
+//! gradient. One that grows there leaves a milder singularity, and a plug whose modes are the solver's noise.
 
 use slabflow_fem::Result;
 use slabflow_fem::operator::{Discretization, Equations, Points, Sampler};
@@ -24,40 +25,55 @@ use crate::estimate::Detail;
 
 #[derive(Clone, Copy, Debug)]
 pub struct VaryingDiffusion {
-    /// A cell counts if the least diagonal entry of some field's diffusion varies by this factor in it.
-    pub contrast: f64,
+    /// A cell counts if the harmonic mean of some field's diffusion is below this share of the arithmetic one.
+    pub evenness: f64,
     /// The modes of a kink fall slowly, so that the error is several times the first one's share.
     pub of_indicator: f64,
     /// The smooth part of the flow makes their decay look faster. In channels with powers from 0.5 to 2, a factor of 10 just made up for that.
     pub of_bound: f64,
 }
 
-pub struct VaryingCells {
-    /// The fields whose diffusion is no constant.
-    fields: Vec<usize>,
-    /// For each cell of all ranks.
+/// A field whose diffusion varies, and for each cell of all ranks whether it does so there.
+struct OfField {
+    field: usize,
     varies: Vec<bool>,
+    /// Whether it also grows with the gradient.
+    thickens: Vec<bool>,
 }
 
+pub struct VaryingCells(Vec<OfField>);
+
 impl VaryingDiffusion {
-    /// `energies` holds ‖w‖ ‖ζ‖ for each cell.
-    pub fn add_to(&self, margins: &mut Margins, cells: &Cells, energies: &[f64]) {
-        for (index, energy) in energies.iter().enumerate().filter(|(_, energy)| **energy > 0.0) {
-            let bound = energy * (cells.primal_decay[index] * cells.adjoint_decay[index]).powi(2);
-            let margin = self.of_indicator * cells.indicators[index].abs() + self.of_bound * bound;
-            margins.cells[index] += margin;
-            margins.discontinuities += margin;
+    /// `detail` gives the part of the two highest degrees.
+    pub fn add_to<'a>(
+        &self,
+        margins: &mut Margins,
+        (cells, varying): (&Cells, &VaryingCells),
+        (around, adjoint): (&Perturbed, &[f64]),
+        detail: impl Fn() -> &'a Detail,
+    ) -> Result<()> {
+        for OfField { field, varies, thickens } in &varying.0 {
+            let norms =
+                thickens.contains(&true).then(|| norms(around, detail(), adjoint, *field)).transpose()?;
+            for index in (0..varies.len()).filter(|&index| varies[index]) {
+                let norms = norms.as_ref().filter(|_| thickens[index]).map_or(0.0, |norms| norms[index]);
+                let bound = norms * (cells.primal_decay[index] * cells.adjoint_decay[index]).powi(2);
+                let margin = self.of_indicator * cells.indicators[index].abs() + self.of_bound * bound;
+                margins.cells[index] += margin;
+                margins.discontinuities += margin;
+            }
         }
+        Ok(())
     }
 
-    /// Those of a spatial `state`, if there are any.
+    /// Those of a spatial `state`.
     pub fn cells(
         &self,
         on: &Discretization,
         equations: &Equations,
         time: f64,
         state: &[f64],
-    ) -> Result<Option<VaryingCells>> {
+    ) -> Result<VaryingCells> {
         let (space, cells, layout) = (&on.space, on.geometry.cells(), on.space.slot_layout());
         let form = equations.form(cells).expect("the cells have a form");
         let gradients = |field: usize| {
@@ -68,69 +84,65 @@ impl VaryingDiffusion {
             let mut diagonal = form.couplings().iter().filter(|it| it.output == slot && it.input == slot);
             diagonal.any(|coupling| matches!(coupling.coefficient, Coefficient::Stored(_)))
         };
-        let fields = Vec::from_iter(space.free_fields().filter(|&field| gradients(field).all(is_stored)));
-        if fields.is_empty() {
-            return Ok(None);
-        }
-        let least_entries = |at: &Points, rows: &mut [f64]| {
-            let mut diagonal = vec![0.0; space.slots() * at.count];
-            at.derivatives(form, |output, input, slopes| {
-                if output == input {
-                    diagonal[output * at.count..]
-                        .iter_mut()
-                        .zip(slopes)
-                        .for_each(|(sum, slope)| *sum += slope);
+        let of_field = |field: usize| {
+            // The diffusion is the least diagonal entry.
+            let integrands = |at: &Points, rows: &mut [f64]| {
+                let mut diagonal = vec![0.0; space.slots() * at.count];
+                at.derivatives(form, |output, input, slopes| {
+                    if output == input {
+                        diagonal[output * at.count..]
+                            .iter_mut()
+                            .zip(slopes)
+                            .for_each(|(sum, slope)| *sum += slope);
+                    }
+                })?;
+                for point in 0..at.count {
+                    let entries = || gradients(field).map(|slot| slot * at.count + point);
+                    let least = entries().map(|entry| diagonal[entry]).fold(f64::INFINITY, f64::min);
+                    let square: f64 = entries().map(|entry| at.state()[entry].powi(2)).sum();
+                    for (row, value) in
+                        [1.0, least, least.recip(), square, least * square].into_iter().enumerate()
+                    {
+                        rows[row * at.count + point] = value;
+                    }
                 }
-            })?;
-            rows.fill(f64::INFINITY);
-            for (row, &field) in rows.chunks_mut(at.count).zip(&fields) {
-                for slot in gradients(field) {
-                    row.iter_mut()
-                        .zip(&diagonal[slot * at.count..])
-                        .for_each(|(least, entry)| *least = least.min(*entry));
+                Ok(())
+            };
+            let sums = Sampler::new(space, cells, &TimeScheme::instant(time, 0.0), Some(state))
+                .cell_sums(5, &integrands);
+            let [mut varies, mut thickens] = [0, 1].map(|_| vec![0.0; space.cell_count()]);
+            for (cell, sums) in space.ranks().agree(sums.map_err(|error| equations.blame(error)))? {
+                let [mean, of_reciprocal, of_square, of_product] =
+                    [1, 2, 3, 4].map(|row| sums[row] / sums[0]);
+                if self.evenness * mean * of_reciprocal > 1.0 {
+                    (varies[cell as usize], thickens[cell as usize]) =
+                        (1.0, f64::from(of_product > mean * of_square));
                 }
             }
-            Ok(())
+            let [varies, thickens] =
+                [varies, thickens].map(|own| space.of_all_cells(own).iter().map(|&it| it > 0.0).collect());
+            Ok(OfField { field, varies, thickens })
         };
-        let instant = TimeScheme::instant(time, 0.0);
-        let ranges = Sampler::new(space, cells, &instant, Some(state)).ranges(fields.len(), &least_entries);
-        let ranges = space.ranks().agree(ranges.map_err(|error| equations.blame(error)))?;
-        let varies = |ranges: Vec<[f64; 2]>| {
-            f64::from(ranges.iter().any(|[least, most]| *most > self.contrast * least))
-        };
-        let varies = Vec::from_iter(
-            space.of_all_cells(ranges.into_iter().map(varies).collect()).iter().map(|&it| it > 0.0),
-        );
-        Ok(varies.contains(&true).then_some(VaryingCells { fields, varies }))
+        space
+            .free_fields()
+            .filter(|&field| gradients(field).all(is_stored))
+            .map(of_field)
+            .collect::<Result<_>>()
+            .map(VaryingCells)
     }
 }
 
-impl VaryingCells {
-    /// ‖w‖ ‖ζ‖ in each of these cells, and zero in the others.
-    pub fn energies(&self, around: &Perturbed, detail: &Detail, adjoint: &[f64]) -> Result<Vec<f64>> {
-        let space = &around.on.space;
-        let mut products = vec![0.0; self.varies.len()];
-        for &field in &self.fields {
-            let [primal, mut adjoint] = [around.state, adjoint].map(|function| {
-                let mut part = detail.of(function);
-                space.scale_fields(&mut part, |other| (other == field).into());
-                part
-            });
-            // The derivative is a difference, whose step must be of the solution's size.
-            let step = space.norm(&primal) / space.norm(&adjoint);
-            if step.is_normal() {
-                vector::scale(&mut adjoint, step);
-                let roots =
-                    vector::combine(&around.energies(&primal)?, &around.energies(&adjoint)?, |a, b| {
-                        (a * b).sqrt()
-                    });
-                vector::add(&mut products, step.recip(), &roots);
-            }
-        }
-        Ok(products
-            .into_iter()
-            .zip(&self.varies)
-            .map(|(product, &varies)| if varies { product } else { 0.0 })
-            .collect())
-    }
+/// ‖w‖ ‖ζ‖ of a field, in each cell of all ranks.
+fn norms(around: &Perturbed, detail: &Detail, adjoint: &[f64], field: usize) -> Result<Vec<f64>> {
+    let space = &around.on.space;
+    let [primal, mut adjoint] = [around.state, adjoint].map(|function| {
+        let mut part = detail.of(function);
+        space.scale_fields(&mut part, |other| (other == field).into());
+        part
+    });
+    // The derivative is a difference, whose step must be of the solution's size.
+    let step =
+        Some(space.norm(&primal) / space.norm(&adjoint)).filter(|step| step.is_normal()).unwrap_or(1.0);
+    vector::scale(&mut adjoint, step);
+    Ok(vector::combine(&around.energies(&primal)?, &around.energies(&adjoint)?, |a, b| (a * b).sqrt() / step))
 }
