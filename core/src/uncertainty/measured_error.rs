@@ -25,6 +25,8 @@ pub struct MeasuredError {
     pub most_share: f64,
     /// Margins below this share of the tolerance need not fall. Nor need those for round-off and for what Newton's method left.
     pub negligible: f64,
+    /// The error at a kink within a cell falls with at most this power of the degree. A margin that falls faster does so by chance.
+    pub order_at_kinks: f64,
 }
 
 impl MeasuredError {
@@ -55,7 +57,13 @@ impl MeasuredError {
             None if other.degree == last.degree && share > 0.0 => share.min(self.most_share),
             None => 1.0 / (self.coarser - 1.0),
         };
-        Some(self.safety * share * change)
+        let at_kinks = match earlier {
+            [pilot] if pilot.degree < last.degree => {
+                pilot.discontinuities * (pilot.degree as f64 / last.degree as f64).powf(self.order_at_kinks)
+            }
+            _ => 0.0,
+        };
+        Some(at_kinks.max(self.safety * share * change))
     }
 
     /// The ± of each derivative. No estimate corrects those and no mesh is made for them, so the change from a truly coarser

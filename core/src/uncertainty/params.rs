@@ -45,6 +45,7 @@ impl Default for Params {
                 coarser: 2.0,
                 most_share: 20.0,
                 negligible: 0.03,
+                order_at_kinks: 4.0,
             }),
             pilot: Some(PilotRule { degrees_lower: 2, newton_tolerance: 1e-6 }),
             convergence: Some(ConvergenceCheck {
