@@ -75,9 +75,10 @@ pub fn rheology(units: Units, dice: &mut Dice) -> Drawn {
     let (power, time) = (dice.between(0.3, 1.8), units.time());
     let physics = format!("physics.name = 'generalized-newtonian'\nphysics.power = {power}\n");
     if dice.below(4) == 0 {
-        let mut known = Known { digits: 3.5, ..waves(units, dice) };
+        // Thinning raises the Reynolds number several times. From 76 at rest, one such flow has a second steady state.
+        let mut known = Known { digits: 3.5, ..waves(units, 20.0, dice) };
         while known.end.is_some() {
-            known = Known { digits: 3.5, ..waves(units, dice) };
+            known = Known { digits: 3.5, ..waves(units, 20.0, dice) };
         }
         let relaxation = dice.logarithmic(0.03, 0.5) * time;
         known.setting +=

@@ -21,7 +21,7 @@ pub struct Known {
 }
 
 pub fn smooth(units: Units, dice: &mut Dice) -> Drawn {
-    with_goal(waves(units, dice), units, dice)
+    with_goal(waves(units, 100.0, dice), units, dice)
 }
 
 pub fn singular(units: Units, dice: &mut Dice) -> Drawn {
@@ -46,7 +46,7 @@ pub fn exact_table([vx, vy, p]: &[String; 3]) -> String {
 pub const PERIODIC: &str = "boundary.xmin = { type = 'periodic', partner = 'xmax' }\n\
                         boundary.ymin = { type = 'periodic', partner = 'ymax' }\n";
 
-pub fn waves(units: Units, dice: &mut Dice) -> Known {
+pub fn waves(units: Units, most_reynolds: f64, dice: &mut Dice) -> Known {
     let width = dice.between(1.0, 2.0);
     let end = (dice.below(2) == 0).then(|| dice.logarithmic(0.3, 3.0));
     let mut flow = ["0", "0", "0"].map(str::to_owned);
@@ -63,7 +63,9 @@ pub fn waves(units: Units, dice: &mut Dice) -> Known {
     }
     let flow = units.flow(flow);
     Known {
-        setting: units.box_of(width) + &units.viscosity(dice.logarithmic(1.0, 100.0)) + &exact_table(&flow),
+        setting: units.box_of(width)
+            + &units.viscosity(dice.logarithmic(1.0, most_reynolds))
+            + &exact_table(&flow),
         flow,
         parts: vec![[Axis::even(0.0, width * units.length, 8), Axis::even(0.0, units.length, 4)]],
         end,

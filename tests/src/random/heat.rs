@@ -47,7 +47,7 @@ fn physics(units: Units, degrees: Degrees, peclet: f64, richardson: f64) -> Stri
 
 /// Waves in all fields. The goal is the heat flux through a side, or an integral of the temperature.
 fn manufactured(units: Units, degrees: Degrees, dice: &mut Dice) -> Drawn {
-    let (known, peclet) = (waves(units, dice), dice.logarithmic(1.0, 100.0));
+    let (known, peclet) = (waves(units, 100.0, dice), dice.logarithmic(1.0, 100.0));
     let [a, b, c] = [8.0, 8.0, 4.0].map(|highest| dice.between(1.0, highest));
     let in_time = if known.end.is_some() { c } else { 0.0 };
     let wave = units.expand(&format!("sin({a}*X + {c})*cos({b}*Y + {in_time}*T)"));
