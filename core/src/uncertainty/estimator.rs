@@ -64,6 +64,8 @@ struct OfGoal<'a> {
     adjoint: &'a [f64],
     errors: Option<QuadratureErrors>,
     at_switches: f64,
+    /// The slab's η_time.
+    in_time: f64,
     is_last: bool,
 }
 
@@ -185,8 +187,14 @@ impl<'a> Estimator<'a> {
             adjoint_decay: &leading_decay(&spaces.adjoint.space, &mean, &leading),
             degree: functions.solution.slab.degrees.space,
         };
-        let of_goal =
-            OfGoal { goal, adjoint: &adjoint.coarse, errors, at_switches, is_last: later.is_none() };
+        let of_goal = OfGoal {
+            goal,
+            adjoint: &adjoint.coarse,
+            errors,
+            at_switches,
+            in_time: time,
+            is_last: later.is_none(),
+        };
         let mut margins = self.margins(&view, slab, &of_goal)?;
         let (space, sizes) = (&spaces.adjoint.space, spaces.primal.sizes(&slab.middle));
         let norms = space.field_norms(&mean);
@@ -220,10 +228,6 @@ impl<'a> Estimator<'a> {
         if let Some((discontinuity, errors)) = params.discontinuity.zip(of_goal.errors.as_ref()) {
             discontinuity.add_to(&mut margins, errors, cells.indicators);
         }
-        if let Some((diffusion, varying)) = params.diffusion.zip(slab.varying.as_ref()) {
-            let detail = || self.two_degrees.get_or_init(|| Detail::new(&self.primal.space, 2));
-            diffusion.add_to(&mut margins, (cells, varying), (around, adjoint), detail)?;
-        }
         if let Some(higher_order) = &params.higher_order {
             let (in_cells, in_time) =
                 higher_order.margins(around, goal, adjoint, cells.primal_decay, is_last)?;
@@ -236,6 +240,11 @@ impl<'a> Estimator<'a> {
         margins.higher_order += margins.time;
         if let Some(discontinuity) = &params.discontinuity {
             discontinuity.add_in_time(&mut margins, of_goal.at_switches);
+        }
+        if let Some((diffusion, varying)) = params.diffusion.zip(slab.varying.as_ref()) {
+            let detail = || self.two_degrees.get_or_init(|| Detail::new(&self.primal.space, 2));
+            diffusion.add_to(&mut margins, (cells, varying), (around, adjoint), detail)?;
+            diffusion.add_in_time(&mut margins, varying, of_goal.in_time);
         }
         margins.round_off = params.round_off.map_or(0.0, |rule| {
             rule.margin((&self.primal, equations), around.scheme, around.state, goal, is_last)

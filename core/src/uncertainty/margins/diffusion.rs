@@ -66,6 +66,14 @@ impl VaryingDiffusion {
         Ok(())
     }
 
+    /// The flow is singular in time too where the shear vanishes at once, as at a start from rest. `indicator` is the slab's.
+    pub fn add_in_time(&self, margins: &mut Margins, varying: &VaryingCells, indicator: f64) {
+        if varying.0.iter().any(|field| field.varies.contains(&true)) {
+            margins.time += self.of_indicator * indicator.abs();
+            margins.discontinuities += self.of_indicator * indicator.abs();
+        }
+    }
+
     /// Those of a spatial `state`.
     pub fn cells(
         &self,
