@@ -9,8 +9,9 @@
 //! ```
 //!
 //! Here w and ζ are the parts of the solution and of the adjoint of the two highest degrees, in the energy norm. Their modes fall by
-//! d and δ from one degree to the next, so each factor is the size of the next two. The second term is for a diffusion that vanishes with the
-//! gradient. One that grows there leaves a milder singularity, and a plug whose modes are the solver's noise.
+//! d and δ from one degree to the next, so each factor is the size of the next two. If the diffusion goes like the gradient to the power
+//! n − 1, the solution goes like |y|^(1 + 1/n). The second term is left out where that power is at least k − 1, for the degree k: such a
+//! kink is mild, and the modes in the plug of such a fluid are the solver's noise.
 
 use slabflow_fem::Result;
 use slabflow_fem::operator::{Discretization, Equations, Points, Sampler};
@@ -37,8 +38,8 @@ pub struct VaryingDiffusion {
 struct OfField {
     field: usize,
     varies: Vec<bool>,
-    /// Whether it also grows with the gradient.
-    thickens: Vec<bool>,
+    /// n, by a regression that the gradient's square weighs.
+    power: f64,
 }
 
 pub struct VaryingCells(Vec<OfField>);
@@ -52,11 +53,11 @@ impl VaryingDiffusion {
         (around, adjoint): (&Perturbed, &[f64]),
         detail: impl Fn() -> &'a Detail,
     ) -> Result<()> {
-        for OfField { field, varies, thickens } in &varying.0 {
-            let norms =
-                thickens.contains(&true).then(|| norms(around, detail(), adjoint, *field)).transpose()?;
+        for OfField { field, varies, power } in &varying.0 {
+            let is_sharp = varies.contains(&true) && power * (cells.degree as f64 - 2.0).max(1.0) > 1.0;
+            let norms = is_sharp.then(|| norms(around, detail(), adjoint, *field)).transpose()?;
             for index in (0..varies.len()).filter(|&index| varies[index]) {
-                let norms = norms.as_ref().filter(|_| thickens[index]).map_or(0.0, |norms| norms[index]);
+                let norms = norms.as_ref().map_or(0.0, |norms| norms[index]);
                 let bound = norms * (cells.primal_decay[index] * cells.adjoint_decay[index]).powi(2);
                 let margin = self.of_indicator * cells.indicators[index].abs() + self.of_bound * bound;
                 margins.cells[index] += margin;
@@ -108,28 +109,25 @@ impl VaryingDiffusion {
                     let entries = || gradients(field).map(|slot| slot * at.count + point);
                     let least = entries().map(|entry| diagonal[entry]).fold(f64::INFINITY, f64::min);
                     let square: f64 = entries().map(|entry| at.state()[entry].powi(2)).sum();
-                    for (row, value) in
-                        [1.0, least, least.recip(), square, least * square].into_iter().enumerate()
-                    {
+                    let (x, y) = (0.5 * square.max(f64::MIN_POSITIVE).ln(), least.abs().ln());
+                    let moments = [1.0, x, y, x * x, x * y].map(|moment| square * moment);
+                    for (row, value) in [1.0, least, least.recip()].into_iter().chain(moments).enumerate() {
                         rows[row * at.count + point] = value;
                     }
                 }
                 Ok(())
             };
             let sums = Sampler::new(space, cells, &TimeScheme::instant(time, 0.0), Some(state))
-                .cell_sums(5, &integrands);
-            let [mut varies, mut thickens] = [0, 1].map(|_| vec![0.0; space.cell_count()]);
-            for (cell, sums) in space.ranks().agree(sums.map_err(|error| equations.blame(error)))? {
-                let [mean, of_reciprocal, of_square, of_product] =
-                    [1, 2, 3, 4].map(|row| sums[row] / sums[0]);
-                if self.evenness * mean * of_reciprocal > 1.0 {
-                    (varies[cell as usize], thickens[cell as usize]) =
-                        (1.0, f64::from(of_product > mean * of_square));
-                }
+                .cell_sums(8, &integrands);
+            let sums = space.ranks().agree(sums.map_err(|error| equations.blame(error)))?;
+            let mut varies = vec![0.0; space.cell_count()];
+            for (cell, sums) in &sums {
+                varies[*cell as usize] = f64::from(self.evenness * sums[1] * sums[2] > sums[0].powi(2));
             }
-            let [varies, thickens] =
-                [varies, thickens].map(|own| space.of_all_cells(own).iter().map(|&it| it > 0.0).collect());
-            Ok(OfField { field, varies, thickens })
+            let total = |row: usize| space.ranks().total(sums.iter().map(|(_, sums)| sums[row]).sum());
+            let [x, y, xx, xy] = [4, 5, 6, 7].map(|row| total(row) / total(3));
+            let varies = space.of_all_cells(varies).iter().map(|&it| it > 0.0).collect();
+            Ok(OfField { field, varies, power: 1.0 + (xy - x * y) / (xx - x * x) })
         };
         space
             .free_fields()
