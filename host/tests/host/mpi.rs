@@ -136,7 +136,8 @@ mod launched {
         let line = "--set mesh={file='box.geo'} --threads 1";
         mpirun(folder.path(), 2, &format!("{line} --out two --set adapt.max_loops=1"), 0);
         mpirun(folder.path(), 2, &format!("{line} --out two --resume"), 0);
-        assert_eq!(fs::read_to_string(folder.path().join("runs.txt")).unwrap(), "run\n");
+        // Once for each launch, since a resumed run meshes again to see that nothing has changed.
+        assert_eq!(fs::read_to_string(folder.path().join("runs.txt")).unwrap(), "run\nrun\n");
         mpirun(folder.path(), 1, &format!("{line} --out one"), 0);
         check_same(folder.path(), ["two", "one"]);
     }
