@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use slabflow_fem::mesh::{Finder, Location};
-use slabflow_fem::space::{Hanging, Space};
+use slabflow_fem::space::{Hanging, Space, functions_at};
 use slabflow_fem::{Error, Model, Result};
 use slabflow_kernels::simd::{Real, Scratch, flat};
 
@@ -69,28 +69,23 @@ impl State {
     fn slots(&self, location @ Location { xi, .. }: Location) -> Vec<f64> {
         let (space, mesh) = (&*self.space, &self.space.mesh);
         let (dim, index) = (space.dim(), mesh.cell_at(location));
-        let cell = mesh.cells()[index];
-        let own: [f64; 3] = std::array::from_fn(|a| (xi[a] - cell.in_tree(a, 0.0)) / cell.width());
-        let inverse = mesh.map(mesh.cells()[index], own.each_ref().map(std::slice::from_ref))[0].inverse();
+        let own = mesh.in_tree(mesh.cells()[index]).preimage(xi);
+        let mapped = mesh.map_points(mesh.cells()[index], [own])[0];
         let mut local = Scratch::<f64>::new(space.tensor_len);
         space.gather(&[index as u32], 1, &self.values, Hanging::Constrain, &mut local);
 
         let mut slots = Vec::new();
         for component in &space.components {
-            let along: Vec<_> = own[..dim].iter().map(|&x| component.basis.factors_at(x)).collect();
-            let (mut value, mut slopes) = (0.0, [0.0; 3]);
-            for (factors, place) in component.basis.factors(dim).into_iter().zip(&component.places) {
+            let mut sums = [0.0; 4];
+            for (function, place) in
+                functions_at(component.basis, dim, own).into_iter().zip(&component.places)
+            {
                 let coefficient = flat::<f64>(&local)[(component.tensor_start + place) * f64::LANES];
-                let product = |derived: Option<usize>| -> f64 {
-                    (0..dim)
-                        .map(|a| if derived == Some(a) { &along[a].1 } else { &along[a].0 }[factors[a]])
-                        .product()
-                };
-                value += coefficient * product(None);
-                (0..dim).for_each(|a| slopes[a] += coefficient * product(Some(a)));
+                sums.iter_mut().zip(function).for_each(|(sum, value)| *sum += coefficient * value);
             }
+            let [value, slopes @ ..] = sums;
             slots.push(value);
-            slots.extend((0..dim).map(|i| (0..dim).map(|a| slopes[a] * inverse[a][i]).sum::<f64>()));
+            slots.extend(&mapped.gradient(slopes)[..dim]);
         }
         slots
     }

@@ -37,8 +37,8 @@ impl State {
                 .or_else(|| mesh.seam(cell, face))
                 .is_some_and(|own| boundaries.contains(&own))
         };
-        let faces =
-            (0..mesh.cells().len() as u32).flat_map(|cell| (0..2 * dim).map(move |face| (cell, face)));
+        let faces = (0..mesh.cells().len() as u32)
+            .flat_map(|cell| (0..mesh.shape().face_count()).map(move |face| (cell, face)));
         let rule = Rule::gauss(space.degree() + 1);
         let geometry =
             Geometry::<f64>::part(mesh, rule.clone(), &[], &rule, &Vec::from_iter(faces.filter(is_wanted)));
@@ -46,7 +46,7 @@ impl State {
         let (scheme, outputs) = (TimeScheme::instant(self.time, 0.0), 2 * dim + formulas.len());
         let mut faces = Vec::new();
         for set in &geometry.sets {
-            let Some(boundary) = set.boundary else { continue };
+            let Some((boundary, face)) = set.boundary.zip(set.face) else { continue };
             let fill = |at: &Points, rows: &mut [f64]| {
                 let (geometry, values) = rows.split_at_mut(2 * dim * at.count);
                 geometry
@@ -66,15 +66,11 @@ impl State {
             let rows = sampler
                 .rows(outputs, &fill)
                 .map_err(|error| Error::from_plugin(&model.physics.name, error))?;
-            let along_face = |a: usize, end: f64| {
-                if set.grid[a].points.len() > 1 { end } else { set.grid[a].points[0] }
-            };
             for (block, rows) in set.blocks.iter().zip(&rows) {
                 for (lane, &cell) in block.cells().iter().enumerate() {
                     let end = |end: f64| {
-                        let xi: [f64; 3] = std::array::from_fn(|a| along_face(a, end));
-                        mesh.map(mesh.cells()[cell as usize], xi.each_ref().map(std::slice::from_ref))[0]
-                            .position
+                        let xi = mesh.shape().on_face(face, [end; 2]);
+                        mesh.map_points(mesh.cells()[cell as usize], [xi])[0].position
                     };
                     let at = |point: usize, output: usize| {
                         flat::<f64>(rows)[(point * outputs + output) * f64::LANES + lane]

@@ -1,11 +1,11 @@
-//! Scalar bases on the reference cell [0, 1]^d.
+//! Scalar bases on the reference cube [0, 1]^d, and on the simplex between the origin and the unit vectors.
 
 use abi_stable::StableAbi;
 
 use crate::polynomial::{lagrange, legendre, lobatto};
 
-/// A scalar polynomial basis. Its functions are products of one factor per axis, listed with the
-/// first axis running fastest.
+/// A scalar polynomial basis. Its functions have one index per axis, and are listed with the first running fastest.
+/// On a cube, they are products of one factor per axis.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, StableAbi)]
 pub struct Basis {
@@ -30,6 +30,16 @@ impl Basis {
         Self { degree, continuous: false, total_degree: false }
     }
 
+    /// Continuous P_k on triangles and tetrahedra: Lagrange polynomials through the evenly spaced points index/k.
+    pub fn simplex(degree: usize) -> Self {
+        Self { degree, continuous: true, total_degree: true }
+    }
+
+    /// Whether it is [for triangles and tetrahedra](Self::simplex).
+    pub fn is_simplex(self) -> bool {
+        self.continuous && self.total_degree
+    }
+
     /// The same kind of basis with another degree.
     pub fn with_degree(self, degree: usize) -> Self {
         Self { degree, ..self }
@@ -52,12 +62,12 @@ impl Basis {
         all.filter(|index| !self.total_degree || index.iter().sum::<usize>() <= self.degree).collect()
     }
 
-    /// Values and derivatives of the one-dimensional factors at `x`.
+    /// Values and derivatives of the one-dimensional factors at `x`, on a cube.
     pub fn factors_at(self, x: f64) -> (Vec<f64>, Vec<f64>) {
         if self.continuous { lagrange(&lobatto(self.degree + 1), x) } else { legendre(self.degree, x) }
     }
 
-    /// The value of each function at a point with one coordinate per axis.
+    /// The value of each function at a point of a cube, with one coordinate per axis.
     pub fn values_at(self, point: &[f64]) -> Vec<f64> {
         let along: Vec<Vec<f64>> = point.iter().map(|&x| self.factors_at(x).0).collect();
         let product = |index: &[usize; 3]| along.iter().zip(index).map(|(values, &i)| values[i]).product();

@@ -11,6 +11,11 @@ pub trait Element: Send + Sync + 'static {
 
     /// The family's pair of this degree.
     fn pair(&self, degree: usize) -> Result<Pair>;
+
+    /// Its pair of [bases](Basis::simplex) for triangles and tetrahedra. Without one, those are cut into quadrilaterals and hexahedra.
+    fn simplex_pair(&self, _degree: usize) -> Result<Option<Pair>> {
+        Ok(None)
+    }
 }
 
 /// One pair of bases, with its neighbours in the family.

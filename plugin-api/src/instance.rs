@@ -23,6 +23,10 @@ impl Instance {
         self.0.pair(degree).into()
     }
 
+    pub fn simplex_pair(&self, degree: usize) -> Result<Option<Pair>> {
+        self.0.simplex_pair(degree).map(ROption::into_option).into()
+    }
+
     pub fn cell(&self, continuation: f64) -> Result<Form> {
         self.0.cell(continuation).into()
     }
@@ -93,6 +97,9 @@ trait InstanceAbi: Send + Sync {
     fn feedback(&self, _kind: RStr<'_>, _arguments: &Arguments) -> RResult<ROption<Feedback>, Error> {
         RResult::ROk(ROption::RNone)
     }
+    fn simplex_pair(&self, _degree: usize) -> RResult<ROption<Pair>, Error> {
+        RResult::ROk(ROption::RNone)
+    }
 }
 
 /// A built plugin on its own side of the boundary.
@@ -121,6 +128,10 @@ impl InstanceAbi for Built {
 
     fn pair(&self, degree: usize) -> RResult<Pair, Error> {
         forward!(self, Element(it) => it.pair(degree))
+    }
+
+    fn simplex_pair(&self, degree: usize) -> RResult<ROption<Pair>, Error> {
+        forward!(self, Element(it) => it.simplex_pair(degree).map(ROption::from))
     }
 
     fn cell(&self, continuation: f64) -> RResult<Form, Error> {

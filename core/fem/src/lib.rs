@@ -8,6 +8,7 @@ pub mod mesh;
 mod model;
 pub mod operator;
 mod ranks;
+mod rule;
 mod settings;
 pub mod space;
 

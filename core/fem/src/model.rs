@@ -66,11 +66,15 @@ impl Model {
 
     /// The element's pair of a degree.
     pub fn pair(&self, degree: usize) -> Result<Pair> {
-        let pair = self
-            .element
-            .instance
-            .pair(degree)
-            .map_err(|error| Error::from_plugin(&self.element.name, error))?;
+        let Chosen { name, instance } = &self.element;
+        let is_simplex = self.mesh.shape().is_simplex();
+        let pair = if is_simplex { instance.simplex_pair(degree) } else { instance.pair(degree).map(Some) };
+        let fits =
+            |pair: &Pair| [pair.primary, pair.constraint].iter().all(|it| it.is_simplex() == is_simplex);
+        let Some(pair) = pair.map_err(|error| Error::from_plugin(name, error))?.filter(fits) else {
+            let message = format!("it has no bases for a {}", self.mesh.shape());
+            return Err(Error::Plugin { name: name.clone(), message });
+        };
         let (primary, constraint) = (pair.primary, pair.constraint);
         let usable =
             primary.is_continuous() && primary.degree() == degree && (2..=Self::MAX_DEGREE).contains(&degree);

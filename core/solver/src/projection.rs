@@ -4,7 +4,9 @@
 
 use std::sync::Arc;
 
-use slabflow_fem::operator::{Discretization, Equations, Linearization, Operator, Terms, carry, carry_form};
+use slabflow_fem::operator::{
+    CellMatrices, Discretization, Equations, Linearization, Operator, Terms, carry, carry_form,
+};
 use slabflow_fem::space::{Space, TimeScheme, Transfer};
 use slabflow_fem::{Error, Result};
 use slabflow_kernels::simd::Matrix;
@@ -97,7 +99,10 @@ pub fn function_of(discretization: &Discretization, load: &[f64]) -> Vec<f64> {
     let mass = Operator::new(Linearization::of_mass(discretization, &Matrix::from_fn(1, 1, |_, _| 1.0)));
     // Gauss–Lobatto nodes make the mass matrix nearly diagonal; the cells' sizes scale that diagonal.
     let mut sums = mass.apply(&vec![1.0; load.len()]);
-    if discretization.space.mesh.coarse().radial_axis().is_some() {
+    if discretization.space.shape().is_simplex() {
+        // There the rows of vertices sum to zero or less.
+        sums = CellMatrices::new(&mass.linearization, 0.0, None).row_sizes(1.0);
+    } else if discretization.space.mesh.coarse().radial_axis().is_some() {
         lift_on_axis(&discretization.space, &mut sums);
     }
     let scaled = |mut x: Vec<f64>| {

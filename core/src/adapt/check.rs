@@ -77,7 +77,9 @@ fn check_data(model: &Model) -> Result<()> {
     let mut samples =
         Vec::from_iter(times.map(|time| (time, vec![Balance::default(); equations.enclosures.count()])));
     for cells in Vec::from_iter(0..mesh.cells().len() as u32).chunks(CELLS_AT_ONCE) {
-        let faces = Vec::from_iter(cells.iter().flat_map(|&cell| (0..2 * dim).map(move |face| (cell, face))));
+        let faces = Vec::from_iter(
+            cells.iter().flat_map(|&cell| (0..mesh.shape().face_count()).map(move |face| (cell, face))),
+        );
         let part = Geometry::part(&mesh, rule.clone(), cells, &rule, &faces);
         if let Some(initial) = model.initial_value() {
             Sampler::new(&space, part.cells(), &TimeScheme::instant(0.0, 0.0), None)

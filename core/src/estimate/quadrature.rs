@@ -54,8 +54,8 @@ pub fn extents(
         Support::Goal(goal) => goals[goal].has_term_on(boundary),
     };
     let end = if datum.support == Support::Initial { 0.0 } else { interval.end };
-    let faces =
-        (0..2 * mesh.dim()).filter(|&face| mesh.boundary(cell, face).is_some_and(|on| is_used_on(Some(on))));
+    let faces = (0..mesh.shape().face_count())
+        .filter(|&face| mesh.boundary(cell, face).is_some_and(|on| is_used_on(Some(on))));
     let extent = |face: Option<usize>| {
         let [x, y, z] = mesh.bounds(cell, face);
         (face, [x, y, z, [interval.start, end]])
@@ -132,9 +132,10 @@ impl Discontinuities {
         };
         let composite =
             |rule: Rule| part(rule.composite(PARTS[mesh.dim() - 1]), rule.composite(PARTS[mesh.dim() - 2]));
+        let primal = Rule::gauss(mesh.shape().flux_points(degree));
         Some(Self {
             cells: is_met,
-            primal: part(Rule::cubic(degree), Rule::cubic(degree)),
+            primal: part(primal.clone(), primal),
             wide: part(wide.geometry.rule.clone(), wide.geometry.rule.clone()),
             gauss: composite(Rule::gauss(3)),
             lobatto: composite(lobatto()),

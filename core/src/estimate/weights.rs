@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use slabflow_fem::mesh::CellShape;
 use slabflow_fem::operator::{Discretization, Geometry};
 use slabflow_fem::space::{Rule, Space, TimeBasis, TimeScheme, Transfer};
 use slabflow_fem::{Degrees, Error, Model, Result};
@@ -97,6 +98,8 @@ impl Neighbour {
 /// points that the adjoint needs to keep its order, and only a steady problem in 2D can afford it.
 fn enriched_points(model: &Model, primal: usize, adjoint: usize) -> [usize; 2] {
     let exact = (2 * adjoint + primal + 1).div_ceil(2);
+    // The rules of simplices grow faster, and the primal solution has a lower one there.
+    let exact = if model.mesh.shape() == CellShape::Tetrahedron { exact.min(adjoint + 1) } else { exact };
     let is_cheap = model.mesh.dim() == 2 && model.time.is_none();
     [if is_cheap { exact } else { adjoint + 1 }, exact]
 }
@@ -146,7 +149,7 @@ impl<'a> WeightSpaces<'a> {
         /// The vectors of a reconstruction, each with as many entries as a patch has cells.
         const RECONSTRUCTED: f64 = 16.0;
         let (recipe, dim) = (weights.recipe()?, model.mesh.dim());
-        let cubic = Rule::cubic_points(primal.space);
+        let cubic = model.mesh.shape().flux_points(primal.space);
         let [own, wide] = if recipe.enrich_space {
             enriched_points(model, primal.space, adjoint.degree)
         } else {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use slabflow_fem::data::Support;
-use slabflow_fem::mesh::{Location, SLACK};
+use slabflow_fem::mesh::Location;
 use slabflow_fem::operator::{CellSet, Discretization, Equations, Geometry, Points, Sampler, check_shape};
 use slabflow_fem::space::{Interval, Rule, TimeScheme};
 use slabflow_fem::{Error, Model, Result};
@@ -292,7 +292,7 @@ impl Goal {
         let (mut cells, mut faces) = (Vec::new(), Vec::new());
         for (index, &cell) in (0..).zip(mesh.own_cells()) {
             cells.extend(self.functional.cell_term().map(|_| index));
-            for face in 0..2 * mesh.dim() {
+            for face in 0..mesh.shape().face_count() {
                 let boundary = mesh.boundary(cell, face).or_else(|| mesh.seam(cell, face));
                 faces.extend((boundary.is_some() && self.has_term_on(boundary)).then_some((index, face)));
             }
@@ -416,19 +416,7 @@ impl Goal {
         }
         let mesh = &on.space.mesh;
         for (term, located) in self.functional.point_terms().iter().zip(&self.located) {
-            let mut touching = Vec::new();
-            for &Location { tree, xi } in located {
-                let first = mesh.cells().partition_point(|cell| cell.tree < tree);
-                for (index, cell) in
-                    mesh.cells().iter().enumerate().skip(first).take_while(|(_, cell)| cell.tree == tree)
-                {
-                    let own: [f64; 3] =
-                        std::array::from_fn(|a| (xi[a] - cell.in_tree(a, 0.0)) / cell.width());
-                    if own.iter().all(|x| (x - 0.5).abs() <= 0.5 + SLACK / cell.width()) {
-                        touching.push((index, own.map(|x| x.clamp(0.0, 1.0))));
-                    }
-                }
-            }
+            let touching = Vec::from_iter(located.iter().flat_map(|&location| mesh.cells_at(location)));
             let weight = (touching.len() as f64).recip();
             touching.into_iter().filter(|(cell, _)| mesh.own().contains(cell)).try_for_each(
                 |(cell, xi)| visit(&CellSet::point(mesh, cell - mesh.own().start, xi, weight), &term.form),

@@ -33,6 +33,13 @@ impl Element for Family {
             patch: self.patch,
         })
     }
+
+    /// P_k/P_{k−1} is stable on simplices only with a continuous constraint.
+    fn simplex_pair(&self, degree: usize) -> Result<Option<Pair>> {
+        let pair = self.pair(degree)?;
+        let [primary, constraint] = [degree, degree - 1].map(Basis::simplex);
+        Ok(pair.constraint.is_continuous().then_some(Pair { primary, constraint, ..pair }))
+    }
 }
 
 fn degree() -> Parameter {

@@ -4,13 +4,13 @@ use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
-use super::TreeMap;
-use super::topology::{Part, Symmetry, face_corners, part_index, parts};
+use super::topology::{Part, Symmetry, face_corners, part_dim, part_index, parts};
+use super::{CellShape, TreeMap};
 
-/// A conforming mesh of quadrilaterals or hexahedra in any orientation, each the root of a tree.
+/// A conforming mesh of cells of one shape in any orientation, each the root of a tree.
 #[derive(Debug)]
 pub struct CoarseMesh {
-    dim: usize,
+    shape: CellShape,
     trees: Vec<Tree>,
     boundary_names: Vec<String>,
     /// For each tree and face, its boundary, unless it is glued to another face.
@@ -24,6 +24,8 @@ pub struct CoarseMesh {
     /// For each tree and part, where its views start; then all views, with the canonical one of a part first. They take half of
     /// the memory, and are not made for a mesh that is only measured.
     views: OnceLock<(Vec<usize>, Vec<View>)>,
+    /// For each simplex and part, a number that all trees give that vertex, edge or face.
+    entities: Vec<u32>,
     /// For each tree, the number of its piece.
     pieces: Vec<usize>,
 }
@@ -31,12 +33,12 @@ pub struct CoarseMesh {
 /// One coarse cell. Its map may have either orientation, but must not fold.
 #[derive(Clone, Debug)]
 pub struct Tree {
-    /// The numbers of its 2^dim vertices, where bit a of the index is the side along axis a.
+    /// The numbers of its vertices, in the order of its [shape](CellShape). Two simplices list those of a common face in one order.
     pub vertices: Vec<usize>,
     pub map: TreeMap,
 }
 
-/// A face of a tree, with the number 2·axis + side.
+/// A face of a tree, with its number in the [shape](CellShape).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Face {
     pub tree: usize,
@@ -70,9 +72,7 @@ pub(crate) struct View {
 impl Tree {
     /// The vertices of a face, in lexicographic order.
     pub fn face_vertices(&self, number: usize) -> Vec<usize> {
-        face_corners(self.vertices.len().ilog2() as usize, number)
-            .map(|corner| self.vertices[corner])
-            .collect()
+        self.map.shape().face_corners(number).into_iter().map(|corner| self.vertices[corner]).collect()
     }
 }
 
@@ -87,7 +87,7 @@ pub fn for_each_shared_face<E>(
         vertices.sort_unstable();
         vertices
     };
-    let count = trees.first().map_or(0, |tree| 2 * tree.vertices.len().ilog2());
+    let count = trees.first().map_or(0, |tree| tree.map.shape().face_count() as u32);
     let mut all = Vec::with_capacity(trees.len() * count as usize);
     let indices = (0..6 * trees.len() as u32).filter(|index| index % 6 < count);
     all.extend(indices.map(|index| (vertices(index)[0] as u32, index)));
@@ -126,10 +126,25 @@ impl CoarseMesh {
         mut boundary_of: impl FnMut(Face) -> usize,
     ) -> Result<Self, MeshError> {
         let mut glue: Vec<[Option<View>; 6]> = vec![[None; 6]; trees.len()];
+        let shape = trees.first().map_or(CellShape::cube(dim), |tree| tree.map.shape());
+        assert!(shape.dim() == dim && trees.iter().all(|tree| tree.map.shape() == shape));
+        let mut entities =
+            Vec::from_iter(0..(usize::from(shape.is_simplex()) * trees.len() * shape.part_count()) as u32);
         let mut join = |pair: &PeriodicPair| {
             let [first, second] = pair.faces;
             if let Some(&taken) = pair.faces.iter().find(|face| glue[face.tree][face.number].is_some()) {
                 return Err(MeshError::SharedTooOften(taken));
+            }
+            if shape.is_simplex() {
+                if pair.images != trees[second.tree].face_vertices(second.number) {
+                    return Err(MeshError::Twisted(second));
+                }
+                identify(shape, &mut entities, pair.faces);
+                for [own, other] in [[first, second], [second, first]] {
+                    glue[own.tree][own.number] =
+                        Some(View { tree: other.tree as u32, symmetry: Symmetry::IDENTITY });
+                }
+                return Ok(());
             }
             let fits = |symmetry: &Symmetry| {
                 face_corners(dim, first.number).zip(&pair.images).all(|(corner, &image)| {
@@ -154,17 +169,21 @@ impl CoarseMesh {
             })
         })?;
         periodic.iter().try_for_each(join)?;
+        for part in 0..entities.len() {
+            entities[part] = entities[entities[part] as usize];
+        }
 
         let seams =
             periodic.iter().flat_map(|pair| pair.faces).map(|face| (face, boundary_of(face))).collect();
         let mut outer = |tree: usize, number: usize| {
-            (number < 2 * dim && glue[tree][number].is_none())
+            (number < shape.face_count() && glue[tree][number].is_none())
                 .then(|| boundary_of(Face { tree, number }) as u32)
         };
         let boundaries =
             (0..trees.len()).map(|tree| std::array::from_fn(|number| outer(tree, number))).collect();
         Ok(Self {
-            dim,
+            shape,
+            entities,
             views: OnceLock::new(),
             pieces: pieces_of(&glue),
             glue,
@@ -178,7 +197,7 @@ impl CoarseMesh {
 
     /// The body that a 2D mesh sweeps out when it is turned about an axis, which it must not cross.
     pub fn turned_about(self, axis: usize) -> Self {
-        assert!(self.dim == 2 && axis < 2);
+        assert!(self.dim() == 2 && axis < 2);
         Self { radial_axis: Some(1 - axis), ..self }
     }
 
@@ -202,24 +221,35 @@ impl CoarseMesh {
 
     /// The faces of a boundary.
     pub fn faces_of(&self, boundary: usize) -> impl Iterator<Item = Face> {
-        let all =
-            (0..self.trees.len()).flat_map(|tree| (0..2 * self.dim).map(move |number| Face { tree, number }));
+        let all = (0..self.trees.len())
+            .flat_map(|tree| (0..self.shape.face_count()).map(move |number| Face { tree, number }));
         all.filter(move |&face| self.boundary(face) == Some(boundary))
     }
 
+    #[inline]
     pub fn dim(&self) -> usize {
-        self.dim
+        self.shape.dim()
+    }
+
+    #[inline]
+    pub fn shape(&self) -> CellShape {
+        self.shape
     }
 
     /// About the memory that it takes, with its views.
     pub fn bytes(&self) -> usize {
         let beyond_corners = |tree: &Tree| tree.map.terms().saturating_sub(tree.vertices.len());
         let curved: usize = self.trees.iter().map(beyond_corners).sum();
-        self.trees.len() * Self::least_bytes_per_tree(self.dim) + curved * size_of::<[f64; 3]>()
+        self.trees.len() * Self::least_bytes_per_tree(self.shape) + curved * size_of::<[f64; 3]>()
     }
 
-    pub fn least_bytes_per_tree(dim: usize) -> usize {
-        if dim == 2 { 700 } else { 2000 }
+    pub fn least_bytes_per_tree(shape: CellShape) -> usize {
+        match shape {
+            CellShape::Quadrilateral => 700,
+            CellShape::Hexahedron => 2000,
+            CellShape::Triangle => 350,
+            CellShape::Tetrahedron => 420,
+        }
     }
 
     pub fn trees(&self) -> &[Tree] {
@@ -240,20 +270,83 @@ impl CoarseMesh {
         &self.pieces
     }
 
-    /// All views of a part, the tree's own among them. The first is the same for each of them.
+    /// Of each part of a simplex.
+    #[inline]
+    pub(super) fn entities(&self, tree: usize) -> &[u32] {
+        &self.entities[tree * self.shape.part_count()..][..self.shape.part_count()]
+    }
+
+    /// The *ridges* of the boundary: its vertices in 2D, and its edges in 3D. Each has the trees round it, with their two faces there.
+    pub(super) fn ridges(&self) -> Vec<Vec<(usize, [usize; 2])>> {
+        let is_outer = |&(tree, faces): &(usize, [usize; 2])| {
+            faces.iter().any(|&it| self.boundaries[tree][it].is_some())
+        };
+        let (dim, mut ridges) = (self.dim(), Vec::new());
+        if self.shape.is_simplex() {
+            let pairs = move |tree: usize| (1..=dim).flat_map(move |b| (0..b).map(move |a| (tree, [a, b])));
+            let all = (0..self.trees.len()).flat_map(pairs);
+            let entity =
+                |(tree, [a, b]): (usize, [usize; 2])| self.entities(tree)[self.shape.face_part(a) - (1 << b)];
+            let mut numbers = FxHashMap::default();
+            for side in all.clone().filter(is_outer) {
+                numbers.entry(entity(side)).or_insert_with(|| {
+                    ridges.push(Vec::new());
+                    ridges.len() - 1
+                });
+            }
+            all.filter_map(|side| Some((*numbers.get(&entity(side))?, side)))
+                .for_each(|(it, side)| ridges[it].push(side));
+            return ridges;
+        }
+        let side = |tree: usize, part: Part| {
+            let faces =
+                Vec::from_iter((0..dim).filter(|&a| part[a] != 1).map(|a| 2 * a + usize::from(part[a] / 2)));
+            (tree, [faces[0], faces[1]])
+        };
+        for tree in 0..self.trees.len() {
+            for part in parts(dim).filter(|&part| part_dim(part) + 2 == dim) {
+                let views = self.views(tree as u32, part).iter();
+                let sides =
+                    Vec::from_iter(views.map(|view| side(view.tree as usize, view.symmetry.apply(part, 2))));
+                if sides[0] == side(tree, part) && sides.iter().any(is_outer) {
+                    ridges.push(sides);
+                }
+            }
+        }
+        ridges
+    }
+
+    /// All views of a part of a cube, the tree's own among them. The first is the same for each of them.
     pub(crate) fn views(&self, tree: u32, part: Part) -> &[View] {
         let (starts, views) = self.views.get_or_init(|| {
             let (mut starts, mut views) = (vec![0], Vec::new());
             for (tree, part) in
-                (0..self.trees.len()).flat_map(|tree| parts(self.dim).map(move |part| (tree, part)))
+                (0..self.trees.len()).flat_map(|tree| parts(self.dim()).map(move |part| (tree, part)))
             {
-                views.extend(views_of(self.dim, &self.glue, tree, part));
+                views.extend(views_of(self.dim(), &self.glue, tree, part));
                 starts.push(views.len());
             }
             (starts, views)
         });
-        let index = tree as usize * 3usize.pow(self.dim as u32) + part_index(part);
+        let index = tree as usize * 3usize.pow(self.dim() as u32) + part_index(part);
         &views[starts[index]..starts[index + 1]]
+    }
+}
+
+/// Joins the parts of two faces of simplices. Each part points to an earlier one of its entity, and the first to itself.
+fn identify(shape: CellShape, entities: &mut [u32], faces: [Face; 2]) {
+    let parts = |Face { tree, number }| {
+        let own = (0..shape.part_count()).filter(move |&part| shape.is_in_face(part, number));
+        own.map(move |part| tree * shape.part_count() + part)
+    };
+    for pair in parts(faces[0]).zip(parts(faces[1])) {
+        let [a, b] = [pair.0, pair.1].map(|mut part| {
+            while entities[part] as usize != part {
+                part = entities[part] as usize;
+            }
+            part
+        });
+        entities[a.max(b)] = a.min(b) as u32;
     }
 }
 

@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use slabflow_kernels::threads;
 
+use super::bisection::{self, Simplex};
 use super::cell::ROOT;
 use super::topology::{Part, Symmetry, part_dim, part_index, parts};
 use super::{Cell, Mesh};
@@ -14,7 +15,7 @@ use super::{Cell, Mesh};
 #[derive(Default)]
 pub struct Connectivity {
     parts: usize,
-    /// For each cell and part, the entity, and the symmetry into that entity's own frame.
+    /// For each cell and part, the entity, and on cubes the symmetry into that entity's own frame.
     entities: Vec<u32>,
     symmetries: Vec<Symmetry>,
     /// For each cell, a bit for each hanging part.
@@ -27,6 +28,41 @@ type Key = (u32, [u32; 3], u8);
 
 impl Connectivity {
     pub fn new(mesh: &Mesh) -> Self {
+        if mesh.shape().is_simplex() { Self::of_simplices(mesh) } else { Self::of_cubes(mesh) }
+    }
+
+    /// An entity is known by the sum of its vertices.
+    fn of_simplices(mesh: &Mesh) -> Self {
+        let (coarse, parts) = (mesh.coarse(), mesh.shape().part_count());
+        let mut all = Self { parts, hanging: vec![0; mesh.cells().len()], ..Self::default() };
+        all.entities.reserve_exact(parts * mesh.cells().len());
+        // Those of the coarse mesh need no hash.
+        let (mut whole, mut others) = (vec![u32::MAX; parts * coarse.trees().len()], FxHashMap::default());
+        for &cell in mesh.cells() {
+            let corners = Simplex::new(mesh.dim(), cell).corners();
+            for mask in 1..=parts {
+                let sum =
+                    std::array::from_fn(|i| (0..4).map(|v| (mask as u32 >> v & 1) * corners[v][i]).sum());
+                let key = bisection::key(coarse, cell.tree, sum);
+                let is_whole = (0..4).all(|v| mask >> v & 1 == 0 || corners[v].contains(&ROOT));
+                let number = if mask == parts {
+                    &mut { u32::MAX }
+                } else if is_whole {
+                    &mut whole[key.0 as usize]
+                } else {
+                    others.entry((key, mask.count_ones() as u8)).or_insert(u32::MAX)
+                };
+                if *number == u32::MAX {
+                    *number = all.entity_count as u32;
+                    all.entity_count += 1;
+                }
+                all.entities.push(*number);
+            }
+        }
+        all
+    }
+
+    fn of_cubes(mesh: &Mesh) -> Self {
         let dim = mesh.dim();
         let key = |cell: Cell, part: Part| -> (Key, Symmetry) {
             let centre = cell.centre(part);
@@ -90,11 +126,10 @@ impl Connectivity {
         all
     }
 
-    /// The entity of one part of a cell, and the symmetry into its own frame.
+    /// The symmetry that takes a part of a cube into its entity's own frame. Simplices agree on that frame as they are.
     #[inline]
-    pub fn entity(&self, cell: usize, part: Part) -> (usize, Symmetry) {
-        let index = cell * self.parts + part_index(part);
-        (self.entities[index] as usize, self.symmetries[index])
+    pub fn symmetry(&self, cell: usize, part: usize) -> Option<Symmetry> {
+        self.symmetries.get(cell * self.parts + part).copied()
     }
 
     /// The entities of all parts of a cell.

@@ -6,8 +6,8 @@ use std::fmt;
 
 use nalgebra::Vector3;
 
-use super::topology::{Part, part_dim, parts};
-use super::{Cell, CoarseMesh, Face};
+use super::bisection::Simplex;
+use super::{Cell, CellShape, CoarseMesh, Face};
 
 /// Walls that bend by less than this angle are smooth.
 const STRAIGHT: f64 = 1e-4;
@@ -32,30 +32,25 @@ impl fmt::Display for Place {
 pub struct Corners {
     /// The middle of each.
     positions: Vec<[f64; 3]>,
-    /// For each tree, those of its parts that are corners, with their numbers.
-    of_tree: Vec<Vec<(Part, usize)>>,
-    dim: usize,
+    /// For each tree, the pairs of faces that meet in corners, with the numbers of those.
+    of_tree: Vec<Vec<([usize; 2], usize)>>,
+    shape: CellShape,
+    /// The largest coordinate.
+    size: f64,
 }
 
 impl Corners {
     /// `are_alike` says whether two boundaries have one condition.
     pub fn new(mesh: &CoarseMesh, are_alike: &dyn Fn(usize, usize) -> bool) -> Self {
-        let dim = mesh.dim();
-        let mut corners = Self { positions: Vec::new(), of_tree: vec![Vec::new(); mesh.trees().len()], dim };
-        for tree in 0..mesh.trees().len() {
-            for part in parts(dim).filter(|&part| part_dim(part) + 2 == dim) {
-                let views = mesh.views(tree as u32, part).iter();
-                let views: Vec<(usize, Part)> =
-                    views.map(|view| (view.tree as usize, view.symmetry.apply(part, 2))).collect();
-                if views[0] == (tree, part) && is_corner(mesh, &views, are_alike) {
-                    for (tree, part) in views {
-                        corners.of_tree[tree].push((part, corners.positions.len()));
-                    }
-                    corners.positions.push(mesh.trees()[tree].map.at(middle(part)).position);
-                }
-            }
+        let (shape, mut positions, mut of_tree) =
+            (mesh.shape(), Vec::new(), vec![Vec::new(); mesh.trees().len()]);
+        for sides in mesh.ridges().into_iter().filter(|sides| is_corner(mesh, sides, are_alike)) {
+            sides.iter().for_each(|&(tree, faces)| of_tree[tree].push((faces, positions.len())));
+            let (tree, faces) = sides[0];
+            positions.push(mesh.trees()[tree].map.at(shape.ridge_centre(faces)).position);
         }
-        corners
+        let size = positions.iter().flatten().fold(0.0, |size: f64, x| size.max(x.abs()));
+        Self { positions, of_tree, shape, size }
     }
 
     pub fn count(&self) -> usize {
@@ -64,41 +59,40 @@ impl Corners {
 
     /// The numbers of the corners that lie along a cell.
     pub fn of(&self, cell: Cell) -> impl Iterator<Item = usize> {
-        let touches = move |part: Part| faces(self.dim, part).all(|face| cell.touches_tree_face(face));
+        let touches = move |faces: [usize; 2]| {
+            if self.shape.is_simplex() {
+                Simplex::new(self.shape.dim(), cell).touches(faces)
+            } else {
+                faces.iter().all(|&face| cell.touches_tree_face(face))
+            }
+        };
         self.of_tree[cell.tree as usize]
             .iter()
-            .filter(move |(part, _)| touches(*part))
+            .filter(move |(faces, _)| touches(*faces))
             .map(|&(_, number)| number)
     }
 
     pub fn place(&self, corner: usize) -> Place {
-        let size = self.positions.iter().flatten().fold(0.0, |size: f64, x| size.max(x.abs()));
         Place {
-            position: self.positions[corner].map(|x| if x.abs() < 1e-9 * size { 0.0 } else { x }),
-            dim: self.dim,
+            position: self.positions[corner].map(|x| if x.abs() < 1e-9 * self.size { 0.0 } else { x }),
+            dim: self.shape.dim(),
         }
     }
 }
 
-/// Whether a part, which these trees share, is a corner.
-fn is_corner(mesh: &CoarseMesh, views: &[(usize, Part)], are_alike: &dyn Fn(usize, usize) -> bool) -> bool {
-    let (mut walls, mut angle) = (Vec::new(), 0.0);
-    for &(tree, part) in views {
-        let inverse = mesh.trees()[tree].map.at(middle(part)).inverse();
-        let outward = |face: usize| Vector3::from(inverse[face / 2]) * if face % 2 == 1 { 1.0 } else { -1.0 };
-        let normals: Vec<Vector3<f64>> = faces(mesh.dim(), part).map(outward).collect();
-        angle += PI - normals[0].angle(&normals[1]);
-        walls.extend(faces(mesh.dim(), part).filter_map(|number| mesh.boundary(Face { tree, number })));
+/// Whether a ridge is a corner, given the trees round it with their faces there.
+fn is_corner(
+    mesh: &CoarseMesh,
+    sides: &[(usize, [usize; 2])],
+    are_alike: &dyn Fn(usize, usize) -> bool,
+) -> bool {
+    let (shape, mut walls, mut angle) = (mesh.shape(), Vec::new(), 0.0);
+    for &(tree, faces) in sides {
+        let mapped = mesh.trees()[tree].map.at(shape.ridge_centre(faces));
+        let [first, second] = faces.map(|face| Vector3::from(mapped.gradient(shape.normal(face))));
+        angle += PI - first.angle(&second);
+        walls.extend(faces.into_iter().filter_map(|number| mesh.boundary(Face { tree, number })));
     }
     let is_benign = angle < BENIGN || (angle - PI).abs() < STRAIGHT;
     walls.array_windows().any(|&[first, second]| !(is_benign && are_alike(first, second)))
-}
-
-/// The faces that hold a part.
-fn faces(dim: usize, part: Part) -> impl Iterator<Item = usize> {
-    (0..dim).filter(move |&axis| part[axis] != 1).map(move |axis| 2 * axis + usize::from(part[axis] / 2))
-}
-
-fn middle(part: Part) -> [f64; 3] {
-    part.map(|digit| 0.5 * f64::from(digit))
 }

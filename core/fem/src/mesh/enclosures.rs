@@ -18,7 +18,7 @@ impl Enclosures {
         let mut is_closed = vec![true; pieces.iter().max().map_or(0, |last| last + 1)];
         for (tree, &piece) in pieces.iter().enumerate() {
             let mut boundaries =
-                (0..2 * mesh.dim()).filter_map(|number| mesh.boundary(Face { tree, number }));
+                (0..mesh.shape().face_count()).filter_map(|number| mesh.boundary(Face { tree, number }));
             is_closed[piece] &= !boundaries.any(|boundary| is_open[boundary]);
         }
         let mut count = 0;

@@ -3,10 +3,9 @@
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use super::cell::{Cell, ROOT};
-use super::location::{SIX_DIGITS, extent};
+use super::location::{SIX_DIGITS, SLACK, extent};
 use super::map::largest;
-use super::{CoarseMesh, Location, Mesh};
+use super::{Cell, CoarseMesh, Location, Mesh};
 
 /// A box is wider than its tree by this share on each side, which is as far as the tree's map is inverted.
 const MARGIN: f64 = 0.05;
@@ -52,7 +51,7 @@ impl Finder {
         }
         let trees = self.boxes.nearest_neighbor_iter(position).take(NEIGHBOURS);
         let centres: Vec<[f64; 3]> =
-            trees.map(|found| coarse.trees()[found.data as usize].map.at([0.5; 3]).position).collect();
+            trees.map(|found| coarse.trees()[found.data as usize].map.centre().position).collect();
         let shares = (1..=STEPS).map(|step| 0.5 * step as f64 / STEPS as f64);
         let mut drawn = shares.flat_map(|share| {
             centres
@@ -76,10 +75,27 @@ impl Finder {
 impl Mesh {
     /// The index of a cell that holds a point of a tree.
     pub fn cell_at(&self, Location { tree, xi }: Location) -> usize {
-        let deepest = Cell { tree, level: Cell::MAX_LEVEL, anchor: [0; 3] };
-        let integer = |a: usize| ((xi[a] * f64::from(ROOT)) as u32).min(ROOT - 1) & !(deepest.side() - 1);
-        let point =
-            Cell { anchor: std::array::from_fn(|a| if a < self.dim() { integer(a) } else { 0 }), ..deepest };
-        self.cells().partition_point(|&cell| cell <= point) - 1
+        let (shape, mut cell) = (self.shape(), Cell::root(tree as usize));
+        loop {
+            if let Ok(index) = self.cells().binary_search(&cell) {
+                return index;
+            }
+            let excess = |&child: &Cell| shape.excess(self.in_tree(child).preimage(xi)).max(0.0);
+            cell = self
+                .split(cell)
+                .rev()
+                .min_by(|a, b| excess(a).total_cmp(&excess(b)))
+                .expect("it has children");
+        }
+    }
+
+    /// The indices of all cells that hold a point of a tree, each with the point's reference coordinates in it.
+    pub fn cells_at(&self, Location { tree, xi }: Location) -> impl Iterator<Item = (usize, [f64; 3])> {
+        let [first, end] = [tree, tree + 1].map(|tree| self.cells().partition_point(|cell| cell.tree < tree));
+        (first..end).filter_map(move |index| {
+            let cell = self.cells()[index];
+            let own = self.in_tree(cell).preimage(xi);
+            (self.shape().excess(own) <= SLACK / cell.width()).then(|| (index, self.shape().clamp(own)))
+        })
     }
 }

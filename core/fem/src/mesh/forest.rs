@@ -8,14 +8,16 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 use slabflow_kernels::threads;
 
+use super::bisection::{self, Simplex};
 use super::cell::ROOT;
 use super::coarse::View;
+use super::map::points;
 use super::partition::Partition;
 use super::topology::{part_dim, parts};
-use super::{Cell, CoarseMesh, Face, Mapped, lattice};
+use super::{Cell, CellShape, CoarseMesh, Face, Mapped, lattice};
 use crate::Ranks;
 
-/// Leaves along the Morton curve. Neighbours across a face or an edge differ by at most one level.
+/// Leaves along the Morton curve. Cubes that share a face or an edge differ by at most one level, and simplices are conforming.
 #[derive(Clone, Debug)]
 pub struct Mesh {
     coarse: Arc<CoarseMesh>,
@@ -36,20 +38,38 @@ impl Mesh {
         (0..level).fold(roots, |mesh, _| mesh.children())
     }
 
-    /// The mesh whose leaves have these levels along the curve, if there is one and it is balanced.
+    /// The level of each cube, or the bisections of each simplex.
+    pub fn levels(&self) -> Vec<u8> {
+        self.cells.iter().map(|&cell| self.step(cell)).collect()
+    }
+
+    fn step(&self, cell: Cell) -> u8 {
+        if self.shape().is_simplex() { cell.depth(self.dim()) as u8 } else { cell.level }
+    }
+
+    /// The mesh with these [levels](Self::levels), if there is one and it is balanced.
     pub fn from_levels(coarse: &Arc<CoarseMesh>, levels: &[u8]) -> Option<Self> {
-        let mut stack: Vec<Cell> = (0..coarse.trees().len()).rev().map(Cell::root).collect();
-        let mut cells = Vec::with_capacity(levels.len());
+        let roots = Self::uniform(coarse, 0);
+        let (mut stack, mut cells) = (Vec::from_iter(roots.cells.iter().rev().copied()), Vec::new());
         for &level in levels {
-            let mut cell = stack.pop().filter(|cell| (cell.level..=Cell::MAX_LEVEL).contains(&level))?;
-            while cell.level < level {
-                stack.extend((1..1 << coarse.dim()).rev().map(|number| cell.child(number)));
-                cell = cell.child(0);
+            let mut cell = stack.pop().filter(|&cell| roots.step(cell) <= level)?;
+            while roots.step(cell) < level {
+                (cell.level < Cell::MAX_LEVEL).then_some(())?;
+                stack.extend(roots.split(cell).rev());
+                cell = stack.pop()?;
             }
             cells.push(cell);
         }
         let mesh = Self::new(coarse, cells);
         (stack.is_empty() && mesh.adapted(&vec![0; levels.len()]) == mesh).then_some(mesh)
+    }
+
+    /// The children of a cube, or the halves of a simplex.
+    pub(super) fn split(&self, cell: Cell) -> impl DoubleEndedIterator<Item = Cell> + use<> {
+        let (dim, is_simplex) = (self.dim(), self.shape().is_simplex());
+        let child =
+            move |number: usize| if is_simplex { cell.half(dim, number as u32) } else { cell.child(number) };
+        (0..if is_simplex { 2 } else { 1 << dim }).map(child)
     }
 
     fn new(coarse: &Arc<CoarseMesh>, cells: Vec<Cell>) -> Self {
@@ -64,6 +84,11 @@ impl Mesh {
         self.coarse.dim()
     }
 
+    #[inline]
+    pub fn shape(&self) -> CellShape {
+        self.coarse.shape()
+    }
+
     pub fn coarse(&self) -> &CoarseMesh {
         &self.coarse
     }
@@ -74,11 +99,14 @@ impl Mesh {
 
     /// The mesh with every cell halved.
     pub fn children(&self) -> Self {
+        if self.shape().is_simplex() {
+            return self.adapted(&vec![1; self.cells.len()]);
+        }
         let cells = self.cells.iter().flat_map(|cell| (0..1 << self.dim()).map(|number| cell.child(number)));
         self.with_cells(cells.collect())
     }
 
-    /// The inverse of [`children`](Self::children). A parent stays with the rank of its children.
+    /// The inverse of [`children`](Self::children), for cubes. A parent stays with the rank of its children.
     pub fn parents(&self) -> Self {
         let cells = self.cells.iter().step_by(1 << self.dim()).map(|cell| cell.parent());
         Self {
@@ -91,6 +119,15 @@ impl Mesh {
     /// merge by one level at most, and only if all siblings ask for it.
     pub fn adapted(&self, changes: &[i8]) -> Self {
         let dim = self.dim();
+        if self.shape().is_simplex() {
+            let depth = |(cell, &change): (&Cell, &i8)| {
+                let depth = cell.depth(dim).saturating_add_signed(dim as isize * isize::from(change.max(-1)));
+                // The closure may go a level further.
+                depth.min(cell.depth(dim).max(dim * usize::from(Cell::MAX_LEVEL - 2)))
+            };
+            let depths = Vec::from_iter(self.cells.iter().zip(changes).map(depth));
+            return self.with_cells(bisection::adapted(&self.coarse, &self.cells, &depths));
+        }
         let mut split: Vec<FxHashSet<Cell>> = vec![FxHashSet::default(); usize::from(Cell::MAX_LEVEL) + 1];
         for (&cell, &change) in self.cells.iter().zip(changes) {
             let level =
@@ -136,8 +173,8 @@ impl Mesh {
             let count = std::array::from_fn(|a| (point[a].min(ROOT - 1) / side - first[a] + 1) as usize);
             found.extend(lattice(count).map(|step| Cell {
                 tree: view.tree,
-                level: cell.level,
                 anchor: std::array::from_fn(|a| (first[a] + step[a] as u32) * side),
+                ..cell
             }));
         }
     }
@@ -173,26 +210,66 @@ impl Mesh {
     /// Whether this cell and the next ones are all children of one parent.
     pub fn starts_family(&self, index: usize) -> bool {
         let (cell, last) = (self.cells[index], (1 << self.dim()) - 1);
-        cell.level > 0
-            && cell.child_number() == 0
-            && self.cells.get(index + last) == Some(&cell.parent().child(last))
+        if cell.level == 0 {
+            return false;
+        }
+        let parent = cell.ancestor(self.dim(), cell.depth(self.dim()) - self.dim());
+        let is_last = |end: &Cell| {
+            parent.contains(*end)
+                && (end.level, end.cuts) == (cell.level, cell.cuts)
+                && !self.cells.get(index + last + 1).is_some_and(|&next| parent.contains(next))
+        };
+        parent.anchor == cell.anchor && self.cells.get(index + last).is_some_and(is_last)
+    }
+
+    /// The face of its tree that a face of a cell lies in.
+    pub(crate) fn tree_face(&self, cell: Cell, face: usize) -> Option<Face> {
+        let number = if self.shape().is_simplex() && cell.depth(self.dim()) > 0 {
+            Simplex::new(self.dim(), cell).tree_face(face)
+        } else {
+            (cell.level == 0 || cell.touches_tree_face(face)).then_some(face)
+        };
+        Some(Face { tree: cell.tree as usize, number: number? })
     }
 
     /// The boundary that a face of a cell lies in.
     pub fn boundary(&self, cell: Cell, face: usize) -> Option<usize> {
-        let outer = cell.touches_tree_face(face).then_some(Face { tree: cell.tree as usize, number: face });
-        self.coarse.boundary(outer?)
+        self.coarse.boundary(self.tree_face(cell, face)?)
     }
 
     /// The boundary that a face of a cell lay in, if it is periodic.
-    pub fn seam(&self, cell: Cell, number: usize) -> Option<usize> {
-        self.coarse()
-            .seam(Face { tree: cell.tree as usize, number })
-            .filter(|_| cell.touches_tree_face(number))
+    pub fn seam(&self, cell: Cell, face: usize) -> Option<usize> {
+        self.coarse.seam(self.tree_face(cell, face)?)
     }
 
-    /// The images of a tensor grid on the cell's own reference cell.
-    pub fn map(&self, cell: Cell, grid: [&[f64]; 3]) -> Vec<Mapped> {
+    /// The affine map from a cell's reference coordinates to its tree's.
+    pub fn in_tree(&self, cell: Cell) -> Mapped {
+        if self.shape().is_simplex() {
+            return Simplex::new(self.dim(), cell).in_tree();
+        }
+        let width = |a: usize| if a < self.dim() { cell.width() } else { 1.0 };
+        Mapped {
+            position: std::array::from_fn(|a| cell.in_tree(a, 0.0)),
+            jacobian: std::array::from_fn(|i| std::array::from_fn(|a| f64::from(i == a) * width(a))),
+        }
+    }
+
+    /// The images of some points of the cell's own reference cell.
+    pub fn map_points(&self, cell: Cell, points: impl IntoIterator<Item = [f64; 3]>) -> Vec<Mapped> {
+        let (map, inner) = (&self.coarse.trees()[cell.tree as usize].map, self.in_tree(cell));
+        if self.shape().is_simplex() && map.highest_degree() == 1 {
+            let affine = map.at(inner.position).after(&inner);
+            return points.into_iter().map(|xi| Mapped { position: affine.image(xi), ..affine }).collect();
+        }
+        points.into_iter().map(|xi| map.at(inner.image(xi)).after(&inner)).collect()
+    }
+
+    /// The same for a tensor grid in the unit cube, which a simplex [collapses](CellShape::collapse).
+    pub fn map(&self, cell: Cell, mut grid: [&[f64]; 3]) -> Vec<Mapped> {
+        if self.shape().is_simplex() {
+            grid[self.dim()..].fill(&[0.0]);
+            return self.map_points(cell, points(grid).map(|xi| self.shape().collapse(xi)));
+        }
         let grid: [Vec<f64>; 3] =
             std::array::from_fn(|a| grid[a].iter().map(|&xi| cell.in_tree(a, xi)).collect());
         let mut points =
@@ -207,12 +284,14 @@ impl Mesh {
     /// The least and the greatest of each coordinate on a cell or on one of its faces, from a few points.
     pub fn bounds(&self, cell: Cell, face: Option<usize>) -> [[f64; 2]; 3] {
         const POINTS: [f64; 3] = [0.0, 1.0, 0.5];
-        let grid = std::array::from_fn(|axis| match face {
-            Some(face) if face / 2 == axis => &POINTS[face % 2..][..1],
-            _ if axis < self.dim() => &POINTS[..],
-            _ => &POINTS[..1],
-        });
-        let points = self.map(cell, grid);
+        let across = &POINTS[..if self.dim() == 3 { 3 } else { 1 }];
+        let points = match face {
+            Some(face) => {
+                let along = points([&POINTS, across, &[0.0]]);
+                self.map_points(cell, along.map(|[s, t, _]| self.shape().on_face(face, [s, t])))
+            }
+            None => self.map(cell, [&POINTS, &POINTS, across]),
+        };
         std::array::from_fn(|axis| {
             let coordinates = points.iter().map(|point| point.position[axis]);
             [coordinates.clone().fold(f64::INFINITY, f64::min), coordinates.fold(f64::NEG_INFINITY, f64::max)]
@@ -221,7 +300,7 @@ impl Mesh {
 
     /// The image of a cell's centre.
     pub fn centre(&self, cell: Cell) -> Mapped {
-        self.map(cell, [&[0.5]; 3])[0]
+        self.map_points(cell, [self.shape().centre()])[0]
     }
 
     /// A cell's place, for a message.
@@ -239,8 +318,13 @@ impl Mesh {
     pub fn smallest_diameter(&self) -> f64 {
         let diameter = |&cell: &Cell| {
             let corners = self.map(cell, [&[0.0, 1.0]; 3]);
-            let diagonals = corners.iter().zip(corners.iter().rev());
-            diagonals
+            // The first corner of a cube lies opposite the last, and a simplex has no diagonals.
+            let others = |a: usize| {
+                if self.shape().is_simplex() { 0..a } else { corners.len() - 1 - a..corners.len() - a }
+            };
+            (0..corners.len())
+                .flat_map(|a| others(a).map(move |b| (a, b)))
+                .map(|(a, b)| (&corners[a], &corners[b]))
                 .map(|(a, b)| (0..3).map(|i| (a.position[i] - b.position[i]).powi(2)).sum())
                 .fold(0.0, f64::max)
         };

@@ -2,15 +2,25 @@
 
 use super::series::{Point, Series, Tensor};
 use super::topology::{Part, part_side};
+use super::{CellShape, lagrange};
 
-/// A tree's geometry, as a tensor product of Chebyshev series on [0, 1]^dim.
-///
-/// Multilinear and high-order cells are polynomials already; arcs are matched to round-off. Every
-/// descendant is a sub-box of the same map, so all meshes have the same geometry and nested spaces.
+/// Between its nodes, a curved simplex is taken to leave their box by at most this share of it, over the square of the degree.
+const BULGE: f64 = 1.0;
+
+/// A tree's geometry. Every descendant is a part of the same map, so all meshes have the same geometry and nested spaces.
 #[derive(Clone, Debug)]
 pub struct TreeMap {
-    dim: usize,
-    series: Series,
+    shape: CellShape,
+    terms: Terms,
+}
+
+#[derive(Clone, Debug)]
+enum Terms {
+    /// A tensor product of Chebyshev series on a cube. Multilinear and high-order cells are polynomials already, and arcs are matched
+    /// to round-off.
+    Series(Series),
+    /// The degree on a simplex, and the image of its first node. Those of the others are measured from that, which keeps their digits.
+    Nodes(u8, Box<[Point]>),
 }
 
 /// A point of a tree with its Jacobian: `jacobian[i][a]` is ∂x_i/∂ξ_a, and 1 on an unused diagonal.
@@ -43,22 +53,56 @@ impl TreeMap {
             let noise = noise(values.iter().copied());
             (values, noise)
         });
-        Self { dim, series: Series::new(&tensor) }
+        Self { shape: CellShape::cube(dim), terms: Terms::Series(Series::new(&tensor)) }
     }
 
-    /// The map with each corner moved, and the moves blended multilinearly.
+    /// The map of a simplex that interpolates another at the evenly spaced points of a degree, from 1 to 10.
+    pub fn simplex(dim: usize, degree: usize, map: impl Fn([f64; 3]) -> [f64; 3]) -> Self {
+        assert!((1..=lagrange::MAX_DEGREE).contains(&degree));
+        let mut nodes = Vec::from_iter(lagrange::nodes(dim, degree).map(map));
+        let first = nodes[0];
+        nodes[1..].iter_mut().for_each(|node| *node = std::array::from_fn(|i| node[i] - first[i]));
+        Self { shape: CellShape::simplex(dim), terms: Terms::Nodes(degree as u8, nodes.into()) }
+    }
+
+    pub fn shape(&self) -> CellShape {
+        self.shape
+    }
+
+    fn dim(&self) -> usize {
+        self.shape.dim()
+    }
+
+    fn series(&self) -> &Series {
+        let Terms::Series(series) = &self.terms else { panic!("only the map of a cube has a series") };
+        series
+    }
+
+    fn plus(&self, tensor: &Tensor) -> Self {
+        Self { shape: self.shape, terms: Terms::Series(self.series().plus(tensor)) }
+    }
+
+    /// The first is a point in the tree, and the others are small beside it.
+    fn coefficients(&self) -> &[Point] {
+        match &self.terms {
+            Terms::Series(series) => series.coefficients(),
+            Terms::Nodes(_, nodes) => nodes,
+        }
+    }
+
+    /// The map of a cube with each corner moved, and the moves blended multilinearly.
     pub fn with_corners_moved(&self, moves: &[[f64; 3]]) -> Self {
-        let shape = std::array::from_fn(|axis| if axis < self.dim { 2 } else { 1 });
+        let shape = std::array::from_fn(|axis| if axis < self.dim() { 2 } else { 1 });
         let tensor = Tensor::fit(shape, |_| (moves.to_vec(), noise(self.bounds())));
-        Self { dim: self.dim, series: self.series.plus(&tensor) }
+        self.plus(&tensor)
     }
 
-    /// The map with the inside of an edge or a face moved to `target`, which takes a reference point and its position.
+    /// The map of a cube with the inside of an edge or a face moved to `target`, which takes a reference point and its position.
     ///
     /// The move is less the blend of what `target` asks of the part's rim, so the rim stays, and it fades linearly across
     /// the tree. It depends on the part alone: all trees that share the part agree on it, whatever their orientation.
     pub fn with_part_moved(&self, part: Part, target: impl Fn([f64; 3], [f64; 3]) -> [f64; 3]) -> Self {
-        let (terms, noise) = (self.series.terms(), noise(self.bounds()));
+        let (terms, noise) = (self.series().terms(), noise(self.bounds()));
         let sides = [0, 1, 2].map(|axis| part_side(part, axis).map(|side| [f64::from(side)]));
         // A face needs about as many terms as its edges have, and an arc seldom under 10.
         let least =
@@ -71,49 +115,73 @@ impl TreeMap {
             };
             (points(grid).zip(self.on_grid(grid)).map(gap).collect(), noise)
         });
-        for axis in 0..self.dim {
+        for axis in 0..self.dim() {
             match part_side(part, axis) {
                 Some(side) => gaps.fade(axis, side),
                 None => gaps.pin_ends(axis),
             }
         }
-        Self { dim: self.dim, series: self.series.plus(&gaps) }
+        self.plus(&gaps)
     }
 
     /// Whether the Jacobian is the same at two arbitrary points, as it is in a parallelogram.
     pub fn is_affine(&self) -> bool {
         let [a, b] = [[0.1, 0.2, 0.35], [0.95, 0.7, 0.6]].map(|xi| self.at(xi).jacobian);
-        (0..self.dim).all(|i| largest([0, 1, 2].map(|axis| a[i][axis] - b[i][axis])) <= 1e-12 * largest(a[i]))
+        (0..self.dim())
+            .all(|i| largest([0, 1, 2].map(|axis| a[i][axis] - b[i][axis])) <= 1e-12 * largest(a[i]))
     }
 
-    /// Along any axis.
+    /// Along any axis of a cube, and in all on a simplex.
     pub fn highest_degree(&self) -> usize {
-        self.series.terms().into_iter().fold(1, usize::max) - 1
+        match &self.terms {
+            Terms::Series(series) => series.terms().into_iter().fold(1, usize::max) - 1,
+            Terms::Nodes(degree, _) => usize::from(*degree),
+        }
     }
 
     /// The number of coefficients that it stores, each a point.
     pub fn terms(&self) -> usize {
-        self.series.coefficients().len()
+        self.coefficients().len()
     }
 
     /// The image of one reference point.
     pub fn at(&self, xi: [f64; 3]) -> Mapped {
         let mut image = [Mapped::NOWHERE];
-        self.fill([&xi[..1], &xi[1..2], &xi[2..]], &mut image);
-        image[0]
+        let Terms::Nodes(degree, nodes) = &self.terms else {
+            self.fill([&xi[..1], &xi[1..2], &xi[2..]], &mut image);
+            return image[0];
+        };
+        let (mut sums, mut offsets) = ([[0.0; 4]; 3], [&[0.0; 3]].into_iter().chain(&nodes[1..]));
+        lagrange::for_each_function(self.dim(), usize::from(*degree), xi, |function| {
+            for (sums, x) in sums.iter_mut().zip(offsets.next().expect("each function has its node")) {
+                *sums = std::array::from_fn(|slot| sums[slot] + x * function[slot]);
+            }
+        });
+        let mut jacobian = sums.map(|[_, a, b, c]| [a, b, c]);
+        if self.dim() == 2 {
+            jacobian[2] = [0.0, 0.0, 1.0];
+        }
+        Mapped { position: std::array::from_fn(|i| nodes[0][i] + sums[i][0]), jacobian }
     }
 
-    /// The images of a tensor grid of reference points, with the first axis fastest.
+    pub fn centre(&self) -> Mapped {
+        self.at(self.shape.centre())
+    }
+
+    /// The images of a tensor grid in the unit cube, with the first axis fastest. A simplex [collapses](CellShape::collapse) it.
     pub fn on_grid(&self, mut grid: [&[f64]; 3]) -> Vec<Mapped> {
-        grid[self.dim..].fill(&[0.0]);
+        grid[self.dim()..].fill(&[0.0]);
+        if self.shape.is_simplex() {
+            return points(grid).map(|xi| self.at(self.shape.collapse(xi))).collect();
+        }
         let mut images = vec![Mapped::NOWHERE; grid.iter().map(|line| line.len()).product()];
         self.fill(grid, &mut images);
         images
     }
 
     fn fill(&self, grid: [&[f64]; 3], images: &mut [Mapped]) {
-        let flat = self.dim == 2;
-        self.series.sum(grid, |point, position, [a, b, c]| {
+        let flat = self.dim() == 2;
+        self.series().sum(grid, |point, position, [a, b, c]| {
             let last = if flat { [0.0, 0.0, 1.0] } else { [a[2], b[2], c[2]] };
             images[point] = Mapped { position, jacobian: [[a[0], b[0], c[0]], [a[1], b[1], c[1]], last] };
         });
@@ -124,41 +192,54 @@ impl TreeMap {
     pub fn locate(&self, position: [f64; 3], slack: f64) -> Option<[f64; 3]> {
         let xi = self.invert(position)?;
         // Far from the origin, a position has fewer digits than that.
-        let thinnest = self.at(xi).widths()[..self.dim].iter().copied().fold(f64::INFINITY, f64::min);
+        let thinnest = self.at(xi).widths()[..self.dim()].iter().copied().fold(f64::INFINITY, f64::min);
         let slack = slack + 16.0 * f64::EPSILON * largest(position) / thinnest;
-        xi.iter().all(|x| (-slack..=1.0 + slack).contains(x)).then(|| xi.map(|x| x.clamp(0.0, 1.0)))
+        (self.shape.excess(xi) <= slack).then(|| self.shape.clamp(xi))
     }
 
     /// For a position in or close to the tree, a reference point in the tree that is about the nearest, and its distance.
     pub(crate) fn approach(&self, position: [f64; 3]) -> Option<([f64; 3], f64)> {
-        let xi = self.invert(position)?.map(|x| x.clamp(0.0, 1.0));
+        let xi = self.shape.clamp(self.invert(position)?);
         let reached = self.at(xi).position;
-        Some((xi, (0..self.dim).map(|i| (position[i] - reached[i]).powi(2)).sum::<f64>().sqrt()))
+        Some((xi, (0..self.dim()).map(|i| (position[i] - reached[i]).powi(2)).sum::<f64>().sqrt()))
     }
 
     /// The corners of a box that holds the tree.
     pub fn bounds(&self) -> [[f64; 3]; 2] {
-        let coefficients = self.series.coefficients();
-        let reach = |i: usize| coefficients[1..].iter().map(|c| c[i].abs()).sum::<f64>();
-        [-1.0, 1.0].map(|side| std::array::from_fn(|i| coefficients[0][i] + side * reach(i)))
+        let (first, rest) = self.coefficients().split_first().expect("a map has terms");
+        let reach = |i: usize, side: f64| match self.terms {
+            Terms::Series(_) => rest.iter().map(|term| term[i].abs()).sum::<f64>(),
+            Terms::Nodes(degree, _) => {
+                let [ahead, behind] = [side, -side]
+                    .map(|side| rest.iter().fold(0.0, |most, node| f64::max(most, side * node[i])));
+                ahead + if degree > 1 { BULGE * (ahead + behind) / f64::from(degree).powi(2) } else { 0.0 }
+            }
+        };
+        [-1.0, 1.0].map(|side| std::array::from_fn(|i| first[i] + side * reach(i, side)))
     }
 
     /// Newton's method for the reference point of a position, which may lie a little outside.
     fn invert(&self, position: [f64; 3]) -> Option<[f64; 3]> {
         let [lower, upper] = self.bounds();
-        let offset: [f64; 3] = std::array::from_fn(|i| position[i] - self.series.coefficients()[0][i]);
-        if (0..self.dim).any(|i| offset[i].abs() > 0.55 * (upper[i] - lower[i])) {
+        if (0..self.dim())
+            .any(|i| (position[i] - 0.5 * (lower[i] + upper[i])).abs() > 0.55 * (upper[i] - lower[i]))
+        {
             return None;
         }
-        // About its own centre, the map keeps its digits wherever the origin is.
-        let centred = Self { dim: self.dim, series: self.series.centred() };
-        let mut xi: [f64; 3] = std::array::from_fn(|axis| if axis < self.dim { 0.5 } else { 0.0 });
+        // About a point of its own, the map keeps its digits wherever the origin is.
+        let offset: [f64; 3] = std::array::from_fn(|i| position[i] - self.coefficients()[0][i]);
+        let terms = match &self.terms {
+            Terms::Series(series) => Terms::Series(series.centred()),
+            Terms::Nodes(degree, nodes) => Terms::Nodes(*degree, [&[[0.0; 3]], &nodes[1..]].concat().into()),
+        };
+        let (centred, mut xi) = (Self { shape: self.shape, terms }, self.shape.centre());
         for _ in 0..50 {
             let mapped = centred.at(xi);
             let inverse = mapped.inverse();
             let mut longest: f64 = 0.0;
-            for a in 0..self.dim {
-                let step: f64 = (0..self.dim).map(|i| inverse[a][i] * (offset[i] - mapped.position[i])).sum();
+            for a in 0..self.dim() {
+                let step: f64 =
+                    (0..self.dim()).map(|i| inverse[a][i] * (offset[i] - mapped.position[i])).sum();
                 xi[a] = (xi[a] + step).clamp(-0.1, 1.1);
                 longest = longest.max(step.abs());
             }
@@ -193,20 +274,44 @@ impl Mapped {
         self.inverse().map(|gradient| gradient.iter().map(|x| x * x).sum::<f64>().sqrt().recip())
     }
 
+    /// The outward unit normal on a face, and the area element that goes with the face's [quadrature](CellShape::quadrature).
+    pub fn surface(&self, shape: CellShape, face: usize) -> ([f64; 3], f64) {
+        let across = self.gradient(shape.normal(face));
+        let length = across.iter().map(|x| x * x).sum::<f64>().sqrt();
+        (across.map(|x| x / length), length * self.determinant().abs())
+    }
+
+    /// The gradient of a function with these reference derivatives.
+    pub fn gradient(&self, slopes: [f64; 3]) -> [f64; 3] {
+        let inverse = self.inverse();
+        std::array::from_fn(|i| (0..3).map(|a| slopes[a] * inverse[a][i]).sum())
+    }
+
+    /// For a map that comes after an affine one.
+    pub(super) fn after(self, inner: &Self) -> Self {
+        let row =
+            |row: [f64; 3]| std::array::from_fn(|b| (0..3).map(|a| row[a] * inner.jacobian[a][b]).sum());
+        Self { jacobian: self.jacobian.map(row), ..self }
+    }
+
+    /// The image of a point under the affine map that has this value and Jacobian at the origin.
+    pub fn image(&self, xi: [f64; 3]) -> [f64; 3] {
+        std::array::from_fn(|i| self.position[i] + (0..3).map(|a| self.jacobian[i][a] * xi[a]).sum::<f64>())
+    }
+
+    /// The inverse of that.
+    pub fn preimage(&self, position: [f64; 3]) -> [f64; 3] {
+        self.inverse().map(|row| (0..3).map(|i| row[i] * (position[i] - self.position[i])).sum())
+    }
+
     fn cofactor(&self, i: usize, a: usize) -> f64 {
         let entry = |di: usize, da: usize| self.jacobian[(i + di) % 3][(a + da) % 3];
         entry(1, 1) * entry(2, 2) - entry(1, 2) * entry(2, 1)
     }
 }
 
-/// The indices of a tensor, with the first axis fastest.
-pub fn lattice(shape: [usize; 3]) -> impl Iterator<Item = [usize; 3]> + Clone {
-    (0..shape.iter().product())
-        .map(move |i: usize| [i % shape[0], i / shape[0] % shape[1], i / (shape[0] * shape[1])])
-}
-
 /// The points of a tensor grid, with the first axis fastest.
-fn points([first, second, third]: [&[f64]; 3]) -> impl Iterator<Item = Point> {
+pub(super) fn points([first, second, third]: [&[f64]; 3]) -> impl Iterator<Item = Point> {
     third.iter().flat_map(move |&z| second.iter().flat_map(move |&y| first.iter().map(move |&x| [x, y, z])))
 }
 
@@ -262,6 +367,6 @@ mod tests {
         let [x, y, z] = [0.3, 0.6, 0.8];
         let moved = bulge(x) * (1.0 - y) * z + x * bulge(y) * (1.0 - z) + (1.0 - x) * y * bulge(z);
         assert!((map.at([x, y, z]).position[0] - x - moved).abs() < 1e-14);
-        assert!(map.terms() < map.series.terms().iter().product::<usize>() / 8, "{}", map.terms());
+        assert!(map.terms() < map.series().terms().iter().product::<usize>() / 8, "{}", map.terms());
     }
 }

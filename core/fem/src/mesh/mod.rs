@@ -1,5 +1,6 @@
-//! Meshes: a forest of quadtrees or octrees over a coarse mesh with exact geometry.
+//! Meshes: a forest of trees of cubes or of simplices over a coarse mesh with exact geometry.
 
+mod bisection;
 mod cell;
 mod coarse;
 mod connectivity;
@@ -7,11 +8,13 @@ mod corners;
 mod enclosures;
 mod finder;
 mod forest;
+pub mod lagrange;
 mod location;
 mod map;
 mod partition;
 mod section;
 mod series;
+mod shape;
 #[cfg(test)]
 pub(crate) mod tests;
 pub mod topology;
@@ -23,6 +26,8 @@ pub use corners::{Corners, Place};
 pub use enclosures::Enclosures;
 pub use finder::Finder;
 pub use forest::Mesh;
-pub use location::{Location, SLACK};
-pub use map::{Mapped, TreeMap, lattice};
+pub use location::Location;
+pub use map::{Mapped, TreeMap};
 pub use section::{Beyond, Section};
+pub use shape::CellShape;
+pub use topology::lattice;

@@ -1,4 +1,4 @@
-//! The parts of the reference cell, and the symmetries that relate neighbouring trees.
+//! The parts of the reference cube, and the symmetries that relate neighbouring trees.
 //!
 //! A *part* is a vertex, an edge, a face or the interior. It is named by one ternary digit per axis:
 //! 0 at the lower end, 1 spanning the axis, 2 at the upper end. Unused axes have the digit 0.
@@ -85,4 +85,10 @@ impl Symmetry {
             flips: std::array::from_fn(|axis| self.flips[axis] != next.flips[through[axis]]),
         }
     }
+}
+
+/// The indices of a tensor, with the first axis fastest.
+pub fn lattice(shape: [usize; 3]) -> impl Iterator<Item = [usize; 3]> + Clone {
+    (0..shape.iter().product())
+        .map(move |i: usize| [i % shape[0], i / shape[0] % shape[1], i / (shape[0] * shape[1])])
 }

@@ -15,9 +15,9 @@ pub struct Discretization<T: Real = f64> {
 }
 
 impl<T: Real> Discretization<T> {
-    /// With the Gauss rule that integrates a quadratic flux exactly on affine cells.
+    /// With the Gauss rule [for a quadratic flux](crate::mesh::CellShape::flux_points).
     pub fn new(space: Arc<Space>) -> Self {
-        let rule = Rule::cubic(space.degree());
+        let rule = Rule::gauss(space.shape().flux_points(space.degree()));
         Self::with_rule(space, rule)
     }
 

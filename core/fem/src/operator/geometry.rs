@@ -8,7 +8,7 @@ use slabflow_kernels::simd::{Real, flat, flat_mut};
 use slabflow_kernels::threads;
 use slabflow_plugin_api::polynomial::lagrange;
 
-use crate::mesh::{Cell, Mapped, Mesh, lattice};
+use crate::mesh::{Cell, CellShape, Mapped, Mesh, lattice};
 use crate::space::Rule;
 
 /// The cells and boundary faces of this rank's part of a mesh.
@@ -18,9 +18,48 @@ pub struct Geometry<T: Real> {
     pub sets: Vec<CellSet<T>>,
 }
 
-/// Cells that share one tensor grid of points: in the interior, on a face, or anywhere.
+/// Points of the reference cell with their weights.
+pub enum Grid {
+    /// On a cube, a rule for each axis.
+    Tensor([Rule; 3]),
+    List(Vec<([f64; 3], f64)>),
+}
+
+impl Grid {
+    /// In the cell, or on one face.
+    fn new(shape: CellShape, rule: &Rule, face: Option<usize>) -> Self {
+        if shape.is_simplex() {
+            return Self::List(shape.quadrature(rule, face));
+        }
+        Self::Tensor(std::array::from_fn(|axis| match face {
+            Some(face) if face / 2 == axis => Rule::point((face % 2) as f64),
+            _ if axis < shape.dim() => rule.clone(),
+            _ => Rule::point(0.0),
+        }))
+    }
+
+    fn weights(&self) -> Vec<f64> {
+        match self {
+            Self::Tensor(rules) => lattice(shape(rules))
+                .map(|index| (0..3).map(|a| rules[a].weights[index[a]]).product())
+                .collect(),
+            Self::List(points) => points.iter().map(|&(_, weight)| weight).collect(),
+        }
+    }
+
+    fn on(&self, mesh: &Mesh, cell: Cell) -> Vec<Mapped> {
+        match self {
+            Self::Tensor(rules) => mesh.map(cell, rules.each_ref().map(|rule| &rule.points[..])),
+            Self::List(points) => mesh.map_points(cell, points.iter().map(|&(xi, _)| xi)),
+        }
+    }
+}
+
+/// Cells that share one grid of points: in the interior, on a face, or anywhere.
 pub struct CellSet<T: Real> {
-    pub grid: [Rule; 3],
+    pub grid: Grid,
+    /// The number in their cells of a set of faces.
+    pub face: Option<usize>,
     /// The boundary of a set of faces.
     pub boundary: Option<usize>,
     /// Whether it holds all own cells, in their order.
@@ -49,8 +88,8 @@ impl<T: Real> Geometry<T> {
 
     /// Faces take their size h from the cell of `sizes` that contains them.
     pub fn new(mesh: &Mesh, rule: Rule, sizes: &Mesh) -> Self {
-        let faces =
-            (0..mesh.own().len() as u32).flat_map(|cell| (0..2 * mesh.dim()).map(move |face| (cell, face)));
+        let faces = (0..mesh.own().len() as u32)
+            .flat_map(|cell| (0..mesh.shape().face_count()).map(move |face| (cell, face)));
         let mut sets = vec![CellSet::whole(mesh, &rule)];
         sets.extend(CellSet::of_faces(mesh, &rule, faces, sizes));
         Self { rule, sets }
@@ -59,7 +98,7 @@ impl<T: Real> Geometry<T> {
     /// Some of the own cells with one rule, and some boundary faces, each after its cell, with another.
     #[inline(never)]
     pub fn part(mesh: &Mesh, rule: Rule, cells: &[u32], face_rule: &Rule, faces: &[(u32, usize)]) -> Self {
-        let mut sets = vec![CellSet::new(mesh, grid(mesh.dim(), &rule, None), cells, Weight::Volume)];
+        let mut sets = vec![CellSet::new(mesh, Grid::new(mesh.shape(), &rule, None), cells, Weight::Volume)];
         sets.extend(CellSet::of_faces(mesh, face_rule, faces.iter().copied(), mesh));
         Self { rule, sets }
     }
@@ -90,7 +129,10 @@ impl<T: Real> CellSet<T> {
     #[inline(never)]
     pub fn whole(mesh: &Mesh, rule: &Rule) -> Self {
         let cells: Vec<u32> = (0..mesh.own().len() as u32).collect();
-        Self { is_whole: true, ..Self::new(mesh, grid(mesh.dim(), rule, None), &cells, Weight::Volume) }
+        Self {
+            is_whole: true,
+            ..Self::new(mesh, Grid::new(mesh.shape(), rule, None), &cells, Weight::Volume)
+        }
     }
 
     /// Those of the faces, each after its cell, that lie in a boundary. Goals may be taken on a periodic one too.
@@ -109,24 +151,36 @@ impl<T: Real> CellSet<T> {
         }
         let set = |((boundary, face), cells): ((usize, usize), Vec<u32>)| Self {
             boundary: Some(boundary),
-            ..Self::new(mesh, grid(mesh.dim(), rule, Some(face)), &cells, Weight::Face { face, sizes })
+            face: Some(face),
+            ..Self::new(mesh, Grid::new(mesh.shape(), rule, Some(face)), &cells, Weight::Face { face, sizes })
         };
         groups.into_iter().map(set).collect()
     }
 
     /// One point of one cell, with a given weight.
     pub fn point(mesh: &Mesh, cell: usize, xi: [f64; 3], weight: f64) -> Self {
-        let mut grid = xi.map(Rule::point);
-        grid[0].weights[0] = weight;
+        let mut rules = xi.map(Rule::point);
+        rules[0].weights[0] = weight;
+        let grid =
+            if mesh.shape().is_simplex() { Grid::List(vec![(xi, weight)]) } else { Grid::Tensor(rules) };
         Self::new(mesh, grid, &[cell as u32], Weight::Count)
+    }
+
+    /// All cells of a mesh of simplices with some points, whose weights are one.
+    pub fn at(mesh: &Mesh, points: impl Iterator<Item = [f64; 3]>) -> Self {
+        let (grid, cells) = (Grid::List(points.map(|xi| (xi, 1.0)).collect()), 0..mesh.own().len() as u32);
+        Self { is_whole: true, ..Self::new(mesh, grid, &Vec::from_iter(cells), Weight::Volume) }
     }
 
     /// The points in one cell.
     pub fn points(&self) -> usize {
-        self.grid.iter().map(|rule| rule.points.len()).product()
+        match &self.grid {
+            Grid::Tensor(rules) => shape(rules).iter().product(),
+            Grid::List(points) => points.len(),
+        }
     }
 
-    fn new(mesh: &Mesh, grid: [Rule; 3], cells: &[u32], weight: Weight) -> Self {
+    fn new(mesh: &Mesh, grid: Grid, cells: &[u32], weight: Weight) -> Self {
         let of_run = |cells: &[u32]| {
             let mut blocks: Vec<Block<T>> = Vec::new();
             for cells in cells.chunks(T::LANES) {
@@ -136,7 +190,7 @@ impl<T: Real> CellSet<T> {
         };
         let runs = threads::map(cells.chunks((cells.len() / 16).max(1).next_multiple_of(T::LANES)), of_run);
         let blocks = runs.into_iter().flatten().collect();
-        Self { grid, boundary: None, is_whole: false, blocks }
+        Self { grid, face: None, boundary: None, is_whole: false, blocks }
     }
 }
 
@@ -146,8 +200,8 @@ impl<T: Real> Block<T> {
         &self.cells.0[..self.cells.1]
     }
 
-    fn new(mesh: &Mesh, grid: &[Rule; 3], cells: &[u32], kind: Weight, before: Option<&Self>) -> Self {
-        let (dim, weights) = (mesh.dim(), weights(grid));
+    fn new(mesh: &Mesh, grid: &Grid, cells: &[u32], kind: Weight, before: Option<&Self>) -> Self {
+        let (dim, weights) = (mesh.dim(), grid.weights());
         let row = weights.len() * T::LANES;
         let mut metric = vec![T::Pack::zeroed(); (dim * dim + 1) * weights.len()];
         let on_face = usize::from(matches!(kind, Weight::Face { .. }));
@@ -155,7 +209,7 @@ impl<T: Real> Block<T> {
         let entries = flat_mut::<T>(&mut metric);
         for (lane, &cell) in cells.iter().enumerate() {
             let cell = mesh.own_cells()[cell as usize];
-            let points = mesh.map(cell, grid.each_ref().map(|rule| &rule.points[..]));
+            let points = grid.on(mesh, cell);
             let lanes = lane..if lane + 1 == cells.len() { T::LANES } else { lane + 1 };
             let mut set = |channel: usize, index: usize, point: usize, value: f64| {
                 channels[channel][index * row + point * T::LANES..][lanes.clone()].fill(value);
@@ -176,19 +230,18 @@ impl<T: Real> Block<T> {
                 let depth = mesh.coarse().depth_at(mapped.position);
                 let measure = match kind {
                     Weight::Volume => depth * mapped.determinant().abs(),
-                    Weight::Face { face, .. } => depth * surface(mapped, face).1,
+                    Weight::Face { face, .. } => depth * mapped.surface(mesh.shape(), face).1,
                     Weight::Count => 1.0,
                 };
                 entries[dim * dim * row + point * T::LANES + lane] = T::of(weights[point] * measure);
             }
             if let Weight::Face { face, sizes } = kind {
-                let size = face_size(
-                    sizes,
-                    sizes.cells()[sizes.cells().partition_point(|&other| other <= cell) - 1],
-                    face,
-                );
-                for (point, (normal, curvature)) in normals(dim, grid, face, &points).into_iter().enumerate()
-                {
+                let normals = match grid {
+                    Grid::Tensor(rules) => normals(dim, rules, face, &points),
+                    Grid::List(list) => list.iter().map(|&(xi, _)| normal_at(mesh, cell, face, xi)).collect(),
+                };
+                let size = face_size(mesh, cell, face, sizes);
+                for (point, (normal, curvature)) in normals.into_iter().enumerate() {
                     (0..dim).for_each(|i| set(1, i, point, normal[i]));
                     (0..dim * dim)
                         .for_each(|entry| set(2, entry, point, curvature[entry / dim][entry % dim]));
@@ -209,48 +262,53 @@ impl<T: Real> Block<T> {
     }
 }
 
-fn grid(dim: usize, rule: &Rule, face: Option<usize>) -> [Rule; 3] {
-    std::array::from_fn(|axis| match face {
-        Some(face) if face / 2 == axis => Rule::point((face % 2) as f64),
-        _ if axis < dim => rule.clone(),
-        _ => Rule::point(0.0),
-    })
-}
-
 fn shape(grid: &[Rule; 3]) -> [usize; 3] {
     grid.each_ref().map(|rule| rule.points.len())
 }
 
-fn weights(grid: &[Rule; 3]) -> Vec<f64> {
-    lattice(shape(grid)).map(|index| (0..3).map(|a| grid[a].weights[index[a]]).product()).collect()
-}
-
-/// The outward unit normal and the area element.
-fn surface(mapped: &Mapped, face: usize) -> ([f64; 3], f64) {
-    let across = mapped.inverse()[face / 2];
-    let length = across.iter().map(|x| x * x).sum::<f64>().sqrt();
-    let sign = if face % 2 == 1 { 1.0 } else { -1.0 };
-    (across.map(|x| sign * x / length), length * mapped.determinant().abs())
-}
-
-/// Volume over area, by one fixed rule, so that spaces of every degree see the same penalty.
-fn face_size(mesh: &Mesh, cell: Cell, face: usize) -> f64 {
-    let rule = Rule::gauss(3);
+/// Volume over area in the cell of `sizes` that holds a face. It takes one fixed rule, so that spaces of every degree see the same penalty.
+fn face_size(mesh: &Mesh, cell: Cell, face: usize, sizes: &Mesh) -> f64 {
+    let (shape, outer) =
+        (mesh.shape(), sizes.cells()[sizes.cells().partition_point(|&other| other <= cell) - 1]);
+    let is_same = |&other: &usize| sizes.tree_face(outer, other) == mesh.tree_face(cell, face);
+    let face =
+        (0..shape.face_count()).find(is_same).expect("a face on the boundary lies in one of each ancestor");
     let measure = |face: Option<usize>| -> f64 {
-        let grid = grid(mesh.dim(), &rule, face);
-        let points = mesh.map(cell, grid.each_ref().map(|rule| &rule.points[..]));
-        let element =
-            |mapped: &Mapped| face.map_or(mapped.determinant().abs(), |face| surface(mapped, face).1);
-        points.iter().zip(weights(&grid)).map(|(mapped, weight)| weight * element(mapped)).sum()
+        let grid = Grid::new(shape, &Rule::gauss(3), face);
+        let element = |at: &Mapped| face.map_or(at.determinant().abs(), |face| at.surface(shape, face).1);
+        grid.on(sizes, outer)
+            .iter()
+            .zip(grid.weights())
+            .map(|(mapped, weight)| weight * element(mapped))
+            .sum()
     };
     measure(None) / measure(Some(face))
 }
 
-/// The normal at each point, and the surface gradient of its interpolant through these points.
+/// The normal at a point of a face, and its surface gradient by central differences.
+fn normal_at(mesh: &Mesh, cell: Cell, face: usize, xi: [f64; 3]) -> ([f64; 3], [[f64; 3]; 3]) {
+    const STEP: f64 = 1e-4;
+    let (shape, mapped) = (mesh.shape(), mesh.map_points(cell, [xi])[0]);
+    let ((normal, _), inverse) = (mapped.surface(shape, face), mapped.inverse());
+    let mut curvature = [[0.0; 3]; 3];
+    for a in (0..shape.dim()).filter(|_| mesh.coarse().trees()[cell.tree as usize].map.highest_degree() > 1) {
+        let moved = [STEP, -STEP].map(|step| std::array::from_fn(|b| xi[b] + f64::from(a == b) * step));
+        let ends = Vec::from_iter(mesh.map_points(cell, moved).iter().map(|at| at.surface(shape, face).0));
+        let across: f64 = (0..3).map(|j| inverse[a][j] * normal[j]).sum();
+        for (i, j) in (0..9).map(|entry| (entry / 3, entry % 3)) {
+            curvature[i][j] +=
+                (ends[0][i] - ends[1][i]) / (2.0 * STEP) * (inverse[a][j] - across * normal[j]);
+        }
+    }
+    (normal, curvature)
+}
+
+/// The normal at each point of a tensor grid, and the surface gradient of its interpolant through these points.
 fn normals(dim: usize, grid: &[Rule; 3], face: usize, points: &[Mapped]) -> Vec<([f64; 3], [[f64; 3]; 3])> {
     let shape = shape(grid);
     let strides = [1, shape[0], shape[0] * shape[1]];
-    let normals: Vec<[f64; 3]> = points.iter().map(|mapped| surface(mapped, face).0).collect();
+    let normals: Vec<[f64; 3]> =
+        points.iter().map(|mapped| mapped.surface(CellShape::cube(dim), face).0).collect();
     let nodes = &grid[(face / 2 + 1) % dim].points;
     let slopes: Vec<Vec<f64>> = (0..nodes.len()).map(|node| slope_weights(nodes, node)).collect();
     let at = |(point, index): (usize, [usize; 3])| {

@@ -39,7 +39,7 @@ impl<T: Real> Kernel<T> {
         factors: [&[T::Pack]; 2],
         next: [&[T::Pack]; 3],
     ) {
-        let (mut work, Slices { count, points }) = (Scratch::<T>::new(self.work_len), self.slices);
+        let (mut work, Slices { count, points, .. }) = (Scratch::<T>::new(self.work_len), self.slices);
         let part = |array: usize, slice: usize| match count {
             1 => next[array],
             _ => &next[array][slice * next[array].len() / count..(slice + 1) * next[array].len() / count],
@@ -80,9 +80,7 @@ impl<T: Real> Kernel<T> {
         let space = &linearization.discretization.space;
         let set = &linearization.discretization.geometry.sets[table.set];
         let times = linearization.times();
-        // Rows an odd number of packs apart fall into different sets of the cache.
-        let slices = Slices::of(&set.grid);
-        let stride = slices.points | 1;
+        let slices @ Slices { stride, .. } = Slices::of(&set.grid);
         let at_points = PointProgram::new(linearization, table, stride, aligned);
 
         let mut fields = Vec::new();
@@ -90,7 +88,7 @@ impl<T: Real> Kernel<T> {
             let first = &space.components[components.start];
             let tensors = components.len() * times;
             let evaluator = |gradient: bool, testing: bool| {
-                Evaluator::new(first.basis, &set.grid[..space.dim()], stride, gradient, testing)
+                Evaluator::new(first.basis, space.dim(), &set.grid, stride, gradient, testing)
             };
             fields.push(FieldPart {
                 tensors,

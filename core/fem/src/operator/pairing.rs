@@ -1,16 +1,18 @@
-//! One block of the cell matrices, by sum factorisation.
+//! One block of the cell matrices, for a batch of cells at once.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytemuck::Zeroable;
-use slabflow_kernels::simd::{Draft, Factor, Matrix, Program, Real, Scratch, contract, flat};
+use slabflow_kernels::simd::{
+    Draft, Factor, Matrix, Program, Real, Scratch, add_weighed, contract, flat, multiply,
+};
 use slabflow_kernels::threads;
 use slabflow_plugin_api::{Coefficient, Coupling};
 
-use super::geometry::{Block, CellSet};
+use super::geometry::{Block, CellSet, Grid};
 use super::linearization::Table;
-use super::tensor::factors;
-use crate::space::{Component, Space};
+use super::tensor::{factors, tabulate};
+use crate::space::{Component, Rule, Space};
 
 /// A multiple of one entry of a table. Only the axes of its slots count, not their components.
 #[derive(Clone, Copy)]
@@ -51,12 +53,21 @@ pub struct Pairing<T: Real> {
     /// The pairs of reference derivatives (0 for the value) that couple, each with a row of `program`.
     derivatives: Vec<[usize; 2]>,
     program: Program<T>,
-    /// For each axis, the products of test and trial factors; bit 0 and 1 say which is differentiated. Those that vanish at all
-    /// points are left out, which across a face is most.
-    products: Vec<[Matrix<T>; 4]>,
+    products: Products<T>,
     /// Where each run of a cell's entries starts, and their places in the contracted tensor.
     runs: Vec<(usize, Vec<u32>)>,
 }
+
+enum Products<T> {
+    /// On cubes, the products of test and trial factors for each axis; bit 0 and 1 say which is differentiated. Those that vanish at all
+    /// points are left out, which across a face is most.
+    Factors(Vec<[Matrix<T>; 4]>),
+    /// On simplices, a term for each derivative of the *outer* function, which is the one with the fewer kinds of them.
+    Tables(Vec<TableTerm<T>>),
+}
+
+/// That derivative of each function at each point, and those of the inner functions with their rows of the program.
+type TableTerm<T> = (Matrix<T>, Vec<(usize, Matrix<T>)>);
 
 /// The most entries of a run. Their packs stay in the first cache while the lanes take turns.
 const RUN: usize = 128;
@@ -137,15 +148,13 @@ impl<T: Real> Pairing<T> {
 
         let derivatives: Vec<[usize; 2]> = sums.into_keys().collect();
         let components = components.map(|component| &space.components[component]);
-        let axes: Vec<Axis<T>> =
-            (0..dim).map(|axis| Axis::new(components, &set.grid[axis].points, &derivatives, axis)).collect();
-        let [tests, trials] = components.map(|component| component.basis.factors(dim));
+        let (products, sources) = match &set.grid {
+            Grid::Tensor(rules) => Products::of_factors(components, &rules[..dim], &derivatives),
+            Grid::List(points) => Products::of_tables(components, dim, points, &derivatives),
+        };
         let mut runs: Vec<(usize, Vec<u32>)> = Vec::new();
-        for (column, trial) in trials.iter().enumerate() {
-            for (row, test) in tests.iter().enumerate() {
-                let source = axes.iter().enumerate().try_rfold(0, |outer, (a, axis)| {
-                    Some(outer * axis.products[0].rows + axis.rows[trial[a]][test[a]]?)
-                });
+        for (column, sources) in sources.chunks(components[0].places.len()).enumerate() {
+            for (row, &source) in sources.iter().enumerate() {
                 let Some(source) = source else { continue };
                 let target = place(row, column);
                 match runs.last_mut().filter(|(start, run)| start + run.len() == target && run.len() < RUN) {
@@ -154,7 +163,6 @@ impl<T: Real> Pairing<T> {
                 }
             }
         }
-        let products = axes.into_iter().map(|axis| axis.products).collect();
         Self { derivatives, program: program.finish(), products, runs }
     }
 
@@ -175,43 +183,10 @@ impl<T: Real> Pairing<T> {
         work[..points].copy_from_slice(&block.metric[dim * dim * points..]);
         self.program.run(points, &mut work, [&block.metric, stored], &[]);
 
-        // The last axis costs the most, so all that shares its kind is summed before it.
-        let pairs_before =
-            |axis: usize| self.products[..axis].iter().map(|kinds| kinds[0].rows).product::<usize>();
-        let last = &self.products[dim - 1];
-        let mut partial = Scratch::<T>::new(pairs_before(1) * points);
-        let mut summed = Scratch::<T>::new(pairs_before(dim - 1) * last[0].columns);
-        let mut entries = Scratch::<T>::new(pairs_before(dim));
-        let mut started = false;
-        for last_kind in 0..4 {
-            let mut rows = self
-                .derivatives
-                .iter()
-                .enumerate()
-                .filter(|&(_, &pair)| kind(pair, dim - 1) == last_kind)
-                .peekable();
-            if rows.peek().is_none() {
-                continue;
-            }
-            summed.fill(Zeroable::zeroed());
-            for (row, &pair) in rows {
-                let mut input = &work[(1 + row) * points..][..points];
-                if dim == 3 {
-                    let len = contract(&self.products[0][kind(pair, 0)], 1, input, &mut partial, false);
-                    input = &partial[..len];
-                }
-                contract(
-                    &self.products[dim - 2][kind(pair, dim - 2)],
-                    pairs_before(dim - 2),
-                    input,
-                    &mut summed,
-                    true,
-                );
-            }
-            contract(&last[last_kind], pairs_before(dim - 1), &summed, &mut entries, started);
-            started = true;
-        }
-
+        let entries = match &self.products {
+            Products::Factors(products) => by_factors(products, &self.derivatives, &work[points..]),
+            Products::Tables(terms) => by_tables(terms, &work[points..]),
+        };
         let entries = flat::<T>(&entries);
         for (start, run) in &self.runs {
             for (lane, target) in targets.iter_mut().enumerate() {
@@ -222,6 +197,122 @@ impl<T: Real> Pairing<T> {
             }
         }
     }
+}
+
+/// For each trial and test function, the place of their entry in what the products give, unless that vanishes.
+type Sources = Vec<Option<usize>>;
+
+impl<T: Real> Products<T> {
+    fn of_factors(
+        components: [&Component; 2],
+        rules: &[Rule],
+        derivatives: &[[usize; 2]],
+    ) -> (Self, Sources) {
+        let axes = rules.iter().enumerate();
+        let axes: Vec<Axis<T>> =
+            axes.map(|(axis, rule)| Axis::new(components, &rule.points, derivatives, axis)).collect();
+        let [tests, trials] = components.map(|component| component.basis.factors(rules.len()));
+        let source = |(trial, test): (&[usize; 3], &[usize; 3])| {
+            axes.iter().enumerate().try_rfold(0, |outer, (a, axis)| {
+                Some(outer * axis.products[0].rows + axis.rows[trial[a]][test[a]]?)
+            })
+        };
+        let sources =
+            trials.iter().flat_map(|trial| tests.iter().map(move |test| (trial, test))).map(source).collect();
+        (Self::Factors(axes.into_iter().map(|axis| axis.products).collect()), sources)
+    }
+
+    fn of_tables(
+        components: [&Component; 2],
+        dim: usize,
+        points: &[([f64; 3], f64)],
+        derivatives: &[[usize; 2]],
+    ) -> (Self, Sources) {
+        let kinds = [0, 1].map(|side| BTreeSet::from_iter(derivatives.iter().map(|pair| pair[side])));
+        let outer = usize::from(kinds[1].len() < kinds[0].len());
+        let table = |side: usize, kind: usize| {
+            tabulate::<T>(components[side].basis, dim, points, [kind]).transposed()
+        };
+        let term = |&kind: &usize| {
+            let rows = derivatives.iter().enumerate().filter(|(_, pair)| pair[outer] == kind);
+            (table(outer, kind), rows.map(|(row, pair)| (row, table(1 - outer, pair[1 - outer]))).collect())
+        };
+        // On a face, most functions have no value.
+        let [tests, trials] = [0, 1].map(|side| {
+            let (values, has_slopes) = (table(side, 0), kinds[side].last() > Some(&0));
+            let is_seen =
+                |it: usize| has_slopes || values.row(it).iter().any(|&value| value.into().abs() > NEGLIGIBLE);
+            Vec::from_iter((0..values.rows).map(is_seen))
+        });
+        let source = |entry: usize| {
+            let (trial, test) = (entry / tests.len(), entry % tests.len());
+            (tests[test] && trials[trial]).then_some(if outer == 0 {
+                entry
+            } else {
+                test * trials.len() + trial
+            })
+        };
+        (
+            Self::Tables(kinds[outer].iter().map(term).collect()),
+            (0..tests.len() * trials.len()).map(source).collect(),
+        )
+    }
+}
+
+/// Sum factorisation of the program's rows.
+fn by_factors<T: Real>(
+    products: &[[Matrix<T>; 4]],
+    derivatives: &[[usize; 2]],
+    work: &[T::Pack],
+) -> Scratch<T> {
+    let (dim, points) = (products.len(), work.len() / derivatives.len());
+    // The last axis costs the most, so all that shares its kind is summed before it.
+    let pairs_before = |axis: usize| products[..axis].iter().map(|kinds| kinds[0].rows).product::<usize>();
+    let last = &products[dim - 1];
+    let mut partial = Scratch::<T>::new(pairs_before(1) * points);
+    let mut summed = Scratch::<T>::new(pairs_before(dim - 1) * last[0].columns);
+    let mut entries = Scratch::<T>::new(pairs_before(dim));
+    let mut started = false;
+    for last_kind in 0..4 {
+        let mut rows =
+            derivatives.iter().enumerate().filter(|&(_, &pair)| kind(pair, dim - 1) == last_kind).peekable();
+        if rows.peek().is_none() {
+            continue;
+        }
+        summed.fill(Zeroable::zeroed());
+        for (row, &pair) in rows {
+            let mut input = &work[row * points..][..points];
+            if dim == 3 {
+                let len = contract(&products[0][kind(pair, 0)], 1, input, &mut partial, false);
+                input = &partial[..len];
+            }
+            contract(
+                &products[dim - 2][kind(pair, dim - 2)],
+                pairs_before(dim - 2),
+                input,
+                &mut summed,
+                true,
+            );
+        }
+        contract(&last[last_kind], pairs_before(dim - 1), &summed, &mut entries, started);
+        started = true;
+    }
+
+    entries
+}
+
+/// Each term weighs the inner functions at the points, and then tests them with the outer ones.
+fn by_tables<T: Real>(terms: &[TableTerm<T>], work: &[T::Pack]) -> Scratch<T> {
+    let (outer, inner, points) = (terms[0].0.rows, terms[0].1[0].1.rows, terms[0].0.columns);
+    let mut entries = Scratch::<T>::new(inner * outer);
+    for (index, (tests, rows)) in terms.iter().enumerate() {
+        let mut weighed = Scratch::<T>::zeroed(inner * points);
+        for (row, table) in rows {
+            add_weighed(table, &work[row * points..][..points], &mut weighed);
+        }
+        multiply(tests, (inner, [points, outer]), &weighed, &mut entries, index > 0, &[]);
+    }
+    entries
 }
 
 /// Which of a pair of derivatives lie along an axis: bit 0 for the test function's, and bit 1 for the trial function's.

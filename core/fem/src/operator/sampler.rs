@@ -397,7 +397,7 @@ impl<'a, T: Real> Sampler<'a, T> {
 
 /// For each field, the evaluator to or from whole rows of a cell set's points.
 fn evaluators<T: Real>(space: &Space, set: &CellSet<T>, gradient: bool, testing: bool) -> Vec<Evaluator<T>> {
-    let evaluator = |basis| Evaluator::new(basis, &set.grid[..space.dim()], set.points(), gradient, testing);
+    let evaluator = |basis| Evaluator::new(basis, space.dim(), &set.grid, set.points(), gradient, testing);
     space.fields.iter().map(|&(_, basis)| evaluator(basis)).collect()
 }
 

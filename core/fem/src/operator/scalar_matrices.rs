@@ -308,13 +308,11 @@ impl ScalarField {
         table: &Table<T>,
         entries: &mut [Vec<T>],
     ) {
-        let Some(across) = set.grid[..space.dim()].iter().position(|rule| rule.points.len() == 1) else {
-            return;
-        };
+        let Some(face) = set.face else { return };
         let (first, component) = (self.components.start, &space.components[self.components.start]);
-        let side = set.grid[across].points[0] as usize * component.basis.degree();
-        let factors = component.basis.factors(space.dim());
-        let nodes: Vec<usize> = (0..self.size).filter(|&node| factors[node][across] == side).collect();
+        let nodes = Vec::from_iter(
+            (0..self.size).filter(|&node| space.shape().is_in_face(component.parts[node], face)),
+        );
         let (count, number_of) = (nodes.len(), |node: usize| nodes.partition_point(|&other| other < node));
         let mut pairings = Vec::new();
         for (index, &[a, b]) in

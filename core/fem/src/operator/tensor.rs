@@ -1,4 +1,4 @@
-//! Sum factorisation between a cell's coefficients and a tensor grid of points.
+//! From a cell's coefficients to a grid of points, and back: by sum factorisation on cubes, and by one matrix on simplices.
 //!
 //! Sum factorisation goes back to Orszag (1980), and batches of cells to Kronbichler and Kormann (2012).
 
@@ -6,11 +6,12 @@ use std::any::Any;
 use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
-use slabflow_kernels::simd::{Circuit, Draft, Matrix, Program, Real, Wire};
+use slabflow_kernels::simd::{Circuit, Draft, Matrix, Program, Real, Wire, multiply};
 use slabflow_plugin_api::Basis;
 
+use super::geometry::Grid;
 use crate::mesh::lattice;
-use crate::space::Rule;
+use crate::space::functions_at;
 
 /// How a grid is cut. The interior of a cell in 3D goes plane by plane, since it would not fit in the cache.
 #[derive(Clone, Copy)]
@@ -18,13 +19,20 @@ pub struct Slices {
     pub count: usize,
     /// The points of each.
     pub points: usize,
+    /// The packs between the rows of a slice. On cubes it is odd, so that they fall into different sets of the cache.
+    pub stride: usize,
 }
 
 impl Slices {
-    pub fn of(grid: &[Rule]) -> Self {
-        let lens = grid.iter().map(|rule| rule.points.len());
-        let count = if lens.clone().filter(|&len| len > 1).count() == 3 { grid[2].points.len() } else { 1 };
-        Self { count, points: lens.product::<usize>() / count }
+    pub fn of(grid: &Grid) -> Self {
+        let rules = match grid {
+            Grid::Tensor(rules) => rules,
+            Grid::List(points) => return Self { count: 1, points: points.len(), stride: points.len() },
+        };
+        let lens = rules.iter().map(|rule| rule.points.len());
+        let count = if lens.clone().all(|len| len > 1) { rules[2].points.len() } else { 1 };
+        let points = lens.product::<usize>() / count;
+        Self { count, points, stride: points | 1 }
     }
 }
 
@@ -37,13 +45,16 @@ struct Compiled<T: Real> {
     shape: Shape,
     /// For each slice, made when it is first needed.
     programs: Vec<OnceLock<Program<T>>>,
+    /// In their place, for a list of points.
+    matrix: Option<Matrix<T>>,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Shape {
     basis: Basis,
-    /// The bits of the points along each axis.
+    /// The bits of the points along each axis, or of their coordinates in a list.
     grid: Vec<Vec<u64>>,
+    is_list: bool,
     stride: usize,
     gradient: bool,
     testing: bool,
@@ -52,15 +63,26 @@ struct Shape {
 impl<T: Real> Evaluator<T> {
     /// Rows are `stride` packs apart. Those of the derivatives are left out without `gradient`, and `testing`
     /// asks for the transpose.
-    pub fn new(basis: Basis, grid: &[Rule], stride: usize, gradient: bool, testing: bool) -> Self {
+    pub fn new(basis: Basis, dim: usize, grid: &Grid, stride: usize, gradient: bool, testing: bool) -> Self {
         type Known = FxHashMap<(Shape, usize), Box<dyn Any + Send>>;
         static KNOWN: LazyLock<Mutex<Known>> = LazyLock::new(Mutex::default);
-        let bits = grid.iter().map(|rule| rule.points.iter().map(|point| point.to_bits()).collect());
-        let shape = Shape { basis, grid: bits.collect(), stride, gradient, testing };
+        let bits = |axis: usize| match grid {
+            Grid::Tensor(rules) => rules[axis].points.iter().map(|point| point.to_bits()).collect(),
+            Grid::List(points) => points.iter().map(|(xi, _)| xi[axis].to_bits()).collect(),
+        };
+        let is_list = matches!(grid, Grid::List(_));
+        let shape = Shape { basis, grid: (0..dim).map(bits).collect(), is_list, stride, gradient, testing };
         let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
         let evaluator = known.entry((shape, T::LANES)).or_insert_with_key(|(shape, _)| {
             let programs = (0..Slices::of(grid).count).map(|_| OnceLock::new()).collect();
-            Box::new(Self(Arc::new(Compiled { shape: shape.clone(), programs })))
+            let matrix = if let Grid::List(points) = grid {
+                assert_eq!(stride, points.len());
+                let matrix = tabulate(basis, dim, points, 0..1 + dim * usize::from(gradient));
+                Some(if testing { matrix.transposed() } else { matrix })
+            } else {
+                None
+            };
+            Box::new(Self(Arc::new(Compiled { shape: shape.clone(), programs, matrix })))
         });
         evaluator.downcast_ref::<Self>().expect("the lanes tell the precisions apart").clone()
     }
@@ -75,16 +97,24 @@ impl<T: Real> Evaluator<T> {
         output: &mut [T::Pack],
         ahead: &[T::Pack],
     ) {
-        self.program(slice).run(tensors, output, [&[], input], ahead);
+        let Compiled { shape, matrix: Some(matrix), .. } = &*self.0 else {
+            return self.program(slice).run(tensors, output, [&[], input], ahead);
+        };
+        let rows = (shape.grid.len() + 1) * shape.stride;
+        let steps = if shape.testing { [rows, matrix.rows] } else { [matrix.columns, rows] };
+        multiply(matrix, (tensors, steps), input, output, false, ahead);
     }
 
     /// The floating-point operations for one tensor, on all slices.
     pub fn operations(&self) -> usize {
-        (0..self.0.programs.len()).map(|slice| self.program(slice).operations()).sum()
+        match &self.0.matrix {
+            Some(matrix) => 2 * matrix.rows * matrix.columns,
+            None => (0..self.0.programs.len()).map(|slice| self.program(slice).operations()).sum(),
+        }
     }
 
     fn program(&self, slice: usize) -> &Program<T> {
-        let Compiled { shape, programs } = &*self.0;
+        let Compiled { shape, programs, .. } = &*self.0;
         programs[slice].get_or_init(|| shape.draft(Some(slice).filter(|_| programs.len() > 1)).finish())
     }
 }
@@ -145,4 +175,16 @@ impl Shape {
 pub fn factors(basis: Basis, points: &[f64]) -> [Matrix<f64>; 2] {
     let (values, slopes): (Vec<_>, Vec<_>) = points.iter().map(|&x| basis.factors_at(x)).unzip();
     [Matrix::from_rows(&values), Matrix::from_rows(&slopes)]
+}
+
+/// A basis at a list of points: a column for each function, and for each of some slots (0 for the value) a row for each point.
+pub fn tabulate<T: Real>(
+    basis: Basis,
+    dim: usize,
+    points: &[([f64; 3], f64)],
+    slots: impl IntoIterator<Item = usize>,
+) -> Matrix<T> {
+    let functions = &Vec::from_iter(points.iter().map(|&(xi, _)| functions_at(basis, dim, xi)));
+    let rows = |slot: usize| functions.iter().map(move |row| Vec::from_iter(row.iter().map(|it| it[slot])));
+    Matrix::from_rows(&Vec::from_iter(slots.into_iter().flat_map(rows)))
 }

@@ -4,9 +4,10 @@ use slabflow_kernels::simd::Matrix;
 use slabflow_plugin_api::polynomial::{lagrange, lobatto};
 use slabflow_plugin_api::{Basis, Field};
 
-use crate::mesh::topology::{Part, part_index};
+use crate::mesh::topology::part_index;
+use crate::mesh::{CellShape, lagrange as simplex};
 
-/// One scalar component. Kernels hold its coefficients as a full tensor, with zeros beyond a total degree.
+/// One scalar component. On a cube, kernels hold its coefficients as a full tensor, with zeros beyond a total degree.
 #[derive(Clone)]
 pub struct Component {
     pub field: usize,
@@ -33,14 +34,32 @@ impl Component {
     }
 }
 
-pub fn components(dim: usize, fields: &[(Field, Basis)]) -> Vec<Component> {
-    let mut components = Vec::new();
+/// The value and the three reference derivatives of each function of a basis at a point.
+pub fn functions_at(basis: Basis, dim: usize, xi: [f64; 3]) -> Vec<[f64; 4]> {
+    let mut functions = Vec::new();
+    if basis.is_simplex() {
+        simplex::for_each_function(dim, basis.degree(), xi, |function| functions.push(function));
+        return functions;
+    }
+    let along = Vec::from_iter(xi[..dim].iter().map(|&x| basis.factors_at(x)));
+    let product = |index: [usize; 3], slot: usize| -> f64 {
+        (0..dim).map(|a| if slot == a + 1 { &along[a].1 } else { &along[a].0 }[index[a]]).product()
+    };
+    let slots = |index| std::array::from_fn(|slot| if slot <= dim { product(index, slot) } else { 0.0 });
+    basis.factors(dim).into_iter().map(slots).collect()
+}
+
+pub fn components(shape: CellShape, fields: &[(Field, Basis)]) -> Vec<Component> {
+    let (dim, mut components) = (shape.dim(), Vec::new());
     let (mut first, mut tensor_start) = (0, 0);
     for (index, (field, basis)) in fields.iter().enumerate() {
         let (factors, n) = (basis.factors(dim), basis.degree() + 1);
         for _ in 0..field.components(dim) {
-            let tensor_len = n.pow(dim as u32);
-            let places: Vec<usize> = factors.iter().map(|[i, j, k]| i + n * (j + n * k)).collect();
+            let (tensor_len, places): (_, Vec<usize>) = if shape.is_simplex() {
+                (factors.len(), (0..factors.len()).collect())
+            } else {
+                (n.pow(dim as u32), factors.iter().map(|[i, j, k]| i + n * (j + n * k)).collect())
+            };
             components.push(Component {
                 field: index,
                 basis: *basis,
@@ -51,25 +70,14 @@ pub fn components(dim: usize, fields: &[(Field, Basis)]) -> Vec<Component> {
                 tensor_len,
                 gaps: (0..tensor_len).filter(|place| !places.contains(place)).collect(),
                 places,
-                parts: factors.iter().map(|&node| part_index(part_of(dim, *basis, node))).collect(),
-                lines: basis.is_continuous().then(|| Lines::new(dim, *basis)),
+                parts: factors.iter().map(|&node| shape.part_of(*basis, node)).collect(),
+                lines: (basis.is_continuous() && !shape.is_simplex()).then(|| Lines::new(dim, *basis)),
             });
             first += factors.len();
             tensor_start += tensor_len;
         }
     }
     components
-}
-
-/// The part of the cell that a function belongs to.
-pub(super) fn part_of(dim: usize, basis: Basis, node: [usize; 3]) -> Part {
-    std::array::from_fn(|a| {
-        if basis.is_continuous() {
-            u8::from(node[a] > 0) + u8::from(node[a] == basis.degree())
-        } else {
-            u8::from(a < dim)
-        }
-    })
 }
 
 /// The most nodes along an axis: degree 2·7, of the widest patch reconstruction.
@@ -97,7 +105,7 @@ impl Lines {
             for (first, node) in
                 basis.factors(dim).into_iter().enumerate().filter(|(_, node)| node[axis] == 0)
             {
-                let mut part = part_of(dim, basis, node);
+                let mut part = node.map(|i| u8::from(i > 0) + u8::from(i == basis.degree()));
                 part[axis] = 1;
                 if part[..dim].iter().any(|&digit| digit != 1) {
                     lines.push((axis, first, part_index(part)));

@@ -3,7 +3,7 @@
 use slabflow_plugin_api::polynomial::lobatto;
 
 use super::{Rule, Space};
-use crate::mesh::lattice;
+use crate::mesh::{lagrange, lattice};
 
 impl Space {
     /// The spatial vector that is a function of the place in one component, and zero in the others.
@@ -26,11 +26,21 @@ impl Space {
             };
             Vec::from_iter(indices.iter().map(weight).enumerate().filter(|(_, weight)| weight.abs() > 1e-14))
         };
-        let weights = Vec::from_iter(basis.factors(dim).iter().map(weights));
+        let own = |node: usize| vec![(node, 1.0)];
+        let weights = if basis.is_simplex() {
+            Vec::from_iter((0..component.places.len()).map(own))
+        } else {
+            Vec::from_iter(basis.factors(dim).iter().map(weights))
+        };
 
         let mut x = vec![0.0; self.len];
         for (index, &cell) in self.mesh.own_cells().iter().enumerate() {
-            let values = Vec::from_iter(self.mesh.map(cell, grid).iter().map(|at| function(at.position)));
+            let points = if basis.is_simplex() {
+                self.mesh.map_points(cell, lagrange::nodes(dim, basis.degree()))
+            } else {
+                self.mesh.map(cell, grid)
+            };
+            let values = Vec::from_iter(points.iter().map(|at| function(at.position)));
             let dofs = self.cell_dofs(index)[component.local_dofs()].iter().map(|&dof| dof as usize);
             for ((dof, part), weights) in dofs.zip(&component.parts).zip(&weights) {
                 if self.hanging[index] >> part & 1 == 0 {

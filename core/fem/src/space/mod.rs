@@ -8,6 +8,7 @@ mod exchange;
 mod hanging;
 mod interpolation;
 mod lists;
+mod modes;
 mod numbering;
 mod share;
 mod sizes;
@@ -18,9 +19,11 @@ mod transfer;
 mod unknowns;
 
 pub use access::Hanging;
-pub use component::Component;
+pub use component::{Component, functions_at};
 pub use lists::Lists;
 pub use sizes::FieldSize;
-pub use time::{Interval, Rule, TimeBasis, TimeScheme};
+pub use time::{Interval, TimeBasis, TimeScheme};
 pub use transfer::Transfer;
 pub use unknowns::Space;
+
+pub use crate::rule::Rule;

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use slabflow_kernels::{threads, vector};
 
-use super::component::{Component, part_of};
+use super::component::Component;
 use super::share::{Holders, Neighbour, Share};
-use crate::mesh::topology::{Part, part_dim, part_index, parts};
-use crate::mesh::{Connectivity, Mesh};
+use crate::mesh::{CellShape, Connectivity, Mesh};
 
 /// In a ghost cell's list, an unknown that this rank does not hold.
 pub const ABSENT: u32 = u32::MAX;
@@ -41,17 +40,17 @@ struct Entity {
 impl Numbering {
     /// With `with_layer`, a rank also holds the unknowns of the cells that touch its own.
     pub fn new(mesh: &Mesh, connectivity: &Connectivity, components: &[Component], with_layer: bool) -> Self {
-        let table = nodes_by_part(mesh.dim(), components);
+        let table = nodes_by_part(mesh.shape(), components);
         let mut entities = vec![None::<Entity>; connectivity.entity_count];
         let (mut total, mut owned) = (0, 0..0);
         for (cell, hanging) in connectivity.hanging.iter().enumerate() {
             for (part, nodes) in &table {
-                let entity = entities[connectivity.entity(cell, *part).0].get_or_insert_with(|| {
+                let entity = entities[connectivity.entities(cell)[*part] as usize].get_or_insert_with(|| {
                     let len = nodes.iter().map(|(_, nodes)| nodes.len()).sum::<usize>();
                     total += len;
                     Entity { start: total - len, len: len as u32, cells: 0 }
                 });
-                entity.cells += u32::from(hanging >> part_index(*part) & 1 == 0);
+                entity.cells += u32::from(hanging >> part & 1 == 0);
             }
             if cell < mesh.own().end {
                 owned = if cell < mesh.own().start { total } else { owned.start }..total;
@@ -106,22 +105,22 @@ impl Numbering {
             connectivity.entities(cell).iter().any(|&entity| starts[entity as usize] != ABSENT)
         };
         let cells: Vec<usize> = mesh.own().chain(ghost_cells.into_iter().filter(is_held)).collect();
-        let dofs = cell_lists(mesh.dim(), connectivity, &table, &starts, &cells);
+        let dofs = cell_lists(connectivity, &table, &starts, &cells);
         Self { dofs, shares, total, share }
     }
 }
 
 /// The parts of a cell from its vertices to its interior, with the nodes of each component there.
-fn nodes_by_part(dim: usize, components: &[Component]) -> Vec<(Part, Vec<Nodes>)> {
-    let nodes_of = |part: Part, component: &Component| -> Nodes {
-        let nodes = component.local_dofs().zip(component.basis.factors(dim));
+fn nodes_by_part(shape: CellShape, components: &[Component]) -> Vec<(usize, Vec<Nodes>)> {
+    let nodes_of = |part: usize, component: &Component| -> Nodes {
+        let nodes = component.local_dofs().zip(component.basis.factors(shape.dim()));
         (
             component.basis.degree(),
-            nodes.filter(|&(_, node)| part_of(dim, component.basis, node) == part).collect(),
+            nodes.filter(|&(local, _)| component.parts[local - component.first] == part).collect(),
         )
     };
-    let mut by_dimension: Vec<Part> = parts(dim).collect();
-    by_dimension.sort_by_key(|&part| part_dim(part));
+    let mut by_dimension = Vec::from_iter(0..shape.part_count());
+    by_dimension.sort_by_key(|&part| shape.part_dim(part));
     by_dimension
         .into_iter()
         .map(|part| (part, components.iter().map(|component| nodes_of(part, component)).collect()))
@@ -130,26 +129,25 @@ fn nodes_by_part(dim: usize, components: &[Component]) -> Vec<(Part, Vec<Nodes>)
 
 /// The unknowns of each cell in turn, given where each entity's start.
 fn cell_lists(
-    dim: usize,
     connectivity: &Connectivity,
-    table: &[(Part, Vec<Nodes>)],
+    table: &[(usize, Vec<Nodes>)],
     starts: &[u32],
     cells: &[usize],
 ) -> Vec<u32> {
     let per_cell = table.iter().flat_map(|(_, nodes)| nodes).map(|(_, nodes)| nodes.len()).sum::<usize>();
     let list = |cell: usize, dofs: &mut [u32]| {
-        for (part, nodes) in table {
-            let (entity, symmetry) = connectivity.entity(cell, *part);
+        for (index, (part, nodes)) in table.iter().enumerate() {
+            let entity = connectivity.entities(cell)[*part] as usize;
+            // The interior, which comes last, is the cell's alone.
+            let symmetry = connectivity.symmetry(cell, *part).filter(|_| index + 1 < table.len());
             let mut start = starts[entity];
             for (degree, nodes) in nodes.iter().filter(|_| starts[entity] != ABSENT) {
                 for (position, &(local, node)) in nodes.iter().enumerate() {
-                    let offset = if part_dim(*part) == dim {
-                        position
-                    } else {
+                    let offset = symmetry.map_or(position, |symmetry| {
                         let inner =
                             symmetry.apply(node, *degree).into_iter().filter(|i| (1..*degree).contains(i));
                         inner.rev().fold(0, |offset, i| offset * (degree - 1) + i - 1)
-                    };
+                    });
                     dofs[local] = start + offset as u32;
                 }
                 start += nodes.len() as u32;

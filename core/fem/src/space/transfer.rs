@@ -6,12 +6,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::Zeroable;
-use slabflow_kernels::simd::{Matrix, Real, Scratch, contract};
+use slabflow_kernels::simd::{Matrix, Real, Scratch, contract, multiply};
 use slabflow_kernels::{Portion, threads, vector};
 use slabflow_plugin_api::Basis;
 use slabflow_plugin_api::polynomial::{legendre, lobatto};
 
-use super::{Hanging, Rule, Space};
+use super::{Hanging, Rule, Space, functions_at};
+use crate::mesh::{CellShape, Mapped, lagrange};
 
 /// What becomes of the hanging nodes of the source and of the target.
 const HANGING: [Hanging; 2] = [Hanging::Constrain, Hanging::Skip];
@@ -32,38 +33,65 @@ struct Group<T> {
     owners: [usize; 2],
     /// Those cells, by their numbers on this rank, in the order of the curve.
     cells: [Vec<u32>; 2],
-    /// For each field and axis, the matrix and its transpose; `None` for the identity.
-    matrices: Vec<Vec<Option<[Matrix<T>; 2]>>>,
+    /// For each field and axis, the matrix and its transpose. A simplex has one for all axes, and the identity none.
+    matrices: Vec<Vec<[Matrix<T>; 2]>>,
 }
 
-/// What a group's pairs have in common: the owners, the difference in level, and the offset.
-type Key = ([usize; 2], i32, [i64; 3]);
+/// What a group's pairs have in common: the owners, the difference in level, and the affine map from the target's reference coordinates
+/// to the source's. On cubes that is only an offset.
+type Key = ([usize; 2], i32, [[i64; 3]; 4]);
+
+/// The entries of such a map between simplices are whole multiples of one over this.
+const UNIT: f64 = (1 << 30) as f64;
 
 impl<T: Real> Transfer<T> {
     #[inline(never)]
     pub fn new(source: &Arc<Space>, target: &Arc<Space>) -> Self {
         let mut pairs: BTreeMap<Key, [Vec<u32>; 2]> = BTreeMap::new();
-        let own = [source.mesh.own(), target.mesh.own()];
+        let (shape, own) = (source.shape(), [source.mesh.own(), target.mesh.own()]);
         let overlaps = source.mesh.overlaps(&target.mesh);
         for [i, j] in overlaps.into_iter().filter(|[i, j]| own[0].contains(i) || own[1].contains(j)) {
             let owners = [source.mesh.owner(i), target.mesh.owner(j)];
             let (from, to) = (source.mesh.cells()[i], target.mesh.cells()[j]);
-            let unit = i64::from(from.side().min(to.side()));
-            let offset =
-                std::array::from_fn(|a| (i64::from(from.anchor[a]) - i64::from(to.anchor[a])) / unit);
-            let cells =
-                pairs.entry((owners, i32::from(from.level) - i32::from(to.level), offset)).or_default();
+            let mut map = [[0; 3]; 4];
+            if !shape.is_simplex() {
+                let unit = i64::from(from.side().min(to.side()));
+                map[0] =
+                    std::array::from_fn(|a| (i64::from(from.anchor[a]) - i64::from(to.anchor[a])) / unit);
+            } else if from != to {
+                let [from, to] = [from, to].map(|cell| source.mesh.in_tree(cell));
+                let image =
+                    |corner| from.preimage(to.image(shape.vertex(corner))).map(|x| (UNIT * x).round() as i64);
+                map = std::array::from_fn(image);
+            }
+            let finer = if shape.is_simplex() {
+                i32::from(from != to)
+            } else {
+                i32::from(from.level) - i32::from(to.level)
+            };
+            let cells = pairs.entry((owners, finer, map)).or_default();
             cells[0].push(i.saturating_sub(own[0].start) as u32);
             cells[1].push(j.saturating_sub(own[1].start) as u32);
         }
-        let group = |((owners, finer, offset), cells): (Key, [Vec<u32>; 2])| {
+        let group = |((owners, finer, map), cells): (Key, [Vec<u32>; 2])| {
             let width = 0.5f64.powi(finer);
-            let matrices = source.fields.iter().zip(&target.fields).map(|((_, from), (_, to))| {
+            let matrices = source.fields.iter().zip(&target.fields).map(|(&(_, from), &(_, to))| {
                 let along = |axis: usize| {
-                    let matrix = interpolation(*from, *to, offset[axis] as f64 * width.min(1.0), width);
+                    let matrix = if shape.is_simplex() {
+                        let corner = |corner: usize| map[corner].map(|x| x as f64 / UNIT);
+                        on_simplex(
+                            shape,
+                            from,
+                            to,
+                            std::array::from_fn(|it| if finer == 0 { shape.vertex(it) } else { corner(it) }),
+                        )
+                    } else {
+                        interpolation(from, to, map[0][axis] as f64 * width.min(1.0), width)
+                    };
                     [matrix.clone(), matrix.transposed()]
                 };
-                (0..source.dim()).map(|axis| (finer != 0 || from != to).then(|| along(axis))).collect()
+                let axes = if shape.is_simplex() { 1 } else { shape.dim() };
+                (0..axes).filter(|_| finer != 0 || from != to).map(along).collect()
             });
             Group { owners, cells, matrices: matrices.collect() }
         };
@@ -148,11 +176,16 @@ impl<T: Real> Transfer<T> {
         let mut local = Scratch::<T>::new(source.tensor_len * times);
         source.gather(&group.cells[from][pairs], times, x, HANGING[from], &mut local);
         for (a, b) in source.components.iter().zip(&target.components) {
+            if let [matrices] = &group.matrices[a.field][..] {
+                let (given, made) = (&local[a.tensor_start * times..], &mut out[b.tensor_start * times..]);
+                multiply(&matrices[from], (times, [a.tensor_len, b.tensor_len]), given, made, false, &[]);
+                continue;
+            }
             let widest = a.tensor_len.max(b.tensor_len) * times;
             let (mut work, mut spare) = (Scratch::<T>::new(widest), Scratch::<T>::new(widest));
             let (mut len, mut inner) = (a.tensor_len * times, 1);
             work[..len].copy_from_slice(&local[a.tensor_start * times..][..len]);
-            for matrices in group.matrices[a.field].iter().flatten() {
+            for matrices in &group.matrices[a.field] {
                 len = contract(&matrices[from], inner, &work[..len], &mut spare, false);
                 inner *= matrices[from].rows;
                 std::mem::swap(&mut work, &mut spare);
@@ -190,4 +223,27 @@ fn interpolation<T: Real>(source: Basis, target: Basis, lower: f64, width: f64) 
         rows
     };
     Matrix::from_rows(&rows)
+}
+
+/// The matrix between two simplices, of which one holds the other. `corners` are the target's, in the source's coordinates.
+///
+/// A node between several sources is drawn a little towards a point on no plane of symmetry, and belongs to the one that it is in then.
+fn on_simplex<T: Real>(shape: CellShape, source: Basis, target: Basis, corners: [[f64; 3]; 4]) -> Matrix<T> {
+    const DRAWN: f64 = 1e-7;
+    const INSIDE: [f64; 3] = [0.271_828, 0.314_159, 0.141_421];
+    let dim = shape.dim();
+    let step = |i: usize, a: usize| if a < dim { corners[a + 1][i] - corners[0][i] } else { 0.0 };
+    let map = Mapped {
+        position: corners[0],
+        jacobian: std::array::from_fn(|i| std::array::from_fn(|a| step(i, a))),
+    };
+    let is_inside = corners[..=dim].iter().all(|&corner| shape.excess(corner) <= 0.0);
+    let row = |node: [f64; 3]| {
+        let drawn = map.image(std::array::from_fn(|a| node[a] + DRAWN * (INSIDE[a] - node[a])));
+        let values = functions_at(source, dim, map.image(node)).into_iter();
+        Vec::from_iter(
+            values.map(|[value, ..]| if is_inside || shape.excess(drawn) < 0.0 { value } else { 0.0 }),
+        )
+    };
+    Matrix::from_rows(&Vec::from_iter(lagrange::nodes(dim, target.degree()).map(row)))
 }

@@ -9,7 +9,7 @@ use super::component::{Component, components};
 use super::lists::Lists;
 use super::numbering::{ABSENT, Numbering};
 use super::share::Share;
-use crate::mesh::{Connectivity, Mesh};
+use crate::mesh::{CellShape, Connectivity, Mesh};
 
 /// One rank's [share](super::share) of a space of several fields. Hanging nodes are no unknowns: see
 /// [`Connectivity`].
@@ -69,9 +69,13 @@ impl Space {
         Self::numbered(mesh, self.fields.clone(), self.with_layer)
     }
 
-    /// All fields multilinear, so that each vertex has a run of unknowns. A rank holds all that its own are coupled to.
+    /// All fields of degree one, so that each vertex has a run of unknowns. A rank holds all that its own are coupled to.
     pub fn on_vertices(mesh: &Arc<Mesh>, fields: &[Field]) -> Self {
-        Self::numbered(mesh, fields.iter().map(|field| (field.clone(), Basis::continuous(1))).collect(), true)
+        Self::numbered(
+            mesh,
+            fields.iter().map(|field| (field.clone(), mesh.shape().lagrange(1))).collect(),
+            true,
+        )
     }
 
     pub fn new(mesh: &Arc<Mesh>, fields: Vec<(Field, Basis)>) -> Self {
@@ -79,7 +83,7 @@ impl Space {
     }
 
     fn numbered(mesh: &Arc<Mesh>, fields: Vec<(Field, Basis)>, with_layer: bool) -> Self {
-        let (components, connectivity) = (components(mesh.dim(), &fields), Connectivity::new(mesh));
+        let (components, connectivity) = (components(mesh.shape(), &fields), Connectivity::new(mesh));
         let per_cell = components.iter().map(|component| component.places.len()).sum();
         let Numbering { dofs, shares, total, share } =
             Numbering::new(mesh, &connectivity, &components, with_layer);
@@ -120,6 +124,10 @@ impl Space {
 
     pub fn dim(&self) -> usize {
         self.mesh.dim()
+    }
+
+    pub fn shape(&self) -> CellShape {
+        self.mesh.shape()
     }
 
     /// The number of own cells.

@@ -30,6 +30,7 @@ impl<T: Real> Matrix<T> {
         Self::from_fn(self.columns, self.rows, |i, j| self.row(j)[i].into())
     }
 
+    #[inline(always)]
     pub fn row(&self, row: usize) -> &[T] {
         &self.entries[row * self.columns..][..self.columns]
     }

@@ -64,7 +64,7 @@ impl Dissection {
         let cells = 0..space.cell_count();
         let connectivity = Connectivity::new(mesh);
         let faces: Vec<Vec<u32>> =
-            cells.clone().map(|cell| faces_of(&connectivity, mesh.dim(), cell)).collect();
+            cells.clone().map(|cell| faces_of(&connectivity, mesh.shape(), cell)).collect();
         let merges = merges(&faces, cells.clone().map(|cell| mesh.owner(cell)).collect());
         let mut fronts = fronts(cells.map(|cell| space.cell_dofs(cell)), &merges, &roles(space, enclosures));
 

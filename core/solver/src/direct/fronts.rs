@@ -3,8 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use slabflow_fem::mesh::Connectivity;
-use slabflow_fem::mesh::topology::{face_part, part_index};
+use slabflow_fem::mesh::{CellShape, Connectivity};
 use slabflow_fem::space::{Lists, Space};
 
 /// The unknowns that a group of cells has left when its two halves meet.
@@ -54,8 +53,7 @@ impl Role {
         };
         let mut roles: Vec<Self> =
             space.is_constraint.iter().zip(space.constant_constraint()).map(role).collect();
-        let faces: Vec<usize> =
-            (0..2 * space.dim()).map(|face| part_index(face_part(space.dim(), face))).collect();
+        let faces = Vec::from_iter((0..space.shape().face_count()).map(|face| space.shape().face_part(face)));
         let parts = space.components.iter().flat_map(|component| &component.parts);
         let in_faces: Vec<usize> =
             parts.enumerate().filter(|(_, part)| faces.contains(part)).map(|(local, _)| local).collect();
@@ -156,8 +154,8 @@ impl Pivoting<'_> {
 }
 
 /// The entities of a cell's faces.
-pub fn faces_of(connectivity: &Connectivity, dim: usize, cell: usize) -> Vec<u32> {
-    (0..2 * dim).map(|face| connectivity.entity(cell, face_part(dim, face)).0 as u32).collect()
+pub fn faces_of(connectivity: &Connectivity, shape: CellShape, cell: usize) -> Vec<u32> {
+    (0..shape.face_count()).map(|face| connectivity.entities(cell)[shape.face_part(face)]).collect()
 }
 
 /// Merges groups of cells greedily, always the two neighbours whose union has the fewest open faces: first

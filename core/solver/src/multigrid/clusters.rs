@@ -57,7 +57,9 @@ pub fn find_clusters(
     let mut first_users: FxHashMap<u32, (usize, i32)> = FxHashMap::default();
     let mut links = Vec::new();
     for (cell, aspects) in aspects.iter().enumerate() {
-        for (face, entity) in faces_of(&connectivity, dim, mesh.own().start + cell).into_iter().enumerate() {
+        for (face, entity) in
+            faces_of(&connectivity, mesh.shape(), mesh.own().start + cell).into_iter().enumerate()
+        {
             let aspect = rounded(aspects[face / 2]);
             let (other, other_aspect) = *first_users.entry(entity).or_insert((cell, aspect));
             let breadth = aspect.min(other_aspect);
@@ -147,7 +149,7 @@ fn cluster_fronts(
 
     let first = space.mesh.own().start;
     let mut faces: Vec<Vec<u32>> =
-        cells.iter().map(|cell| faces_of(connectivity, space.dim(), first + cell)).collect();
+        cells.iter().map(|cell| faces_of(connectivity, space.shape(), first + cell)).collect();
     let known = distinct(faces.iter().flatten());
     faces.iter_mut().flatten().for_each(|face| *face = known.partition_point(|other| other < face) as u32);
     let roles: Vec<Role> = dofs.iter().map(|&dof| roles[dof as usize]).collect();

@@ -94,7 +94,7 @@ impl<T: Real> Hierarchy<T> {
         let finest = &on.space;
         // More points than the system itself has would only set the two apart.
         let rule_of = |space: &Space| {
-            Rule::gauss(Rule::cubic_points(space.degree()).min(on.geometry.rule.points.len()))
+            Rule::gauss(space.shape().flux_points(space.degree()).min(on.geometry.rule.points.len()))
         };
         let mut pair = model.pair(finest.degree())?;
         let (mut space, mut steps) = (finest.clone(), Vec::new());

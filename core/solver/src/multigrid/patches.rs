@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use slabflow_fem::mesh::topology::{part_dim, part_index, parts};
 use slabflow_fem::space::{Lists, Space};
 use slabflow_kernels::{Chunks, threads, vector};
 use slabflow_plugin_api::Patch;
@@ -111,11 +110,9 @@ fn meets_itself(space: &Space, cell: usize) -> bool {
 
 /// For each owned vertex, all unknowns of the cells round it, less those of the constraint that other cells use.
 fn vertex_stars(space: &Space, cells: &Lists) -> Vec<Vec<u32>> {
-    let vertices: Vec<usize> =
-        parts(space.dim()).filter(|&part| part_dim(part) == 0).map(part_index).collect();
     let first = &space.components[0];
     let corners: Vec<usize> =
-        first.local_dofs().filter(|&local| vertices.contains(&first.parts[local])).collect();
+        first.local_dofs().filter(|&local| space.shape().part_dim(first.parts[local]) == 0).collect();
     let mut centres: Vec<u32> = (0..space.cell_count())
         .flat_map(|cell| corners.iter().map(move |&local| space.cell_dofs(cell)[local]))
         .collect();

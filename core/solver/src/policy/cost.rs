@@ -3,7 +3,7 @@
 //! The forecast counts cells and builds nothing. It takes every mesh to be a cube, which overrates the elimination of a
 //! long or flat domain.
 
-use slabflow_fem::space::Rule;
+use slabflow_fem::mesh::CellShape;
 use slabflow_fem::{Model, Result};
 use slabflow_plugin_api::Patch;
 
@@ -100,8 +100,9 @@ impl Usage {
 }
 
 /// The sizes of a space.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct SpaceSize {
+    shape: CellShape,
     dim: f64,
     pub degree: usize,
     pub cells: f64,
@@ -128,7 +129,20 @@ struct SplitSize {
 impl SpaceSize {
     pub fn new(model: &Model, degree: usize, cells: f64) -> Result<Self> {
         let (pair, dim) = (model.pair(degree)?, model.mesh.dim() as f64);
-        let mut size = Self { dim, degree, cells, ..Self::default() };
+        let (shape, [unknowns, per_cell, per_face, per_patch, components]) = (model.mesh.shape(), [0.0; 5]);
+        let mut size = Self {
+            shape,
+            dim,
+            degree,
+            cells,
+            unknowns,
+            per_cell,
+            per_face,
+            per_patch,
+            components,
+            split: None,
+            stretch: None,
+        };
         let constraints = pair.constraint.factors(dim as usize).len() as f64;
         let mut split = SplitSize::default();
         for field in &model.fields {
@@ -137,7 +151,7 @@ impl SpaceSize {
             size.per_cell += components * functions;
             size.components += components;
             if basis.is_continuous() {
-                size.unknowns += components * (own * cells.powf(dim.recip()) + 1.0).powf(dim);
+                size.unknowns += components * (own * size.cubes().powf(dim.recip()) + 1.0).powf(dim);
                 size.per_face += components * own.powf(dim - 1.0);
                 let panel =
                     |rows: f64, columns: f64| (rows / PANEL_ROWS).ceil() * PANEL_ROWS * (columns + 2.0);
@@ -162,7 +176,12 @@ impl SpaceSize {
 
     /// The points of all cells, for a rule with so many along an axis.
     pub fn points(&self, per_axis: usize) -> f64 {
-        self.cells * (per_axis as f64).powf(self.dim)
+        self.cells * self.shape.gauss_points(per_axis) as f64
+    }
+
+    /// The cubes that its cells would fill.
+    fn cubes(&self) -> f64 {
+        self.cells / self.shape.per_cube() as f64
     }
 
     /// The bytes of a vector with so many nodes in time.
@@ -196,12 +215,13 @@ impl SpaceSize {
 
     /// Under nested dissection. The entries include the fronts that are open at one time.
     fn elimination(&self, iterations: f64) -> Cost {
+        let cubes = self.cubes().max(1.0);
         let (fill, operations) = match self.dim as usize {
-            2 => (DISSECTION_2D[0] * self.cells.log2(), DISSECTION_2D[1] * self.cells.sqrt()),
-            _ => (DISSECTION_3D[0] * self.cells.cbrt(), DISSECTION_3D[1] * self.cells),
+            2 => (DISSECTION_2D[0] * cubes.log2(), DISSECTION_2D[1] * cubes.sqrt()),
+            _ => (DISSECTION_3D[0] * cubes.cbrt(), DISSECTION_3D[1] * cubes),
         };
-        let entries = self.cells * (self.per_cell.powi(2) + fill * self.per_face.powi(2));
-        let operations = self.cells * (self.per_cell.powi(3) + operations * self.per_face.powi(3));
+        let entries = self.cells * self.per_cell.powi(2) + cubes * fill * self.per_face.powi(2);
+        let operations = self.cells * self.per_cell.powi(3) + cubes * operations * self.per_face.powi(3);
         let building = PER_OPERATION * operations + PER_FACTOR_ENTRY * entries;
         let passing = SINGLE * self.matrix_entries();
         Cost {
@@ -223,7 +243,7 @@ impl SpaceSize {
                 (self.per_patch + 0.5 * PANEL_ROWS) * self.per_patch,
                 INVERSION * self.per_patch.powi(3),
                 SINGLE * self.matrix_entries(),
-                Rule::cubic_points(self.degree),
+                self.shape.flux_points(self.degree),
             ),
         };
         let (entries, points) = (BLOCK_SHARE * self.cells * entries, self.points(per_axis));

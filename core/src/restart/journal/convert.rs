@@ -26,7 +26,7 @@ pub(super) use or_damaged;
 
 pub fn plan_record(plan: &LoopPlan) -> Plan1 {
     let group = |slabs: &[Slab]| Group1 {
-        levels: slabs[0].mesh.cells().iter().map(|cell| cell.level).collect(),
+        levels: slabs[0].mesh.levels(),
         ends: slabs.iter().map(|slab| slab.interval.end).collect(),
     };
     Plan1 {

@@ -18,10 +18,10 @@ pub struct Walls([Discretization; 2]);
 
 impl Walls {
     pub fn new(space: &Arc<Space>) -> Self {
-        let (mesh, rule) = (&space.mesh, Rule::cubic(space.degree()));
+        let (mesh, rule) = (&space.mesh, Rule::gauss(space.shape().flux_points(space.degree())));
         let cells = 0..mesh.own().len() as u32;
         let faces: Vec<(u32, usize)> =
-            cells.flat_map(|cell| (0..2 * mesh.dim()).map(move |face| (cell, face))).collect();
+            cells.flat_map(|cell| (0..mesh.shape().face_count()).map(move |face| (cell, face))).collect();
         Self([1.0, 0.5].map(|factor| Discretization {
             space: space.clone(),
             geometry: Arc::new(

@@ -108,7 +108,7 @@ pub fn singular_points(
     let cell = mesh.cells()[index];
     let is_elsewhere = is_singular
         && corners.of(cell).next().is_none()
-        && (0..2 * mesh.dim()).any(|face| mesh.boundary(cell, face).is_some());
+        && (0..mesh.shape().face_count()).any(|face| mesh.boundary(cell, face).is_some());
     corners.of(cell).chain(is_elsewhere.then_some(corners.count()))
 }
 

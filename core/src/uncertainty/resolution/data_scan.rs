@@ -205,7 +205,8 @@ fn whole_extent(roots: &Mesh, end: f64) -> Extent {
 fn refined(roots: &Mesh, split: &BTreeSet<Cell>, most: usize, warnings: &mut BTreeSet<&str>) -> Mesh {
     let mut mesh = roots.clone();
     loop {
-        let marks: Vec<i8> = mesh.cells().iter().map(|cell| split.contains(cell).into()).collect();
+        let marks: Vec<i8> =
+            mesh.cells().iter().map(|cell| split.contains(&cell.at_level()).into()).collect();
         if !marks.contains(&1) {
             return mesh;
         }

@@ -45,7 +45,7 @@ pub(super) fn split<'a>(
     if count > MAX_TREES {
         return Err(format!("the mesh makes {count} coarse cells, and the limit is {MAX_TREES}. {COARSEN}"));
     }
-    let need = (count * CoarseMesh::least_bytes_per_tree(dim)) as u64;
+    let need = (count * CoarseMesh::least_bytes_per_tree(slabflow_fem::mesh::CellShape::cube(dim))) as u64;
     if let Some(budget) = memory.filter(|&budget| need > budget) {
         let [need, budget] = [need, budget].map(|bytes| bytes.div_ceil(1_000_000));
         return Err(format!(
