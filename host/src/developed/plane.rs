@@ -3,7 +3,7 @@
 use std::sync::{Arc, PoisonError, RwLock};
 
 use rustc_hash::FxHashMap;
-use slabflow_core::mesh::{CoarseMesh, Enclosures, Section};
+use slabflow_core::mesh::{CoarseMesh, Enclosures, Section, Tree};
 use slabflow_core::space::Rule;
 use slabflow_core::{AdaptSettings, Chosen, Condition, Problem, Quantity, State, Statistic, Tolerance};
 use slabflow_core::{Model, Weights};
@@ -55,21 +55,18 @@ pub(super) fn solve(
 }
 
 fn area(mesh: &CoarseMesh) -> f64 {
-    let Rule { points, weights } = Rule::gauss(12);
-    let images = mesh
-        .trees()
-        .iter()
-        .flat_map(|tree| tree.map.on_grid([&points, &points, &[0.0]]).into_iter().enumerate());
-    images
-        .map(|(index, image)| {
-            weights[index % points.len()] * weights[index / points.len()] * image.determinant().abs()
-        })
-        .sum()
+    let points = mesh.shape().quadrature(&Rule::gauss(12), None);
+    let of_tree = |tree: &Tree| -> f64 {
+        points.iter().map(|&(xi, weight)| weight * tree.map.at(xi).determinant().abs()).sum()
+    };
+    mesh.trees().iter().map(of_tree).sum()
 }
 
 fn problem(mesh: CoarseMesh, is_wall: &[bool], registry: &Registry) -> slabflow_plugin_api::Result<Problem> {
     let fields = vec![Field::scalar("speed", "w")];
-    let degree = (3..=6).rfind(|degree| mesh.trees().len() * degree * degree <= FIRST_NODES).unwrap_or(2);
+    let (element, highest) = if mesh.shape().is_simplex() { ("taylor-hood", 5) } else { ("qk-pdisc", 6) };
+    let squares = mesh.trees().len().div_ceil(mesh.shape().per_cube());
+    let degree = (3..=highest).rfind(|degree| squares * degree * degree <= FIRST_NODES).unwrap_or(2);
     let setup = Setup::new(2, &fields).with_degree(degree);
     let choose = |plugin: &Plugin| {
         let arguments = Arguments::defaults(plugin.parameters()).with("degree", degree as f64);
@@ -94,7 +91,7 @@ fn problem(mesh: CoarseMesh, is_wall: &[bool], registry: &Registry) -> slabflow_
         model: Model {
             mesh: Arc::new(mesh),
             time: None,
-            element: stock(Kind::ELEMENT, "qk-pdisc")?,
+            element: stock(Kind::ELEMENT, element)?,
             degree,
             physics: choose(&physics)?,
             higher_physics: Vec::new(),
