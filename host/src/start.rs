@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use slabflow_core::Ranks;
 use slabflow_mesh::Mesher;
 
-use crate::case::Inherited;
 use crate::case::definition::Definition;
 use crate::case::earlier::kept_mesh;
+use crate::case::{Inherited, simplices};
 use crate::checkpoint::{self, EARLIER, FOLDER, ORIGIN};
 use crate::folder::{Folder, Footprint};
 use crate::ranks::{self, agree};
@@ -52,9 +52,8 @@ pub(crate) fn start(
     let own = request.first_definition(resumed(&[FOLDER, EARLIER]));
     let other = request
         .first_definition(resumed(&[ORIGIN]).into_iter().chain(request.from.map(checkpoint::of_result)));
-    let order = own.as_ref().or(other.as_ref()).and_then(|earlier| earlier.order.clone());
-    let mut case =
-        agree(ranks, request.load_on_one_mesh(|mesher| load(Inherited { mesher, order: order.clone() })))?;
+    let earlier = own.as_ref().or(other.as_ref());
+    let mut case = agree(ranks, request.load_on_one_mesh(earlier, load))?;
     ranks::compare_input(ranks, &case, &[("--resume", request.resume)])?;
     if let Some(earlier) = &own {
         case = agree(ranks, case.with_defaults_of(earlier))?;
@@ -73,18 +72,28 @@ impl Request<'_> {
         serde_json::from_slice(&self.ranks.broadcast(text.unwrap_or_default())).ok()
     }
 
-    /// If the case needs the `gmsh` program, the first rank runs it, and the others get its mesh.
-    fn load_on_one_mesh(&self, load: impl Fn(Mesher) -> Result<Case, Error>) -> Result<Case, Error> {
+    /// If the case needs the `gmsh` program, the first rank runs it, and the others get its mesh and its kind of cells.
+    fn load_on_one_mesh(
+        &self,
+        earlier: Option<&Definition>,
+        load: impl Fn(Inherited) -> Result<Case, Error>,
+    ) -> Result<Case, Error> {
+        let load = |mesher, simplices| {
+            load(Inherited { mesher, simplices, order: earlier.and_then(|it| it.order.clone()) })
+        };
         let is_passive = !self.ranks.is_first();
         let kept = if is_passive { None } else { kept_mesh(self.resumed().into_iter().chain(self.from)) };
-        let case = load(Mesher { own: None, kept, is_passive });
+        let case = load(Mesher { own: None, kept, is_passive }, earlier.and_then(Definition::simplices));
         if self.ranks.size() == 1 {
             return case;
         }
         let made = case.as_ref().ok().and_then(Case::made_mesh);
         let made = self.ranks.broadcast(made.map_or(Vec::new(), |mesh| mesh.to_vec()));
+        let chosen = case.as_ref().ok().and_then(|case| case.definition().simplices());
+        let chosen = self.ranks.broadcast(chosen.map_or("", simplices::word).as_bytes().to_vec());
         if case.is_err() && is_passive && !made.is_empty() {
-            return load(Mesher { own: Some(made.into()), kept: None, is_passive });
+            let chosen = simplices::named(&String::from_utf8_lossy(&chosen));
+            return load(Mesher { own: Some(made.into()), kept: None, is_passive }, chosen);
         }
         case
     }

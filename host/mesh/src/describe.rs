@@ -1,9 +1,9 @@
 //! The measures of a coarse mesh.
 
-use slabflow_fem::mesh::{CoarseMesh, Face, Mapped};
-use slabflow_plugin_api::polynomial::gauss;
+use slabflow_fem::mesh::{CellShape, CoarseMesh, Face, Mapped, Tree, TreeMap};
+use slabflow_fem::space::Rule;
 
-use super::geometry::{bounds, cross, is_straight, norm, quality, sample, sample_face, tangent};
+use super::geometry::{bounds, corners, face_points, is_straight, norm, quality, sample, sample_face};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Description {
@@ -28,29 +28,31 @@ pub struct BoundaryInfo {
 const SMOOTH: usize = 28;
 
 pub fn describe(mesh: &CoarseMesh) -> Description {
-    let dim = mesh.dim();
-    let [rough, usual, finest] = [2, 12, 48].map(gauss);
-    let lattice: Vec<f64> = (0..=16).map(|i| f64::from(i) / 16.0).collect();
+    let shape = mesh.shape();
+    let (counts, smooth) = if shape.is_simplex() { ([2, 6, 8], 4) } else { ([2, 12, 48], SMOOTH) };
+    let [rough, usual, finest] = counts.map(|count| Quadrature::new(shape, count));
+    let line: Vec<f64> = (0..=16).map(|i| f64::from(i) / 16.0).collect();
     let (mut volume, mut worst_quality) = (0.0, 1.0_f64);
     let mut extent = Vec::new();
     let mut boundaries = vec![BoundaryInfo::default(); mesh.boundary_names().len()];
-    for (index, tree) in mesh.trees().iter().enumerate() {
-        let straight = is_straight(dim, &tree.map);
-        let fine = if tree.map.highest_degree() > SMOOTH { &finest } else { &usual };
-        let (points, weights) = if straight { &rough } else { fine };
-        volume += integrate(&sample(dim, &tree.map, points), weights, dim, |at| at.determinant().abs());
-        worst_quality = worst_quality.min(quality(dim, &tree.map));
-        let outline = sample(dim, &tree.map, if straight { &[0.0, 1.0] } else { &lattice });
-        extent = bounds(outline.iter().map(|mapped| mapped.position).chain(extent)).to_vec();
-        for number in 0..2 * dim {
-            if let Some(boundary) = mesh.boundary(Face { tree: index, number }) {
-                let along = |at: &Mapped, step: usize| tangent(at, (number / 2 + step) % 3);
-                let area = |at: &Mapped| norm(cross(along(at, 1), along(at, 2)));
-                let samples = sample_face(dim, &tree.map, number, &fine.0);
-                boundaries[boundary].size += integrate(&samples, &fine.1, dim - 1, area);
+    for (index, Tree { map, .. }) in mesh.trees().iter().enumerate() {
+        let straight = is_straight(map);
+        let fine = if map.highest_degree() > smooth { &finest } else { &usual };
+        volume += if straight { &rough } else { fine }.integrate(map, None, |at| at.determinant().abs());
+        worst_quality = worst_quality.min(quality(map));
+        let mut outline = corners(map);
+        for number in 0..shape.face_count() {
+            let face = Face { tree: index, number };
+            if let Some(boundary) = mesh.boundary(face) {
+                boundaries[boundary].size +=
+                    fine.integrate(map, Some(number), |at| at.surface(shape, number).1);
                 boundaries[boundary].faces += 1;
             }
+            if !straight && mesh.boundary(face).or(mesh.seam(face)).is_some() {
+                outline.extend(face_points(map, number, &line));
+            }
         }
+        extent = bounds(outline.into_iter().chain(extent)).to_vec();
     }
     // A wall at zero is reported at zero, whatever round-off its map has.
     let noise = 1e-14 * extent.iter().copied().map(norm).fold(0.0, f64::max);
@@ -58,7 +60,7 @@ pub fn describe(mesh: &CoarseMesh) -> Description {
     Description { lower, upper, volume, worst_quality, boundaries }
 }
 
-/// A point with the unit normal there, which may point in or out.
+/// A point with the outward unit normal there.
 pub struct BoundaryPoint {
     pub position: [f64; 3],
     pub normal: [f64; 3],
@@ -68,26 +70,38 @@ pub struct BoundaryPoint {
 pub fn boundary_points(mesh: &CoarseMesh, boundary: usize) -> Vec<BoundaryPoint> {
     const POINTS: usize = 256;
     let dim = mesh.dim();
-    let faces =
-        (0..mesh.trees().len()).flat_map(|tree| (0..2 * dim).map(move |number| Face { tree, number }));
-    let faces = Vec::from_iter(faces.filter(|&face| mesh.boundary(face) == Some(boundary)));
+    let faces = Vec::from_iter(mesh.faces_of(boundary));
     let on_each = POINTS.div_ceil(faces.len().max(1));
     let count = if dim == 2 { on_each } else { on_each.isqrt() };
     let line = Vec::from_iter((0..count).map(|i| (i as f64 + 0.5) / count as f64));
     let mut points = Vec::new();
     for &Face { tree, number } in faces.iter().step_by((faces.len() / POINTS).max(1)) {
-        for at in sample_face(dim, &mesh.trees()[tree].map, number, &line) {
-            let area = cross(tangent(&at, (number / 2 + 1) % 3), tangent(&at, (number / 2 + 2) % 3));
-            points.push(BoundaryPoint { position: at.position, normal: area.map(|part| part / norm(area)) });
+        for at in sample_face(&mesh.trees()[tree].map, number, &line) {
+            points.push(BoundaryPoint { position: at.position, normal: at.surface(mesh.shape(), number).0 });
         }
     }
     points
 }
 
-/// Sums over a tensor grid with the same weights along each of its axes.
-fn integrate(samples: &[Mapped], weights: &[f64], axes: usize, integrand: impl Fn(&Mapped) -> f64) -> f64 {
-    let count = weights.len();
-    let weight =
-        |i: usize| (0..axes).map(|axis| weights[i / count.pow(axis as u32) % count]).product::<f64>();
-    samples.iter().enumerate().map(|(i, mapped)| weight(i) * integrand(mapped)).sum()
+/// A Gauss rule, with its points and weights in a cell and then on each face.
+struct Quadrature(Rule, Vec<Vec<([f64; 3], f64)>>);
+
+impl Quadrature {
+    fn new(shape: CellShape, count: usize) -> Self {
+        let (rule, places) =
+            (Rule::gauss(count), [None].into_iter().chain((0..shape.face_count()).map(Some)));
+        let points = places.map(|face| shape.quadrature(&rule, face)).collect();
+        Self(rule, points)
+    }
+
+    fn integrate(&self, map: &TreeMap, face: Option<usize>, integrand: impl Fn(&Mapped) -> f64) -> f64 {
+        let points = &self.1[face.map_or(0, |number| number + 1)];
+        // A cube's map is summed far faster on a whole grid.
+        let samples = match face {
+            _ if map.shape().is_simplex() => points.iter().map(|&(xi, _)| map.at(xi)).collect(),
+            Some(number) => sample_face(map, number, &self.0.points),
+            None => sample(map, &self.0.points),
+        };
+        samples.iter().zip(points).map(|(at, (_, weight))| weight * integrand(at)).sum()
+    }
 }

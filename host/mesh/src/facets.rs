@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use slabflow_fem::mesh::Face;
 
 use super::Draft;
-use super::geometry::{CORNER, Point, angle, face_points, is_straight_face, mean, minus, sorted};
+use super::geometry::{CORNER, Point, angle, corners, is_straight_face, mean, minus, parts_of_face, sorted};
 use super::surface::{remainder, unit};
 
 /// A smaller turn may be the round-off in a file's coordinates, and moves a wall by under 3·10⁻⁴ of a face's length.
@@ -35,8 +35,7 @@ impl Draft {
         let mut faces = self.faces[boundary].clone();
         faces.retain(|face| {
             let tree = &self.trees[face.tree];
-            is_straight_face(self.dim, &tree.map, face.number)
-                && seen.insert(sorted(tree.face_vertices(face.number)))
+            is_straight_face(&tree.map, face.number) && seen.insert(sorted(tree.face_vertices(face.number)))
         });
 
         let (mut patches, mut rim, mut kinks) = (Partition::new(faces.len()), HashSet::new(), Vec::new());
@@ -71,20 +70,18 @@ impl Draft {
     }
 
     fn ridges(&self, faces: &[Face]) -> Ridges {
-        // The corners of each ridge of a face, and of the one opposite.
-        let pairs: &[[&[usize]; 2]] =
-            if self.dim == 2 { &[[&[0], &[1]]] } else { &[[&[0, 1], &[2, 3]], [&[0, 2], &[1, 3]]] };
         let mut ridges = Ridges::new();
         for (index, face) in faces.iter().enumerate() {
             let tree = &self.trees[face.tree];
-            let vertices = tree.face_vertices(face.number);
-            let corners = face_points(self.dim, &tree.map, face.number, &[0.0, 1.0]);
-            let middle = |ridge: &[usize]| mean(&Vec::from_iter(ridge.iter().map(|&corner| corners[corner])));
-            for [ridge, opposite] in pairs.iter().flat_map(|&[a, b]| [[a, b], [b, a]]) {
+            let (all, points) = (self.shape().face_corners(face.number), corners(&tree.map));
+            let middle = |part: &[usize]| mean(&Vec::from_iter(part.iter().map(|&corner| points[corner])));
+            for ridge in
+                parts_of_face(self.shape(), face.number).iter().filter(|part| part.len() + 1 == self.dim)
+            {
                 let along =
-                    Vec::from_iter(ridge.get(1).map(|&end| unit(minus(corners[end], corners[ridge[0]]))));
-                let inward = unit(remainder(minus(middle(opposite), middle(ridge)), &along));
-                let key = sorted(ridge.iter().map(|&corner| vertices[corner]).collect());
+                    Vec::from_iter(ridge.get(1).map(|&end| unit(minus(points[end], points[ridge[0]]))));
+                let inward = unit(remainder(minus(middle(&all), middle(ridge)), &along));
+                let key = sorted(ridge.iter().map(|&corner| tree.vertices[corner]).collect());
                 ridges.entry(key).or_default().push(Side { face: index, inward });
             }
         }

@@ -1,6 +1,6 @@
 //! Points, and samples of a tree's map.
 
-use slabflow_fem::mesh::{Mapped, TreeMap};
+use slabflow_fem::mesh::{CellShape, Mapped, TreeMap, lattice};
 
 pub(super) type Point = [f64; 3];
 
@@ -70,23 +70,70 @@ pub(super) fn rounded(x: f64) -> String {
     if x == 0.0 || (1e-5..1e9).contains(&x.abs()) { format!("{x}") } else { format!("{x:e}") }
 }
 
-/// The map at all combinations of the same reference coordinates.
-pub(super) fn sample(dim: usize, map: &TreeMap, line: &[f64]) -> Vec<Mapped> {
-    map.on_grid([line, line, if dim == 3 { line } else { &[0.0] }])
+/// The map at all combinations of the same reference coordinates, which a simplex collapses.
+pub(super) fn sample(map: &TreeMap, line: &[f64]) -> Vec<Mapped> {
+    map.on_grid([line; 3])
 }
 
-/// The same on the face with a number, in lexicographic order.
-pub(super) fn sample_face(dim: usize, map: &TreeMap, number: usize, line: &[f64]) -> Vec<Mapped> {
-    let side = [(number % 2) as f64];
-    map.on_grid(std::array::from_fn(|axis| if axis == number / 2 || axis >= dim { &side[..] } else { line }))
+/// The reference points that divide each edge of a simplex into so many steps.
+pub(super) fn steps_in(dim: usize, steps: usize) -> impl Iterator<Item = Point> {
+    let all = lattice([steps + 1, steps + 1, if dim == 3 { steps + 1 } else { 1 }]);
+    all.filter(move |at| at.iter().sum::<usize>() <= steps).map(move |at| at.map(|i| i as f64 / steps as f64))
 }
 
-pub(super) fn face_points(dim: usize, map: &TreeMap, number: usize, line: &[f64]) -> Vec<Point> {
-    sample_face(dim, map, number, line).iter().map(|mapped| mapped.position).collect()
+/// The map at evenly spaced points, with so many steps along each edge.
+pub(super) fn sample_evenly(map: &TreeMap, steps: usize) -> Vec<Mapped> {
+    if map.shape().is_simplex() {
+        return steps_in(map.shape().dim(), steps).map(|xi| map.at(xi)).collect();
+    }
+    sample(map, &Vec::from_iter((0..=steps).map(|i| i as f64 / steps as f64)))
 }
 
-pub(super) fn corners(dim: usize, map: &TreeMap) -> Vec<Point> {
-    sample(dim, map, &[0.0, 1.0]).iter().map(|mapped| mapped.position).collect()
+/// The same as [`sample`] on the face with a number.
+pub(super) fn sample_face(map: &TreeMap, number: usize, line: &[f64]) -> Vec<Mapped> {
+    let (shape, side) = (map.shape(), [(number % 2) as f64]);
+    if shape.is_simplex() {
+        let rows = if shape.dim() == 3 { line } else { &[0.0] };
+        return rows
+            .iter()
+            .flat_map(|&t| line.iter().map(move |&s| map.at(shape.on_face(number, [s, t]))))
+            .collect();
+    }
+    map.on_grid(std::array::from_fn(|axis| if axis == number / 2 { &side[..] } else { line }))
+}
+
+pub(super) fn face_points(map: &TreeMap, number: usize, line: &[f64]) -> Vec<Point> {
+    sample_face(map, number, line).iter().map(|mapped| mapped.position).collect()
+}
+
+/// In the order of the face's vertices.
+pub(super) fn face_corners(map: &TreeMap, number: usize) -> Vec<Point> {
+    let mut points = face_points(map, number, &[0.0, 1.0]);
+    points.truncate(if map.shape().is_simplex() { map.shape().dim() } else { 4 });
+    points
+}
+
+pub(super) fn face_centre(map: &TreeMap, number: usize) -> Mapped {
+    map.at(map.shape().face_centre(number))
+}
+
+pub(super) fn corners(map: &TreeMap) -> Vec<Point> {
+    sample_evenly(map, 1).iter().map(|mapped| mapped.position).collect()
+}
+
+/// The corners of each vertex and edge of a face, and of itself.
+pub(super) fn parts_of_face(shape: CellShape, number: usize) -> Vec<Vec<usize>> {
+    let all = shape.face_corners(number);
+    let mut parts = Vec::from_iter(all.iter().map(|&corner| vec![corner]));
+    for (place, &b) in all.iter().enumerate() {
+        parts.extend(all[..place].iter().filter(|&&a| is_edge(shape, a, b)).map(|&a| vec![a, b]));
+    }
+    parts.extend((shape.dim() == 3).then_some(all));
+    parts
+}
+
+pub(super) fn is_edge(shape: CellShape, a: usize, b: usize) -> bool {
+    if shape.is_simplex() { a != b } else { (a ^ b).is_power_of_two() }
 }
 
 /// Interpolates between 2, 4 or 8 corners in lexicographic order.
@@ -101,15 +148,18 @@ pub(super) fn multilinear<const N: usize>(corners: &[[f64; N]], xi: Point) -> [f
 }
 
 /// Whether a map is multilinear, judged at a point on no line of symmetry.
-pub(super) fn is_straight(dim: usize, map: &TreeMap) -> bool {
-    let (corners, probe) = (corners(dim, map), [0.37, 0.29, 0.59]);
+pub(super) fn is_straight(map: &TreeMap) -> bool {
+    if map.shape().is_simplex() {
+        return map.highest_degree() == 1;
+    }
+    let (corners, probe) = (corners(map), [0.37, 0.29, 0.59]);
     let size = norm(corners[0]) + distance(corners[0], corners[corners.len() - 1]);
     distance(map.at(probe).position, multilinear(&corners, probe)) <= 1e-14 * size
 }
 
-/// Whether a face is multilinear, to the digits that a file may have.
-pub(super) fn is_straight_face(dim: usize, map: &TreeMap, number: usize) -> bool {
-    let [corners, probe] = [&[0.0, 1.0][..], &[0.37]].map(|line| face_points(dim, map, number, line));
+/// Whether a face is multilinear, to the digits that a file may have. A flat triangle is a collapsed square, and so is that too.
+pub(super) fn is_straight_face(map: &TreeMap, number: usize) -> bool {
+    let [corners, probe] = [&[0.0, 1.0][..], &[0.37]].map(|line| face_points(map, number, line));
     let slack = 1e-8 * distance(corners[0], corners[corners.len() - 1]) + 1e-14 * norm(corners[0]);
     distance(probe[0], multilinear(&corners, [0.37; 3])) <= slack
 }
@@ -121,27 +171,50 @@ pub(super) fn tangent(mapped: &Mapped, axis: usize) -> Point {
 
 /// The least scaled Jacobian of a cell: 1 where its grid lines are at right angles, 0 where it is flat, and
 /// negative if it folds. Either orientation counts as positive.
-pub(super) fn quality(dim: usize, map: &TreeMap) -> f64 {
-    let steps = if is_straight(dim, map) { 4 } else { 8 };
-    let line: Vec<f64> = (0..=steps).map(|i| f64::from(i) / f64::from(steps)).collect();
-    let samples = sample(dim, map, &line);
+pub(super) fn quality(map: &TreeMap) -> f64 {
+    let shape = map.shape();
+    let samples = match (shape.is_simplex(), is_straight(map)) {
+        (true, true) => vec![map.centre()],
+        (true, false) => sample_evenly(map, 6),
+        (false, straight) => sample_evenly(map, if straight { 4 } else { 8 }),
+    };
     let sign = samples[samples.len() / 2].determinant().signum();
     let scaled = |mapped: &Mapped| {
-        let lengths: f64 = (0..dim).map(|axis| norm(tangent(mapped, axis))).product();
-        Some(sign * mapped.determinant() / lengths).filter(|value| value.is_finite()).unwrap_or(0.0)
+        Some(sign * mapped.determinant() / lengths(shape, mapped))
+            .filter(|value| value.is_finite())
+            .unwrap_or(0.0)
     };
     samples.iter().map(scaled).fold(1.0, f64::min)
 }
 
+/// The product of the lengths of the tangents. A simplex has one along each edge, and the shortest that span it count.
+fn lengths(shape: CellShape, mapped: &Mapped) -> f64 {
+    if !shape.is_simplex() {
+        return (0..shape.dim()).map(|axis| norm(tangent(mapped, axis))).product();
+    }
+    // Prim's algorithm, with the squared distance of each corner from those that are joined so far.
+    let corners = [0, 1, 2].map(|axis| tangent(mapped, axis));
+    let (mut gaps, mut product) = (corners.map(|corner| Some(dot(corner, corner))), 1.0);
+    gaps[shape.dim()..].fill(None);
+    while let Some((next, gap)) =
+        (0..3).filter_map(|i| Some((i, gaps[i]?))).min_by(|a, b| a.1.total_cmp(&b.1))
+    {
+        (gaps[next], product) = (None, product * gap);
+        let edges = corners.map(|corner| minus(corner, corners[next]));
+        gaps = std::array::from_fn(|i| gaps[i].map(|gap| gap.min(dot(edges[i], edges[i]))));
+    }
+    product.sqrt()
+}
+
 /// Whether a cell is neither folded nor flat anywhere.
-pub(super) fn is_usable(dim: usize, map: &TreeMap) -> bool {
-    quality(dim, map) > 1e-8
+pub(super) fn is_usable(map: &TreeMap) -> bool {
+    quality(map) > 1e-8
 }
 
 /// Whether a cell is usable, and has the orientation that it had before it was bent.
-pub(super) fn is_sound(dim: usize, map: &TreeMap, before: &TreeMap) -> bool {
-    let orientation = |map: &TreeMap| map.at([0.5; 3]).determinant() > 0.0;
-    is_usable(dim, map) && orientation(map) == orientation(before)
+pub(super) fn is_sound(map: &TreeMap, before: &TreeMap) -> bool {
+    let orientation = |map: &TreeMap| map.centre().determinant() > 0.0;
+    is_usable(map) && orientation(map) == orientation(before)
 }
 
 /// Finds points near a given one, by their order along [`OBLIQUE`].

@@ -13,17 +13,19 @@ mod geometry;
 mod order;
 mod periodic;
 mod shape;
+mod simplex;
 mod surface;
 
 use std::collections::HashMap;
 
-use slabflow_fem::mesh::{CoarseMesh, Face, MeshError, Tree};
+use slabflow_fem::mesh::{CellShape, CoarseMesh, Face, MeshError, Tree};
 
 pub use describe::describe;
-pub use file::{Made, MeshFile, Mesher, included_files, set_python};
+pub use file::{Made, MeshFile, Mesher, Simplices, included_files, set_listener, set_python};
+pub use shape::NO_ROOM;
 
 /// The most cells that a coarse mesh may have, after splitting.
-const MAX_TREES: usize = 2_000_000;
+const MAX_TREES: usize = 10_000_000;
 
 /// Where a mesh comes from.
 #[derive(Clone, Debug, PartialEq)]
@@ -62,6 +64,7 @@ pub struct Draft {
 struct Provenance {
     /// The number of each tree's element.
     elements: Vec<u64>,
+    simplices: Option<Simplices>,
     /// The vertices from this one on are not nodes, but centres of the edges, faces and cells that were cut.
     first_centre: Option<usize>,
     /// The centres of faces and cells, each with the midpoints of the edges round it and their weights.
@@ -120,6 +123,15 @@ impl Draft {
         self.dim
     }
 
+    pub fn shape(&self) -> CellShape {
+        self.trees[0].map.shape()
+    }
+
+    /// What became of the file's simplices, unless it has only quadrilaterals or hexahedra.
+    pub fn simplices(&self) -> Option<Simplices> {
+        self.provenance.simplices
+    }
+
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -174,7 +186,7 @@ impl Draft {
         let pairs = periodic::match_faces(self, periodic)?;
         let outer: HashMap<Face, usize> = self.boundary_faces().collect();
         self.provenance.followers = Vec::new();
-        let centres: Vec<_> = self.trees.iter().map(|tree| tree.map.at([0.5; 3]).position).collect();
+        let centres: Vec<_> = self.trees.iter().map(|tree| tree.map.centre().position).collect();
         let trees = std::mem::take(&mut self.trees);
         let is_wall = |face: Face| outer.contains_key(&face);
         match CoarseMesh::with_walls(self.dim, trees, self.names.clone(), &pairs, is_wall, |face| {
@@ -221,7 +233,7 @@ impl Draft {
 
     /// Names a tree for a message.
     fn cell(&self, tree: usize) -> String {
-        self.cell_at(tree, self.trees[tree].map.at([0.5; 3]).position)
+        self.cell_at(tree, self.trees[tree].map.centre().position)
     }
 
     fn cell_at(&self, tree: usize, centre: geometry::Point) -> String {

@@ -22,7 +22,7 @@ impl Draft {
     /// Sorts the elements of a file by their centres, and returns their places in the file. The trees of one element stay together.
     pub fn order_along_curve(&mut self) -> Vec<u32> {
         let centre = |trees: &Range<usize>| {
-            mean(&Vec::from_iter(self.trees[trees.clone()].iter().map(|tree| tree.map.at([0.5; 3]).position)))
+            mean(&Vec::from_iter(self.trees[trees.clone()].iter().map(|tree| tree.map.centre().position)))
         };
         let keys = keys(self.dim, &Vec::from_iter(self.elements().iter().map(centre)));
         let mut order = Vec::from_iter(0..keys.len() as u32);

@@ -2,7 +2,7 @@
 
 use slabflow_fem::mesh::{Face, PeriodicPair, Tree};
 
-use super::geometry::{Point, PointIndex, distance, face_points, mean, minus, plus, show};
+use super::geometry::{Point, PointIndex, distance, face_centre, face_corners, mean, minus, plus, show};
 use super::{Draft, Fault};
 
 /// How far a point may be from its image, as a share of its face's shortest side.
@@ -37,7 +37,7 @@ pub(super) fn match_faces(draft: &Draft, periodic: &[(usize, usize)]) -> Result<
 fn match_pair(draft: &Draft, first: usize, second: usize) -> Result<Vec<PeriodicPair>, Fault> {
     let trees = &draft.trees;
     let outlines = |boundary: usize| -> Vec<Outline> {
-        draft.faces[boundary].iter().map(|&face| Outline::new(draft.dim, trees, face)).collect()
+        draft.faces[boundary].iter().map(|&face| Outline::new(trees, face)).collect()
     };
     let (here, there) = (outlines(first), outlines(second));
     let partner = &draft.names[second];
@@ -79,9 +79,9 @@ struct Outline {
 }
 
 impl Outline {
-    fn new(dim: usize, trees: &[Tree], face: Face) -> Self {
-        let points = |line: &[f64]| face_points(dim, &trees[face.tree].map, face.number, line);
-        Self { face, corners: points(&[0.0, 1.0]), centre: points(&[0.5])[0] }
+    fn new(trees: &[Tree], face: Face) -> Self {
+        let map = &trees[face.tree].map;
+        Self { face, corners: face_corners(map, face.number), centre: face_centre(map, face.number).position }
     }
 
     fn shortest_side(&self) -> f64 {

@@ -1,6 +1,5 @@
 //! `mesh.axisymmetric`: a 2D mesh that is turned about an axis.
 
-use slabflow_core::mesh::topology::face_corners;
 use slabflow_core::mesh::{CoarseMesh, Face};
 use slabflow_plugin_api::{Plugin, Setup};
 
@@ -36,11 +35,8 @@ pub(super) fn boundaries_on_axis(mesh: &CoarseMesh) -> Vec<bool> {
     let Some(radial) = mesh.radial_axis() else { return vec![false; count] };
     let [least, most] = radii(mesh);
     let is_on_axis = |Face { tree, number }: Face| {
-        let ends = face_corners(2, number).map(|corner| [(corner & 1) as f64, (corner >> 1) as f64, 0.0]);
-        let middle = std::array::from_fn(|axis| {
-            if axis == number / 2 { (number % 2) as f64 } else { 0.5 * f64::from(axis < 2) }
-        });
-        ends.chain([middle])
+        let ends = mesh.shape().face_corners(number).into_iter().map(|corner| mesh.shape().vertex(corner));
+        ends.chain([mesh.shape().face_centre(number)])
             .all(|xi| mesh.trees()[tree].map.at(xi).position[radial].abs() <= ON_AXIS * (most - least))
     };
     (0..count)
@@ -63,8 +59,8 @@ pub(super) fn admit(plugin: &Plugin, key: &str, setup: &Setup) -> Result<()> {
 /// The least and the greatest radial coordinate of a vertex.
 fn radii(mesh: &CoarseMesh) -> [f64; 2] {
     let radial = mesh.radial_axis().unwrap_or(0);
-    let corners = [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [1.0, 1.0, 0.0]];
-    let all = mesh.trees().iter().flat_map(|tree| corners.map(|xi| tree.map.at(xi).position[radial]));
+    let corners = Vec::from_iter((0..mesh.shape().vertex_count()).map(|corner| mesh.shape().vertex(corner)));
+    let all = mesh.trees().iter().flat_map(|tree| corners.iter().map(|&xi| tree.map.at(xi).position[radial]));
     all.fold([f64::INFINITY, f64::NEG_INFINITY], |[least, most], radius| {
         [least.min(radius), most.max(radius)]
     })

@@ -39,9 +39,8 @@ fn unknown(draft: &Draft, key: &str, name: &str, other_names: &[&str]) -> Fault 
 
 /// For each boundary, whether any face lies on it.
 pub(super) fn in_use(mesh: &CoarseMesh) -> Vec<bool> {
-    let mut used = vec![false; mesh.boundary_names().len()];
-    let faces =
-        (0..mesh.trees().len()).flat_map(|tree| (0..2 * mesh.dim()).map(move |number| Face { tree, number }));
+    let (mut used, count) = (vec![false; mesh.boundary_names().len()], mesh.shape().face_count());
+    let faces = (0..mesh.trees().len()).flat_map(|tree| (0..count).map(move |number| Face { tree, number }));
     faces.filter_map(|face| mesh.boundary(face)).for_each(|boundary| used[boundary] = true);
     used
 }

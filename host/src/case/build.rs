@@ -7,7 +7,7 @@ use std::sync::Arc;
 use slabflow_core::data::{Datum, Support};
 use slabflow_core::{Chosen, Model, Problem, Weights};
 use slabflow_expression::{Builder, Scope};
-use slabflow_mesh::Made;
+use slabflow_mesh::{Made, NO_ROOM, Simplices};
 use slabflow_plugin_api::{Arguments, Field, Formula, Kind, Parameter, Plugin, Setup};
 use toml::Table;
 
@@ -17,10 +17,11 @@ use super::document::Document;
 use super::fault::{Fault, Result};
 use super::picking::{create, instantiate, pick, registry};
 use super::probes::{self, Probe};
+use super::simplices::Wish;
 use super::values::{self, Reader, Section};
 use super::{
-    Options, axis, constants, functions, geometry, initial, inlets, pitfalls, quantities, sensitivity,
-    tables, tolerance, uses, warnings,
+    Inherited, Options, axis, constants, functions, geometry, initial, inlets, pitfalls, quantities,
+    sensitivity, tables, tolerance, uses, warnings,
 };
 use crate::plugins::Registry;
 
@@ -109,8 +110,11 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let mut mesh_table = case.root.child("mesh")?;
     let boundary_tables = case.root.child("boundary")?;
     let memory = adapt.memory.map(|budget| budget.0);
+    let wish = Wish::new(&case.root, &registry, reader, options.inherited.simplices)?;
+    let inherited = Inherited { simplices: wish.simplices, ..options.inherited.clone() };
     let geometry::Drafted { mut draft, refine, order } =
-        geometry::draft(&mut mesh_table, &boundary_tables, &options.inherited, memory, reader, resolve)?;
+        geometry::draft(&mut mesh_table, &boundary_tables, &inherited, memory, reader, resolve)?;
+    wish.admit(draft.simplices())?;
     let mut inputs = functions.paths;
     inputs.extend(mesh_table.text("file")?.map(PathBuf::from));
     case.keep(mesh_table);
@@ -119,7 +123,18 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     let finish = boundaries.finisher(&draft, reader)?;
     let periodic = boundaries.glued.clone();
     case.warnings.extend(warnings::of_mesh(&draft, &boundary_tables, &periodic)?);
-    let mut mesh = finish(&mut draft)?;
+    let may_be_cut = inherited.simplices.is_none() && draft.simplices() == Some(Simplices::Whole);
+    let mut mesh = match finish(&mut draft) {
+        // Cut cells have more ways to make room for a shape.
+        Err(fault) if may_be_cut && fault.message.contains(NO_ROOM) => {
+            let mut options = options.clone();
+            options.inherited.simplices = Some(Simplices::Cut);
+            return build(document, folder, &options)
+                .map_err(|other| if other.key == "mesh.file" { fault } else { other });
+        }
+        finished => finished?,
+    };
+    let shape = mesh.coarse.shape();
     mesh.coarse = axis::apply(&case.root.child("mesh")?, mesh.coarse)?;
     let refine = geometry::total_refinement(&mesh, refine)?;
     case.warnings.extend(boundaries.shared_default(&draft));
@@ -151,10 +166,13 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     setup = mesh.coarse.radial_axis().into_iter().fold(setup, |setup, radial| setup.with_axis(1 - radial));
     setup = exact.iter().cloned().fold(setup, Setup::with_exact);
     let mut element_table = case.root.child("element")?;
+    if shape.is_simplex() {
+        element_table.values.entry("name").or_insert(tables::SIMPLEX_ELEMENT.into());
+    }
     let element_plugin = case.pick(Kind::ELEMENT, &mut element_table)?;
     let first_cells = mesh.coarse.trees().len() << (draft.dim() * usize::from(refine));
     let is_degree_free = !element_table.has("degree");
-    if let Some(degree) = tables::default_degree(element_plugin.parameters(), draft.dim(), first_cells) {
+    if let Some(degree) = tables::default_degree(element_plugin.parameters(), shape, first_cells) {
         element_table.values.entry("degree").or_insert(degree.into());
     }
     let (element, _) = create(element_plugin, &mut element_table, &[], reader, &setup)?;
@@ -165,7 +183,12 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
 
     axis::admit(physics_plugin, "physics", &setup)?;
     let (physics, arguments) = create(physics_plugin, &mut physics_table, &[], reader, &setup)?;
-    let max_degree = case.max_degree(max_degree, element_plugin, degree, is_degree_free)?;
+    let max_degree = case.max_degree(
+        max_degree,
+        element_plugin,
+        degree,
+        is_degree_free.then(|| tables::max_degree(shape)),
+    )?;
     let at_degree = |degree: usize| {
         instantiate(physics_plugin, "physics", &arguments, &setup.clone().with_degree(degree))
     };
@@ -191,6 +214,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
 
     let mut options = options.clone();
     options.inherited.mesher.own = draft.made();
+    options.inherited.simplices = draft.simplices();
     let vary = |chosen: sensitivity::Chosen| {
         chosen.vary(document, |other| Ok(build(other, folder, &options)?.problem))
     };
@@ -257,17 +281,17 @@ impl<'a> Tables<'a> {
         self.root.values.insert(section.key, section.values.into());
     }
 
-    /// Settles `adapt.max_degree`. Left out, it lets the degree rise only if the case does not state that.
+    /// Settles `adapt.max_degree`. Left out, it lets the degree rise to the `default`, which a case that states the degree lacks.
     fn max_degree(
         &mut self,
         given: Option<usize>,
         element: &Plugin,
         first: usize,
-        is_free: bool,
+        default: Option<usize>,
     ) -> Result<usize> {
         let most = tables::degrees_of(element.parameters())
             .map_or(first, |[_, most]| most.max(first as f64) as usize);
-        let degree = given.unwrap_or(if is_free { tables::MAX_DEGREE.clamp(first, most) } else { first });
+        let degree = given.unwrap_or(default.map_or(first, |degree| degree.clamp(first, most)));
         if degree > most {
             let cause = format!("the degree of `{}` cannot rise above {most}", element.name());
             return Err(Fault::new("adapt.max_degree", cause));

@@ -7,12 +7,14 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use slabflow_core::Problem;
 use slabflow_core::mesh::CoarseMesh;
+use slabflow_mesh::Simplices;
 use slabflow_plugin_api::Kind;
 use toml::{Table, Value};
 
 use super::document::Document;
 use super::fault::{Fault, Result, join};
 use super::roles::{self, Role};
+use super::simplices;
 use super::tables::REPEATABLE;
 use super::uses::words;
 use super::values::show;
@@ -28,6 +30,7 @@ const MAX_NAMED: usize = 5;
 
 const STABILIZATION: &str = "physics.stabilization";
 const ORDER: &str = "mesh.order";
+const SIMPLICES: &str = "mesh.simplices";
 const MAX_DEGREE: &str = "adapt.max_degree";
 
 /// Checkpoints hold it, so nothing in it may change its spelling.
@@ -155,9 +158,20 @@ impl Definition {
         self.defaults.get_or_insert_default().extend(keys);
     }
 
+    /// What became of the simplices of its mesh file, if that had any. The releases that do not tell cut them all.
+    pub fn simplices(&self) -> Option<Simplices> {
+        let stated = self.values.get(SIMPLICES).and_then(|word| simplices::named(word.trim_matches('"')));
+        stated.or(self.values.contains_key(FILE).then_some(Simplices::Cut))
+    }
+
     /// Whether it tells which of its values the user typed.
     pub(super) fn tells_defaults(&self) -> bool {
         self.defaults.is_some()
+    }
+
+    /// Whether it tells that the user typed a key.
+    pub fn is_typed(&self, key: &str) -> bool {
+        self.tells_defaults() && self.values.contains_key(key) && !self.is_default(key)
     }
 
     pub(super) fn is_default(&self, key: &str) -> bool {
@@ -173,6 +187,9 @@ impl Definition {
         }
         if self.values.contains_key(FILE) && later.values.contains_key(ORDER) {
             values.entry(ORDER.to_owned()).or_insert("\"file\"".to_owned());
+        }
+        if self.values.contains_key(FILE) && later.values.contains_key(SIMPLICES) {
+            values.entry(SIMPLICES.to_owned()).or_insert("\"cut\"".to_owned());
         }
         let made = |of: &Self| Some(of.values.get(FILE)?.split_once(MADE)?.1.to_owned());
         if made(self).is_some() && made(self) == made(later) {

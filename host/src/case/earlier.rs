@@ -32,13 +32,16 @@ pub(crate) fn kept_mesh<'a>(folders: impl IntoIterator<Item = &'a Path>) -> Opti
 }
 
 impl Case {
-    /// The case with what it takes from an earlier run. The `gmsh` program is not run again.
+    /// The case with what it takes from an earlier run. The `gmsh` program is not run again for cells of the same shape.
     pub(crate) fn with_inherited(&self, mut inherited: Inherited) -> Result<Self, Error> {
         let has_mesh = inherited.mesher.kept.is_none() || inherited.mesher.kept == self.made_mesh();
-        if has_mesh && (inherited.order.is_none() || inherited.order == self.definition().order) {
+        inherited.simplices = inherited.simplices.or(self.definition().simplices());
+        let has_shape = inherited.simplices == self.definition().simplices();
+        if has_mesh && has_shape && (inherited.order.is_none() || inherited.order == self.definition().order)
+        {
             return Ok(self.clone());
         }
-        inherited.mesher.own = self.built.made_mesh.clone();
+        inherited.mesher.own = self.built.made_mesh.clone().filter(|_| has_shape);
         Self::of_document(self.document.clone(), &self.folder, &Options { inherited, ..self.options.clone() })
     }
 
@@ -51,6 +54,7 @@ impl Case {
         let mut options = Options::default();
         options.inherited.mesher.own = kept_mesh([results]).map(Made::from);
         options.inherited.order = earlier.order.clone();
+        options.inherited.simplices = earlier.simplices();
         let case = Self::of_document(document, results, &options)?.with_defaults_of(&earlier)?;
         match Comparison::new(case.definition(), &earlier).change_of_mesh() {
             Some(change) => Err(Error::input(format!(

@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use slabflow_mesh::{Draft, Mesh, MeshFile, Mesher, Shape, Source};
+use slabflow_mesh::{Draft, Mesh, MeshFile, Mesher, Shape, Simplices, Source};
 use slabflow_plugin_api::{Arguments, Value};
 use slabflow_text::suggest;
 
 use super::fault::{Fault, Result};
-use super::tables::{self, MAX_FIRST_CELLS, REGIONS, SHAPES, SMOOTH};
-use super::values::{Reader, Section, mismatch, show};
+use super::simplices;
+use super::tables::{self, MAX_FIRST_CELLS, PERIODIC, REGIONS, SHAPES, SMOOTH};
+use super::values::{Reader, Section, boundary_name, mismatch, show};
 
-const FILE_KEYS: [&str; 3] = ["scale", "order", REGIONS];
+const FILE_KEYS: [&str; 5] = ["scale", "order", "size", simplices::KEY, REGIONS];
 const BOX_KEYS: [&str; 3] = ["lower", "upper", "cells"];
 
 /// What a case takes from the run that it goes on from.
@@ -20,6 +21,8 @@ pub(crate) struct Inherited {
     pub mesher: Mesher,
     /// The order of that run's elements.
     pub order: Option<Arc<[u32]>>,
+    /// What that run made of its simplices.
+    pub simplices: Option<Simplices>,
 }
 
 pub(super) struct Drafted {
@@ -58,6 +61,9 @@ pub(super) fn draft(
                     scale: arguments.real("scale").unwrap_or(1.0),
                     regions: regions(section)?,
                     tables: boundaries.values.keys().filter(|name| *name != "default").cloned().collect(),
+                    periodic: periodic_names(boundaries),
+                    simplices: inherited.simplices,
+                    size: arguments.real("size").ok(),
                     mesher: inherited.mesher.clone(),
                     memory,
                     ..MeshFile::new(path)
@@ -77,11 +83,23 @@ pub(super) fn draft(
     }
     let key = if section.has("file") { "mesh.file" } else { "mesh.cells" };
     let mut draft = Draft::load(&source).map_err(|fault| Fault::new(key, fault))?;
+    section
+        .values
+        .extend(draft.simplices().map(|it| (simplices::KEY.to_owned(), simplices::word(it).into())));
     let order = (section.text("order")? == Some("curve")).then(|| match &inherited.order {
         Some(order) if draft.order_as(order) => order.clone(),
         _ => draft.order_along_curve().into(),
     });
     Ok(Drafted { draft, refine: arguments.index("refine").unwrap_or(0) as u8, order })
+}
+
+/// Those of both sides of each pair. The tables are checked later.
+fn periodic_names(boundaries: &Section) -> Vec<String> {
+    let pair = |(name, table): (&String, &toml::Value)| {
+        let partner = boundary_name("", table.get("partner")?).ok()?;
+        (table.get("type")?.as_str()? == PERIODIC).then(|| [name.clone(), partner])
+    };
+    boundaries.values.iter().filter_map(pair).flatten().collect()
 }
 
 fn regions(section: &Section) -> Result<Option<Vec<String>>> {

@@ -284,8 +284,9 @@ impl<'a> Flow<'a> {
     fn initial_speed(&self) -> f64 {
         let trees = self.problem.model.mesh.trees();
         let maps = trees.iter().step_by(trees.len().div_ceil(256)).map(|tree| &tree.map);
-        let inside =
-            maps.flat_map(|map| [[0.21, 0.37, 0.43], [0.59, 0.83, 0.71]].map(|xi| map.at(xi).position));
+        let inside = maps.flat_map(|map| {
+            [[0.21, 0.37, 0.43], [0.59, 0.83, 0.71]].map(|xi| map.at(map.shape().collapse(xi)).position)
+        });
         let points = Vec::from_iter(inside.map(|position| BoundaryPoint { position, normal: [0.0; 3] }));
         let initial = self.problem.model.initial.as_ref().or(self.problem.model.exact.as_ref());
         let velocities = self.velocities(initial, self.velocity.start, &points, 0.0).unwrap_or_default();

@@ -2,6 +2,7 @@
 //!
 //! Validation, the manual and the schema all come from these declarations. The defaults are the core's.
 
+use slabflow_core::mesh::CellShape;
 use slabflow_core::{
     AdaptSettings, BoundaryData, CoarseSolver, Model, Preconditioner, Projection, Smoother, SolverSettings,
     Statistic, TimeQuadrature, TimeSettings,
@@ -60,13 +61,17 @@ pub(super) fn default_plugin(kind: Kind) -> Option<&'static str> {
     }
 }
 
+/// The element that stands on whole triangles and tetrahedra.
+pub(super) const SIMPLEX_ELEMENT: &str = "taylor-hood";
+
 /// The degree for an element that declares an optional one: a high degree is the cheapest way to an
 /// accurate goal, unless the first mesh is already fine enough to make it costly.
-pub(super) fn default_degree(declared: &[Parameter], dim: usize, first_cells: usize) -> Option<i64> {
+pub(super) fn default_degree(declared: &[Parameter], shape: CellShape, first_cells: usize) -> Option<i64> {
     const NODES: usize = 20_000;
     let [least, most] = degrees_of(declared)?;
-    let highest: usize = if dim == 2 { 5 } else { 3 };
-    let degree = (3..=highest).rfind(|degree| first_cells * degree.pow(dim as u32) <= NODES).unwrap_or(2);
+    let highest: usize = if shape.dim() == 2 { 5 } else { 3 };
+    let nodes = |degree: &usize| first_cells * degree.pow(shape.dim() as u32) / shape.per_cube();
+    let degree = (3..=highest).rfind(|degree| nodes(degree) <= NODES).unwrap_or(2);
     Some((degree as f64).clamp(least, most) as i64)
 }
 
@@ -76,7 +81,9 @@ pub(super) fn degrees_of(declared: &[Parameter]) -> Option<[f64; 2]> {
 }
 
 /// The highest degree by default. Beyond it, the set-up of a cell outweighs what it gains.
-pub(super) const MAX_DEGREE: usize = 5;
+pub(super) fn max_degree(shape: CellShape) -> usize {
+    if shape == CellShape::Tetrahedron { 4 } else { 5 }
+}
 
 pub(super) fn mesh() -> Vec<Parameter> {
     let generators = ["box", "dfg-2d", "dfg-3d", "step"];
@@ -88,6 +95,12 @@ pub(super) fn mesh() -> Vec<Parameter> {
             .optional(),
         text("order", "For `file`: its elements are taken along a space-filling `curve` if left out, or as in the `file`.")
             .one_of(&["curve", "file"])
+            .optional(),
+        text("simplices", "For `file`: whether triangles and tetrahedra stay `whole`, or are `cut` into quadrilaterals and hexahedra. Left out, it is what the plugins allow and is forecast to be cheaper.")
+            .one_of(&["whole", "cut"])
+            .optional(),
+        Parameter::real("size", "For a `file` that is a geometry: the largest element, in the scaled units; chosen if left out.")
+            .positive()
             .optional(),
         vector("lower", "For `box`: its lowest corner, the origin if left out.").optional(),
         vector("upper", "For `box`: its highest corner, 1 on each axis if left out.").optional(),
@@ -176,7 +189,7 @@ pub(super) fn adapt() -> Vec<Parameter> {
             2,
             Model::MAX_DEGREE - 1,
             "With a tolerance, the degree in space rises up to this where that is cheaper than halving cells. Left out, it is 5, \
-             or `element.degree` if the case states that.",
+             4 on whole tetrahedra, or `element.degree` if the case states that.",
         )
         .optional(),
         text(

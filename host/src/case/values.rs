@@ -13,6 +13,7 @@ use super::fault::{Fault, Result, join};
 use super::habits;
 
 /// One table of the case. Reading it fills in its defaults, so that it ends as the settings in force.
+#[derive(Clone)]
 pub(super) struct Section {
     pub key: String,
     pub values: Table,

@@ -1,5 +1,6 @@
 //! What `slabflow check` says of a case that can be read.
 
+use slabflow_core::mesh::CellShape;
 use slabflow_core::{FirstMesh, Quantity};
 
 use crate::terminal::{columns, print, warnings};
@@ -25,11 +26,16 @@ pub(super) fn report(case: &Case) -> Result<String, Error> {
         format!("[{lower}, {upper}]")
     };
     let degree = problem.model.element.instance.degree().map_err(Error::failed)?;
+    let cells = match problem.model.mesh.shape() {
+        CellShape::Triangle => "triangles",
+        CellShape::Tetrahedron => "tetrahedra",
+        _ => "cells",
+    };
 
     let mut facts = vec![
         (
             "mesh",
-            format!("{dim}D, {} cells from {} coarse cells", first.cells, problem.model.mesh.trees().len()),
+            format!("{dim}D, {} cells from {} coarse {cells}", first.cells, problem.model.mesh.trees().len()),
         ),
         ("extent", (0..dim).map(interval).collect::<Vec<_>>().join(" x ")),
         (volume, short(description.volume)),

@@ -1,6 +1,7 @@
 //! What a run shows: a progress bar, a row per loop and goal, and the answer.
 
 mod bar;
+pub(super) mod meshing;
 mod table;
 
 use slabflow_core::{Problem, Progress};

@@ -133,6 +133,11 @@ fn execute(Arguments { command, plugin: mut libraries, verbose }: Arguments) -> 
         start_log(verbose);
     }
 
+    slabflow_mesh::set_listener(match verbose {
+        0 => console::meshing::show,
+        _ => |step| step.into_iter().for_each(|step| tracing::debug!("gmsh: {step}")),
+    });
+
     // An empty entry would stand for the working folder, from which nothing is loaded unasked.
     let search_path = std::env::var_os("SLABFLOW_PLUGIN_PATH").unwrap_or_default();
     libraries.extend(std::env::split_paths(&search_path).filter(|path| !path.as_os_str().is_empty()));

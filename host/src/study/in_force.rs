@@ -6,6 +6,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
+use crate::case::definition::Definition;
 use crate::case::fault::join;
 use crate::case::{REPEATABLE, words};
 use crate::{Case, checkpoint};
@@ -20,11 +21,14 @@ const FIRST_DEFAULTS: [(&str, &str); 4] = [
     ("solver.smoothing_steps", "3.0"),
 ];
 const LATER_KEY: &str = "solver.coarse_solver";
+/// The releases that do not write this key cut all simplices, and had other defaults for the keys that follow it.
+const SIMPLICES: &str = "mesh.simplices";
+const OF_SHAPE: [&str; 3] = ["element.name", "element.degree", "adapt.max_degree"];
 
 #[derive(Default)]
 pub(super) struct InForce {
     values: BTreeMap<String, String>,
-    /// The keys that are no defaults. A folder does not tell.
+    /// The keys that are no defaults. Of a folder, only those in [`OF_SHAPE`] are known.
     typed: BTreeSet<String>,
     /// The checksums of the mesh file, of the tables' files, of plugins' libraries and of the state that the run starts from.
     files: BTreeMap<String, String>,
@@ -40,11 +44,11 @@ impl InForce {
     /// Those of the run that last wrote to a folder.
     pub fn of_folder(folder: &Path) -> Option<Self> {
         let values = flat(&fs::read_to_string(folder.join("case.toml")).ok()?.parse().ok()?);
-        Some(Self {
-            values,
-            typed: BTreeSet::new(),
-            files: files(&checkpoint::first_definition(&checkpoint::of_result(folder))),
-        })
+        let definition = checkpoint::first_definition(&checkpoint::of_result(folder));
+        let known: Option<Definition> = serde_json::from_slice(&definition).ok();
+        let typed =
+            OF_SHAPE.into_iter().filter(|key| known.as_ref().is_some_and(|known| known.is_typed(key)));
+        Some(Self { values, typed: typed.map(str::to_owned).collect(), files: files(&definition) })
     }
 
     /// Whether a folder's run had these settings. The version that made it may have had fewer keys and other
@@ -54,7 +58,12 @@ impl InForce {
             kept.get(LATER_KEY).is_none()
                 && FIRST_DEFAULTS.iter().any(|&(ending, default)| key.ends_with(ending) && value == default)
         };
-        kept.values.iter().all(|(key, value)| self.agrees(kept, key) || was_default(key, value))
+        let was_cut =
+            kept.get(SIMPLICES).is_none() && self.get(SIMPLICES).is_some_and(|word| word == "\"whole\"");
+        let was_of_cut = |key: &str| was_cut && OF_SHAPE.contains(&key) && !kept.typed.contains(key);
+        kept.values
+            .iter()
+            .all(|(key, value)| self.agrees(kept, key) || was_default(key, value) || was_of_cut(key))
             && self.are_typed_in(kept)
     }
 

@@ -84,7 +84,7 @@ fn is_method(key: &str) -> bool {
     match table {
         "element" | "weights" | "marking" | "adapt" | "solver" => true,
         "time" => rest != "end",
-        "mesh" => ["refine", "cells", "order"].contains(&rest),
+        "mesh" => ["refine", "cells", "order", "simplices", "size"].contains(&rest),
         "physics" => rest == "stabilization",
         "goal" => rest.ends_with(".tolerance"),
         _ => false,

@@ -19,12 +19,13 @@ pub(super) struct Assembly {
 /// For each node of a complete second-order cell in Gmsh's order, its place in VTK's. The others are the starts of these.
 const TETRAHEDRON: [usize; 10] = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8];
 const PRISM: [usize; 18] = [0, 1, 2, 3, 4, 5, 6, 8, 12, 7, 13, 14, 9, 11, 10, 15, 17, 16];
+const PYRAMID: [usize; 13] = [0, 1, 2, 3, 4, 5, 8, 9, 6, 10, 7, 11, 12];
 const HEXAHEDRON: [usize; 27] =
     [0, 1, 2, 3, 4, 5, 6, 7, 8, 11, 16, 9, 17, 10, 18, 19, 12, 15, 13, 14, 24, 22, 20, 21, 23, 25, 26];
 const ALIKE: [usize; 9] = [0, 1, 2, 3, 4, 5, 6, 7, 8];
 const VOXEL: [usize; 8] = [0, 1, 3, 2, 4, 5, 7, 6];
 
-const REMEDY: &str = "Mesh with triangles, quadrilaterals, tetrahedra, prisms or hexahedra";
+const REMEDY: &str = "Mesh with triangles, quadrilaterals, tetrahedra, pyramids, prisms or hexahedra";
 
 /// Gmsh's number for a type of VTK, and the places of its nodes. `count` tells a polygon's type.
 pub(super) fn cell_type(number: u64, count: usize) -> Result<(i32, &'static [usize])> {
@@ -47,7 +48,8 @@ pub(super) fn cell_type(number: u64, count: usize) -> Result<(i32, &'static [usi
         (29, _) => (12, &HEXAHEDRON),
         (26, _) => (18, &PRISM[..15]),
         (32, _) => (13, &PRISM),
-        (14 | 27, _) => return Err(format!("is a pyramid, which cannot be split into hexahedra. {REMEDY}")),
+        (14, _) => (7, &ALIKE[..5]),
+        (27, _) => (19, &PYRAMID),
         (7 | 41 | 42, _) => return Err(format!("is a general polygon or polyhedron. {REMEDY}")),
         (68..=81, _) => {
             return Err("is a Lagrange or Bézier cell. Save a mesh of an order above 2 as a .msh file".into());

@@ -8,8 +8,8 @@ use slabflow_fem::mesh::{Face, Mapped, for_each_shared_face};
 use super::Result;
 use super::split::Pieces;
 use crate::geometry::{
-    Point, PointIndex, bounds, distance, dot, face_points, is_straight, minus, norm, sample, sample_face,
-    show,
+    Point, PointIndex, bounds, distance, dot, face_centre, face_corners, is_straight, minus, norm,
+    sample_evenly, show,
 };
 
 /// Points closer than this share of a cell's size are taken to be one.
@@ -30,7 +30,7 @@ pub(super) fn outer_faces(pieces: &Pieces) -> Result<Vec<Face>> {
             }
             [first, second, third, ..] => {
                 let [a, b, c] = [first, second, third].map(|face| pieces.tag(face.tree));
-                let place = show(pieces.dim, centre(pieces, third).position);
+                let place = show(pieces.shape.dim(), centre(pieces, third).position);
                 let fault =
                     format!("elements {a}, {b} and {c} share one face at {place}, so they overlap. {JOIN}");
                 faults.insert(key(&third), fault);
@@ -55,13 +55,13 @@ fn key(face: &Face) -> (usize, usize) {
 pub(super) fn twins(pieces: &Pieces, outer: &[Face]) -> Vec<[usize; 2]> {
     let centres: Vec<Mapped> = outer.iter().map(|&face| centre(pieces, face)).collect();
     let index = PointIndex::new(centres.iter().map(|centre| centre.position));
-    let corners =
-        |at: usize| face_points(pieces.dim, &pieces.trees[outer[at].tree].map, outer[at].number, &[0.0, 1.0]);
+    let corners = |at: usize| face_corners(&pieces.trees[outer[at].tree].map, outer[at].number);
+    let outward = |at: usize| outward(pieces, &centres[at], outer[at]);
     let twin = |own: usize| {
         let (ours, position) = (corners(own), centres[own].position);
         let reach = COINCIDENT * distance(ours[0], position) + 1e-13 * norm(position);
         let is_twin = |&other: &usize| {
-            dot(outward(&centres[own], outer[own]), outward(&centres[other], outer[other])) < 0.0
+            dot(outward(own), outward(other)) < 0.0
                 && corners(other)
                     .iter()
                     .all(|&theirs| ours.iter().any(|&corner| distance(corner, theirs) <= reach))
@@ -72,20 +72,19 @@ pub(super) fn twins(pieces: &Pieces, outer: &[Face]) -> Vec<[usize; 2]> {
 }
 
 /// The outward normal at a point of a face, over the tree's width there.
-fn outward(at: &Mapped, face: Face) -> Point {
-    let sign = if face.number % 2 == 1 { 1.0 } else { -1.0 };
-    at.inverse()[face.number / 2].map(|slope| sign * slope)
+fn outward(pieces: &Pieces, at: &Mapped, face: Face) -> Point {
+    at.gradient(pieces.shape.normal(face.number))
 }
 
 fn centre(pieces: &Pieces, face: Face) -> Mapped {
-    sample_face(pieces.dim, &pieces.trees[face.tree].map, face.number, &[0.5])[0]
+    face_centre(&pieces.trees[face.tree].map, face.number)
 }
 
 /// Two trees with the same vertices on a face must agree on its shape, and lie on either side of it.
 fn check_neighbours(pieces: &Pieces, faces: [Face; 2]) -> Result<()> {
     let centres = faces.map(|face| centre(pieces, face));
     let [here, there] = centres.map(|mapped| mapped.position);
-    let outward = [0, 1].map(|i| outward(&centres[i], faces[i]));
+    let outward = [0, 1].map(|i| outward(pieces, &centres[i], faces[i]));
     let cause = if distance(here, there) > 1e-8 / norm(outward[0]) + 1e-13 * norm(here) {
         "give their common face different shapes. Give all elements one order, as with `gmsh -order 2`"
     } else if dot(outward[0], outward[1]) >= 0.0 {
@@ -94,7 +93,7 @@ fn check_neighbours(pieces: &Pieces, faces: [Face; 2]) -> Result<()> {
         return Ok(());
     };
     let [a, b] = faces.map(|face| pieces.tag(face.tree));
-    Err(format!("elements {a} and {b} at {} {cause}", show(pieces.dim, here)))
+    Err(format!("elements {a} and {b} at {} {cause}", show(pieces.shape.dim(), here)))
 }
 
 /// An outer face whose centre lies in or on another tree is no boundary: it comes from a hanging node,
@@ -104,13 +103,9 @@ pub(super) fn check_outside(pieces: &Pieces, outer: &[Face]) -> Result<()> {
     let index = PointIndex::new(centres.iter().copied());
     for (number, tree) in pieces.trees.iter().enumerate() {
         // A ball, and then a box along the tree's own axes, rule out nearly all faces cheaply.
-        let (line, margin): (&[f64], f64) = if is_straight(pieces.dim, &tree.map) {
-            (&[0.0, 1.0], 0.01)
-        } else {
-            (&[0.0, 0.25, 0.5, 0.75, 1.0], 0.1)
-        };
-        let outline: Vec<Point> = sample(pieces.dim, &tree.map, line).iter().map(|at| at.position).collect();
-        let middle = tree.map.at([0.5; 3]);
+        let (steps, margin) = if is_straight(&tree.map) { (1, 0.01) } else { (4, 0.1) };
+        let outline: Vec<Point> = sample_evenly(&tree.map, steps).iter().map(|at| at.position).collect();
+        let middle = tree.map.centre();
         let axes = middle.inverse();
         let local = |point: Point| axes.map(|axis| dot(axis, minus(point, middle.position)));
         let radius = outline.iter().map(|&point| distance(point, middle.position)).fold(0.0, f64::max);
@@ -144,12 +139,12 @@ fn explain(pieces: &Pieces, outer: &[Face], face: Face, tree: usize) -> String {
         Some((point, ours, theirs)) => format!(
             "elements {a} and {b} touch but are not connected: nodes {ours} and {theirs} are duplicates at {}. {JOIN}. \
              For a wall of no thickness, put its faces in a group",
-            show(pieces.dim, point)
+            show(pieces.shape.dim(), point)
         ),
         None => format!(
             "the mesh is not conforming: at {}, element {a} touches or overlaps element {b} without sharing a \
              whole face. {JOIN}",
-            show(pieces.dim, place)
+            show(pieces.shape.dim(), place)
         ),
     }
 }

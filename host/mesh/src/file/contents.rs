@@ -28,6 +28,8 @@ pub(super) struct Contents {
     pub auxiliary_groups: Groups,
     /// Why no element is in a group, and the remedy, if the way in which the file was saved may be to blame.
     pub lost_groups: Option<&'static str>,
+    /// Whether the `gmsh` program made it with the sizes that suit whole simplices.
+    pub is_meant_whole: bool,
 }
 
 pub(super) struct Element {
@@ -46,12 +48,8 @@ impl Element {
 
     /// The corners of each face of a cell, in order round it.
     pub fn facets(&self) -> Vec<Vec<usize>> {
-        let family = self.kind.family;
         let corners = |facet: &[usize]| facet.iter().map(|&corner| self.nodes[corner]).collect();
-        match family.dim {
-            2 => family.edges.iter().map(|edge| corners(edge)).collect(),
-            _ => family.faces.iter().map(|face| corners(face)).collect(),
-        }
+        self.kind.family.facets().into_iter().map(corners).collect()
     }
 }
 

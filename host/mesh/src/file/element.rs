@@ -3,8 +3,10 @@
 //! Each is a product of simplices: a prism is a triangle times a line. A point has barycentric coordinates
 //! in each factor, six at most in all. A vertex, an edge or a face is named by a *mask* of the coordinates
 //! that do not vanish on it.
+//!
+//! A pyramid is the exception. With w = 1 − z, its coordinates are w − x, x, w − y, y, w and z.
 
-use crate::geometry::{Point, minus, plus};
+use crate::geometry::{Point, distance, minus, norm, plus};
 
 pub(super) type Barycentric = [f64; 6];
 pub(super) type Mask = u8;
@@ -83,9 +85,14 @@ const HEXAHEDRON: Family = Family {
     numbers: [&[5, 12, 92, 93, 94, 95, 96, 97, 98], &[5, 17, 99, 100, 101, 102, 103, 104, 105]],
 };
 
-pub(super) fn is_pyramid(number: i32) -> bool {
-    matches!(number, 7 | 14 | 19 | 118..=132)
-}
+pub(super) const PYRAMID: Family = Family {
+    dim: 3,
+    factors: &[],
+    vertices: &[0b010101, 0b010110, 0b011010, 0b011001, 0b100000],
+    edges: &[[0, 1], [0, 3], [0, 4], [1, 2], [1, 4], [2, 3], [2, 4], [3, 4]],
+    faces: &[&[0, 1, 4], &[3, 0, 4], &[1, 2, 4], &[2, 3, 4], &[0, 3, 2, 1]],
+    numbers: [&[7, 14, 118, 119, 120, 121, 122, 123, 124], &[7, 19, 125, 126, 127, 128, 129, 130, 131]],
+};
 
 pub(super) struct ElementType {
     pub family: &'static Family,
@@ -97,7 +104,8 @@ pub(super) struct ElementType {
 
 impl ElementType {
     pub fn new(number: i32) -> Option<Self> {
-        let families = [&POINT, &LINE, &TRIANGLE, &QUADRILATERAL, &TETRAHEDRON, &PRISM, &HEXAHEDRON];
+        let families =
+            [&POINT, &LINE, &TRIANGLE, &QUADRILATERAL, &TETRAHEDRON, &PRISM, &PYRAMID, &HEXAHEDRON];
         families.into_iter().flat_map(|family| [(family, true), (family, false)]).find_map(
             |(family, complete)| {
                 let order =
@@ -115,6 +123,26 @@ impl ElementType {
 
     pub fn node_count(&self) -> usize {
         self.nodes.len()
+    }
+
+    /// The position of a point whose coordinates are multiples of one over the order.
+    pub fn lattice_position(&self, points: &[Point], at: Barycentric) -> Point {
+        let node = at.map(|lambda| (lambda * self.order as f64).round() as i32);
+        match self.nodes.iter().position(|known| *known == node) {
+            Some(index) => points[index],
+            None => self.position(points, self.family.rational(at)),
+        }
+    }
+
+    /// Whether all nodes lie where the vertices alone would put them.
+    pub fn is_straight(&self, points: &[Point]) -> bool {
+        let vertices = self.family.vertices;
+        let slack = 1e-10 * distance(points[0], points[1]) + 1e-14 * norm(points[0]);
+        self.nodes.iter().zip(points).skip(vertices.len()).all(|(node, &point)| {
+            let at = self.family.rational(node.map(|steps| f64::from(steps) / self.order as f64));
+            let share = |sum, v: usize| plus(sum, product(vertices[v], at), minus(points[v], points[0]));
+            distance((1..vertices.len()).fold(points[0], share), point) <= slack
+        })
     }
 
     /// The position of a point of the element whose nodes lie at `points`.
@@ -174,6 +202,40 @@ impl Family {
         self.factors.len() == self.dim
     }
 
+    pub fn is_simplex(&self) -> bool {
+        self.factors.len() == 1
+    }
+
+    /// The vertices of each face of a cell, in order round it.
+    pub fn facets(&self) -> Vec<&'static [usize]> {
+        if self.dim == 2 { self.edges.iter().map(|edge| &edge[..]).collect() } else { self.faces.to_vec() }
+    }
+
+    /// The simplices that fill a cell whose vertices have these ranks: cones from the lowest vertex over the faces without it, each
+    /// divided from its own lowest vertex. Neighbours therefore divide their common face alike.
+    pub fn simplices(&self, ranks: &[usize]) -> Vec<Vec<usize>> {
+        let all = Vec::from_iter(0..ranks.len());
+        if self.is_simplex() {
+            return vec![all];
+        }
+        let lowest = |part: &[usize]| (0..part.len()).min_by_key(|&place| ranks[part[place]]).unwrap_or(0);
+        let (apex, mut simplices) = (lowest(&all), Vec::new());
+        for facet in self.facets().into_iter().filter(|facet| !facet.contains(&apex)) {
+            let mut ring = facet.to_vec();
+            ring.rotate_left(lowest(facet));
+            simplices.extend(ring[1..].windows(self.dim - 1).map(|rest| [&[apex, ring[0]], rest].concat()));
+        }
+        simplices
+    }
+
+    /// The coordinates whose products are the shape functions. Those of a pyramid have w in their denominator.
+    fn rational(&self, mut at: Barycentric) -> Barycentric {
+        if *self == PYRAMID {
+            at[4] = at[4].recip();
+        }
+        at
+    }
+
     /// The vertices that share an edge with one.
     pub fn neighbours(&self, vertex: usize) -> impl Iterator<Item = usize> {
         self.edges.iter().filter(move |edge| edge.contains(&vertex)).map(move |[a, b]| a + b - vertex)
@@ -220,11 +282,13 @@ impl Family {
             return feet.flat_map(|foot| LINE.interior(&[foot, above(foot)], order)).collect();
         }
         let inward = |vertex: usize| {
+            // The four edges at a pyramid's apex lead two layers down.
+            let length = if self.neighbours(vertex).count() > 3 { 2 * order } else { order };
             let step =
                 |i: usize| self.neighbours(vertex).map(|to| corners[to][i] - corners[vertex][i]).sum::<i32>();
-            std::array::from_fn(|i| corners[vertex][i] + step(i) / order)
+            std::array::from_fn(|i| corners[vertex][i] + step(i) / length)
         };
-        let lost = self.factors[0].count_ones() as i32;
+        let lost = self.factors.first().map_or(3, |factor| factor.count_ones() as i32);
         self.nodes(&(0..corners.len()).map(inward).collect::<Vec<_>>(), order - lost)
     }
 }

@@ -4,7 +4,7 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::sync::OnceLock;
@@ -30,6 +30,13 @@ pub fn set_python(path: PathBuf) {
     let _ = PYTHON.set(path);
 }
 
+static LISTENER: OnceLock<fn(Option<&str>)> = OnceLock::new();
+
+/// Names the function that is told each step that the program begins, and `None` when it ends.
+pub fn set_listener(listener: fn(Option<&str>)) {
+    let _ = LISTENER.set(listener);
+}
+
 /// Gmsh looks for the user's saved options in `home`.
 pub(super) fn gmsh(arguments: &[OsString], home: &Path) -> Result<Output> {
     let with_module = |python: PathBuf| {
@@ -43,7 +50,7 @@ pub(super) fn gmsh(arguments: &[OsString], home: &Path) -> Result<Output> {
     for mut command in
         beside_script.map(with_module).chain([Command::new("gmsh")]).chain(others.map(with_module))
     {
-        match command.args(arguments).env("GMSH_HOME", home).stdin(Stdio::null()).output() {
+        match follow(command.args(arguments).env("GMSH_HOME", home)) {
             Ok(output) if output.status.code() != Some(NOT_FOUND) => return Ok(output),
             Err(error) if error.kind() != ErrorKind::NotFound => {
                 return Err(format!("cannot start {}: {error}", command.get_program().display()));
@@ -52,6 +59,28 @@ pub(super) fn gmsh(arguments: &[OsString], home: &Path) -> Result<Output> {
         }
     }
     Err(MISSING.to_owned())
+}
+
+/// Runs a command to its end, and passes its steps on as they come.
+fn follow(command: &mut Command) -> io::Result<Output> {
+    let tell = LISTENER.get().copied().unwrap_or(|_| ());
+    let mut child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+    let mut pipe = BufReader::new(child.stdout.take().expect("it is piped"));
+    std::thread::scope(|scope| {
+        let ending = scope.spawn(|| child.wait_with_output());
+        let (mut stdout, mut start) = (Vec::new(), 0);
+        while pipe.read_until(b'\n', &mut stdout).is_ok_and(|count| count > 0) {
+            let line = String::from_utf8_lossy(&stdout[start..]);
+            if let Some((_, step)) = line.trim_end().split_once("Info    : ")
+                && ["Meshing", "Optimizing", "Writing"].iter().any(|verb| step.contains(verb))
+            {
+                tell(Some(step));
+            }
+            start = stdout.len();
+        }
+        tell(None);
+        ending.join().expect("waiting does not panic").map(|output| Output { stdout, ..output })
+    })
 }
 
 /// Where the `gmsh` on the PATH really lies, if it is pip's script.

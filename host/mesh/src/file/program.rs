@@ -2,15 +2,18 @@
 //!
 //! The program reads three files in turn: our defaults, the user's file, which may change them, and our commands.
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::Path;
 use std::process::Output;
 use std::sync::Arc;
 use std::{fs, io};
 
+use super::contents::{Contents, Element};
 use super::format::Input;
 use super::text::decode_name;
 use super::{COARSEN, MAX_BYTES, Result, includes, launch};
+use crate::geometry::{distance, mean};
 
 /// A mesh that the program made, in format 4.1, and what the user should know of that.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,25 +28,55 @@ impl<T: Into<Arc<[u8]>>> From<T> for Made {
     }
 }
 
-/// How hard the program tries to keep curved elements from folding.
+/// What the program is asked for.
 pub(super) struct Effort {
-    /// The factor on the number of elements round a circle.
-    fineness: u32,
+    /// The least number of elements round a circle.
+    per_circle: u32,
+    /// Whether it moves nodes to keep curved elements from folding, which may take minutes.
     optimizes: bool,
+    /// Whether the mesh is for whole simplices.
+    is_whole: bool,
+    /// The factor on all sizes, those of the file too.
+    factor: f64,
 }
 
-/// Each is tried if the one before it folds an element. Moving nodes comes first, since it adds no cells.
-pub(super) const EFFORTS: [Effort; 4] = [
-    Effort { fineness: 1, optimizes: false },
-    Effort { fineness: 1, optimizes: true },
-    Effort { fineness: 2, optimizes: true },
-    Effort { fineness: 4, optimizes: false },
+/// With the orders in `defaults.geo` and `mesh.geo`, this matches a circle to about 10⁻⁶ of its radius in 3D, and closer in 2D.
+pub(super) const FIRST: Effort = Effort { per_circle: 10, optimizes: false, is_whole: false, factor: 1.0 };
+
+/// Each is tried if the one before it folds an element that is to be cut. Moving nodes comes first, since it adds no cells.
+pub(super) const FOR_CUT: [Effort; 3] = [
+    Effort { optimizes: true, ..FIRST },
+    Effort { per_circle: 20, optimizes: true, ..FIRST },
+    Effort { per_circle: 40, ..FIRST },
 ];
 
-/// With the orders in `mesh.geo`, this many elements match a circle to about 10⁻⁶ of its radius in 3D, and closer in 2D.
-const ELEMENTS_PER_CIRCLE: u32 = 10;
+/// Whole tetrahedra have a higher degree, and are cheapest on a coarser mesh. The order in `whole.geo` makes up for that.
+pub(super) const COARSER: [Effort; 2] = [whole(6, 1.0), whole(7, 1.0)];
+
+/// For whole simplices that cannot be mended otherwise.
+pub(super) const FINER: [Effort; 4] = [whole(8, 0.85), whole(8, 0.7), whole(10, 0.55), whole(16, 0.4)];
+
+const fn whole(per_circle: u32, factor: f64) -> Effort {
+    Effort { per_circle, optimizes: false, is_whole: true, factor }
+}
+
+/// Whether a 3D mesh has our order, and an edge that turns nearly as far as [`FIRST`] allows. If not, its script's sizes rule.
+pub(super) fn is_sized_by_curvature(contents: &Contents, cells: &[&Element]) -> bool {
+    // The middle of an arc is this share of its length from the chord, for each radian that it turns.
+    let least = 0.125 * 0.7 * std::f64::consts::TAU / f64::from(FIRST.per_circle);
+    let bulges = |cell: &&Element| {
+        let point = |node: usize| contents.points[cell.nodes[node]];
+        cell.kind.family.edges.iter().enumerate().any(|(edge, &[a, b])| {
+            let middle = point(cell.corners().len() + 3 * edge + 1);
+            distance(middle, mean(&[point(a), point(b)])) > least * distance(point(a), point(b))
+        })
+    };
+    cells.iter().all(|cell| cell.kind.family.dim == 3 && cell.kind.order == 4) && cells.iter().any(bulges)
+}
 
 const DEFAULTS: &str = include_str!("scripts/defaults.geo");
+const WHOLE: &str = include_str!("scripts/whole.geo");
+const SIZE: &str = include_str!("scripts/size.geo");
 const JOIN: &str = include_str!("scripts/join.geo");
 const MESH: &str = include_str!("scripts/mesh.geo");
 const SAVE: &str = include_str!("scripts/save.geo");
@@ -54,58 +87,115 @@ const MAX_WARNINGS: usize = 5;
 /// The end of a mesh that was made here. Readers pass over a section that they do not know.
 const STAMP_END: &str = "$EndSlabflowSource\n";
 
-/// The mesh of a file with these bytes.
-pub(super) fn run(path: &Path, bytes: &[u8], input: Input, effort: &Effort) -> Result<Made> {
-    let scratch = |error: io::Error| format!("cannot use a temporary folder for gmsh: {error}");
-    let folder = tempfile::tempdir().map_err(scratch)?;
-    let write = |name: &str, content: &[u8]| {
-        let path = folder.path().join(name);
-        fs::write(&path, content).map(|()| path).map_err(scratch)
-    };
-    let absolute =
-        std::path::absolute(path).map_err(|error| format!("cannot find the file's folder: {error}"))?;
-    if let Input::Mesh(ending @ ("cgns" | "med")) = input {
-        check_support(ending, folder.path())?;
-    }
-    // A script stays beside the files that it includes. Gmsh runs any file whose extension it does not know as a script,
-    // so the others are copied to a name that it does know.
-    let (source, commands) = match input {
-        Input::Script => (write("input.geo", &including(&absolute)?)?, [MESH, SAVE].concat()),
-        Input::Solid(ending) => (write(&format!("input.{ending}"), bytes)?, [JOIN, MESH, SAVE].concat()),
-        Input::Mesh(ending) => (write(&format!("input.{ending}"), bytes)?, SAVE.to_owned()),
-    };
-    let defaults = format!(
-        "{DEFAULTS}Mesh.MeshSizeFromCurvature = {};\nMesh.HighOrderOptimize = {};\nslabflow_is_script = {};\n",
-        ELEMENTS_PER_CIRCLE * effort.fineness,
-        u8::from(effort.optimizes),
-        u8::from(input == Input::Script)
-    );
-    let files =
-        [write("defaults.geo", defaults.as_bytes())?, source, write("commands.geo", commands.as_bytes())?];
-    tracing::info!("running gmsh on {}", path.display());
-    let options = ["-v", "4", "-parse_and_exit"].map(OsString::from);
-    let output =
-        launch::gmsh(&Vec::from_iter(files.map(OsString::from).into_iter().chain(options)), folder.path())?;
+/// What marks a mesh that was made for whole simplices.
+const MEANT_WHOLE: &str = "$SlabflowWhole\n$EndSlabflowWhole\n";
 
-    // Some builds end with status 0 after an error.
-    let said = messages(&output, "Error   : ").next();
-    if said.is_some() || !output.status.success() {
-        let last = lines(&output).rfind(|line| !line.is_empty() && !line.contains("Info    : "));
-        let cause = said.or(last).unwrap_or_else(|| output.status.to_string());
-        return Err(format!("gmsh failed: {cause}. Open the file in Gmsh to see more"));
+/// The program reports this of a prism of an order above 2, and makes it all the same.
+const HARMLESS: &str = "FaceClosureFull not implemented";
+
+/// What its warnings of folded elements say.
+pub(super) const DISTORTED: &str = "worst distortion";
+
+/// A file that the program reads.
+pub(super) struct Source<'a> {
+    pub path: &'a Path,
+    pub bytes: &'a [u8],
+    pub input: Input,
+    /// The largest element, in the file's units.
+    pub size: Option<f64>,
+}
+
+impl Source<'_> {
+    pub fn has_given(&self, mesh: &[u8]) -> bool {
+        mesh.ends_with(self.stamp().as_bytes())
     }
-    let included = match input {
-        Input::Script => includes::section(&absolute, folder.path(), &output.stdout),
-        _ => String::new(),
-    };
-    let made = folder.path().join("made.msh");
-    match made.metadata().map(|metadata| metadata.len()) {
-        Ok(..=MAX_BYTES) => {
-            let mesh = [fs::read(made).map_err(scratch)?, (included + &stamp(bytes)).into_bytes()].concat();
-            Ok(Made { mesh: mesh.into(), warnings: warnings(path, &output) })
+
+    fn stamp(&self) -> String {
+        let size = self.size.map_or(String::new(), |size| format!(", at the size {size:e}"));
+        let checksum = crc32fast::hash(self.bytes);
+        format!("$SlabflowSource\n{} bytes with checksum {checksum:08x}{size}\n{STAMP_END}", self.bytes.len())
+    }
+
+    /// What the program reads before the file.
+    fn defaults(&self, effort: &Effort) -> String {
+        let mut text = format!(
+            "{DEFAULTS}Mesh.MeshSizeFromCurvature = {};\nMesh.HighOrderOptimize = {};\nslabflow_is_script = {};\n",
+            effort.per_circle,
+            u8::from(effort.optimizes),
+            u8::from(self.input == Input::Script)
+        );
+        text.extend(effort.is_whole.then_some(WHOLE));
+        text.extend(
+            self.size.map(|size| format!("slabflow_size = {size:e};\nMesh.MeshSizeMax = slabflow_size;\n")),
+        );
+        text
+    }
+
+    pub fn run(&self, effort: &Effort) -> Result<Made> {
+        let &Self { path, bytes, input, .. } = self;
+        let mut mesh = String::from_iter(self.size.map(|_| SIZE));
+        mesh.extend(
+            effort
+                .is_whole
+                .then(|| format!("Mesh.MeshSizeFactor = {} * Mesh.MeshSizeFactor;\n", effort.factor)),
+        );
+        mesh += MESH;
+        let scratch = |error: io::Error| format!("cannot use a temporary folder for gmsh: {error}");
+        let folder = tempfile::tempdir().map_err(scratch)?;
+        let write = |name: &str, content: &[u8]| {
+            let path = folder.path().join(name);
+            fs::write(&path, content).map(|()| path).map_err(scratch)
+        };
+        let absolute =
+            std::path::absolute(path).map_err(|error| format!("cannot find the file's folder: {error}"))?;
+        if let Input::Mesh(ending @ ("cgns" | "med")) = input {
+            check_support(ending, folder.path())?;
         }
-        Ok(size) => Err(format!("gmsh made a mesh of {size} bytes, and the limit is 1 GiB. {COARSEN}")),
-        Err(_) => Err("gmsh ended without a mesh. Remove any `Exit` or `Abort` from the file".into()),
+        // A script stays beside the files that it includes. Gmsh runs any file whose extension it does not know as a script,
+        // so the others are copied to a name that it does know.
+        let (source, commands) = match input {
+            Input::Script => (write("input.geo", &including(&absolute)?)?, [&mesh, SAVE].concat()),
+            Input::Solid(ending) => (write(&format!("input.{ending}"), bytes)?, [JOIN, &mesh, SAVE].concat()),
+            Input::Mesh(ending) => (write(&format!("input.{ending}"), bytes)?, SAVE.to_owned()),
+        };
+        let defaults = self.defaults(effort);
+        let files = [
+            write("defaults.geo", defaults.as_bytes())?,
+            source,
+            write("commands.geo", commands.as_bytes())?,
+        ];
+        tracing::info!("running gmsh on {}", path.display());
+        let options = ["-v", "4", "-parse_and_exit"].map(OsString::from);
+        let output = launch::gmsh(
+            &Vec::from_iter(files.map(OsString::from).into_iter().chain(options)),
+            folder.path(),
+        )?;
+
+        // Some builds end with status 0 after an error.
+        let (harmless, errors): (Vec<_>, Vec<_>) =
+            distinct(&output, "Error   : ").partition(|text| text.starts_with(HARMLESS));
+        let said = errors.into_iter().next();
+        if said.is_some()
+            || !output.status.success() && (harmless.is_empty() || output.status.code().is_none())
+        {
+            let last = lines(&output).rfind(|line| !line.is_empty() && !line.contains("Info    : "));
+            let cause = said.or(last).unwrap_or_else(|| output.status.to_string());
+            return Err(format!("gmsh failed: {cause}. Open the file in Gmsh to see more"));
+        }
+        let mut ending = match input {
+            Input::Script => includes::section(&absolute, folder.path(), &output.stdout),
+            _ => String::new(),
+        };
+        ending.extend(effort.is_whole.then_some(MEANT_WHOLE));
+        let made = folder.path().join("made.msh");
+        match made.metadata().map(|metadata| metadata.len()) {
+            Ok(..=MAX_BYTES) => {
+                let mesh = [fs::read(made).map_err(scratch)?, (ending + &self.stamp()).into_bytes()].concat();
+                Ok(Made { mesh: mesh.into(), warnings: warnings(path, &output) })
+            }
+            Ok(size) => Err(format!("gmsh made a mesh of {size} bytes, and the limit is 1 GiB. {COARSEN}")),
+            Err(_) => Err("gmsh ended without a mesh. Remove any `Exit` or `Abort` from the file".into()),
+        }
     }
 }
 
@@ -135,15 +225,16 @@ fn messages(output: &Output, label: &str) -> impl Iterator<Item = String> {
 }
 
 /// Each once, and without the count of them that the program prints between two rules.
+fn distinct(output: &Output, label: &str) -> impl Iterator<Item = String> {
+    let (mut seen, mut is_count) = (HashSet::new(), false);
+    messages(output, label).filter(move |text| {
+        is_count ^= text.starts_with("-----");
+        !is_count && !text.starts_with("-----") && seen.insert(text.clone())
+    })
+}
+
 fn warnings(path: &Path, output: &Output) -> Vec<String> {
-    let (mut texts, mut is_count) = (Vec::new(), false);
-    for text in messages(output, "Warning : ") {
-        if text.starts_with("-----") {
-            is_count = !is_count;
-        } else if !is_count && texts.len() <= MAX_WARNINGS && !texts.contains(&text) {
-            texts.push(text);
-        }
-    }
+    let mut texts = Vec::from_iter(distinct(output, "Warning : ").take(MAX_WARNINGS + 1));
     if let Some(last) = texts.get_mut(MAX_WARNINGS) {
         *last = "there is more, which it shows if you open the file".to_owned();
     }
@@ -161,19 +252,7 @@ fn including(path: &Path) -> Result<Vec<u8>> {
     }
 }
 
-/// Whether [`run`] made a mesh.
+/// Whether [`Source::run`] made a mesh.
 pub(super) fn has_made(mesh: &[u8]) -> bool {
     mesh.ends_with(STAMP_END.as_bytes())
-}
-
-pub(super) fn is_made_from(mesh: &[u8], source: &[u8]) -> bool {
-    mesh.ends_with(stamp(source).as_bytes())
-}
-
-fn stamp(source: &[u8]) -> String {
-    format!(
-        "$SlabflowSource\n{} bytes with checksum {:08x}\n{STAMP_END}",
-        source.len(),
-        crc32fast::hash(source)
-    )
 }

@@ -1,22 +1,24 @@
 //! Turns a file's cells into trees.
 //!
-//! Quadrilaterals and hexahedra are trees as they stand. If there is any other cell, every cell is cut into
-//! one tree per vertex, through the centres of its edges, its faces and itself. Neighbours then cut the face
-//! between them alike.
+//! Quadrilaterals and hexahedra are trees as they stand. If there is any other cell, there are two ways. Either every cell is
+//! *cut* into one cube per vertex, through the centres of its edges, its faces and itself. Or the trees are *whole* simplices,
+//! and the other cells are divided into such between their own vertices. Neighbours treat the face between them alike.
 
 use std::collections::HashMap;
 
-use slabflow_fem::mesh::topology::face_corners;
-use slabflow_fem::mesh::{CoarseMesh, Face, Tree, TreeMap};
+use rayon::prelude::*;
+use slabflow_fem::mesh::{CellShape, CoarseMesh, Face, Tree, TreeMap};
 
+use super::choice::Simplices;
 use super::contents::{Contents, Element};
 use super::element::{Barycentric, Mask, product};
 use super::{COARSEN, Result};
 use crate::geometry::{Point, bounds, distance, is_usable, mean, multilinear, rounded, show, sorted};
+use crate::simplex::{affine, fitted, ranks};
 use crate::{MAX_TREES, Provenance};
 
 pub(super) struct Pieces<'a> {
-    pub dim: usize,
+    pub shape: CellShape,
     pub trees: Vec<Tree>,
     pub provenance: Provenance,
     contents: &'a Contents,
@@ -31,21 +33,21 @@ pub(super) struct Pieces<'a> {
 /// What is said of a cell that a finer or better mesh would mend.
 pub(super) const FOLDED: &str = "is flat or folded";
 
-/// There is at least one cell.
+/// There is at least one cell. `simplices` is `None` if all are cubes. No tree is [checked](Pieces::check) yet.
 pub(super) fn split<'a>(
     contents: &'a Contents,
     cells: &[&'a Element],
+    simplices: Option<Simplices>,
     scale: f64,
     memory: Option<u64>,
 ) -> Result<Pieces<'a>> {
     let dim = cells[0].kind.family.dim;
-    let cut = cells.iter().any(|cell| !cell.kind.family.is_cube());
-    let trees_in = |cell: &Element| if cut { cell.corners().len() } else { 1 };
-    let count: usize = cells.iter().map(|cell| trees_in(cell)).sum();
+    let shape = simplices.map_or(CellShape::cube(dim), |simplices| simplices.shape(dim));
+    let count = simplices.map_or(cells.len(), |simplices| simplices.count(cells));
     if count > MAX_TREES {
         return Err(format!("the mesh makes {count} coarse cells, and the limit is {MAX_TREES}. {COARSEN}"));
     }
-    let need = (count * CoarseMesh::least_bytes_per_tree(slabflow_fem::mesh::CellShape::cube(dim))) as u64;
+    let need = (count * CoarseMesh::least_bytes_per_tree(shape)) as u64;
     if let Some(budget) = memory.filter(|&budget| need > budget) {
         let [need, budget] = [need, budget].map(|bytes| bytes.div_ceil(1_000_000));
         return Err(format!(
@@ -58,16 +60,34 @@ pub(super) fn split<'a>(
     }
     let scaled = |point: &Point| std::array::from_fn(|i| if i < dim { scale * point[i] } else { 0.0 });
     let mut pieces = Pieces {
-        dim,
+        shape,
         trees: Vec::with_capacity(count),
-        provenance: Provenance { first_centre: Some(contents.points.len()), ..Provenance::default() },
+        provenance: Provenance {
+            simplices,
+            first_centre: Some(contents.points.len()),
+            ..Provenance::default()
+        },
         contents,
         points: contents.points.iter().map(scaled).collect(),
         parents: Vec::with_capacity(count),
         centres: HashMap::new(),
     };
+    let ranks = if shape.is_simplex() { ranks(&pieces.points) } else { Vec::new() };
+    // A straight hexahedron's map is not affine on its simplices, and matters only beside a curved cell.
+    let is_straight =
+        shape.is_simplex() && cells.iter().all(|cell| cell.kind.is_straight(&pieces.points_of(cell)));
     for cell in cells {
-        pieces.add(cell, cut)?;
+        if let Some(twice) = sorted(cell.corners().to_vec()).windows(2).find(|pair| pair[0] == pair[1]) {
+            let (name, (_, node)) = (pieces.name(cell), pieces.node(twice[0]));
+            return Err(format!(
+                "{name} has node {node} twice. Replace it with a triangle, prism or tetrahedron"
+            ));
+        }
+        if shape.is_simplex() {
+            pieces.add_simplices(cell, if is_straight { 1 } else { cell.kind.order }, &ranks);
+        } else {
+            pieces.add_cubes(cell, simplices.is_some());
+        }
     }
     pieces.centres = HashMap::new();
     Ok(pieces)
@@ -93,7 +113,10 @@ impl<'a> Pieces<'a> {
     /// The sorted corners of the element's face that a tree's face is part of.
     pub fn facet(&self, face: Face) -> Vec<usize> {
         let (element, masks) = &self.parents[face.tree];
-        corners_of(element, face_corners(self.dim, face.number).fold(0, |mask, corner| mask | masks[corner]))
+        corners_of(
+            element,
+            self.shape.face_corners(face.number).into_iter().fold(0, |mask, corner| mask | masks[corner]),
+        )
     }
 
     /// Whether a tree's face is part of a face of its element, and no cut through that.
@@ -103,7 +126,7 @@ impl<'a> Pieces<'a> {
 
     /// All faces of all trees.
     pub fn faces(&self) -> impl Iterator<Item = Face> + Clone + use<> {
-        let count = 2 * self.dim;
+        let count = self.shape.face_count();
         (0..self.trees.len()).flat_map(move |tree| (0..count).map(move |number| Face { tree, number }))
     }
 
@@ -116,16 +139,51 @@ impl<'a> Pieces<'a> {
         self.provenance.elements[tree]
     }
 
-    fn add(&mut self, cell: &'a Element, cut: bool) -> Result<()> {
-        let (dim, family) = (self.dim, cell.kind.family);
-        let points: Vec<Point> = cell.nodes.iter().map(|&node| self.points[node]).collect();
-        let name = || format!("element {} at {}", cell.tag, show(dim, mean(&points)));
-        if let Some(twice) = sorted(cell.corners().to_vec()).windows(2).find(|pair| pair[0] == pair[1]) {
-            let (name, (_, node)) = (name(), self.node(twice[0]));
-            return Err(format!(
-                "{name} has node {node} twice. Replace it with a triangle, prism or tetrahedron"
-            ));
+    /// Refuses the first tree that is flat or folded.
+    pub fn check(&self) -> Result<()> {
+        let Some(tree) = self.trees.par_iter().position_first(|tree| !is_usable(&tree.map)) else {
+            return Ok(());
+        };
+        let cell = self.parents[tree].0;
+        let remedy = match cell.kind.order {
+            1 => "Every corner's angle must lie between 0 and 180 degrees: mesh that region again",
+            _ => "Mesh that region more finely, or set `Mesh.HighOrderOptimize = 2`",
+        };
+        Err(format!("{} {FOLDED}. {remedy}", self.name(cell)))
+    }
+
+    fn points_of(&self, cell: &Element) -> Vec<Point> {
+        cell.nodes.iter().map(|&node| self.points[node]).collect()
+    }
+
+    fn name(&self, cell: &Element) -> String {
+        format!("element {} at {}", cell.tag, show(self.shape.dim(), mean(&self.points_of(cell))))
+    }
+
+    fn push(&mut self, tree: Tree, cell: &'a Element, masks: [Mask; 8]) {
+        self.trees.push(tree);
+        self.parents.push((cell, masks));
+        self.provenance.elements.push(cell.tag);
+    }
+
+    /// The nodes of each simplex are nodes of a complete cell of that degree.
+    fn add_simplices(&mut self, cell: &'a Element, degree: usize, ranks: &[usize]) {
+        let (family, points) = (cell.kind.family, self.points_of(cell));
+        let ranks = Vec::from_iter(cell.corners().iter().map(|&node| ranks[node]));
+        for mut simplex in family.simplices(&ranks) {
+            simplex.sort_by_key(|&vertex| ranks[vertex]);
+            let masks: [Mask; 8] =
+                std::array::from_fn(|corner| simplex.get(corner).map_or(0, |&it| family.vertices[it]));
+            let corners: [Barycentric; 8] =
+                masks.map(|mask| std::array::from_fn(|i| f64::from(mask >> i & 1)));
+            let at = |xi| cell.kind.lattice_position(&points, affine(&corners[..simplex.len()], xi));
+            let vertices = simplex.iter().map(|&vertex| cell.nodes[vertex]).collect();
+            self.push(Tree { vertices, map: fitted(family.dim, degree, at) }, cell, masks);
         }
+    }
+
+    fn add_cubes(&mut self, cell: &'a Element, cut: bool) {
+        let (dim, family, points) = (self.shape.dim(), cell.kind.family, self.points_of(cell));
         for vertex in 0..if cut { family.vertices.len() } else { 1 } {
             // Along each axis, a corner takes in the next vertex if the cell is cut, and else moves to it.
             let own = family.vertices[vertex];
@@ -142,19 +200,9 @@ impl<'a> Pieces<'a> {
             } else {
                 TreeMap::from_fn(dim, |xi| cell.kind.position(&points, multilinear(&corners, xi)))
             };
-            if !is_usable(dim, &map) {
-                let remedy = match cell.kind.order {
-                    1 => "Every corner's angle must lie between 0 and 180 degrees: mesh that region again",
-                    _ => "Mesh that region more finely, or set `Mesh.HighOrderOptimize = 2`",
-                };
-                return Err(format!("{} {FOLDED}. {remedy}", name()));
-            }
             let vertices = masks[..1 << dim].iter().map(|&mask| self.vertex(cell, mask)).collect();
-            self.trees.push(Tree { vertices, map });
-            self.parents.push((cell, masks));
-            self.provenance.elements.push(cell.tag);
+            self.push(Tree { vertices, map }, cell, masks);
         }
-        Ok(())
     }
 
     /// The vertex at the centre of a part of an element.

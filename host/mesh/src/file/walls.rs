@@ -21,7 +21,7 @@ pub(super) fn sides(
     tables: &[String],
     warnings: &mut Vec<String>,
 ) -> Result<Vec<(Face, Groups)>> {
-    let dim = pieces.dim - 1;
+    let dim = pieces.shape.dim() - 1;
     let mut tagged: HashMap<Vec<usize>, Groups> = HashMap::new();
     for facet in contents.elements.iter().filter(|element| element.kind.family.dim == dim) {
         tagged.entry(sorted(facet.corners().to_vec())).or_default().extend(facet.groups.iter());

@@ -8,12 +8,13 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use rayon::prelude::*;
-use slabflow_fem::mesh::{Tree, TreeMap};
+use slabflow_fem::mesh::{CellShape, Tree, TreeMap};
 
 use super::flats::Flats;
 use super::targets::Surfaces;
 use crate::Draft;
-use crate::geometry::{Point, corners, distance, dot, face_points, minus, multilinear, norm, plus};
+use crate::geometry::{Point, corners, distance, dot, face_points, is_edge, minus, multilinear, norm, plus};
+use crate::simplex::{MAX_DEGREE, affine, fitted};
 use crate::surface::{Surface, remainder, unit};
 
 /// How many times the height of the bulge its move reaches. Cells lose the inverse of this from their thickness.
@@ -66,9 +67,8 @@ impl Carry {
 
         let field = |(surface, boundaries): &(Surface, Vec<usize>)| {
             let faces = boundaries.iter().flat_map(|&boundary| &draft.faces[boundary]);
-            let points = faces.flat_map(|face| {
-                face_points(draft.dim, &draft.trees[face.tree].map, face.number, &[0.0, 0.5, 1.0])
-            });
+            let points = faces
+                .flat_map(|face| face_points(&draft.trees[face.tree].map, face.number, &[0.0, 0.5, 1.0]));
             let bulge = points.map(|point| surface.offset(point).0.abs()).fold(0.0, f64::max);
             let others = Vec::from_iter(surfaces.keys().copied().filter(|other| !boundaries.contains(other)));
             Field::new(
@@ -93,18 +93,21 @@ impl Carry {
     /// Whether a tree is part of a layer that is thinner than the bulge.
     pub fn is_thin(&self, tree: &Tree) -> bool {
         self.fields.iter().any(|field| {
-            tree.vertices
-                .iter()
-                .all(|&vertex| field.shares[vertex] > 0.0 && field.levels[vertex].abs() < field.bulge)
+            let is_near =
+                |&vertex: &usize| field.shares[vertex] > 0.0 && field.levels[vertex].abs() < field.bulge;
+            let is_on_shape =
+                tree.map.shape().is_simplex() && tree.vertices.iter().all(|&it| field.levels[it] == 0.0);
+            tree.vertices.iter().all(is_near) && !is_on_shape
         })
     }
 
     /// The draft after the move.
     pub fn apply(&self, draft: &Draft) -> Draft {
-        draft.with_trees(draft.trees.par_iter().map(|tree| self.moved(draft.dim, tree)).collect())
+        draft.with_trees(draft.trees.par_iter().map(|tree| self.moved(tree)).collect())
     }
 
-    fn moved(&self, dim: usize, tree: &Tree) -> Tree {
+    fn moved(&self, tree: &Tree) -> Tree {
+        let shape = tree.map.shape();
         let at_corners =
             |field: &Field| Vec::from_iter(tree.vertices.iter().map(|&v| [field.shares[v], field.levels[v]]));
         let mut fields = Vec::from_iter(self.fields.iter().map(|field| (field.surface, at_corners(field))));
@@ -114,10 +117,10 @@ impl Carry {
         }
         let normals = Vec::from_iter(tree.vertices.iter().map(|&vertex| &self.normals[vertex][..]));
         let slides = normals.iter().any(|normals| !normals.is_empty());
-        let map = TreeMap::from_fn(dim, |xi| {
+        let moved = |xi| {
             let start = tree.map.at(xi).position;
             fields.iter().fold(start, |sum, (surface, corners)| {
-                let [share, level] = multilinear(corners, xi);
+                let [share, level] = between(shape, corners, xi);
                 if share == 0.0 {
                     return sum;
                 }
@@ -126,7 +129,7 @@ impl Carry {
                     // All corners of a face in a flat boundary turn the direction into its plane, and so does their blend.
                     let turned: [Point; 8] =
                         std::array::from_fn(|c| remainder(direction, normals[c % normals.len()]));
-                    direction = multilinear(&turned[..normals.len()], xi);
+                    direction = between(shape, &turned[..normals.len()], xi);
                 }
                 plus(
                     sum,
@@ -134,9 +137,19 @@ impl Carry {
                     minus(advance(surface, start, direction, offset + share * (level - offset)), start),
                 )
             })
-        });
+        };
+        let map = if shape.is_simplex() {
+            fitted(shape.dim(), MAX_DEGREE, moved)
+        } else {
+            TreeMap::from_fn(shape.dim(), moved)
+        };
         Tree { vertices: tree.vertices.clone(), map }
     }
+}
+
+/// Interpolates between the corners of a cell.
+fn between<const N: usize>(shape: CellShape, corners: &[[f64; N]], xi: Point) -> [f64; N] {
+    if shape.is_simplex() { affine(corners, xi) } else { multilinear(corners, xi) }
 }
 
 /// The planes of the vertices that share a tree with one that moves and lies in a plane. A boundary that stays at rest needs no
@@ -221,10 +234,11 @@ impl Graph {
         let (positions, lists) = (vec![[0.0; 3]; count], vec![Vec::new(); count]);
         let mut graph = Self { positions, neighbours: lists.clone(), nodes: lists };
         for tree in &draft.trees {
-            for (corner, position) in corners(draft.dim, &tree.map).into_iter().enumerate() {
+            for (corner, position) in corners(&tree.map).into_iter().enumerate() {
                 let vertex = tree.vertices[corner];
                 graph.positions[vertex] = position;
-                graph.neighbours[vertex].extend((0..draft.dim).map(|axis| tree.vertices[corner ^ 1 << axis]));
+                let others = (0..tree.vertices.len()).filter(|&other| is_edge(draft.shape(), corner, other));
+                graph.neighbours[vertex].extend(others.map(|other| tree.vertices[other]));
                 // The first vertex of each piece of a cut element is its node.
                 graph.nodes[vertex].push(if draft.provenance.is_node(vertex) {
                     vertex

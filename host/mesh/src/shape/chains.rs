@@ -69,10 +69,10 @@ impl<'a> Outline<'a> {
         let mut outline = Self { draft, positions: BTreeMap::new(), neighbours: BTreeMap::new() };
         for face in boundaries.iter().flat_map(|&boundary| &draft.faces[boundary]) {
             let tree = &draft.trees[face.tree];
-            if is_straight_face(2, &tree.map, face.number) {
+            if is_straight_face(&tree.map, face.number) {
                 let vertices = tree.face_vertices(face.number);
                 for (end, position) in
-                    face_points(2, &tree.map, face.number, &[0.0, 1.0]).into_iter().enumerate()
+                    face_points(&tree.map, face.number, &[0.0, 1.0]).into_iter().enumerate()
                 {
                     outline.positions.insert(vertices[end], position);
                     let neighbours = outline.neighbours.entry(vertices[end]).or_default();

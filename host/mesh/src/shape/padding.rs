@@ -131,7 +131,7 @@ fn inner_vertices(
     let mut inward: FxHashMap<usize, Vec<Point>> = FxHashMap::default();
     for tree in shrunk.iter().map(|&tree| &draft.trees[tree]) {
         let centre = tree.map.at([0.5; 3]).position;
-        for (&vertex, corner) in tree.vertices.iter().zip(corners(draft.dim, &tree.map)) {
+        for (&vertex, corner) in tree.vertices.iter().zip(corners(&tree.map)) {
             inward.entry(vertex).or_default().push(minus(centre, corner));
         }
     }

@@ -10,6 +10,7 @@ use super::chains::{self, Span};
 use super::targets::{Target, Targets};
 use crate::Draft;
 use crate::geometry::{Point, distance, face_points, minus, norm, plus, sorted};
+use crate::simplex::{Blend, MAX_DEGREE, fitted};
 
 pub(super) struct Smoothing<'a> {
     draft: &'a Draft,
@@ -61,7 +62,7 @@ impl<'a> Smoothing<'a> {
     pub fn trees(&self, carries: bool) -> Vec<Tree> {
         let own = || self.faces.iter().filter_map(|&(face, boundary, bend)| Some((face, boundary, bend?)));
         let mut bends: Vec<(usize, Bend)> = own().map(|(_, boundary, bend)| (boundary, bend)).collect();
-        if carries {
+        if carries && !self.draft.shape().is_simplex() {
             let across = self.inner_faces();
             for (face, boundary, bend) in own() {
                 bends.extend(self.layers(face, bend, &across).into_iter().map(|bend| (boundary, bend)));
@@ -78,6 +79,9 @@ impl<'a> Smoothing<'a> {
         follow(self.draft, &mut moves);
 
         let bent = |tree: &Tree| {
+            if tree.map.shape().is_simplex() {
+                return self.triangle(tree, &of_faces);
+            }
             let mut map = tree.map.clone();
             if tree.vertices.iter().any(|vertex| moves.contains_key(vertex)) {
                 let moved = |vertex| moves.get(vertex).map_or([0.0; 3], |&(_, by)| by);
@@ -94,6 +98,22 @@ impl<'a> Smoothing<'a> {
             Tree { vertices: tree.vertices.clone(), map }
         };
         self.draft.trees.iter().map(bent).collect()
+    }
+
+    /// `bends` are those of faces, by their sorted vertices.
+    fn triangle(&self, tree: &Tree, bends: &FxHashMap<Vec<usize>, Bend>) -> Tree {
+        let bend = |number| {
+            Some((tree.map.shape().face_corners(number), bends.get(&sorted(tree.face_vertices(number)))?))
+        };
+        let (parts, bends): (Vec<_>, Vec<&Bend>) = (0..3).filter_map(bend).unzip();
+        let target = |place: usize, at: [f64; 4], here: Point| {
+            let share =
+                parts[place].iter().map(|&end| at[end] * bends[place].share(tree.vertices[end])).sum();
+            plus(here, 1.0, self.offset(bends[place], share))
+        };
+        let blend = Blend { base: &|xi| tree.map.at(xi).position, parts: &parts, target: &target };
+        let degree = if parts.is_empty() { tree.map.highest_degree() } else { MAX_DEGREE };
+        Tree { vertices: tree.vertices.clone(), map: fitted(2, degree, |xi| blend.at(xi)) }
     }
 
     /// The move of the point at a share of the span.
@@ -121,7 +141,7 @@ impl<'a> Smoothing<'a> {
         let (reach, mut depth, mut bends) = (REACH * norm(self.offset(&bend, 0.5)), 0.0, Vec::new());
         loop {
             let (tree, opposite) = (&self.draft.trees[face.tree], Face { number: face.number ^ 1, ..face });
-            let [near, far] = [face, opposite].map(|face| face_points(2, &tree.map, face.number, &[0.5])[0]);
+            let [near, far] = [face, opposite].map(|face| face_points(&tree.map, face.number, &[0.5])[0]);
             depth += distance(near, far);
             let Some(&next) = across.get(&opposite).filter(|_| depth < reach) else { return bends };
             let [near, far] = [face, opposite].map(|face| tree.face_vertices(face.number));

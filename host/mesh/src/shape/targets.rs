@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 use slabflow_fem::mesh::Tree;
-use slabflow_fem::mesh::topology::{Part, contains, face_part, part_corners, part_side, parts};
+use slabflow_fem::mesh::topology::{Part, part_corners, part_side};
 
 use super::flats::plane_of;
-use crate::geometry::{OBLIQUE, Point, dot, rounded, show, sorted};
+use crate::geometry::{OBLIQUE, Point, dot, mean, parts_of_face, rounded, show, sorted};
 use crate::surface::{Surface, keep_transversal};
 use crate::{Draft, Fault};
 
@@ -38,9 +38,9 @@ pub(super) fn find(draft: &Draft, surfaces: &Surfaces) -> Result<Targets, Fault>
         let shape = surfaces.values().take_while(|&&other| other != surface).count();
         for &face in &draft.faces[boundary] {
             let tree = &draft.trees[face.tree];
-            for part in parts_of_face(draft.dim, face.number) {
-                let centre = tree.map.at(onto(part, [0.5; 3])).position;
-                let key = key(tree, part);
+            for part in parts_of_face(draft.shape(), face.number) {
+                let corners = Vec::from_iter(part.iter().map(|&corner| draft.shape().vertex(corner)));
+                let (centre, key) = (tree.map.at(mean(&corners)).position, key_of(tree, part));
                 if let ([vertex], Surface::Round { radius, .. }) = (&key[..], surface)
                     && draft.provenance.is_node(*vertex)
                     && surface.offset(centre).0.abs() > TOLERANCE * radius
@@ -72,7 +72,7 @@ fn add_planes(draft: &Draft, targets: &mut Targets, unshaped: impl Fn(usize) -> 
     let mut planes = Vec::new();
     for face in (0..draft.faces.len()).filter(|&boundary| unshaped(boundary)).flat_map(|b| &draft.faces[b]) {
         let tree = &draft.trees[face.tree];
-        let shared = parts_of_face(draft.dim, face.number).map(|part| key(tree, part));
+        let shared = parts_of_face(draft.shape(), face.number).into_iter().map(|part| key_of(tree, part));
         for key in shared.filter(|key| targets.contains_key(key)) {
             planes.extend(plane_of(draft, *face).map(|plane| (key, plane)));
         }
@@ -85,13 +85,14 @@ fn add_planes(draft: &Draft, targets: &mut Targets, unshaped: impl Fn(usize) -> 
     }
 }
 
-fn parts_of_face(dim: usize, number: usize) -> impl Iterator<Item = Part> {
-    parts(dim).filter(move |&part| contains(face_part(dim, number), part))
+/// The sorted vertices at some corners.
+pub(super) fn key_of(tree: &Tree, corners: impl IntoIterator<Item = usize>) -> Vec<usize> {
+    sorted(corners.into_iter().map(|corner| tree.vertices[corner]).collect())
 }
 
-/// The sorted vertices of a part.
+/// The same for a part of a cube.
 pub(super) fn key(tree: &Tree, part: Part) -> Vec<usize> {
-    sorted(part_corners(part).map(|corner| tree.vertices[corner]).collect())
+    key_of(tree, part_corners(part))
 }
 
 /// The nearest reference point on a part.

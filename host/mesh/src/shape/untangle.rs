@@ -1,15 +1,16 @@
-//! Moves vertices until no tree folds.
+//! Moves vertices, and bends the edges of simplices, until no tree folds.
 //!
 //! The Jacobian determinant at a point of a tree is linear in the move of any one vertex. Each vertex in turn goes to where
 //! the squares of the determinants' shortfalls add up to the least. Trees that fall short of nothing do not pull at their
-//! vertices, so the change spreads only as far as it must.
+//! vertices, so the change spreads only as far as it must. The middle of a simplex's edge moves as a vertex does.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 use slabflow_fem::mesh::{Tree, TreeMap};
 
-use crate::geometry::{Point, cross, dot, is_sound, plus, sample, tangent};
+use crate::geometry::{Point, cross, dot, is_sound, plus, sample_evenly, tangent};
+use crate::simplex::fitted;
 use crate::surface::remainder;
 
 /// The shares of their models' determinants that trees aim at. Each is tried until they all have half of it.
@@ -19,8 +20,14 @@ const AIMS: [f64; 5] = [0.5, 0.25, 0.1, 0.04, 0.01];
 const MAX_SWEEPS: usize = 300;
 const PATIENCE: usize = 10;
 
-/// The reference coordinates at which determinants are watched.
-const LINE: [f64; 5] = [0.0, 0.25, 0.5, 0.75, 1.0];
+/// A simplex with less than this share of its model's determinant is mended.
+const POOR: f64 = 0.3;
+
+/// Determinants are watched at points that divide each edge into so many steps.
+const STEPS: usize = 4;
+
+/// What can be moved: an edge by its sorted ends, or a vertex twice.
+type Handle = [usize; 2];
 
 /// A point of a tree.
 struct Sample {
@@ -30,70 +37,120 @@ struct Sample {
 }
 
 struct Untangler<'a> {
-    dim: usize,
     trees: &'a [Tree],
     models: &'a [(&'a TreeMap, f64)],
-    /// For each vertex, its trees and its corner in each.
-    stars: BTreeMap<usize, Vec<(usize, usize)>>,
-    /// For each corner and sample, the gradient of the corner's multilinear weight.
+    /// The trees at each vertex.
+    stars: Vec<Vec<usize>>,
+    /// The corners of each handle of a tree.
+    handles: Vec<Handle>,
+    /// For each of those and each sample, the gradient of the handle's weight.
     gradients: Vec<Vec<Point>>,
     /// The samples of the trees met so far.
     samples: BTreeMap<usize, Vec<Sample>>,
-    moves: BTreeMap<usize, Point>,
+    moves: BTreeMap<Handle, Point>,
 }
 
-/// Returns whether all trees are sound in the end.
+/// Whether a map needs mending: a cube if it folds, and a simplex if it comes near that.
+pub(super) fn is_poor(map: &TreeMap, model: &TreeMap) -> bool {
+    falls_short(map, (model, 1.0))
+}
+
+fn falls_short(map: &TreeMap, (model, share): (&TreeMap, f64)) -> bool {
+    if !map.shape().is_simplex() {
+        return !is_sound(map, model);
+    }
+    let determinants = |map: &TreeMap| match map.highest_degree() {
+        1 => vec![map.centre().determinant()],
+        _ => sample_evenly(map, STEPS).iter().map(|at| at.determinant()).collect(),
+    };
+    let (own, wanted) = (determinants(map), determinants(model));
+    !(0..own.len().max(wanted.len())).all(|i| own[i % own.len()] / (share * wanted[i % wanted.len()]) >= POOR)
+}
+
+/// Returns whether all trees are sound in the end. If not, they are left as they were.
 ///
 /// A tree's model is a map, and the share of that one's determinant that it should have. `freedom` gives the orthonormal
-/// directions that a vertex must not move in, or `None` if it is fixed.
+/// directions that a handle must not move in, or `None` if it is fixed.
 pub(super) fn untangle<'a>(
-    dim: usize,
     trees: &mut [Tree],
     models: &[(&TreeMap, f64)],
-    freedom: impl Fn(usize) -> Option<&'a [Point]>,
+    freedom: impl Fn(Handle) -> Option<&'a [Point]>,
 ) -> bool {
-    let is_folded = |trees: &[Tree], tree: usize| !is_sound(dim, &trees[tree].map, models[tree].0);
-    let folded: Vec<usize> =
-        (0..trees.len()).into_par_iter().filter(|&tree| is_folded(trees, tree)).collect();
-    if folded.is_empty() {
+    let poor: Vec<usize> = (0..trees.len())
+        .into_par_iter()
+        .filter(|&tree| falls_short(&trees[tree].map, models[tree]))
+        .collect();
+    if poor.is_empty() {
         return true;
     }
-    let mut untangler = Untangler::new(dim, trees, models);
-    folded.into_iter().for_each(|tree| untangler.meet(tree));
+    let mut untangler = Untangler::new(trees, models);
+    poor.into_iter().for_each(|tree| untangler.meet(tree));
     if !AIMS.into_iter().any(|aim| untangler.pursue(aim, &freedom)) {
         return false;
     }
-    let Untangler { samples, moves, .. } = untangler;
-    samples.into_keys().all(|tree| {
-        let moves = trees[tree].vertices.iter().map(|vertex| moves.get(vertex).copied().unwrap_or_default());
-        trees[tree].map = trees[tree].map.with_corners_moved(&Vec::from_iter(moves));
-        !is_folded(trees, tree)
-    })
+    let moved = Vec::from_iter(untangler.samples.keys().map(|&tree| (tree, untangler.moved(tree))));
+    let are_sound = moved.iter().all(|(tree, map)| is_sound(map, models[*tree].0));
+    if are_sound {
+        moved.into_iter().for_each(|(tree, map)| trees[tree].map = map);
+    }
+    are_sound
+}
+
+/// The weight of a simplex's handle at a point.
+fn weight([a, b]: Handle, xi: Point) -> f64 {
+    let lambda = [1.0 - xi.iter().sum::<f64>(), xi[0], xi[1], xi[2]];
+    if a == b { lambda[a] } else { 4.0 * lambda[a] * lambda[b] }
 }
 
 impl<'a> Untangler<'a> {
-    fn new(dim: usize, trees: &'a [Tree], models: &'a [(&'a TreeMap, f64)]) -> Self {
-        let mut stars: BTreeMap<usize, Vec<_>> = BTreeMap::new();
+    fn new(trees: &'a [Tree], models: &'a [(&'a TreeMap, f64)]) -> Self {
+        let mut stars =
+            vec![Vec::new(); trees.iter().flat_map(|tree| &tree.vertices).max().map_or(0, |last| last + 1)];
         for (index, tree) in trees.iter().enumerate() {
-            for (corner, &vertex) in tree.vertices.iter().enumerate() {
-                stars.entry(vertex).or_default().push((index, corner));
-            }
+            tree.vertices.iter().for_each(|&vertex| stars[vertex].push(index));
         }
-        let gradients = |corner: usize| {
-            let weights = Vec::from_iter((0..1 << dim).map(|other| [f64::from(other == corner), 0.0, 0.0]));
-            sample(dim, &TreeMap::multilinear(dim, &weights), &LINE).iter().map(|at| at.jacobian[0]).collect()
+        let shape = trees[0].map.shape();
+        let pairs = (0..shape.vertex_count()).flat_map(|b| (0..=b).map(move |a| [a, b]));
+        let handles = Vec::from_iter(pairs.filter(|[a, b]| a == b || shape.is_simplex()));
+        let gradients = |&handle: &Handle| {
+            let map = if shape.is_simplex() {
+                TreeMap::simplex(shape.dim(), 2, |xi| [weight(handle, xi), 0.0, 0.0])
+            } else {
+                let weights =
+                    (0..shape.vertex_count()).map(|corner| [f64::from(corner == handle[0]), 0.0, 0.0]);
+                TreeMap::multilinear(shape.dim(), &Vec::from_iter(weights))
+            };
+            sample_evenly(&map, STEPS).iter().map(|at| at.jacobian[0]).collect()
         };
-        let gradients = (0..1 << dim).map(gradients).collect();
-        Self { dim, trees, models, stars, gradients, samples: BTreeMap::new(), moves: BTreeMap::new() }
+        let gradients = handles.iter().map(gradients).collect();
+        Self { trees, models, stars, handles, gradients, samples: BTreeMap::new(), moves: BTreeMap::new() }
     }
 
-    /// Samples a tree, before any of its vertices moves.
+    fn handles_of(&self, tree: usize) -> impl Iterator<Item = Handle> {
+        let ends = self.handles.iter().map(move |corners| corners.map(|it| self.trees[tree].vertices[it]));
+        ends.map(|[a, b]| [a.min(b), a.max(b)])
+    }
+
+    /// The map of a tree after all moves.
+    fn moved(&self, tree: usize) -> TreeMap {
+        let map = &self.trees[tree].map;
+        let moves =
+            Vec::from_iter(self.handles_of(tree).map(|it| self.moves.get(&it).copied().unwrap_or_default()));
+        if !map.shape().is_simplex() {
+            return map.with_corners_moved(&moves);
+        }
+        fitted(map.shape().dim(), map.highest_degree().max(2), |xi| {
+            let moves = self.handles.iter().zip(&moves);
+            moves.fold(map.at(xi).position, |sum, (&handle, &by)| plus(sum, weight(handle, xi), by))
+        })
+    }
+
+    /// Samples a tree, before any of its handles moves.
     fn meet(&mut self, tree: usize) {
         self.samples.entry(tree).or_insert_with(|| {
             let (model, share) = self.models[tree];
-            let pairs = sample(self.dim, &self.trees[tree].map, &LINE)
-                .into_iter()
-                .zip(sample(self.dim, model, &LINE));
+            let pairs =
+                sample_evenly(&self.trees[tree].map, STEPS).into_iter().zip(sample_evenly(model, STEPS));
             let samples = pairs.map(|(own, model)| Sample {
                 tangents: [0, 1, 2].map(|axis| tangent(&own, axis)),
                 scale: (share * model.determinant()).recip(),
@@ -102,17 +159,17 @@ impl<'a> Untangler<'a> {
         });
     }
 
-    /// Sweeps over the vertices of the trees that fall short of an aim. Returns whether all have half of it.
-    fn pursue<'b>(&mut self, aim: f64, freedom: &impl Fn(usize) -> Option<&'b [Point]>) -> bool {
+    /// Sweeps over the handles of the trees that fall short of an aim. Returns whether all have half of it.
+    fn pursue<'b>(&mut self, aim: f64, freedom: &impl Fn(Handle) -> Option<&'b [Point]>) -> bool {
         let mut history = Vec::new();
         for sweep in 0..MAX_SWEEPS {
-            let (mut vertices, mut worst, mut total) = (BTreeSet::<usize>::new(), 0.0_f64, 0.0);
+            let (mut handles, mut worst, mut total) = (BTreeSet::new(), 0.0_f64, 0.0);
             for (&tree, samples) in &self.samples {
                 let shortfalls = samples.iter().map(|sample| (aim - sample.share()).max(0.0));
                 let (most, squares) =
                     shortfalls.fold((0.0, 0.0), |(most, sum), x| (x.max(most), sum + x * x));
                 if most > 0.1 * aim {
-                    vertices.extend(&self.trees[tree].vertices);
+                    handles.extend(self.handles_of(tree));
                 }
                 (worst, total) = (worst.max(most), total + squares);
             }
@@ -121,18 +178,19 @@ impl<'a> Untangler<'a> {
                 return worst <= 0.5 * aim;
             }
             history.push(total);
-            for vertex in vertices {
-                if let Some(normals) = freedom(vertex) {
-                    self.relax(vertex, normals, aim);
+            for handle in handles {
+                if let Some(normals) = freedom(handle) {
+                    self.relax(handle, normals, aim);
                 }
             }
         }
         false
     }
 
-    /// Moves a vertex by one damped Gauss–Newton step.
-    fn relax(&mut self, vertex: usize, normals: &[Point], aim: f64) {
-        let star = self.stars[&vertex].clone();
+    /// Moves a handle by one damped Gauss–Newton step.
+    fn relax(&mut self, handle: Handle, normals: &[Point], aim: f64) {
+        let place = |&tree: &usize| Some((tree, self.handles_of(tree).position(|own| own == handle)?));
+        let star = Vec::from_iter(self.stars[handle[0]].iter().filter_map(place));
         star.iter().for_each(|&(tree, _)| self.meet(tree));
         // Each sample's shortfall, and how fast a move makes up for it.
         let mut terms: Vec<(f64, Point)> = Vec::new();
@@ -156,7 +214,7 @@ impl<'a> Untangler<'a> {
             return;
         };
 
-        let total = self.moves.entry(vertex).or_default();
+        let total = self.moves.entry(handle).or_default();
         *total = plus(*total, 1.0, step);
         for (tree, corner) in star {
             for (sample, gradient) in

@@ -116,7 +116,7 @@ fn a_fault_is_named_with_its_place() {
     );
     refused("su2", su2.replace("0.75", "0,75"), "`0,75` has a decimal comma");
     refused("su2", format!("NZONE= 2\n{su2}"), "line 1: the file has several zones");
-    refused("su2", "NDIME=3\nNELEM=1\n14 0 1 2 3 4\n", "line 3: the element is a pyramid");
+    refused("su2", "NDIME=3\nNELEM=1\n15 0 1 2 3 4\n", "line 3: the element has the type 15");
     refused(
         "inp",
         BRICKS.replace("11, 12, 7", "11, 12, 70"),

@@ -88,7 +88,7 @@ fn all_encodings_give_the_same_mesh() {
 
 /// Gmsh placed the nodes on straight cells, and this quadratic map then moved them. Every element of order 2
 /// and up reproduces it, but only if each node is taken for the right one.
-fn warp([x, y, z]: [f64; 3]) -> [f64; 3] {
+pub fn warp([x, y, z]: [f64; 3]) -> [f64; 3] {
     [x + y * y / 400.0, y + x * (x + z) / 4000.0, z + z * y / 400.0]
 }
 

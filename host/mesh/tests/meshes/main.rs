@@ -7,13 +7,14 @@ mod mending;
 mod order;
 mod refusals;
 mod shapes;
+mod simplices;
 mod smooth;
 mod walls;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use slabflow_fem::mesh::{CoarseMesh, Face, Tree};
+use slabflow_fem::mesh::{CoarseMesh, Face, Tree, lattice};
 use slabflow_mesh::describe::Description;
 use slabflow_mesh::{Draft, Fault, MeshFile, Shape, Source, describe};
 
@@ -128,22 +129,31 @@ fn check(draft: &Draft, shapes: &[(&str, Shape)], volume: f64, sizes: &[(&str, f
 /// samples are symmetric, so all trees that share the edge or face meet the same names.
 #[track_caller]
 fn assert_conforming(mesh: &CoarseMesh) {
-    let dim = mesh.dim();
+    let (dim, is_simplex) = (mesh.dim(), mesh.shape().is_simplex());
     let name = |tree: &Tree, at: [usize; 3]| {
-        let weight =
-            |corner: usize| (0..dim).map(|a| if corner >> a & 1 == 1 { at[a] } else { 5 - at[a] }).product();
-        let mut weights: Vec<(usize, usize)> = (0..1 << dim).map(|c| (tree.vertices[c], weight(c))).collect();
+        let weight = |corner: usize| match corner {
+            _ if !is_simplex => {
+                (0..dim).map(|a| if corner >> a & 1 == 1 { at[a] } else { 5 - at[a] }).product()
+            }
+            0 => 7 - at.iter().sum::<usize>(),
+            _ => at[corner - 1],
+        };
+        let mut weights =
+            Vec::from_iter(tree.vertices.iter().enumerate().map(|(c, &vertex)| (vertex, weight(c))));
         weights.retain(|&(_, weight)| weight > 0);
         weights.sort_unstable();
         weights
     };
-    let steps = [0, 1, 4, 5];
-    let line = steps.map(|step| step as f64 / 5.0);
+    let (steps, whole): (&[usize], usize) =
+        if is_simplex { (&[0, 1, 3, 6, 7], 7) } else { (&[0, 1, 4, 5], 5) };
+    let points = lattice([steps.len(), steps.len(), if dim == 3 { steps.len() } else { 1 }])
+        .map(|at| at.map(|i| steps[i]));
+    let points = Vec::from_iter(points.filter(|at| !is_simplex || at.iter().sum::<usize>() <= whole));
     let mut seen = HashMap::new();
     for tree in mesh.trees() {
-        for (i, mapped) in tree.map.on_grid([&line; 3]).iter().enumerate() {
-            let at = [i % 4, i / 4 % 4, i / 16].map(|step| steps[step]);
-            let (here, there) = (mapped.position, *seen.entry(name(tree, at)).or_insert(mapped.position));
+        for &at in &points {
+            let here = tree.map.at(at.map(|step| step as f64 / whole as f64)).position;
+            let there = *seen.entry(name(tree, at)).or_insert(here);
             let agree = (0..3).all(|i| (here[i] - there[i]).abs() < 1e-12 * (1.0 + here[i].abs()));
             assert!(agree, "a gap between {here:?} and {there:?}");
         }

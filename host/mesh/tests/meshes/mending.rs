@@ -2,25 +2,32 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use slabflow_mesh::{Draft, Shape, describe};
+use slabflow_mesh::{Draft, MeshFile, Shape, Simplices, describe};
 
-use crate::{assert_close, assert_conforming, check, fixture, load, msh, open};
+use crate::{assert_close, assert_conforming, check, fixture, load_as, msh, open};
 
-const CIRCLE: Shape = Shape::Circle { center: [0.0; 2], radius: 1.0 };
-const ROD: Shape = Shape::Cylinder { center: [0.0; 3], axis: [0.0, 0.0, 1.0], radius: 1.0 };
-const BALL: Shape = Shape::Sphere { center: [0.0; 3], radius: 1.0 };
+pub const CIRCLE: Shape = Shape::Circle { center: [0.0; 2], radius: 1.0 };
+pub const ROD: Shape = Shape::Cylinder { center: [0.0; 3], axis: [0.0, 0.0, 1.0], radius: 1.0 };
+pub const BALL: Shape = Shape::Sphere { center: [0.0; 3], radius: 1.0 };
 
-/// Gmsh's type number for each kind of element, and the corners of those that fill a cell of a grid.
-type Kind = (u8, &'static [&'static [usize]]);
-const QUADRILATERALS: Kind = (3, &[&[0, 1, 3, 2]]);
-const TRIANGLES: Kind = (2, &[&[0, 1, 3], &[0, 3, 2]]);
-const HEXAHEDRA: Kind = (5, &[&[0, 1, 3, 2, 4, 5, 7, 6]]);
-const PRISMS: Kind = (6, &[&[0, 2, 6, 1, 3, 7], &[0, 6, 4, 1, 7, 5]]);
-const TETRAHEDRA: Kind =
-    (4, &[&[0, 1, 3, 7], &[0, 1, 5, 7], &[0, 2, 3, 7], &[0, 2, 6, 7], &[0, 4, 5, 7], &[0, 4, 6, 7]]);
+/// Gmsh's type number for each kind of element, the corners of those that fill a cell of a grid, and what becomes of them.
+pub type Kind = (u8, &'static [&'static [usize]], Simplices);
+const QUADRILATERALS: Kind = (3, &[&[0, 1, 3, 2]], Simplices::Cut);
+pub const TRIANGLES: Kind = (2, &[&[0, 1, 3], &[0, 3, 2]], Simplices::Cut);
+const HEXAHEDRA: Kind = (5, &[&[0, 1, 3, 2, 4, 5, 7, 6]], Simplices::Cut);
+pub const PRISMS: Kind = (6, &[&[0, 2, 6, 1, 3, 7], &[0, 6, 4, 1, 7, 5]], Simplices::Cut);
+pub const TETRAHEDRA: Kind = (
+    4,
+    &[&[0, 1, 3, 7], &[0, 1, 5, 7], &[0, 2, 3, 7], &[0, 2, 6, 7], &[0, 4, 5, 7], &[0, 4, 6, 7]],
+    Simplices::Cut,
+);
 
 /// A grid whose sides are the groups 1 to 6, with 1 and 2 at the ends of the first axis.
-fn grid(counts: &[usize], (kind, elements): Kind, place: impl Fn([usize; 3]) -> [f64; 3]) -> Draft {
+pub fn grid(
+    counts: &[usize],
+    (kind, elements, simplices): Kind,
+    place: impl Fn([usize; 3]) -> [f64; 3],
+) -> Draft {
     let lattice = |[a, b, c]: [usize; 3]| (0..a * b * c).map(move |i| [i % a, i / a % b, i / (a * b)]);
     let lines = [0, 1, 2].map(|axis| counts.get(axis).map_or(1, |count| count + 1));
     let nodes = Vec::from_iter(lattice(lines).map(|node| place(node).map(|x| x.to_string()).join(" ")));
@@ -43,16 +50,16 @@ fn grid(counts: &[usize], (kind, elements): Kind, place: impl Fn([usize; 3]) -> 
             }
         }
     }
-    load(msh(&nodes, &rows)).unwrap()
+    load_as("msh", msh(&nodes, &rows), |file| MeshFile { simplices: Some(simplices), ..file }).unwrap()
 }
 
 /// Radii from 1 to 2 whose first step is a two-thousandth of the bulge of an arc of 30 degrees.
-fn layers() -> Vec<f64> {
+pub fn layers() -> Vec<f64> {
     [1.0].into_iter().chain((0..=10).rev().map(|step| 1.0 + 3f64.powi(-step))).collect()
 }
 
 /// A quarter of a ring in three sectors, with two cells along z in 3D. Its top may be slanted.
-fn sector(kind: Kind, radii: &[f64], slant: f64) -> Draft {
+pub fn sector(kind: Kind, radii: &[f64], slant: f64) -> Draft {
     let counts = [radii.len() - 1, 3, 2];
     grid(&counts[..if kind.0 <= 3 { 2 } else { 3 }], kind, |[i, j, k]| {
         let (y, x) = (FRAC_PI_2 * j as f64 / 3.0).sin_cos();
@@ -117,17 +124,21 @@ fn thin_layers_follow_a_sphere() {
 }
 
 /// A square grid stretched over a disc has four corners of 180 degrees.
+pub fn check_disc(kind: Kind, tolerance: f64) {
+    let (dim, shape) = if kind.0 <= 3 { (2, CIRCLE) } else { (3, ROD) };
+    let draft = grid(&[3, 3, 2][..dim], kind, |[i, j, k]| {
+        let [x, y] = [i, j].map(|line| line as f64 / 1.5 - 1.0);
+        [x * (1.0 - 0.5 * y * y).sqrt(), y * (1.0 - 0.5 * x * x).sqrt(), 0.5 * k as f64]
+    });
+    let shapes = ["1", "2", "3", "4"].map(|name| (name, shape));
+    let sizes = [("1", FRAC_PI_2), ("5", PI), ("6", PI)];
+    check(&draft, &shapes, PI, &sizes[..2 * dim - 3], tolerance);
+}
+
 #[test]
 fn cells_with_two_faces_on_a_shape_are_padded() {
     for kind in [QUADRILATERALS, TRIANGLES, HEXAHEDRA, TETRAHEDRA] {
-        let (dim, shape) = if kind.0 <= 3 { (2, CIRCLE) } else { (3, ROD) };
-        let draft = grid(&[3, 3, 2][..dim], kind, |[i, j, k]| {
-            let [x, y] = [i, j].map(|line| line as f64 / 1.5 - 1.0);
-            [x * (1.0 - 0.5 * y * y).sqrt(), y * (1.0 - 0.5 * x * x).sqrt(), 0.5 * k as f64]
-        });
-        let shapes = ["1", "2", "3", "4"].map(|name| (name, shape));
-        let sizes = [("1", FRAC_PI_2), ("5", PI), ("6", PI)];
-        check(&draft, &shapes, PI, &sizes[..2 * dim - 3], 1e-12);
+        check_disc(kind, 1e-12);
     }
 }
 

@@ -30,7 +30,7 @@ fn layered(polygon: &[[f64; 2]], scales: &[f64]) -> Draft {
 }
 
 /// Points at uneven steps of a parameter from 0 to 2π.
-fn curve(count: usize, point: impl Fn(f64) -> [f64; 2]) -> Vec<[f64; 2]> {
+pub fn curve(count: usize, point: impl Fn(f64) -> [f64; 2]) -> Vec<[f64; 2]> {
     (0..count).map(|i| TAU * i as f64 / count as f64).map(|t| point(t + 0.1 * (t + 1.0).sin())).collect()
 }
 

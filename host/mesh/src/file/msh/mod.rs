@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::contents::{Contents, Element, NO_GROUP};
-use super::element::{ElementType, is_pyramid};
+use super::element::ElementType;
 use super::text::{decode_name, excerpt};
 use super::{MAX_GROUPS, Result};
 use cursor::{Binary, Cursor};
@@ -43,6 +43,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Contents> {
         if let Some(name) = word.strip_prefix(b"$") {
             parser.section(&excerpt(name))?;
             has_elements |= name == b"Elements";
+            parser.contents.is_meant_whole |= name == b"SlabflowWhole";
         }
     }
     if !has_elements {
@@ -267,15 +268,11 @@ impl Parser<'_> {
         if let Some(kind) = self.types.get(&number) {
             return Ok(kind.clone());
         }
-        let kind = Rc::new(ElementType::new(number).ok_or_else(|| match is_pyramid(number) {
-            true => format!(
-                "element {tag} is a pyramid, which cannot be split into hexahedra. Gmsh puts pyramids between \
-                 quadrilaterals and tetrahedra: remove `Recombine` from the surfaces of that volume, or extrude it"
-            ),
-            false => format!(
+        let kind = Rc::new(ElementType::new(number).ok_or_else(|| {
+            format!(
                 "element {tag} has the type {number}, which is not read. Mesh with triangles, quadrilaterals, \
-                 tetrahedra, prisms or hexahedra"
-            ),
+                 tetrahedra, pyramids, prisms or hexahedra"
+            )
         })?);
         self.types.insert(number, kind.clone());
         Ok(kind)
