@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use slabflow_fem::mesh::Mesh;
+use slabflow_fem::mesh::{CellShape, Mesh};
 use slabflow_fem::operator::{CellSet, Sampler};
-use slabflow_fem::space::{Rule, Space, TimeScheme};
+use slabflow_fem::space::{Space, TimeScheme};
 use slabflow_fem::{Error, Model, Ranks, Result};
 use slabflow_kernels::simd::{Real, flat};
 use slabflow_plugin_api::{Basis, Field, SlotLayout};
@@ -14,6 +14,9 @@ use crate::state::State;
 use crate::store::arrays::{Indexing, from_record, to_record};
 use crate::store::records::{Frame1, Record};
 use crate::store::{Log, Shared, Topic};
+
+/// So many cells are sampled at a time, which bounds the memory beside the result.
+const CELLS_AT_ONCE: usize = 2048;
 
 /// The solution, the adjoints and the indicators at one time. They stay in the store until they are
 /// sampled, which is possible until the next loop has ended.
@@ -104,20 +107,31 @@ impl Frame {
         self.fields.iter().map(|(_, basis)| basis.degree()).max().unwrap_or(0)
     }
 
-    /// Evaluates the frame on a lattice of `intervals` + 1 evenly spaced points per axis in every cell.
-    /// The first rank can do that alone.
+    pub fn mesh(&self) -> &Mesh {
+        &self.mesh
+    }
+
+    /// Evaluates the frame on a [lattice](CellShape::lattice) in every cell. The first rank can do that alone.
     pub fn sample(&self, intervals: usize) -> Result<Lattice> {
-        let store = Arc::new(Shared { own: self.store.own.clone(), ranks: Ranks::default() });
-        Self { mesh: Arc::new(self.mesh.whole()), store, ..self.clone() }.sample_part(intervals)
+        self.whole().sample_part(intervals)
+    }
+
+    /// The same in some cells.
+    pub fn sample_cells(&self, intervals: usize, cells: &[u32]) -> Result<Lattice> {
+        self.whole().sample_own(intervals, cells)
     }
 
     /// The primal solution. The first rank can ask for that alone.
     pub fn state(&self) -> Result<State> {
-        let store = Arc::new(Shared { own: self.store.own.clone(), ranks: Ranks::default() });
-        let whole = Self { mesh: Arc::new(self.mesh.whole()), store, ..self.clone() };
+        let whole = self.whole();
         let space = Arc::new(Space::new(&whole.mesh, self.fields.to_vec()));
         let values = whole.snapshot(&space)?.primal;
         Ok(State::new(space, self.time, values))
+    }
+
+    fn whole(&self) -> Self {
+        let store = Arc::new(Shared { own: self.store.own.clone(), ranks: Ranks::default() });
+        Self { mesh: Arc::new(self.mesh.whole()), store, ..self.clone() }
     }
 
     fn snapshot(&self, space: &Space) -> Result<Snapshot> {
@@ -136,52 +150,63 @@ impl Frame {
 
     /// The same in this rank's cells, for all ranks together.
     pub fn sample_part(&self, intervals: usize) -> Result<Lattice> {
+        self.sample_own(intervals, &Vec::from_iter(0..self.mesh.own().len() as u32))
+    }
+
+    fn sample_own(&self, intervals: usize, cells: &[u32]) -> Result<Lattice> {
         let (space, mesh) = (&Space::new(&self.mesh, self.fields.to_vec()), &self.mesh);
-        let snapshot = self.snapshot(space)?;
-        let points: Vec<f64> = (0..=intervals).map(|i| i as f64 / intervals as f64).collect();
-        let rule = Rule { weights: vec![1.0; points.len()], points };
-        let (set, scheme) = (CellSet::<f64>::whole(mesh, &rule), TimeScheme::instant(self.time, 0.0));
-        let count = set.points();
-        let slots = |values: &[f64], step: usize| -> Vec<Vec<f64>> {
-            let state = Sampler::new(space, &set, &scheme, Some(values)).rows(space.slots(), &|at, rows| {
-                rows.copy_from_slice(at.state());
-                Ok(())
-            });
-            let blocks = state.expect("no plugin is called");
-            let at = |slot: usize, cell: usize, point: usize| {
-                flat::<f64>(&blocks[cell / f64::LANES])
-                    [(point * space.slots() + slot) * f64::LANES + cell % f64::LANES]
-            };
-            let row = |slot: usize| {
-                (0..space.cell_count() * count).map(|index| at(slot, index / count, index % count)).collect()
-            };
-            (0..space.slots()).step_by(step).map(row).collect()
+        let Snapshot { primal, adjoints, indicators } = self.snapshot(space)?;
+        let adjoints =
+            Vec::from_iter(adjoints.into_iter().map(|it| Vec::from_iter(it.into_iter().map(f64::from))));
+        let (scheme, count) = (TimeScheme::instant(self.time, 0.0), mesh.shape().lattice(intervals).len());
+        let rows = |rows: usize| Vec::from_iter((0..rows).map(|_| Vec::with_capacity(count * cells.len())));
+        let of_cells =
+            |all: &Vec<f64>| cells.iter().map(|&cell| all[mesh.own().start + cell as usize]).collect();
+        let mut lattice = Lattice {
+            shape: mesh.shape(),
+            intervals,
+            points: Vec::with_capacity(count * cells.len()),
+            primal: rows(space.slots()),
+            adjoints: adjoints.iter().map(|_| rows(space.components.len())).collect(),
+            indicators: indicators.iter().map(of_cells).collect(),
+            levels: cells.iter().map(|&cell| mesh.own_cells()[cell as usize].level).collect(),
         };
-        let widened = |adjoint: &Vec<f32>| adjoint.iter().map(|&value| f64::from(value)).collect::<Vec<_>>();
-        Ok(Lattice {
-            dim: space.dim(),
-            points: mesh
-                .own_cells()
-                .iter()
-                .flat_map(|&cell| mesh.map(cell, [&rule.points; 3]))
-                .map(|mapped| mapped.position)
-                .collect(),
-            primal: slots(&snapshot.primal, 1),
-            adjoints: snapshot
-                .adjoints
-                .iter()
-                .map(|adjoint| slots(&widened(adjoint), space.slot_layout().per_component()))
-                .collect(),
-            indicators: snapshot.indicators.iter().map(|cells| cells[mesh.own()].to_vec()).collect(),
-            levels: mesh.own_cells().iter().map(|cell| cell.level).collect(),
-        })
+        for cells in cells.chunks(CELLS_AT_ONCE) {
+            let set = CellSet::<f64>::lattice(mesh, intervals, cells);
+            let places = || (0..cells.len()).flat_map(|cell| (0..count).map(move |point| (cell, point)));
+            lattice.points.extend(places().map(|(cell, point)| {
+                let rows = &set.blocks[cell / f64::LANES].channels[0];
+                [0, 1, 2].map(|i| {
+                    rows.get((i * count + point) * f64::LANES + cell % f64::LANES).map_or(0.0, |x| *x)
+                })
+            }));
+            // The rows are evenly spread over the slots.
+            let extend = |values: &[f64], rows: &mut [Vec<f64>]| {
+                let state =
+                    Sampler::new(space, &set, &scheme, Some(values)).rows(space.slots(), &|at, rows| {
+                        rows.copy_from_slice(at.state());
+                        Ok(())
+                    });
+                let blocks = state.expect("no plugin is called");
+                for (slot, row) in (0..).step_by(space.slots() / rows.len()).zip(rows) {
+                    row.extend(places().map(|(cell, point)| {
+                        flat::<f64>(&blocks[cell / f64::LANES])
+                            [(point * space.slots() + slot) * f64::LANES + cell % f64::LANES]
+                    }));
+                }
+            };
+            extend(&primal, &mut lattice.primal);
+            adjoints.iter().zip(&mut lattice.adjoints).for_each(|(values, rows)| extend(values, rows));
+        }
+        Ok(lattice)
     }
 }
 
-/// A [`Frame`] on a lattice. Points run cell after cell, with the first axis fastest in each.
-#[derive(Clone, Debug, Default)]
+/// A [`Frame`] on a [lattice](CellShape::lattice). Points run cell after cell.
+#[derive(Clone, Debug)]
 pub struct Lattice {
-    pub dim: usize,
+    pub shape: CellShape,
+    pub intervals: usize,
     pub points: Vec<[f64; 3]>,
     /// For each slot (a component's value, then its gradient), the primal solution at the points.
     pub primal: Vec<Vec<f64>>,
@@ -196,10 +221,10 @@ pub struct Lattice {
 impl Lattice {
     /// A component of the primal solution at the points.
     pub fn values(&self, component: usize) -> &[f64] {
-        &self.primal[SlotLayout::new(self.dim).value(component)]
+        &self.primal[SlotLayout::new(self.shape.dim()).value(component)]
     }
 
     pub fn derivatives(&self, component: usize, axis: usize) -> &[f64] {
-        &self.primal[SlotLayout::new(self.dim).gradient(component, axis)]
+        &self.primal[SlotLayout::new(self.shape.dim()).gradient(component, axis)]
     }
 }

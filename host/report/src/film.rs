@@ -29,15 +29,16 @@ pub(super) fn shoot(problem: &Problem, frames: &[Frame], most: usize, bytes: usi
 
     // Enough points per axis to show what a cell of this degree holds, in quadratic stretches.
     let side = frames.first().map_or(3, |frame| frame.degree() / 2 * 2 + 1);
-    let mut film =
-        Film { side, plane: None, shapes: FxHashMap::default(), allowance: bytes / 4 * 3, used: 0 };
+    let Some(last) = frames.last().filter(|_| count > 0) else { return Vec::new() };
+    let plane = Plane::through(last.mesh());
+    let mut film = Film { side, plane, shapes: FxHashMap::default(), allowance: bytes / 4 * 3, used: 0 };
     let mut pictures = Vec::new();
     for steps in steps_back {
         let frame = &frames[frames.len() - 1 - steps * frames.len() / count];
+        let intervals = if frame.mesh().shape().is_simplex() { frame.degree() } else { side - 1 };
         // A frame that cannot be read is reported when the fields are written.
-        let Ok(lattice) = frame.sample(side - 1) else { break };
-        let picture =
-            film.picture(frame.time, &lattice, &layers(problem, &lattice), velocity(problem, &lattice));
+        let Ok(lattice) = frame.sample_cells(intervals, &plane.cells(frame.mesh(), intervals)) else { break };
+        let picture = film.picture(frame, &lattice, &layers(problem, &lattice), velocity(problem, &lattice));
         if film.used > film.allowance {
             break;
         }
@@ -55,7 +56,7 @@ struct Layer {
 }
 
 fn layers(problem: &Problem, lattice: &Lattice) -> Vec<Layer> {
-    let (dim, mut layers, mut first) = (lattice.dim, Vec::new(), 0);
+    let (dim, mut layers, mut first) = (lattice.shape.dim(), Vec::new(), 0);
     for field in &problem.model.fields {
         let components = first..first + field.components(dim);
         let component = |c: usize| lattice.values(c);
@@ -82,7 +83,7 @@ fn layers(problem: &Problem, lattice: &Lattice) -> Vec<Layer> {
 
 /// The components of the velocity, if the physics has one.
 fn velocity<'a>(problem: &Problem, lattice: &'a Lattice) -> Option<Vec<&'a [f64]>> {
-    let dim = lattice.dim;
+    let dim = lattice.shape.dim();
     let place = problem
         .model
         .fields
@@ -132,7 +133,7 @@ impl Layer {
 
 struct Film {
     side: usize,
-    plane: Option<Plane>,
+    plane: Plane,
     /// The number of each shape so far, by its kind and coordinates.
     shapes: FxHashMap<(u8, Vec<u8>), u32>,
     /// In bytes before their encoding as text.
@@ -143,13 +144,13 @@ struct Film {
 impl Film {
     fn picture(
         &mut self,
-        time: f64,
+        frame: &Frame,
         lattice: &Lattice,
         layers: &[Layer],
         velocity: Option<Vec<&[f64]>>,
     ) -> Value {
-        let plane = *self.plane.get_or_insert_with(|| Plane::through(lattice.dim, &lattice.points));
-        let pieces = plane.pieces(&lattice.points, self.side);
+        let plane = self.plane;
+        let pieces = plane.pieces(lattice.shape, lattice.intervals, &lattice.points, self.side);
 
         // Cells take at most half of the allowance, and tiles in place of the smallest ones a tenth.
         let values: usize =
@@ -195,9 +196,9 @@ impl Film {
         };
         json!({
             "layers": layers.iter().map(layer).collect::<Vec<_>>(),
-            "time": time,
+            "time": frame.time,
             "side": self.side,
-            "cells": lattice.levels.len(),
+            "cells": frame.mesh().cells().len(),
             "extent": bounds(pieces.iter().flat_map(|piece| &piece.points))[1],
             "origin": plane.origin,
             "axes": plane.axes,

@@ -23,7 +23,7 @@ pub(super) fn write(folder: &Folder, problem: &Problem, frames: &[Frame]) -> Res
     } else {
         for (index, frame) in frames.iter().enumerate() {
             let lattice = frame.sample(frame.degree()).map_err(Error::failed)?;
-            folder.write(&name(index), |out| grid(problem, frame, &lattice).write(out))?;
+            folder.write(&name(index), |out| grid(problem, lattice).write(out))?;
         }
     }
     folder.write(folder::COLLECTION, |out| {
@@ -44,7 +44,7 @@ pub(super) fn write_pieces(folder: &Path, problem: &Problem, frames: &[Frame]) -
     let write = |(index, frame): (usize, &Frame)| {
         let piece = |rank: usize| folder::frame_name(index, &format!("-{rank}.vtu"));
         let list = frame.sample_part(frame.degree()).map_err(Error::failed).and_then(|lattice| {
-            let (grid, rank) = (grid(problem, frame, &lattice), problem.ranks.rank());
+            let (grid, rank) = (grid(problem, lattice), problem.ranks.rank());
             let list = grid.list_of((0..frame.parts()).map(|rank| piece(rank).into()));
             if rank < frame.parts() {
                 folder::write_piece(folder, rank, &piece(rank), |out| grid.write(out))?;
@@ -56,18 +56,18 @@ pub(super) fn write_pieces(folder: &Path, problem: &Problem, frames: &[Frame]) -
     frames.iter().enumerate().map(write).collect()
 }
 
-fn grid<'a>(problem: &Problem, frame: &Frame, lattice: &'a Lattice) -> Grid<'a> {
+fn grid(problem: &Problem, lattice: Lattice) -> Grid {
     Grid {
-        dim: lattice.dim,
-        degree: frame.degree(),
-        points: &lattice.points,
-        point_data: point_data(problem, lattice),
-        cell_data: cell_data(problem, lattice),
+        shape: lattice.shape,
+        degree: lattice.intervals,
+        point_data: point_data(problem, &lattice),
+        cell_data: cell_data(problem, &lattice),
+        points: lattice.points,
     }
 }
 
 fn point_data(problem: &Problem, lattice: &Lattice) -> Vec<Attribute> {
-    let dim = lattice.dim;
+    let dim = lattice.shape.dim();
     let (mut arrays, mut first) = (Vec::new(), 0);
     for field in &problem.model.fields {
         let components = first..first + field.components(dim);

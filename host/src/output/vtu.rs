@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use slabflow_core::mesh::CellShape;
 use slabflow_report::page::escape;
 use vtkio::model::{
     Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, ScalarType, UnstructuredGridPiece, Version,
@@ -12,11 +13,11 @@ use vtkio::model::{
 use super::lagrange::node_order;
 
 /// Cells that share no points, so that a discontinuous field keeps its jumps.
-pub(super) struct Grid<'a> {
-    pub dim: usize,
+pub(super) struct Grid {
+    pub shape: CellShape,
     pub degree: usize,
-    /// Cell after cell, a lattice of `degree` + 1 points per axis with the first axis fastest.
-    pub points: &'a [[f64; 3]],
+    /// Cell after cell, the [lattice](CellShape::lattice) of the degree.
+    pub points: Vec<[f64; 3]>,
     pub point_data: Vec<Attribute>,
     pub cell_data: Vec<Attribute>,
 }
@@ -30,23 +31,29 @@ pub(super) fn reals(name: &str, components: &[impl AsRef<[f64]>]) -> Attribute {
     Attribute::generic(name, width as u32).with_data(values.collect::<Vec<f32>>())
 }
 
-impl Grid<'_> {
+impl Grid {
     pub fn write(self, out: &mut impl Write) -> io::Result<()> {
-        let nodes = (self.degree + 1).pow(self.dim as u32);
-        let cells = self.points.len() / nodes;
-        let orders = [false, true].map(|mirrored| node_order(self.dim, self.degree, mirrored));
+        let lattice = self.shape.lattice(self.degree);
+        let (nodes, cells) = (lattice.len(), self.points.len() / lattice.len());
+        let orders = [false, true].map(|mirrored| node_order(self.shape, self.degree, mirrored));
+        let steps = [0, 1, 2].map(|axis| lattice.iter().position(|xi| xi[axis] > 0.0));
         let connectivity = self.points.chunks_exact(nodes).enumerate().flat_map(|(cell, points)| {
-            orders[usize::from(self.is_left_handed(points))]
+            orders[usize::from(is_left_handed(points, steps))]
                 .iter()
                 .map(move |node| (cell * nodes + node) as u64)
         });
+        let connectivity = connectivity.collect();
         let offsets = (1..=cells).map(|cell| (cell * nodes) as u64).collect();
-        let cell_type =
-            if self.dim == 2 { CellType::LagrangeQuadrilateral } else { CellType::LagrangeHexahedron };
+        let cell_type = match self.shape {
+            CellShape::Quadrilateral => CellType::LagrangeQuadrilateral,
+            CellShape::Hexahedron => CellType::LagrangeHexahedron,
+            CellShape::Triangle => CellType::LagrangeTriangle,
+            CellShape::Tetrahedron => CellType::LagrangeTetrahedron,
+        };
         let piece = UnstructuredGridPiece {
-            points: self.points.as_flattened().to_vec().into(),
+            points: self.points.into_flattened().into(),
             cells: Cells {
-                cell_verts: VertexNumbers::XML { connectivity: connectivity.collect(), offsets },
+                cell_verts: VertexNumbers::XML { connectivity, offsets },
                 types: vec![cell_type; cells],
             },
             data: Attributes { point: self.point_data, cell: self.cell_data },
@@ -97,15 +104,12 @@ impl Grid<'_> {
             pieces.map(piece).collect::<String>()
         )
     }
+}
 
-    fn is_left_handed(&self, cell: &[[f64; 3]]) -> bool {
-        let [a, b, c] = [0, 1, 2].map(|axis| match cell.get((self.degree + 1).pow(axis)) {
-            Some(next) => [0, 1, 2].map(|i| next[i] - cell[0][i]),
-            None => [0.0, 0.0, 1.0],
-        });
-        (0..3)
-            .map(|i| c[i] * (a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3]))
-            .sum::<f64>()
-            < 0.0
-    }
+/// `steps` are the points next to the first along each axis that the cell has.
+fn is_left_handed(cell: &[[f64; 3]], steps: [Option<usize>; 3]) -> bool {
+    let [a, b, c] =
+        steps.map(|next| next.map_or([0.0, 0.0, 1.0], |next| [0, 1, 2].map(|i| cell[next][i] - cell[0][i])));
+    (0..3).map(|i| c[i] * (a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3])).sum::<f64>()
+        < 0.0
 }

@@ -171,6 +171,12 @@ impl CellShape {
         if self.is_simplex() { degree + 1 } else { Rule::cubic_points(degree) }
     }
 
+    /// The evenly spaced points that cut each edge into so many intervals, with the first axis fastest.
+    pub fn lattice(self, intervals: usize) -> Vec<Point> {
+        let indices = self.lagrange(intervals).factors(self.dim());
+        indices.into_iter().map(|index| index.map(|i| i as f64 / intervals as f64)).collect()
+    }
+
     /// The continuous basis of a degree.
     pub fn lagrange(self, degree: usize) -> Basis {
         if self.is_simplex() { Basis::simplex(degree) } else { Basis::continuous(degree) }

@@ -166,10 +166,15 @@ impl<T: Real> CellSet<T> {
         Self::new(mesh, grid, &[cell as u32], Weight::Count)
     }
 
-    /// All cells of a mesh of simplices with some points, whose weights are one.
-    pub fn at(mesh: &Mesh, points: impl Iterator<Item = [f64; 3]>) -> Self {
-        let (grid, cells) = (Grid::List(points.map(|xi| (xi, 1.0)).collect()), 0..mesh.own().len() as u32);
-        Self { is_whole: true, ..Self::new(mesh, grid, &Vec::from_iter(cells), Weight::Volume) }
+    /// Some of the own cells, with the [evenly spaced points](CellShape::lattice) of so many intervals.
+    pub fn lattice(mesh: &Mesh, intervals: usize, cells: &[u32]) -> Self {
+        let grid = if mesh.shape().is_simplex() {
+            Grid::List(mesh.shape().lattice(intervals).into_iter().map(|xi| (xi, 1.0)).collect())
+        } else {
+            let points = Vec::from_iter((0..=intervals).map(|i| i as f64 / intervals as f64));
+            Grid::new(mesh.shape(), &Rule { weights: vec![1.0; points.len()], points }, None)
+        };
+        Self::new(mesh, grid, cells, Weight::Count)
     }
 
     /// The points in one cell.
