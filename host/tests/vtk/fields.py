@@ -3,19 +3,24 @@
 meshio must find the same cells and values.
 """
 
+import itertools
 import json
 import math
 import random
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import meshio
 from vtkmodules.vtkCommonCore import reference
+from vtkmodules.vtkCommonDataModel import (
+    VTK_LAGRANGE_TETRAHEDRON,
+    VTK_LAGRANGE_TRIANGLE,
+)
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import (
     vtkXMLPUnstructuredGridReader,
@@ -81,6 +86,27 @@ FLOWS = [
         tolerance=1e-4,
     ),
 ]
+# At degree 6, the inside of a triangle, and so of a face, has nodes on edges and one of its own.
+FLOWS += [
+    replace(
+        flow,
+        name=f"{flow.name}, simplices of degree {degree}",
+        settings=f"""mesh = {{ file = "{mesh}", simplices = "whole" }}
+        element.degree = {degree}
+        """ + flow.settings.partition("\n")[2],
+        size=1,
+    )
+    for flow, mesh, degree in [(FLOWS[0], "2.msh", 6), (FLOWS[1], "3.msh", 4), (FLOWS[1], "3.msh", 6)]
+]
+
+
+def simplices(dim: int) -> str:
+    """The unit square or cube as a Gmsh file, with a simplex for each order of the axes. Half of them are left-handed."""
+    nodes = [f"{node + 1} {node & 1} {node >> 1 & 1} {node >> 2}" for node in range(2**dim)]
+    ways = [itertools.accumulate(steps, initial=1) for steps in itertools.permutations([1, 2, 4][:dim])]
+    cells = [f"{cell + 1} {2 * dim - 2} 2 1 1 {' '.join(map(str, way))}" for cell, way in enumerate(ways)]
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(nodes), *nodes, "$EndNodes"]
+    return "".join(f"{line}\n" for line in [*lines, "$Elements", len(cells), *cells, "$EndElements"])
 
 
 def run(slabflow: list[str], flow: Flow, folder: Path) -> None:
@@ -92,6 +118,8 @@ def run(slabflow: list[str], flow: Flow, folder: Path) -> None:
         boundary.default.type = "velocity"
         goal = {{ name = "integral", integrand = "vx^2", label = '<a & "b">' }}
         output.frames = 3""")
+    for dim in (2, 3):
+        (folder / f"{dim}.msh").write_text(simplices(dim))
     command = [*slabflow, "run", "flow.toml", "--out", "out"]
     subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
@@ -105,7 +133,10 @@ def largest_error(grid: Any, name: str, exact: list[str], time: float) -> float:
         nodes = [cell.GetPointId(node) for node in range(cell.GetNumberOfPoints())]
         for _ in range(8):
             place, weights = [0.0] * 3, [0.0] * len(nodes)
-            cell.EvaluateLocation(reference(0), [chance.random() for _ in range(3)], place, weights)
+            inside = [chance.random() for _ in range(3)]
+            if cell.GetCellType() in (VTK_LAGRANGE_TRIANGLE, VTK_LAGRANGE_TETRAHEDRON):
+                inside = [b - a for a, b in itertools.pairwise([0, *sorted(inside)])]
+            cell.EvaluateLocation(reference(0), inside, place, weights)
             known = {**vars(math), **dict(zip("xyz", place)), "t": time}
             for component, expression in enumerate(exact):
                 value = sum(w * array.GetComponent(node, component) for node, w in zip(nodes, weights))
