@@ -85,6 +85,14 @@ pub const COUETTE_3D: &str = r#"
 pub const CIRCLES: &str =
     "boundary.inner.circle={center=[0, 0], radius=1}; boundary.outer.circle={center=[0, 0], radius=2}";
 
+/// Those in 3D.
+pub const CYLINDERS: &str = "boundary.inner.cylinder={center=[0, 0, 0], axis=[0, 0, 1], radius=1}; \
+    boundary.outer.cylinder={center=[0, 0, 0], axis=[0, 0, 1], radius=2}";
+
+/// The setting that gives [`STEADY_SHEAR`] a flow in 3D.
+pub const SWIRL_3D: &str =
+    "exact={velocity=['sin(y + z)', 'cos(x - z)', 'sin(x + y)'], pressure='cos(x)*y*z'}";
+
 /// A steady manufactured flow of degree 2, whose tangential velocity has no normal slope at x = 0.
 pub const OPEN_SHEAR: &str = r#"
     constants = { rho = 3, mu = 1.5, Q = "-sin(3)/3" }

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use slabflow::{Case, Options};
 use slabflow_core::{GoalReport, LoopReport, Outcome, Problem};
 
-pub use grid::Grid;
+pub use grid::{Grid, WHOLE};
 pub use meshes::Meshes;
 
 /// Overrides as `--set` takes them, with semicolons between them.
@@ -28,6 +28,24 @@ pub fn problem(case: &str, settings: &str) -> Problem {
         .unwrap_or_else(|error| panic!("{settings}: {error}"))
         .problem()
         .clone()
+}
+
+/// The same on the [triangulated](Grid::triangulated) mesh of its generator.
+#[track_caller]
+pub fn on_simplices(case: &str, settings: &str) -> Problem {
+    triangulated(case, settings, 1, WHOLE)
+}
+
+/// The same for any seed, and with settings that say what becomes of the simplices.
+#[track_caller]
+pub fn triangulated(case: &str, settings: &str, seed: u64, treatment: &str) -> Problem {
+    let cubes = problem(case, settings);
+    let axis = cubes
+        .model
+        .mesh
+        .radial_axis()
+        .map_or("", |radial| ["mesh.axisymmetric=y", "mesh.axisymmetric=x"][radial]);
+    Grid::of(&cubes).triangulated(seed).replacing(case, settings, &format!("{axis}; {treatment}"))
 }
 
 /// The folder of the shipped cases.

@@ -8,6 +8,7 @@ mod multigrid;
 mod paper;
 mod run;
 mod samples;
+mod simplices;
 mod steady;
 mod table;
 mod three_d;
@@ -18,7 +19,7 @@ use table::Targets;
 
 type Section = (&'static str, fn(&mut Targets));
 
-const SECTIONS: [Section; 18] = [
+const SECTIONS: [Section; 20] = [
     ("vortex", paper::vortex),
     ("paper-vortex", paper::vortex_by_its_method),
     ("paper-cylinder", paper::cylinder_by_its_method),
@@ -34,6 +35,8 @@ const SECTIONS: [Section; 18] = [
     ("dfg-3d-1z", three_d::steady),
     ("dfg-3d-3z", three_d::unsteady),
     ("sphere", three_d::sphere),
+    ("triangles", simplices::triangles),
+    ("tetrahedra", simplices::tetrahedra),
     ("multigrid", multigrid::refinements),
     ("multigrid-cylinder", multigrid::cylinder),
     ("samples", samples::all),

@@ -8,10 +8,10 @@ mod reference;
 
 use std::fmt;
 
-use slabflow::{Case, Options};
 use slabflow_core::uncertainty::Params;
 use slabflow_core::{LoopReport, Outcome, Problem};
 
+use crate::WHOLE;
 use dice::{Dice, Drawn, Units};
 
 /// A run with more unknowns than this counts as not finished.
@@ -71,6 +71,17 @@ impl Family {
     }
 }
 
+/// The cells that a problem is solved on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cells {
+    /// Those of its generator.
+    Cubes,
+    /// Those [triangulated](crate::Grid::triangulated).
+    Whole,
+    /// The same simplices, each cut into cubes.
+    Cut,
+}
+
 /// A case file with a tolerance, whose goal has its exact value as the reference.
 pub struct RandomProblem {
     pub family: Family,
@@ -78,6 +89,8 @@ pub struct RandomProblem {
     pub tolerance: f64,
     /// That of the exact value.
     uncertainty: f64,
+    /// The seed of its simplices.
+    mesh_seed: u64,
 }
 
 /// How a run ended.
@@ -107,13 +120,26 @@ impl RandomProblem {
         let case = format!(
             "{case}goal.reference = {exact:e}\nadapt = {{ tolerance = {tolerance:e}, max_dofs = {MOST_UNKNOWNS} }}\n"
         );
-        Self { family, case, tolerance, uncertainty: accuracy * scale }
+        Self {
+            family,
+            case,
+            tolerance,
+            uncertainty: accuracy * scale,
+            mesh_seed: dice.below(usize::MAX) as u64,
+        }
     }
 
     pub fn solve(&self, params: Params) -> Verdict {
-        let case = Case::parse(&self.case, &Options::default())
-            .unwrap_or_else(|error| panic!("{error}\n{}", self.case));
-        Verdict::of(case.problem(), params, self.tolerance, self.uncertainty)
+        self.solve_on(Cells::Cubes, params)
+    }
+
+    pub fn solve_on(&self, cells: Cells, params: Params) -> Verdict {
+        let problem = match cells {
+            Cells::Cubes => crate::problem(&self.case, ""),
+            Cells::Whole => crate::triangulated(&self.case, "", self.mesh_seed, WHOLE),
+            Cells::Cut => crate::triangulated(&self.case, "", self.mesh_seed, "mesh.simplices=cut"),
+        };
+        Verdict::of(&problem, params, self.tolerance, self.uncertainty)
     }
 }
 

@@ -5,3 +5,4 @@ mod effectivity;
 mod engineering;
 mod rates;
 mod reference;
+mod simplices;

@@ -8,7 +8,7 @@ use slabflow_core::slab::Slab;
 use slabflow_core::space::Space;
 use slabflow_core::{Frame, Problem};
 use slabflow_tests::flows::{CAVITY, CHANNEL, COUETTE_3D};
-use slabflow_tests::{Grid, Meshes, assert_close, problem};
+use slabflow_tests::{Grid, Meshes, assert_close, on_simplices, problem};
 
 use crate::{dot, plus, random_vector, seeded};
 
@@ -53,6 +53,10 @@ fn check_transpose(problem: &Problem) {
 fn the_transpose_identity_holds_over_slabs_with_different_meshes() {
     check_transpose(&problem(CHANNEL, ""));
     check_transpose(&problem(CHANNEL, "time.degree=2; element.degree=3; element.name=taylor-hood"));
+    check_transpose(&on_simplices(CHANNEL, "element.degree=3"));
+    check_transpose(
+        &Grid::annulus(3, 6).triangulated(1).problem(COUETTE_3D, "time={end=1, slabs=3, degree=0}"),
+    );
     let grid = Grid::annulus(3, 5).shuffled(&mut seeded());
     check_transpose(&grid.problem(COUETTE_3D, "time={end=1, slabs=3, degree=1}"));
 }
@@ -91,6 +95,12 @@ fn moment(frame: &Frame) -> f64 {
 /// For a linear problem and goal, the estimate is exactly what the enriched space would add to the value.
 #[test]
 fn the_indicators_sum_to_the_gain_of_the_enriched_space() {
+    check_gain(problem);
+    check_gain(on_simplices);
+}
+
+#[track_caller]
+fn check_gain(problem: fn(&str, &str) -> Problem) {
     let solve = |settings: &str| {
         let settings = format!(
             "physics={{name='stokes', viscosity=0.05, nitsche=[50, 50]}}; time.boundary_data=project; output.frames=4; \

@@ -6,7 +6,7 @@ use slabflow_core::Problem;
 use slabflow_core::operator::{Discretization, Equations, Linearization, Operator, Terms, assemble};
 use slabflow_core::space::Space;
 use slabflow_tests::flows::{CHANNEL, COUETTE, COUETTE_3D, DUCT_3D, IN_3D, OPEN_SHEAR, further_terms};
-use slabflow_tests::{Grid, Meshes, assert_close, problem};
+use slabflow_tests::{Grid, Meshes, assert_close, on_simplices, problem};
 
 use crate::{dot, plus, random_vector, seeded};
 
@@ -104,5 +104,25 @@ fn open_boundaries_an_axis_heat_and_rheology() {
     }
     for physics in IN_3D {
         check(&problem(CHANNEL, &format!("{DUCT_3D}; {physics}")));
+    }
+}
+
+#[test]
+fn triangles_and_tetrahedra() {
+    for (r, k) in (0..=4).zip(2..=6) {
+        let settings = format!(
+            "mesh.cells=[2, 2]; time.degree={r}; element.degree={k}; boundary.xmin.inflow=true; boundary.xmax.backflow=true"
+        );
+        check(&on_simplices(CHANNEL, &settings));
+    }
+    for (_, settings) in further_terms() {
+        check(&on_simplices(OPEN_SHEAR, &format!("{settings}; mesh.cells=[2, 2]")));
+    }
+    check(&on_simplices(
+        CHANNEL,
+        &format!("{DUCT_3D}; {}; mesh.cells=[1, 1, 1]; element.degree=3", IN_3D[0]),
+    ));
+    for (dim, flow) in [(2, COUETTE), (3, COUETTE_3D)] {
+        check(&Grid::annulus(dim, 6).triangulated(1).problem(flow, "boundary.outer.type=slip"));
     }
 }

@@ -12,6 +12,7 @@ mod large_meshes;
 mod mesh_change;
 mod ranks;
 mod renumbering;
+mod sampling;
 mod sensitivity;
 mod solvers;
 mod tangent;

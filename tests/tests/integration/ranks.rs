@@ -9,7 +9,7 @@ use slabflow_core::{Error, LoopReport, Observer, Phase, Problem, Progress, Ranks
 use slabflow_tests::flows::{
     CAVITY, CHANNEL, DUCT_3D, ETHIER_STEINMAN, IN_3D, OPEN_SHEAR, SHEAR, VORTEX, further_terms,
 };
-use slabflow_tests::{assert_close, problem, run, total_dofs};
+use slabflow_tests::{assert_close, on_simplices, problem, run, total_dofs};
 
 const EXACT: &str = "solver.newton_tolerance=1e-11; solver.adjoint_tolerance=1e-9; adapt.mesh_sharing=0";
 
@@ -129,6 +129,28 @@ fn ranks_agree_on_open_boundaries_an_axis_heat_rheology_and_statistics() {
     }
 }
 
+/// A star ends where a rank's layer of cells does, so the iterations may differ.
+#[test]
+fn ranks_and_threads_agree_on_simplices() {
+    let cube = "mesh.cells=[3, 3, 3]; element.degree=2; time={end=0.1, slabs=1, degree=0}; marking.name=fixed-fraction";
+    for (case, settings) in [
+        (CHANNEL, "mesh.cells=[9, 6]; time.slabs=3; solver.preconditioner=direct"),
+        (
+            CAVITY,
+            "element.degree=3; solver.coarse_cells=1; goal={name='point-value', point=[0.3, 0.7], integrand='vx'}",
+        ),
+        (ETHIER_STEINMAN, cube),
+    ] {
+        let problem = on_simplices(case, &format!("{EXACT}; adapt.max_loops=2; {settings}"));
+        let [one, three] = [1, 3].map(|threads| {
+            rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| run(&problem).1)
+        });
+        let bits = |loops: &[LoopReport]| Vec::from_iter(loops.iter().map(|it| format!("{:?}", it.goals)));
+        assert_eq!(bits(&one), bits(&three));
+        check_same(&on_ranks(3, &problem, run)[0].1, &one, settings);
+    }
+}
+
 #[test]
 fn ranks_agree_on_derivatives() {
     let settings = "constants={nu=0.05, U=1}; sensitivity.constants=['nu', 'U']; physics.viscosity=nu; adapt.max_loops=1; \
@@ -217,7 +239,13 @@ impl Observer for Stopping {
 
 #[test]
 fn one_rank_stops_all_and_other_ranks_resume() {
-    let problem = problem(SHEAR, &format!("{EXACT}; time.slabs=3; adapt.max_loops=2"));
+    let settings = format!("{EXACT}; time.slabs=3; adapt.max_loops=2");
+    check_resumed(problem(SHEAR, &settings));
+    check_resumed(on_simplices(SHEAR, &format!("{settings}; mesh.cells=[6, 6]")));
+}
+
+#[track_caller]
+fn check_resumed(problem: Problem) {
     let store = Arc::new(InMemory::default());
     let stop = |problem: &Problem| {
         slabflow_core::resume(problem, store.clone(), &mut Stopping(problem.ranks.rank() == 2))
@@ -233,6 +261,18 @@ fn one_rank_stops_all_and_other_ranks_resume() {
     let resumed = on_ranks(2, &problem, resume);
     check_same(&resumed[0].2, &run(&problem).1, "resumed");
     assert_eq!([&resumed[0].0[..], &resumed[1].0].concat(), resumed[0].1);
+}
+
+#[test]
+fn a_resumed_run_on_simplices_has_the_same_bits() {
+    let problem = on_simplices(SHEAR, "mesh.cells=[3, 3]; time.slabs=3; adapt.max_loops=3");
+    let (store, mut loops) = (Arc::new(InMemory::default()), Vec::new());
+    assert!(matches!(
+        slabflow_core::resume(&problem, store.clone(), &mut Stopping(true)),
+        Err(Error::Interrupted)
+    ));
+    slabflow_core::resume(&problem, store, &mut loops).unwrap();
+    assert_eq!(format!("{:?}", loops[2].goals), format!("{:?}", run(&problem).1[2].goals));
 }
 
 #[test]
