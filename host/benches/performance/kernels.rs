@@ -1,6 +1,7 @@
 //! The matrix-free Jacobian and the smoother on one thread, against a sparse matrix and the machine.
 
 use std::hint::black_box;
+use std::path::Path;
 use std::sync::Arc;
 
 use slabflow::{Case, Options};
@@ -10,12 +11,10 @@ use slabflow_core::solver::{LinearSolver, SmootherCost, System};
 use slabflow_core::space::{Interval, Space};
 
 use crate::machine::{self, fastest};
-use crate::{CAVITY, cube};
+use crate::{CAVITY, cube, meshes};
 
 pub fn all() {
-    rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
-        let limits = [machine::peak(), machine::bandwidth()];
-        println!("one core: {:.1} GFLOP/s in f64, {:.1} GB/s", limits[0] / 1e9, limits[1] / 1e9);
+    on_one_thread(|limits| {
         measure("dG(1)-Q2, 2D", &cube(2, 256), limits);
         measure("dG(1)-Q4, 3D", &format!("{} element.degree=4", cube(3, 8)), limits);
         // The cells of a box share one metric, in which the axes are not mixed. Most of these do neither.
@@ -24,6 +23,39 @@ pub fn all() {
             "mesh={generator='dfg-2d',refine=5} boundary={default.type='no-slip'}",
             limits,
         );
+    });
+}
+
+/// Unstructured meshes. In 3D there is one node in time, as in a steady flow.
+pub fn simplices() {
+    let settings = |mesh: &Path, degree: usize| {
+        format!(
+            "mesh={{file={mesh:?},simplices='whole'}} boundary={{default.type='no-slip'}} element.degree={degree}"
+        )
+    };
+    on_one_thread(|limits| {
+        for (degree, scale, size) in [(2, 0.06, 0.33), (3, 0.11, 0.55), (4, 0.17, 0.8), (5, 0.25, 1.2)] {
+            measure(
+                &format!("dG(1)-P{degree}, triangles"),
+                &settings(&meshes::cylinder(scale), degree),
+                limits,
+            );
+            let mesh = meshes::vessel(size);
+            measure(
+                &format!("dG(0)-P{degree}, tetrahedra"),
+                &format!("{} time.degree=0", settings(&mesh, degree)),
+                limits,
+            );
+        }
+    });
+}
+
+/// Hands a part the core's peak and bandwidth.
+fn on_one_thread(part: impl Fn([f64; 2]) + Sync) {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
+        let limits = [machine::peak(), machine::bandwidth()];
+        println!("one core: {:.1} GFLOP/s in f64, {:.1} GB/s", limits[0] / 1e9, limits[1] / 1e9);
+        part(limits);
     });
 }
 
@@ -38,7 +70,7 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
     let on = Discretization::new(Arc::new(Space::of_pair(&mesh, &problem.model.fields, &pair)));
     let (equations, scheme) = (
         &Equations::new(&problem.model, 1.0).unwrap(),
-        &problem.model.time_scheme(Interval { start: 0.0, end: 0.05 }, 1),
+        &problem.model.time_scheme(Interval { start: 0.0, end: 0.05 }, problem.model.degrees().time),
     );
     let unknowns = on.space.len * scheme.basis.count();
     let state = &(0..unknowns).map(|i| 1e-2 * (i as f64).sin()).collect::<Vec<f64>>();

@@ -1,13 +1,14 @@
 //! The figures of docs/performance.md and docs/cluster.md. Linux only, on an otherwise idle machine.
 //!
 //! `cargo bench --bench performance -- NAME...` runs some of the parts below. `pipe` also times the build in
-//! `SLABFLOW_BASELINE`, and `parallel` uses ranks with `--features mpi`. `tetrahedra` needs `gmsh` on the path, and both `peers`
-//! what the scripts in `peers/` name.
+//! `SLABFLOW_BASELINE`, and the `parallel` parts use ranks with `--features mpi`. The parts on simplices need `gmsh` on the path, and
+//! `SLABFLOW_SIZES` limits how many meshes `tetrahedra` takes. `pins` and both `peers` need what the scripts in `peers/` name.
 
 mod kernels;
 mod machine;
 #[path = "../common/memory.rs"]
 mod memory;
+mod meshes;
 mod peers;
 mod process;
 mod reuse;
@@ -34,10 +35,12 @@ fn cube(dim: usize, cells: usize) -> String {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 15] = [
+    let parts: [(&str, fn()); 18] = [
         ("kernels", kernels::all),
+        ("simplex-kernels", kernels::simplices),
         ("peers", peers::all),
         ("peers-3d", peers::unsteady_3d),
+        ("pins", peers::pins),
         ("cylinder", runs::cylinder),
         ("cylinder-3d", runs::cylinder_3d),
         ("derivatives", runs::derivatives),
@@ -50,6 +53,7 @@ fn main() {
         ("cases-3d", three_d::cases),
         ("pipe", three_d::pipe),
         ("tetrahedra", three_d::tetrahedra),
+        ("parallel-tetrahedra", three_d::parallel),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     assert!(wanted.iter().all(|word| parts.iter().any(|(name, _)| name == word)), "no such part: {wanted:?}");

@@ -3,11 +3,21 @@
 use std::path::Path;
 use std::process::Command;
 
+use crate::meshes;
 use crate::process::{finish, run};
 
 const DFG_2D_3: &str = include_str!("../../../cases/dfg-2d-3.toml");
 const DFG_3D_1Z: &str = include_str!("../../../cases/dfg-3d-1z.toml");
 const DFG_3D_3Z: &str = include_str!("../../../cases/dfg-3d-3z.toml");
+
+/// A channel with 13 pins, as it comes from CAD. NGSolve gives the flow rate 1.4892 and 1.4904 at degrees 4 and 5.
+const PINS: &str = r#"
+    physics.viscosity = 0.02
+    boundary.inlet = { type = "pressure", value = 10 }
+    boundary.outlet = { type = "pressure", value = 0 }
+    boundary.default.type = "no-slip"
+    goal = { name = "flow-rate", boundary = "outlet", reference = 1.489 }
+"#;
 
 pub fn all() {
     compare(&[
@@ -20,6 +30,12 @@ pub fn all() {
 
 pub fn unsteady_3d() {
     compare(&[("DFG 3D-3Z", DFG_3D_3Z, "2e-3", "nektar_dfg.py --dim 3")]);
+}
+
+/// To 1%, with the meshing on both sides.
+pub fn pins() {
+    let case = format!("mesh.file = {:?}\n{PINS}", meshes::file("pins.geo"));
+    compare(&[("The pins", &case, "1.5e-2", "openfoam_pins.py")]);
 }
 
 /// Each run is a name, a case, its tolerance and the peer's command.

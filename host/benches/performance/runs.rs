@@ -100,33 +100,39 @@ pub fn shares(measured: &Measured) {
 
 pub fn parallel() {
     let settings = format!("{} time.end=0.2 time.slabs=4 output.frames=0", cube(2, 224));
-    let cavity = |ranks: usize, threads: usize| run(CAVITY, &settings, ranks, threads);
-    let one = cavity(1, 1);
+    on_threads_and_ranks(CAVITY, &settings);
+    if cfg!(feature = "mpi") {
+        println!(
+            "imbalance of four ranks on the cylinder's last loop: {:.3}",
+            run(DFG, "", 4, 1).last().imbalance
+        );
+    }
+}
+
+pub fn on_threads_and_ranks(case: &str, settings: &str) {
+    let on = |ranks: usize, threads: usize| run(case, settings, ranks, threads);
+    let one = on(1, 1);
     println!(
         "slabs of {} unknowns: {:.1} s and {:.0} MB on one thread",
         one.last().max_slab_dofs,
         one.seconds,
         1e-6 * one.peak
     );
-    println!("two threads: {:.2} times as fast", one.seconds / cavity(1, 2).seconds);
+    println!("two threads: {:.2} times as fast", one.seconds / on(1, 2).seconds);
     // Two runs that share nothing show what the machine itself allows.
-    let both = twice_at_once(|| cavity(1, 1));
+    let both = twice_at_once(|| on(1, 1));
     println!("two separate runs at once: {:.2} times the throughput", 2.0 * one.seconds / both);
     if !cfg!(feature = "mpi") {
         return println!("ranks need --features mpi");
     }
-    println!("two ranks: {:.2} times as fast", one.seconds / cavity(2, 1).seconds);
-    let four = cavity(4, 1);
+    println!("two ranks: {:.2} times as fast", one.seconds / on(2, 1).seconds);
+    let four = on(4, 1);
     println!("four ranks: a peak of at most {:.0}% of one rank's", 100.0 * four.peak / one.peak);
     let traffic = four.log.lines().find_map(|line| line.split_once("in the loop")).unwrap().1;
     println!(
         "the first of them, in {} + {} iterations:{traffic}",
         four.last().primal_iterations,
         four.last().dual_iterations
-    );
-    println!(
-        "imbalance of four ranks on the cylinder's last loop: {:.3}",
-        run(DFG, "", 4, 1).last().imbalance
     );
 }
 

@@ -1,10 +1,10 @@
 //! Steady flows in 3D, mostly on tetrahedra.
 
 use std::path::Path;
-use std::process::{Command, Stdio};
 
+use crate::meshes;
 use crate::process::{Measured, run, run_with};
-use crate::runs::shares;
+use crate::runs::{on_threads_and_ranks, shares};
 
 /// Flow in a pipe at Re 500: the wall friction over its exact value.
 const PIPE: &str = r#"
@@ -14,6 +14,18 @@ const PIPE: &str = r#"
     boundary.wall = { type = "no-slip", cylinder = { center = [0, 0, 0], axis = [1, 0, 0], radius = 0.5 } }
     goal = { name = "mean-drag", boundary = "wall", scale = "1/(8*pi*0.002*5)", reference = 1 }
     output.frames = 0
+"#;
+
+/// Flow in `vessel.geo` at Re 100: the flow rate over its exact value.
+const VESSEL: &str = r#"
+    mesh.simplices = "whole"
+    element.degree = 2
+    physics.viscosity = 0.04
+    boundary.inlet = { type = "pressure", value = 2.4 }
+    boundary.outlet = { type = "pressure", value = 0 }
+    boundary.wall = { type = "no-slip", cylinder = { center = [0, 0, 0], axis = [0, 0, 1], radius = 2 } }
+    goal = { name = "flow-rate", boundary = "outlet", scale = "1/(4*pi)", reference = 1 }
+    adapt = { tolerance = 1e-2, memory = "20GB" }
 "#;
 
 const HOST: &str = env!("CARGO_MANIFEST_DIR");
@@ -32,7 +44,7 @@ pub fn cases() {
 }
 
 pub fn pipe() {
-    let case = on_mesh(&Path::new(HOST).join("benches/performance/pipe.msh"));
+    let case = on_mesh(PIPE, &meshes::file("pipe.msh"));
     let own = run(&case, "adapt.tolerance=1e-3", 1, 1);
     describe("this build", &own);
     let Ok(baseline) = std::env::var("SLABFLOW_BASELINE") else {
@@ -43,21 +55,17 @@ pub fn pipe() {
     println!("{:.3} of its time and {:.3} of its memory", own.seconds / other.seconds, own.peak / other.peak);
 }
 
-/// One loop at degree 2 on about 2,000, 20,000 and 50,000 tetrahedra.
+/// Whole runs on about 5,000, 50,000 and 500,000 tetrahedra.
 pub fn tetrahedra() {
-    let folder = tempfile::tempdir().unwrap();
+    let count = std::env::var("SLABFLOW_SIZES").map_or(usize::MAX, |count| count.parse().unwrap());
     let mut first = None;
-    for size in ["0.22", "0.099", "0.072"] {
-        let mesh = folder.path().join("pipe.msh");
-        let mut gmsh = Command::new("gmsh");
-        gmsh.arg(Path::new(HOST).join("benches/performance/pipe.geo"));
-        gmsh.args(["-3", "-setnumber", "size", size, "-o"]).arg(&mesh).stdout(Stdio::null());
-        assert!(gmsh.status().expect("`gmsh` is on the path").success());
-
-        let settings = "element.degree=2 adapt.max_loops=1 adapt.memory='20GB' solver.newton_tolerance=1e-6";
-        let measured = run(&on_mesh(&mesh), settings, 1, 1);
+    for size in [0.73, 0.326, 0.15].into_iter().take(count) {
+        let mesh = meshes::vessel(size);
+        let (measured, cells) = (run(&on_mesh(VESSEL, &mesh), "", 1, 1), meshes::tetrahedra(&mesh));
         let last = measured.last();
-        describe(&format!("size {size}"), &measured);
+        describe(&format!("{cells} tetrahedra"), &measured);
+        let gigabytes = 1e-9 * measured.peak;
+        println!("  at this rate, {:.0} fit in 20 GB", 20.0 / gigabytes * cells as f64);
         let unknowns = last.total_dofs as f64;
         let figures = [
             1e6 * measured.seconds / unknowns,
@@ -73,8 +81,13 @@ pub fn tetrahedra() {
     }
 }
 
-fn on_mesh(mesh: &Path) -> String {
-    format!("mesh.file = {mesh:?}\n{PIPE}")
+/// The same pipe on about 50,000 tetrahedra.
+pub fn parallel() {
+    on_threads_and_ranks(&on_mesh(VESSEL, &meshes::vessel(0.326)), "output.frames=0");
+}
+
+fn on_mesh(case: &str, mesh: &Path) -> String {
+    format!("mesh.file = {mesh:?}\n{case}")
 }
 
 fn describe(name: &str, measured: &Measured) {
