@@ -17,10 +17,9 @@ mod untangle;
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
 use slabflow_fem::mesh::{Tree, TreeMap};
 
-use super::geometry::is_usable;
+use super::geometry::is_sound;
 use super::simplex::{skeleton, sort_vertices};
 use super::surface::Surface;
 use super::{Draft, Fault, Shape};
@@ -49,7 +48,7 @@ pub(super) fn bend(draft: &Draft, shapes: &[(usize, Shape)], periodic: &[usize])
 pub(super) fn improve(draft: &Draft, were_simplices: bool, periodic: &[usize]) -> Option<Draft> {
     let models = Vec::from_iter(draft.trees.iter().map(|tree| skeleton(&tree.map)));
     let trees = if were_simplices { reblend::trees(draft) } else { draft.trees.clone() };
-    let mut mended = mend_simplices(draft.with_trees(trees), &Vec::from_iter(&models), periodic)?;
+    let mut mended = mend_simplices(draft.with_trees(trees), models.iter(), periodic)?;
     sort_vertices(&mut mended);
     Some(mended)
 }
@@ -131,11 +130,7 @@ fn mend(
     pinned: &[usize],
 ) -> Option<Draft> {
     if draft.shape().is_simplex() {
-        return mend_simplices(
-            draft.with_trees(bent),
-            &Vec::from_iter(draft.trees.iter().map(|tree| &tree.map)),
-            pinned,
-        );
+        return mend_simplices(draft.with_trees(bent), draft.trees.iter().map(|tree| &tree.map), pinned);
     }
     let flats = Flats::new(draft, is_shaped, pinned);
     let mut padded = padding::pad(draft.with_trees(bent), targets, &flats);
@@ -149,18 +144,26 @@ fn mend(
 }
 
 /// The same for simplices, whose determinants should be near those of their `models`. A poor cell that cannot be helped stays.
-fn mend_simplices(mut draft: Draft, models: &[&TreeMap], pinned: &[usize]) -> Option<Draft> {
-    let poor: Vec<usize> = (0..models.len())
-        .into_par_iter()
-        .filter(|&tree| is_poor(&draft.trees[tree].map, models[tree]))
-        .collect();
+fn mend_simplices<'a>(
+    mut draft: Draft,
+    models: impl Iterator<Item = &'a TreeMap>,
+    pinned: &[usize],
+) -> Option<Draft> {
+    let mut models = Vec::from_iter(models.map(|model| (model, 1.0)));
+    let mut poor = untangle::poor(&draft.trees, &models, 0..models.len());
     if poor.is_empty() {
         return Some(draft);
     }
-    let is_valid = poor.iter().all(|&tree| is_usable(&draft.trees[tree].map));
-    let flats = Flats::new(&draft, |_| false, pinned);
-    let origins = stellar::divide(&mut draft, &poor, models, &flats);
-    let models = Vec::from_iter(origins.into_iter().map(|(tree, share)| (models[tree], share)));
-    let flats = Flats::new(&draft, |_| false, pinned);
+    let is_valid = poor.iter().all(|&tree| is_sound(&draft.trees[tree].map, models[tree].0));
+    let mut flats = Flats::new(&draft, |_| false, pinned);
+    // The parts of a tree may have flat corners again, if it had several.
+    for _ in 0..draft.dim {
+        let count = models.len();
+        if !stellar::divide(&mut draft, &poor, &mut models, &flats) {
+            break;
+        }
+        poor = untangle::poor(&draft.trees, &models, poor.into_iter().chain(count..models.len()));
+        flats = Flats::new(&draft, |_| false, pinned);
+    }
     (untangle(&mut draft.trees, &models, |ends| flats.normals_of(ends)) || is_valid).then_some(draft)
 }

@@ -9,7 +9,7 @@ use slabflow_fem::mesh::{Face, Tree, TreeMap};
 
 use super::flats::Flats;
 use crate::Draft;
-use crate::geometry::{corners, distance, mean, sorted};
+use crate::geometry::{angle, corners, distance, dot, mean, minus, sorted};
 use crate::simplex::restricted;
 
 /// A corner is flat if it has less than this share of its model's determinant.
@@ -19,29 +19,30 @@ const FLAT: f64 = 0.15;
 /// of its mean length.
 const PLUMP: f64 = 0.2;
 
-/// Divides the flat corners of the `poor` trees. Returns for each tree the one that it came from, and the share of that
-/// one's model that it should have.
+/// Two edges of the boundary that meet at more than this angle are nearly one line.
+const STRAIGHT: f64 = 150f64.to_radians();
+
+/// Divides the flat corners of the `poor` trees, and returns whether there were any. A tree's model is a map, and the share of
+/// that one's determinant that it should have.
 pub(super) fn divide(
     draft: &mut Draft,
     poor: &[usize],
-    models: &[&TreeMap],
+    models: &mut Vec<(&TreeMap, f64)>,
     flats: &Flats,
-) -> Vec<(usize, f64)> {
+) -> bool {
     let mut outer: HashMap<Face, usize> = draft.boundary_faces().collect();
-    let (mut parts, mut origins) =
-        (BTreeSet::new(), Vec::from_iter((0..models.len()).map(|tree| (tree, 1.0))));
+    let mut parts = BTreeSet::new();
     for &index in poor {
-        let (tree, model) = (&draft.trees[index], models[index]);
+        let (tree, (model, share)) = (&draft.trees[index], models[index]);
         for corner in 0..=draft.dim {
             let xi = tree.map.shape().vertex(corner);
-            if tree.map.at(xi).determinant() / model.at(xi).determinant() < FLAT
+            if tree.map.at(xi).determinant() / (share * model.at(xi).determinant()) < FLAT
                 && let Some(part) =
                     opposite(tree, corner, flats, outer.contains_key(&Face { tree: index, number: corner }))
             {
                 parts.insert(part);
-                origins[index].1 = (PLUMP * edge_length(model).powi(draft.dim as i32)
-                    / model.centre().determinant().abs())
-                .max(1.0);
+                let plump = PLUMP * edge_length(&tree.map).powi(draft.dim as i32);
+                models[index].1 = share.max(plump / model.centre().determinant().abs());
             }
         }
     }
@@ -62,7 +63,7 @@ pub(super) fn divide(
             }
             let sides =
                 Vec::from_iter((0..=draft.dim).map(|number| outer.remove(&Face { tree: parent, number })));
-            origins[parent].1 /= part.len() as f64;
+            models[parent].1 /= part.len() as f64;
             for &corner in &own {
                 let child = child(&whole, &own, corner, middle);
                 let index = if corner == own[0] { parent } else { draft.trees.len() };
@@ -71,7 +72,7 @@ pub(super) fn divide(
                 } else {
                     enter(&mut stars, index, &child);
                     draft.trees.push(child);
-                    origins.push(origins[parent]);
+                    models.push(models[parent]);
                     draft.provenance.elements.push(draft.provenance.elements[parent]);
                 }
                 let kept = (0..=draft.dim).filter(|number| *number == corner || !own.contains(number));
@@ -82,20 +83,26 @@ pub(super) fn divide(
     draft.faces.iter_mut().for_each(Vec::clear);
     outer.into_iter().for_each(|(face, boundary)| draft.faces[boundary].push(face));
     draft.faces.iter_mut().for_each(|faces| faces.sort_by_key(|face| (face.tree, face.number)));
-    origins
+    !parts.is_empty()
 }
 
-/// The sorted vertices of the part to divide: the longest free edge between two fixed ones of the corner, or else the whole
-/// face, if that is an inner one.
+/// The sorted vertices of the part to divide, if no move can help a corner: the free edge that spans the widest angle between
+/// two fixed ones, or else the whole face, if that is an inner one.
 fn opposite(tree: &Tree, corner: usize, flats: &Flats, is_outer: bool) -> Option<Vec<usize>> {
-    let (vertices, points) = (&tree.vertices, corners(&tree.map));
+    let (vertices, shape) = (&tree.vertices, tree.map.shape());
     let is_fixed = |a: usize, b: usize| flats.normals_of([vertices[a], vertices[b]]).is_none();
     let ends = Vec::from_iter((0..vertices.len()).filter(|&end| end != corner && is_fixed(corner, end)));
+    let jacobian = tree.map.at(shape.vertex(corner)).jacobian;
+    let towards = |end: usize| jacobian.map(|row| dot(row, minus(shape.vertex(end), shape.vertex(corner))));
     let pairs = ends.iter().flat_map(|&a| ends.iter().map(move |&b| [a, b]));
-    let length = |&[a, b]: &[usize; 2]| distance(points[a], points[b]);
-    let edge =
-        pairs.filter(|&[a, b]| a < b && !is_fixed(a, b)).max_by(|a, b| length(a).total_cmp(&length(b)));
-    let part = edge.map(Vec::from).or((ends.len() == 3 && !is_outer).then_some(ends))?;
+    let spans = pairs
+        .filter(|&[a, b]| a < b && !is_fixed(a, b))
+        .map(|[a, b]| (angle(towards(a), towards(b)), vec![a, b]));
+    let part = match spans.max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((angle, edge)) if angle > STRAIGHT || ends.len() == shape.dim() => edge,
+        None if ends.len() == 3 && !is_outer => ends,
+        _ => return None,
+    };
     Some(sorted(part.into_iter().map(|end| vertices[end]).collect()))
 }
 

@@ -55,6 +55,18 @@ pub(super) fn is_poor(map: &TreeMap, model: &TreeMap) -> bool {
     falls_short(map, (model, 1.0))
 }
 
+/// The same for some trees, whose models are as in [`untangle`].
+pub(super) fn poor(
+    trees: &[Tree],
+    models: &[(&TreeMap, f64)],
+    among: impl Iterator<Item = usize>,
+) -> Vec<usize> {
+    Vec::from_iter(among)
+        .into_par_iter()
+        .filter(|&tree| falls_short(&trees[tree].map, models[tree]))
+        .collect()
+}
+
 fn falls_short(map: &TreeMap, (model, share): (&TreeMap, f64)) -> bool {
     if !map.shape().is_simplex() {
         return !is_sound(map, model);
@@ -76,10 +88,7 @@ pub(super) fn untangle<'a>(
     models: &[(&TreeMap, f64)],
     freedom: impl Fn(Handle) -> Option<&'a [Point]>,
 ) -> bool {
-    let poor: Vec<usize> = (0..trees.len())
-        .into_par_iter()
-        .filter(|&tree| falls_short(&trees[tree].map, models[tree]))
-        .collect();
+    let poor = poor(trees, models, 0..trees.len());
     if poor.is_empty() {
         return true;
     }
