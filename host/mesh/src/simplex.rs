@@ -11,7 +11,7 @@ pub(super) const MAX_DEGREE: usize = 10;
 /// The barycentric coordinates of a point.
 type Weights = [f64; 4];
 
-fn weights(xi: Point) -> Weights {
+pub(super) fn weights(xi: Point) -> Weights {
     [1.0 - xi[0] - xi[1] - xi[2], xi[0], xi[1], xi[2]]
 }
 

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use slabflow_fem::mesh::{Tree, TreeMap};
 
 use crate::geometry::{Point, cross, dot, is_sound, plus, sample_evenly, tangent};
-use crate::simplex::fitted;
+use crate::simplex::{fitted, weights};
 use crate::surface::remainder;
 
 /// The shares of their models' determinants that trees aim at. Each is tried until they all have half of it.
@@ -107,7 +107,7 @@ pub(super) fn untangle<'a>(
 
 /// The weight of a simplex's handle at a point.
 fn weight([a, b]: Handle, xi: Point) -> f64 {
-    let lambda = [1.0 - xi.iter().sum::<f64>(), xi[0], xi[1], xi[2]];
+    let lambda = weights(xi);
     if a == b { lambda[a] } else { 4.0 * lambda[a] * lambda[b] }
 }
 
