@@ -29,9 +29,10 @@ const SMOOTH: usize = 28;
 
 pub fn describe(mesh: &CoarseMesh) -> Description {
     let shape = mesh.shape();
-    let (counts, smooth) = if shape.is_simplex() { ([2, 6, 8], 4) } else { ([2, 12, 48], SMOOTH) };
+    let (counts, smooth) = if shape.is_simplex() { ([2, 5, 8], 4) } else { ([2, 12, 48], SMOOTH) };
     let [rough, usual, finest] = counts.map(|count| Quadrature::new(shape, count));
-    let line: Vec<f64> = (0..=16).map(|i| f64::from(i) / 16.0).collect();
+    let [few, many] =
+        [4, 16].map(|steps| Vec::from_iter((0..=steps).map(|i| f64::from(i) / f64::from(steps))));
     let (mut volume, mut worst_quality) = (0.0, 1.0_f64);
     let mut extent = Vec::new();
     let mut boundaries = vec![BoundaryInfo::default(); mesh.boundary_names().len()];
@@ -49,7 +50,11 @@ pub fn describe(mesh: &CoarseMesh) -> Description {
                 boundaries[boundary].faces += 1;
             }
             if !straight && mesh.boundary(face).or(mesh.seam(face)).is_some() {
-                outline.extend(face_points(map, number, &line));
+                outline.extend(face_points(
+                    map,
+                    number,
+                    if shape.is_simplex() && map.highest_degree() <= smooth { &few } else { &many },
+                ));
             }
         }
         extent = bounds(outline.into_iter().chain(extent)).to_vec();

@@ -6,8 +6,9 @@ use std::f64::consts::FRAC_PI_4;
 use slabflow_fem::mesh::{Face, Tree, TreeMap};
 
 use super::geometry::{Point, minus, multilinear, plus};
-use super::{Draft, Fault, MAX_TREES, Provenance};
+use super::{Draft, Fault, Provenance};
 
+const MAX_TREES: usize = 2_000_000;
 const MAX_CELLS_PER_AXIS: usize = 1 << 16;
 
 /// The height of the Schäfer–Turek channel, and its depth in 3D.

@@ -24,9 +24,6 @@ pub use describe::describe;
 pub use file::{Made, MeshFile, Mesher, Simplices, included_files, set_listener, set_python};
 pub use shape::NO_ROOM;
 
-/// The most cells that a coarse mesh may have, after splitting.
-const MAX_TREES: usize = 10_000_000;
-
 /// Where a mesh comes from.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Source {

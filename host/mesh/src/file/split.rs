@@ -13,9 +13,12 @@ use super::choice::Simplices;
 use super::contents::{Contents, Element};
 use super::element::{Barycentric, Mask, product};
 use super::{COARSEN, Result};
+use crate::Provenance;
 use crate::geometry::{Point, bounds, distance, is_usable, mean, multilinear, rounded, show, sorted};
 use crate::simplex::{affine, fitted, ranks};
-use crate::{MAX_TREES, Provenance};
+
+/// The most trees that a file may make, whatever the memory. Their parts are numbered with 32 bits.
+const MAX_TREES: usize = 10_000_000;
 
 pub(super) struct Pieces<'a> {
     pub shape: CellShape,

@@ -201,6 +201,34 @@ fn every_reader_knows_pyramids() {
 }
 
 #[test]
+fn polyhedra_and_polygons_are_read_in_all_formats_of_vtk() {
+    for ending in ["vtk", "vtu"] {
+        let bytes = fs::read(fixture("").with_file_name(format!("../formats/polyhedra.{ending}"))).unwrap();
+        let sizes = [("1", 3.0), ("untagged", 3.0 + 3.0 * (4.0 + 8f64.sqrt()))];
+        check(&load_with(ending, bytes, None), &[], 9.0, &sizes, 1e-14);
+    }
+    let older = |points: &str, cells: &[(&str, &str)]| {
+        let array = |(name, values): &(&str, &str)| format!("<DataArray Name='{name}'>{values}</DataArray>");
+        format!(
+            "<VTKFile type='UnstructuredGrid'><Piece NumberOfPoints='5' NumberOfCells='1'><Points>{}</Points><Cells>{}</Cells>\
+             </Piece></VTKFile>",
+            array(&("", points)),
+            String::from_iter(
+                [("connectivity", "0 1 2 3 4"), ("offsets", "5")].iter().chain(cells).map(array)
+            )
+        )
+    };
+    let pyramid = |end: &str| {
+        let faces = ("faces", "5 4 0 1 2 3 3 0 1 4 3 1 2 4 3 2 3 4 3 3 0 4");
+        older("0 0 0 2 0 0 2 2 0 0 2 0 0 0 3", &[("types", "42"), faces, ("faceoffsets", end)])
+    };
+    check(&load_with("vtu", pyramid("22"), None), &[], 4.0, &[], 1e-14);
+    assert!(load_as("vtu", pyramid("21"), |file| file).unwrap_err().message.contains("element 0 is damaged"));
+    let pentagon = older("0 0 0 2 0 0 2 1 0 1 2 0 0 1 0", &[("types", "7")]);
+    check(&load_with("vtu", pentagon, None), &[], 3.0, &[], 1e-14);
+}
+
+#[test]
 fn simplices_that_do_not_fit_are_named() {
     let refusal = |nodes: &[&str], elements: &[&str]| {
         let nodes = [&["0 0 0", "1 0 0", "0 1 0", "0 0 1"], nodes].concat();

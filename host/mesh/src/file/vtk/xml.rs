@@ -4,7 +4,7 @@ use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
 use super::binary::{Layout, Stream};
-use super::grid::{Grid, UNSTRUCTURED, may_hold_groups};
+use super::grid::{Grid, POLYHEDRON_ARRAYS, UNSTRUCTURED, may_hold_groups};
 use super::scalar::Scalar;
 use crate::file::Result;
 use crate::file::assembly::limited;
@@ -116,6 +116,10 @@ impl Parser<'_> {
             (b"Cells", "connectivity") => self.grid.connectivity = self.values(tag, text, None)?,
             (b"Cells", "offsets") => self.grid.ends = self.values(tag, text, Some(cells))?,
             (b"Cells", "types") => self.grid.types = self.values(tag, text, Some(cells))?,
+            (b"Cells", name) if POLYHEDRON_ARRAYS.contains(&name) => {
+                let values = self.values(tag, text, None)?;
+                self.grid.polyhedra.insert(name.to_owned(), values);
+            }
             (b"CellData", _) if is_label => {
                 let values = self.values(tag, text, Some(cells))?;
                 self.grid.labels.push((name.to_owned(), values));
