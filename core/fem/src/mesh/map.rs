@@ -151,6 +151,12 @@ impl TreeMap {
             self.fill([&xi[..1], &xi[1..2], &xi[2..]], &mut image);
             return image[0];
         };
+        if *degree == 1 {
+            let step = |a: usize| nodes.get(a + 1).copied().unwrap_or([0.0, 0.0, 1.0]);
+            let jacobian: [Point; 3] = std::array::from_fn(|i| [0, 1, 2].map(|a| step(a)[i]));
+            let offset = |i: usize| (0..self.dim()).map(|a| jacobian[i][a] * xi[a]).sum::<f64>();
+            return Mapped { position: std::array::from_fn(|i| nodes[0][i] + offset(i)), jacobian };
+        }
         let (mut sums, mut offsets) = ([[0.0; 4]; 3], [&[0.0; 3]].into_iter().chain(&nodes[1..]));
         lagrange::for_each_function(self.dim(), usize::from(*degree), xi, |function| {
             for (sums, x) in sums.iter_mut().zip(offsets.next().expect("each function has its node")) {
