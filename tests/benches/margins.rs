@@ -2,13 +2,14 @@
 //!
 //! It solves random problems and the cases with each part switched off in turn. A case's first line lists its tolerances, as in
 //! `# trial: tolerances = [1e-3], uncertainty = 2e-5`. Its first goal has a reference that is known to that uncertainty, unless the
-//! line has `expect = "unbounded"`.
+//! line has `expect = "unbounded"`. With `--whole`, boxes and steps are triangulated, files of simplices are kept whole, and other
+//! cases are left out.
 
 use slabflow::Case;
 use slabflow_core::Problem;
 use slabflow_core::uncertainty::Params;
-use slabflow_tests::random::{RandomProblem, Verdict};
-use slabflow_tests::{batch, options};
+use slabflow_tests::random::{Cells, RandomProblem, Verdict};
+use slabflow_tests::{WHOLE, batch, options, triangulated};
 
 struct Trial {
     name: String,
@@ -19,7 +20,7 @@ struct Trial {
 }
 
 fn main() {
-    let Some((_, words)) = batch::arguments() else { return };
+    let Some((flags, words)) = batch::arguments() else { return };
     let number = |index: usize, default| {
         words.get(index).map_or(default, |word| word.parse().expect("a whole number"))
     };
@@ -29,7 +30,9 @@ fn main() {
     if parts.is_empty() {
         parts = ["nothing"].into_iter().chain(Params::SWITCHES).collect();
     }
-    let trials = Vec::from_iter(paths.into_iter().flat_map(trials_of));
+    let cells = if flags.iter().any(|flag| flag == "--whole") { Cells::Whole } else { Cells::Cubes };
+    let trials = Vec::from_iter(paths.into_iter().flat_map(|path| trials_of(path, cells)));
+    println!("{count} random problems and {} runs of cases\n", trials.len());
 
     println!("| without | false claims | error beyond ± | unfinished | seconds |\n{}|", "|---".repeat(5));
     for part in parts {
@@ -39,7 +42,7 @@ fn main() {
             Params::default().without(part).expect("a part")
         };
         let results = batch::timed(count + trials.len(), |index| match index.checked_sub(count) {
-            None => (index.to_string(), RandomProblem::new(seed, index as u64).solve(params)),
+            None => (index.to_string(), RandomProblem::new(seed, index as u64).solve_on(cells, params)),
             Some(index) => (trials[index].name.clone(), trials[index].solve(params)),
         });
         let tests = [Verdict::is_false, Verdict::is_understated, |it: &Verdict| it.failure.is_some()];
@@ -51,23 +54,33 @@ fn main() {
     }
 }
 
-fn trials_of(path: &str) -> Vec<Trial> {
+fn trials_of(path: &str, cells: Cells) -> Vec<Trial> {
     let text = std::fs::read_to_string(path).expect(path);
     let header = text.lines().next().and_then(|line| line.strip_prefix("# trial:")).expect(path);
     let header = format!("trial = {{{header}}}").parse::<toml::Table>().expect(path).remove("trial").unwrap();
     let number =
         |value: &toml::Value| value.as_float().or(value.as_integer().map(|it| it as f64)).expect(path);
     let is_finite = header.get("expect").and_then(toml::Value::as_str) != Some("unbounded");
-    let trial = |tolerance: f64| Trial {
-        name: format!("{} at {tolerance:e}", path.rsplit('/').next().unwrap_or(path)),
-        problem: Case::load(path, &options(&format!("adapt.tolerance={tolerance:e}")))
-            .expect(path)
-            .problem()
-            .clone(),
-        tolerance,
-        uncertainty: is_finite.then(|| header.get("uncertainty").map_or(0.0, number)),
+    let trial = |tolerance: f64| {
+        let load = |more: &str| {
+            let case = Case::load(path, &options(&format!("adapt.tolerance={tolerance:e}; {more}")));
+            case.map(|case| case.problem().clone())
+        };
+        let problem = match cells {
+            Cells::Cubes => load("").expect(path),
+            _ if text.contains("\"box\"") || text.contains("\"step\"") => {
+                triangulated(|more| load(more).expect(path), 1, WHOLE)
+            }
+            _ => load(WHOLE).ok().filter(|problem| problem.model.mesh.shape().is_simplex())?,
+        };
+        Some(Trial {
+            name: format!("{} at {tolerance:e}", path.rsplit('/').next().unwrap_or(path)),
+            problem,
+            tolerance,
+            uncertainty: is_finite.then(|| header.get("uncertainty").map_or(0.0, number)),
+        })
     };
-    header["tolerances"].as_array().expect(path).iter().map(number).map(trial).collect()
+    header["tolerances"].as_array().expect(path).iter().map(number).filter_map(trial).collect()
 }
 
 impl Trial {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
+use std::path::Path;
 
 use proptest::prelude::RngExt;
 use proptest::test_runner::TestRng;
@@ -170,24 +171,20 @@ impl Grid {
     /// The same as a case.
     #[track_caller]
     pub fn case(&self, case: &str, settings: &str) -> Case {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("grid.msh");
-        std::fs::write(&path, self.text()).unwrap();
         let whole = if self.shape.is_simplex() { WHOLE } else { "" };
-        Case::parse(case, &crate::options(&format!("mesh.file={path:?}; {whole}; {settings}"))).unwrap()
+        let options = |path: &Path| crate::options(&format!("mesh.file={path:?}; {whole}; {settings}"));
+        self.with_file(|path| Case::parse(case, &options(path))).unwrap()
     }
 
-    /// The problem of a case with this mesh in place of its own. `last` are settings that come after the mesh's.
-    #[track_caller]
-    pub fn replacing(&self, case: &str, settings: &str, last: &str) -> Problem {
+    /// The file is there while `read` runs.
+    pub(crate) fn with_file<R>(&self, read: impl FnOnce(&Path) -> R) -> R {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("grid.msh");
         std::fs::write(&path, self.text()).unwrap();
-        crate::problem(case, &format!("{settings}; mesh={{file={path:?}}}; {last}"))
+        read(&path)
     }
 
-    /// As a Gmsh file.
-    pub fn text(&self) -> String {
+    fn text(&self) -> String {
         let section = |name: &str, lines: Vec<String>| {
             let numbered = lines.iter().zip(1..).map(|(line, number)| format!("{number} {line}\n"));
             format!("${name}\n{}\n{}$End{name}\n", lines.len(), numbered.collect::<String>())

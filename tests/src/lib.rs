@@ -33,19 +33,20 @@ pub fn problem(case: &str, settings: &str) -> Problem {
 /// The same on the [triangulated](Grid::triangulated) mesh of its generator.
 #[track_caller]
 pub fn on_simplices(case: &str, settings: &str) -> Problem {
-    triangulated(case, settings, 1, WHOLE)
+    triangulated(|more| problem(case, &format!("{settings}; {more}")), 1, WHOLE)
 }
 
-/// The same for any seed, and with settings that say what becomes of the simplices.
-#[track_caller]
-pub fn triangulated(case: &str, settings: &str, seed: u64, treatment: &str) -> Problem {
-    let cubes = problem(case, settings);
+/// The same for any seed, and with settings that say what becomes of the simplices. `load` adds settings to a case.
+pub fn triangulated(load: impl Fn(&str) -> Problem, seed: u64, treatment: &str) -> Problem {
+    let cubes = load("");
     let axis = cubes
         .model
         .mesh
         .radial_axis()
         .map_or("", |radial| ["mesh.axisymmetric=y", "mesh.axisymmetric=x"][radial]);
-    Grid::of(&cubes).triangulated(seed).replacing(case, settings, &format!("{axis}; {treatment}"))
+    Grid::of(&cubes)
+        .triangulated(seed)
+        .with_file(|path| load(&format!("mesh={{file={path:?}}}; {axis}; {treatment}")))
 }
 
 /// The folder of the shipped cases.

@@ -134,10 +134,11 @@ impl RandomProblem {
     }
 
     pub fn solve_on(&self, cells: Cells, params: Params) -> Verdict {
+        let load = |settings: &str| crate::problem(&self.case, settings);
         let problem = match cells {
-            Cells::Cubes => crate::problem(&self.case, ""),
-            Cells::Whole => crate::triangulated(&self.case, "", self.mesh_seed, WHOLE),
-            Cells::Cut => crate::triangulated(&self.case, "", self.mesh_seed, "mesh.simplices=cut"),
+            Cells::Cubes => load(""),
+            Cells::Whole => crate::triangulated(load, self.mesh_seed, WHOLE),
+            Cells::Cut => crate::triangulated(load, self.mesh_seed, "mesh.simplices=cut"),
         };
         Verdict::of(&problem, params, self.tolerance, self.uncertainty)
     }
