@@ -1,6 +1,6 @@
 //! Mesh files, from their bytes to a coarse mesh.
 
-use slabflow_mesh::{MeshFile, included_files};
+use slabflow_mesh::{MeshFile, Simplices, included_files};
 
 use crate::{Target, samples};
 
@@ -41,12 +41,13 @@ pub fn vtu() -> Target {
 }
 
 /// The seeds are the files with an ending in one folder of the test meshes. A space at the end of an input asks for
-/// a region and for walls of no thickness.
+/// a region, for walls of no thickness and for whole simplices.
 fn files(folder: &str, ending: &str, words: &str) -> Target {
     let whole = MeshFile::new(format!("input.{ending}").into());
     let part = MeshFile {
         regions: Some(vec!["fluid".into()]),
         tables: ["cut", "walls", "3"].map(String::from).into(),
+        simplices: Some(Simplices::Whole),
         ..whole.clone()
     };
     let mut seeds = samples(&format!("host/mesh/tests/{folder}"), ending);

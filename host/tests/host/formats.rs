@@ -24,7 +24,7 @@ const DUCT: &str = r#"
 "#;
 
 /// Flow along x under a unit force. Between walls that are h apart, the integral of `vx` is h³/12 for each unit of their area.
-const DRIVEN: &str = r#"
+pub const DRIVEN: &str = r#"
     mesh.file = "shape.geo"
     element.degree = 2
     physics = { name = "stokes", viscosity = 1, force = [1, 0] }
@@ -42,7 +42,7 @@ fn samples() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("mesh/tests/formats")
 }
 
-fn run(sandbox: &Sandbox, options: &str) -> Summary {
+pub fn run(sandbox: &Sandbox, options: &str) -> Summary {
     sandbox.check(format!("run flow.toml --out o --threads 1 --overwrite {options}").trim_end(), 0, &[]);
     summary(sandbox)
 }
@@ -53,18 +53,18 @@ fn summary(sandbox: &Sandbox) -> Summary {
 
 /// The goal of a run that has no warnings.
 #[track_caller]
-fn value(sandbox: &Sandbox, options: &str) -> f64 {
+pub fn value(sandbox: &Sandbox, options: &str) -> f64 {
     let summary = run(sandbox, options);
     assert_eq!(summary.warnings, [""; 0], "{options}");
     summary.loops.last().unwrap().goals[0].value
 }
 
 #[track_caller]
-fn assert_close(found: f64, exact: f64, tolerance: f64) {
+pub fn assert_close(found: f64, exact: f64, tolerance: f64) {
     assert!((found / exact - 1.0).abs() < tolerance, "found {found}, expected {exact}");
 }
 
-fn gmsh(sandbox: &Sandbox, line: &str) {
+pub fn gmsh(sandbox: &Sandbox, line: &str) {
     let output = Command::new("gmsh").args(line.split(' ')).current_dir(sandbox.path("")).output().unwrap();
     assert!(
         output.status.success() && output.stderr.is_empty(),

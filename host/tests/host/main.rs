@@ -22,6 +22,8 @@ mod restart;
 mod reuse;
 #[cfg(feature = "stock-plugins")]
 mod run;
+#[cfg(feature = "stock-plugins")]
+mod simplices;
 #[cfg(all(feature = "stock-plugins", unix))]
 mod stale;
 mod study;

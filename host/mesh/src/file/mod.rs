@@ -29,6 +29,7 @@ use std::sync::Arc;
 
 use slabflow_text::encoding;
 
+use super::geometry::quality;
 use super::simplex::skeleton;
 use super::{Draft, Fault, shape};
 pub use choice::Simplices;
@@ -168,8 +169,8 @@ impl MeshFile {
             is_whole = choice::settle(self.simplices, &contents, &cells.kept) == Ok(Some(Simplices::Whole));
             is_round = is_whole && program::is_sized_by_curvature(&contents, &cells.kept);
         }
-        if is_round && let Some(draft) = program::COARSER.iter().map(attempt).find(Result::is_ok) {
-            return draft;
+        if is_round && let Some(draft) = best(program::COARSER.iter().flat_map(attempt)) {
+            return Ok(draft);
         }
         let first = self.draft_of_made(made);
         if !first.as_ref().is_err_and(|cause| cause.contains(split::FOLDED)) {
@@ -232,8 +233,7 @@ impl MeshFile {
         }
         let draft = Draft { trees: curved, ..self.with_boundaries(contents, pieces, cells)? };
         let periodic = Vec::from_iter(self.periodic.iter().flat_map(|name| draft.boundaries_named(name)));
-        let were_simplices = cells.kept.iter().all(|cell| cell.kind.family.is_simplex());
-        shape::improve(&draft, were_simplices, &periodic).map_or(checked.map(|()| draft), Ok)
+        shape::improve(&draft, &periodic).map_or(checked.map(|()| draft), Ok)
     }
 
     /// Checks that the trees fit, and names their boundaries.
@@ -261,6 +261,22 @@ impl MeshFile {
             made: None,
         })
     }
+}
+
+/// The first mesh that has hardly any poor cells, or else the one whose cells fall short the least.
+fn best(drafts: impl Iterator<Item = Draft>) -> Option<Draft> {
+    const GOOD: f64 = 0.3;
+    const NEGLIGIBLE: f64 = 1e-3;
+    let mut tried = Vec::new();
+    for draft in drafts {
+        let shortfalls = draft.trees.iter().map(|tree| (GOOD / quality(&tree.map) - 1.0).max(0.0));
+        let mean = shortfalls.sum::<f64>() / draft.trees.len() as f64;
+        if mean < NEGLIGIBLE {
+            return Some(draft);
+        }
+        tried.push((mean, draft));
+    }
+    tried.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, draft)| draft)
 }
 
 fn read(path: &Path) -> Result<Vec<u8>> {

@@ -36,12 +36,15 @@ pub(super) struct Effort {
     optimizes: bool,
     /// Whether the mesh is for whole simplices.
     is_whole: bool,
+    /// Whether Netgen improves the tetrahedra. It puts vertices inside narrow pipes, and too many elsewhere.
+    netgen: bool,
     /// The factor on all sizes, those of the file too.
     factor: f64,
 }
 
-/// With the orders in `defaults.geo` and `mesh.geo`, this matches a circle to about 10⁻⁶ of its radius in 3D, and closer in 2D.
-pub(super) const FIRST: Effort = Effort { per_circle: 10, optimizes: false, is_whole: false, factor: 1.0 };
+/// With the orders in `defaults.geo` and `mesh.geo`, this matches a cylinder to 10⁻⁵ of its radius on average, and a circle in 2D closer.
+pub(super) const FIRST: Effort =
+    Effort { per_circle: 10, optimizes: false, is_whole: false, netgen: false, factor: 1.0 };
 
 /// Each is tried if the one before it folds an element that is to be cut. Moving nodes comes first, since it adds no cells.
 pub(super) const FOR_CUT: [Effort; 3] = [
@@ -51,13 +54,15 @@ pub(super) const FOR_CUT: [Effort; 3] = [
 ];
 
 /// Whole tetrahedra have a higher degree, and are cheapest on a coarser mesh. The order in `whole.geo` makes up for that.
-pub(super) const COARSER: [Effort; 2] = [whole(6, 1.0), whole(7, 1.0)];
+pub(super) const COARSER: [Effort; 3] =
+    [whole(6, 1.0), Effort { netgen: true, ..whole(6, 1.0) }, whole(7, 1.0)];
 
 /// For whole simplices that cannot be mended otherwise.
-pub(super) const FINER: [Effort; 4] = [whole(8, 0.85), whole(8, 0.7), whole(10, 0.55), whole(16, 0.4)];
+pub(super) const FINER: [Effort; 4] =
+    [whole(8, 0.85), Effort { netgen: true, ..whole(8, 0.7) }, whole(10, 0.55), whole(16, 0.4)];
 
 const fn whole(per_circle: u32, factor: f64) -> Effort {
-    Effort { per_circle, optimizes: false, is_whole: true, factor }
+    Effort { per_circle, is_whole: true, factor, ..FIRST }
 }
 
 /// Whether a 3D mesh has our order, and an edge that turns nearly as far as [`FIRST`] allows. If not, its script's sizes rule.
@@ -125,6 +130,7 @@ impl Source<'_> {
             u8::from(self.input == Input::Script)
         );
         text.extend(effort.is_whole.then_some(WHOLE));
+        text.extend(effort.netgen.then_some("Mesh.OptimizeNetgen = 1;\n"));
         text.extend(
             self.size.map(|size| format!("slabflow_size = {size:e};\nMesh.MeshSizeMax = slabflow_size;\n")),
         );

@@ -44,11 +44,10 @@ pub(super) fn bend(draft: &Draft, shapes: &[(usize, Shape)], periodic: &[usize])
 }
 
 /// The simplices that the `gmsh` program has curved, with the folded and the poor ones mended, if that can be done. The
-/// boundaries stay in place, and the `periodic` ones alike. Simplices that are parts of other cells keep their inner nodes.
-pub(super) fn improve(draft: &Draft, were_simplices: bool, periodic: &[usize]) -> Option<Draft> {
+/// boundaries stay in place, and the `periodic` ones alike.
+pub(super) fn improve(draft: &Draft, periodic: &[usize]) -> Option<Draft> {
     let models = Vec::from_iter(draft.trees.iter().map(|tree| skeleton(&tree.map)));
-    let trees = if were_simplices { reblend::trees(draft) } else { draft.trees.clone() };
-    let mut mended = mend_simplices(draft.with_trees(trees), models.iter(), periodic)?;
+    let mut mended = mend_simplices(draft.with_trees(reblend::trees(draft)), models.iter(), periodic)?;
     sort_vertices(&mut mended);
     Some(mended)
 }

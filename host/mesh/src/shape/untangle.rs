@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
-use slabflow_fem::mesh::{Tree, TreeMap};
+use slabflow_fem::mesh::{Mapped, Tree, TreeMap};
 
 use crate::geometry::{Point, cross, dot, is_sound, plus, sample_evenly, tangent};
 use crate::simplex::{fitted, weights};
@@ -25,6 +25,9 @@ const POOR: f64 = 0.3;
 
 /// Determinants are watched at points that divide each edge into so many steps.
 const STEPS: usize = 4;
+
+/// The same for a simplex that is being mended, which would else fold between the points.
+const FINE_STEPS: usize = 9;
 
 /// What can be moved: an edge by its sorted ends, or a vertex twice.
 type Handle = [usize; 2];
@@ -105,6 +108,10 @@ pub(super) fn untangle<'a>(
     are_sound
 }
 
+fn watched(map: &TreeMap) -> Vec<Mapped> {
+    sample_evenly(map, if map.shape().is_simplex() { FINE_STEPS } else { STEPS })
+}
+
 /// The weight of a simplex's handle at a point.
 fn weight([a, b]: Handle, xi: Point) -> f64 {
     let lambda = weights(xi);
@@ -129,7 +136,7 @@ impl<'a> Untangler<'a> {
                     (0..shape.vertex_count()).map(|corner| [f64::from(corner == handle[0]), 0.0, 0.0]);
                 TreeMap::multilinear(shape.dim(), &Vec::from_iter(weights))
             };
-            sample_evenly(&map, STEPS).iter().map(|at| at.jacobian[0]).collect()
+            watched(&map).iter().map(|at| at.jacobian[0]).collect()
         };
         let gradients = handles.iter().map(gradients).collect();
         Self { trees, models, stars, handles, gradients, samples: BTreeMap::new(), moves: BTreeMap::new() }
@@ -158,8 +165,7 @@ impl<'a> Untangler<'a> {
     fn meet(&mut self, tree: usize) {
         self.samples.entry(tree).or_insert_with(|| {
             let (model, share) = self.models[tree];
-            let pairs =
-                sample_evenly(&self.trees[tree].map, STEPS).into_iter().zip(sample_evenly(model, STEPS));
+            let pairs = watched(&self.trees[tree].map).into_iter().zip(watched(model));
             let samples = pairs.map(|(own, model)| Sample {
                 tangents: [0, 1, 2].map(|axis| tangent(&own, axis)),
                 scale: (share * model.determinant()).recip(),

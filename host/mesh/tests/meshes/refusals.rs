@@ -1,8 +1,8 @@
 use std::fs;
 
-use slabflow_mesh::{Draft, MeshFile, Shape, Source, describe};
+use slabflow_mesh::{Draft, MeshFile, Shape, Simplices, Source, describe};
 
-use crate::{Random, find_boundary, fixture, load, msh};
+use crate::{Random, find_boundary, fixture, load, load_as, msh};
 
 #[track_caller]
 fn refused(file: impl AsRef<[u8]>, cause: &str) {
@@ -99,12 +99,12 @@ fn a_mutated_file_never_panics() {
     let words =
         ["0", "-1", "1", "7", "4294967295", "49999999", "1e308", "1e-320", "nan", "$Nodes", "\n", "\""];
     let names = "plate-2.2 plate-2.2-binary plate-2.2-parametric plate-4.0 plate-4.0-binary plate-4.1 \
-                 plate-4.1-binary plate-4.1-partitioned ring cells-2d-3 cells-3d-2-incomplete";
+                 plate-4.1-binary plate-4.1-partitioned ring cells-2d-3 cells-3d-2-incomplete pyramid-2";
     let rounds = std::env::var("SLABFLOW_MUTATIONS").map_or(200, |count| count.parse().unwrap());
     let (mut random, mut accepted, mut rejected) = (Random(2), 0, 0);
     for name in names.split(' ') {
         let original = fs::read(fixture(name)).unwrap();
-        for _ in 0..rounds {
+        for round in 0..rounds {
             let mut bytes = original.clone();
             for _ in 0..=random.below(3) {
                 let at = random.below(bytes.len());
@@ -117,7 +117,8 @@ fn a_mutated_file_never_panics() {
                     _ => drop(bytes.splice(at..end, words[random.below(words.len())].bytes())),
                 }
             }
-            let Ok(draft) = load(bytes) else {
+            let simplices = Some([Simplices::Cut, Simplices::Whole][round % 2]);
+            let Ok(draft) = load_as("msh", bytes, |file| MeshFile { simplices, ..file }) else {
                 rejected += 1;
                 continue;
             };
