@@ -79,7 +79,9 @@ impl Request<'_> {
         load: impl Fn(Inherited) -> Result<Case, Error>,
     ) -> Result<Case, Error> {
         let load = |mesher, simplices| {
-            load(Inherited { mesher, simplices, order: earlier.and_then(|it| it.order.clone()) })
+            let (order, vertex_order) =
+                earlier.map(|it| (it.order.clone(), it.vertex_order.clone())).unwrap_or_default();
+            load(Inherited { mesher, simplices, order, vertex_order })
         };
         let is_passive = !self.ranks.is_first();
         let kept = if is_passive { None } else { kept_mesh(self.resumed().into_iter().chain(self.from)) };

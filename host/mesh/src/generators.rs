@@ -203,6 +203,7 @@ impl Builder {
             warnings: Vec::new(),
             lost_groups: None,
             made: None,
+            vertex_order: None,
             refine: 0,
             names: names.iter().map(|&name| name.to_owned()).collect(),
             faces: self.faces.into_iter().take(names.len()).collect(),

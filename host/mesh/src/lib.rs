@@ -17,6 +17,7 @@ mod simplex;
 mod surface;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use slabflow_fem::mesh::{CellShape, CoarseMesh, Face, MeshError, Tree};
 
@@ -54,6 +55,8 @@ pub struct Draft {
     lost_groups: Option<&'static str>,
     /// The mesh file that the `gmsh` program made.
     made: Option<Made>,
+    /// The order that another mesh's simplices had their vertices in.
+    vertex_order: Option<Arc<[u32]>>,
 }
 
 /// How the trees came from the elements of a file. Empty for a generator.
@@ -74,6 +77,8 @@ pub struct Mesh {
     pub coarse: CoarseMesh,
     /// The uniform refinements that give the cells asked for.
     pub refine: u8,
+    /// The order that simplices list their vertices in.
+    pub vertex_order: Option<Arc<[u32]>>,
 }
 
 /// The true shape of a boundary, in the units of the scaled mesh.
@@ -180,6 +185,10 @@ impl Draft {
             let glued: Vec<usize> = periodic.iter().flat_map(|&(first, second)| [first, second]).collect();
             *self = shape::bend(self, shapes, &glued)?;
         }
+        let vertex_order = self.shape().is_simplex().then(|| simplex::vertex_order(self));
+        if let Some(order) = &vertex_order {
+            simplex::sort_vertices(self, order);
+        }
         let pairs = periodic::match_faces(self, periodic)?;
         let outer: HashMap<Face, usize> = self.boundary_faces().collect();
         self.provenance.followers = Vec::new();
@@ -189,7 +198,7 @@ impl Draft {
         match CoarseMesh::with_walls(self.dim, trees, self.names.clone(), &pairs, is_wall, |face| {
             outer[&face]
         }) {
-            Ok(coarse) => Ok(Mesh { coarse, refine: self.refine }),
+            Ok(coarse) => Ok(Mesh { coarse, refine: self.refine, vertex_order }),
             Err(error @ (MeshError::SharedTooOften(face) | MeshError::Twisted(face))) => Err(Fault::new(
                 &self.origin,
                 format!("{}: {error}. Mesh that region again", self.cell_at(face.tree, centres[face.tree])),
@@ -208,6 +217,7 @@ impl Draft {
             provenance: self.provenance.clone(),
             warnings: self.warnings.clone(),
             made: self.made(),
+            vertex_order: self.vertex_order.clone(),
             ..*self
         }
     }

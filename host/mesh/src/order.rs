@@ -4,6 +4,7 @@
 //! each other should be neighbours. Checkpoints hold vectors in this order: another curve needs another name.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Draft;
 use super::geometry::{Point, bounds, mean, sorted};
@@ -58,13 +59,20 @@ impl Draft {
         true
     }
 
-    /// The trees of each element. They have its number, and its centre as their last vertex.
+    /// Likewise for the vertices of simplices, whose order would else change as they move.
+    pub fn order_vertices_as(&mut self, order: Option<Arc<[u32]>>) {
+        self.vertex_order = order;
+    }
+
+    /// The trees of each element. They have its number, and its centre as their last vertex. A simplex stands alone.
     fn elements(&self) -> Vec<Range<usize>> {
         let element = |tree: usize| (self.provenance.elements[tree], self.trees[tree].vertices.last());
         let mut elements: Vec<Range<usize>> = Vec::new();
         for tree in 0..self.trees.len() {
             match elements.last_mut() {
-                Some(trees) if element(trees.start) == element(tree) => trees.end += 1,
+                Some(trees) if !self.shape().is_simplex() && element(trees.start) == element(tree) => {
+                    trees.end += 1
+                }
                 _ => elements.push(tree..tree + 1),
             }
         }

@@ -1,9 +1,11 @@
 //! The maps of whole triangles and tetrahedra, and the order of their vertices.
 
+use std::sync::Arc;
+
 use slabflow_fem::mesh::{Tree, TreeMap};
 
 use super::Draft;
-use super::geometry::{OBLIQUE, Point, corners, distance, dot, minus, norm, plus, steps_in, tangent};
+use super::geometry::{OBLIQUE, Point, distance, dot, minus, norm, plus, sorted, steps_in, tangent};
 
 /// The highest degree of a map.
 pub(super) const MAX_DEGREE: usize = 10;
@@ -88,13 +90,27 @@ pub(super) fn ranks(points: &[Point]) -> Vec<usize> {
     ranks
 }
 
-/// Puts the vertices of all simplices in the order of their [`ranks`] again, after some have moved or been added.
-pub(super) fn sort_vertices(draft: &mut Draft) {
-    let mut points = vec![[0.0; 3]; draft.vertex_count()];
+/// The vertices of all simplices in the order of their [`ranks`], or in that which the draft is to keep, if it has the same.
+pub(super) fn vertex_order(draft: &Draft) -> Arc<[u32]> {
+    let mut points = vec![None; draft.vertex_count()];
     for tree in &draft.trees {
-        tree.vertices.iter().zip(corners(&tree.map)).for_each(|(&vertex, point)| points[vertex] = point);
+        for (corner, &vertex) in tree.vertices.iter().enumerate() {
+            points[vertex].get_or_insert_with(|| tree.map.at(tree.map.shape().vertex(corner)).position);
+        }
     }
-    let (ranks, shape) = (ranks(&points), draft.shape());
+    let mut order = Vec::from_iter((0..points.len()).filter(|&vertex| points[vertex].is_some()));
+    let fits = |kept: &Arc<[u32]>| sorted(kept.iter().map(|&vertex| vertex as usize).collect()) == order;
+    draft.vertex_order.clone().filter(fits).unwrap_or_else(|| {
+        let ranks = ranks(&Vec::from_iter(points.into_iter().map(Option::unwrap_or_default)));
+        order.sort_by_key(|&vertex| ranks[vertex]);
+        order.into_iter().map(|vertex| vertex as u32).collect()
+    })
+}
+
+/// Makes every simplex list its vertices in one order, after some have moved or been added.
+pub(super) fn sort_vertices(draft: &mut Draft, order: &[u32]) {
+    let (mut ranks, shape) = (vec![0; draft.vertex_count()], draft.shape());
+    order.iter().enumerate().for_each(|(rank, &vertex)| ranks[vertex as usize] = rank);
     for face in draft.faces.iter_mut().flatten() {
         let vertices = &draft.trees[face.tree].vertices;
         face.number = vertices.iter().filter(|&&other| ranks[other] < ranks[vertices[face.number]]).count();

@@ -259,9 +259,10 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
     };
     case.warnings.extend(uses::check_overrides(document)?);
     case.warnings.extend(pitfalls::of(&problem, &formulas.take(), !case.root.child("initial")?.has("from")));
-    let definition = Definition::new(&case.root.values, document, &problem.model.mesh, order)?
-        .with_files(functions.contents)
-        .with_libraries(&problem, &registry);
+    let definition =
+        Definition::new(&case.root.values, document, &problem.model.mesh, [order, mesh.vertex_order])?
+            .with_files(functions.contents)
+            .with_libraries(&problem, &registry);
     Ok(Built {
         problem,
         warnings: std::mem::take(&mut case.warnings),

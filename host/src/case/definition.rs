@@ -54,6 +54,9 @@ pub(crate) struct Definition {
     /// The order in which the elements of a mesh file are taken, unless it is the file's.
     #[serde(rename = "(order)", default, skip_serializing_if = "Option::is_none")]
     pub order: Option<Arc<[u32]>>,
+    /// The order in which whole simplices list their vertices.
+    #[serde(rename = "(vertex order)", default, skip_serializing_if = "Option::is_none")]
+    pub vertex_order: Option<Arc<[u32]>>,
 }
 
 impl Definition {
@@ -62,7 +65,7 @@ impl Definition {
         settings: &Table,
         document: &Document,
         mesh: &CoarseMesh,
-        order: Option<Arc<[u32]>>,
+        [order, vertex_order]: [Option<Arc<[u32]>>; 2],
     ) -> Result<Self> {
         let mut entries = defining(settings);
         let written = defining(&document.values);
@@ -87,6 +90,7 @@ impl Definition {
             accuracy: Some(with_roles(settings, &[Role::Accuracy])),
             states_accuracy: !with_roles(&document.values, &[Role::Accuracy]).is_empty(),
             order,
+            vertex_order,
         })
     }
 

@@ -37,8 +37,10 @@ impl Case {
         let has_mesh = inherited.mesher.kept.is_none() || inherited.mesher.kept == self.made_mesh();
         inherited.simplices = inherited.simplices.or(self.definition().simplices());
         let has_shape = inherited.simplices == self.definition().simplices();
-        if has_mesh && has_shape && (inherited.order.is_none() || inherited.order == self.definition().order)
-        {
+        let Definition { order, vertex_order, .. } = self.definition();
+        let pairs = [(&inherited.order, order), (&inherited.vertex_order, vertex_order)];
+        let has_order = pairs.iter().all(|(earlier, own)| earlier.is_none() || earlier == own);
+        if has_mesh && has_shape && has_order {
             return Ok(self.clone());
         }
         inherited.mesher.own = self.built.made_mesh.clone().filter(|_| has_shape);
@@ -53,6 +55,7 @@ impl Case {
         document.values.retain(|name, _| !NEEDLESS.contains(&name));
         let mut options = Options::default();
         options.inherited.mesher.own = kept_mesh([results]).map(Made::from);
+        options.inherited.vertex_order = earlier.vertex_order.clone();
         options.inherited.order = earlier.order.clone();
         options.inherited.simplices = earlier.simplices();
         let case = Self::of_document(document, results, &options)?.with_defaults_of(&earlier)?;

@@ -21,6 +21,8 @@ pub(crate) struct Inherited {
     pub mesher: Mesher,
     /// The order of that run's elements.
     pub order: Option<Arc<[u32]>>,
+    /// The order of the vertices of its simplices.
+    pub vertex_order: Option<Arc<[u32]>>,
     /// What that run made of its simplices.
     pub simplices: Option<Simplices>,
 }
@@ -86,6 +88,7 @@ pub(super) fn draft(
     section
         .values
         .extend(draft.simplices().map(|it| (simplices::KEY.to_owned(), simplices::word(it).into())));
+    draft.order_vertices_as(inherited.vertex_order.clone());
     let order = (section.text("order")? == Some("curve")).then(|| match &inherited.order {
         Some(order) if draft.order_as(order) => order.clone(),
         _ => draft.order_along_curve().into(),

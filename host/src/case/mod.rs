@@ -113,6 +113,7 @@ impl Case {
         let built = build::build(&document, folder, options).map_err(|fault| document.locate(fault))?;
         let mut options = options.clone();
         options.inherited.mesher.own = built.made_mesh.clone();
+        options.inherited.vertex_order = built.definition.vertex_order.clone();
         options.inherited.simplices = built.definition.simplices();
         Ok(Self { document, folder: folder.to_owned(), options, built })
     }

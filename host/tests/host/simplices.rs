@@ -6,12 +6,13 @@ use std::fs;
 use crate::common::Sandbox;
 use crate::formats::{DRIVEN, assert_close, gmsh, run, value};
 
-/// The channel of [`DRIVEN`] in triangles, 1 high and 2 long.
-fn triangles(columns: usize, rows: usize) -> String {
+/// The channel of [`DRIVEN`] in triangles, 2 long.
+fn triangles(columns: usize, rows: usize, height: f64) -> String {
     let node = |i: usize, j: usize| 1 + i + j * (columns + 1);
     let points = (0..=rows).flat_map(|j| (0..=columns).map(move |i| (i, j)));
-    let place =
-        |(i, j)| format!("{} {} {} 0\n", node(i, j), 2.0 * i as f64 / columns as f64, j as f64 / rows as f64);
+    let place = |(i, j)| {
+        format!("{} {} {} 0\n", node(i, j), 2.0 * i as f64 / columns as f64, height * j as f64 / rows as f64)
+    };
     let mut elements = Vec::new();
     for (i, j) in points.clone().filter(|&(_, j)| j < rows) {
         elements.extend((i % columns == 0).then(|| format!("1 1 1 {} {}", node(i, j), node(i, j + 1))));
@@ -31,14 +32,14 @@ fn triangles(columns: usize, rows: usize) -> String {
 
 fn on_many_triangles() -> Sandbox {
     let sandbox = Sandbox::new(DRIVEN.replace("shape.geo", "many.msh"));
-    sandbox.write("many.msh", triangles(20, 8));
+    sandbox.write("many.msh", triangles(20, 8, 1.0));
     sandbox
 }
 
 #[test]
 fn many_triangles_stay_whole_unless_the_case_or_its_plugins_cut_them() {
     let (sandbox, cut) = (on_many_triangles(), "960 coarse cells");
-    sandbox.write("few.msh", triangles(4, 2));
+    sandbox.write("few.msh", triangles(4, 2, 1.0));
     sandbox.check("check flow.toml", 0, &["320 coarse triangles", "taylor-hood"]);
     sandbox.check("check flow.toml --set mesh.simplices=cut", 0, &[cut, "qk-pdisc"]);
     sandbox.check("check flow.toml --set mesh.file=few.msh", 0, &["48 coarse cells", "qk-pdisc"]);
@@ -71,6 +72,16 @@ fn a_run_that_began_on_cut_cells_goes_on_there() {
     let settings = fs::read_to_string(sandbox.path("o/case.toml")).unwrap();
     assert!(settings.contains("simplices = \"cut\"") && settings.contains("qk-pdisc"), "{settings}");
     sandbox.check("run flow.toml --out o --resume --set mesh.simplices=whole", 2, &["mesh.simplices"]);
+}
+
+/// A channel that is three times as high has its vertices in another order along any oblique direction.
+#[test]
+fn a_run_starts_from_one_whose_nodes_lay_elsewhere() {
+    let sandbox = on_many_triangles();
+    sandbox.check("run flow.toml --out first", 0, &[]);
+    sandbox.write("many.msh", triangles(20, 8, 3.0));
+    assert_close(value(&sandbox, "--from first"), 2.0 * 27.0 / 12.0, 1e-9);
+    sandbox.check("run flow.toml --out o --resume", 0, &[]);
 }
 
 /// The number of coarse tetrahedra and the volume that `check` reports, without a warning.

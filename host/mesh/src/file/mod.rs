@@ -259,6 +259,7 @@ impl MeshFile {
             warnings,
             lost_groups: contents.lost_groups,
             made: None,
+            vertex_order: None,
         })
     }
 }

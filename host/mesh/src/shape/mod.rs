@@ -20,7 +20,7 @@ use std::collections::BTreeMap;
 use slabflow_fem::mesh::{Tree, TreeMap};
 
 use super::geometry::is_sound;
-use super::simplex::{skeleton, sort_vertices};
+use super::simplex::skeleton;
 use super::surface::Surface;
 use super::{Draft, Fault, Shape};
 use carry::Carry;
@@ -36,20 +36,14 @@ pub(super) fn bend(draft: &Draft, shapes: &[(usize, Shape)], periodic: &[usize])
     let pinned = [periodic, &boundaries(&exact)].concat();
     let smoothed =
         (!smooth.is_empty()).then(|| along_curves(draft, &boundaries(&smooth), &pinned)).transpose()?;
-    let mut bent = onto_surfaces(smoothed.as_ref().unwrap_or(draft), &exact, periodic)?;
-    if bent.shape().is_simplex() {
-        sort_vertices(&mut bent);
-    }
-    Ok(bent)
+    onto_surfaces(smoothed.as_ref().unwrap_or(draft), &exact, periodic)
 }
 
 /// The simplices that the `gmsh` program has curved, with the folded and the poor ones mended, if that can be done. The
 /// boundaries stay in place, and the `periodic` ones alike.
 pub(super) fn improve(draft: &Draft, periodic: &[usize]) -> Option<Draft> {
     let models = Vec::from_iter(draft.trees.iter().map(|tree| skeleton(&tree.map)));
-    let mut mended = mend_simplices(draft.with_trees(reblend::trees(draft)), models.iter(), periodic)?;
-    sort_vertices(&mut mended);
-    Some(mended)
+    mend_simplices(draft.with_trees(reblend::trees(draft)), models.iter(), periodic)
 }
 
 /// Makes the boundaries `smooth` follow curves through their nodes. The `pinned` ones do not move at all.
