@@ -33,6 +33,8 @@ const CHANGES: &str = r#"
     boundary={default={type='no-slip'}} physics.force=['y',0] goal={name='integral',integrand='y*vx'} mesh={generator='box'} | mesh.generator=dfg-2d
     mesh={file='a.msh'} | mesh.file=b.msh mesh.scale=0.9 mesh.order=file mesh.regions=[1] boundary.ymax.smooth=true
     mesh={file='a.msh'} boundary.ymax.type=no-slip | boundary.ymax.circle={center=[0.5,-1],radius=2.0615528128088303}
+    mesh={file='c.msh'} | mesh.simplices=whole mesh.size=0.5
+    mesh={file='c.msh',simplices='whole'} | mesh.simplices=cut physics.viscosity=0.2
     time.end=0.5 time.end=2 time.slabs=5 time.degree=2 time.quadrature=radau time.boundary_data=project
     element.degree=3 element.name=taylor-hood weights.name=patch
     physics.name=stokes physics.viscosity=0.2 physics.density=2 physics.force=['y',0] physics.nitsche=[90,90] physics.stabilization=none
@@ -73,6 +75,14 @@ fn mesh(middle: f64) -> String {
          $EndPhysicalNames\n$Nodes\n6\n1 0 0 0\n2 1 0 0\n3 0 {middle} 0\n4 1 {middle} 0\n5 0 1 0\n6 1 1 0\n$EndNodes\n$Elements\n8\n\
          1 3 1 2 3 4 6 5\n2 3 1 1 1 2 4 3\n3 1 1 1 1 3\n4 1 1 1 3 5\n5 1 1 2 2 4\n6 1 1 2 4 6\n7 1 1 3 1 2\n8 1 1 4 5 6\n$EndElements\n"
     )
+}
+
+/// The same with two triangles for the lower cell, and marked as the mesh of a geometry.
+fn made_by_gmsh() -> String {
+    let triangles = mesh(0.5)
+        .replace("$Elements\n8", "$Elements\n9")
+        .replace("2 3 1 1 1 2 4 3", "2 2 1 1 1 2 4\n9 2 1 1 1 4 3");
+    triangles + "$SlabflowSource\n$EndSlabflowSource\n"
 }
 
 fn lines(text: &str) -> Vec<(String, String)> {
@@ -124,6 +134,7 @@ fn slow_a_changed_key_gives_the_cold_answer_or_is_refused() {
                 ("h.csv", "0\t0\n1,000\t1\n"),
                 ("a.msh", &mesh(0.5)),
                 ("b.msh", &mesh(0.7)),
+                ("c.msh", &made_by_gmsh()),
                 ("s.toml", "case = 'flow.toml'\n[[run]]\nlabel = 'a'"),
             ] {
                 sandbox.write(name, content);
