@@ -133,6 +133,10 @@ impl Definition {
 
     /// The keys and values of the defaults that `earlier` had and that have changed since, unless the case states them now.
     pub(super) fn defaults_to_keep(&self, earlier: &Self, document: &Document) -> Vec<(String, String)> {
+        // Those of other cells may not even be valid here.
+        if self.simplices() != earlier.simplices() {
+            return Vec::new();
+        }
         let written = defining(&document.values);
         let was_default = |key: &String, value: &String| match &earlier.defaults {
             Some(defaults) => defaults.contains(key) || !earlier.values.contains_key(key),

@@ -57,10 +57,10 @@ fn check_forecasts_before_it_allocates() {
     sandbox.write("a.msh", triangles(150));
     let refusal = within(&sandbox, 200, "check flow.toml", 2);
     assert!(refusal.contains("the first loop would need about"), "{refusal}");
-    assert!(
-        within(&sandbox, 100, "check flow.toml --set adapt.memory=50MB", 2)
-            .contains("135000 coarse cells, which alone")
-    );
+    for (options, cells) in [("10MB", 45_000), ("50MB --set mesh.simplices=cut", 135_000)] {
+        let refusal = within(&sandbox, 100, &format!("check flow.toml --set adapt.memory={options}"), 2);
+        assert!(refusal.contains(&format!("{cells} coarse cells, which alone")), "{refusal}");
+    }
 }
 
 #[test]
