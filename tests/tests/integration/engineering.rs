@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use slabflow::Case;
 use slabflow_core::Outcome;
-use slabflow_tests::{assert_close, options, problem, run};
+use slabflow_tests::{assert_close, on_simplices, options, problem, run};
 
 /// Flow along x between y = 0 and 1, over a length of 2.
 const DUCT: &str = r#"
@@ -21,15 +21,18 @@ const DUCT: &str = r#"
 const FED: &str =
     "boundary.xmin={type='velocity', flow_rate=0.7}; goal={name='integral', boundary='xmin', integrand='p'}";
 
+/// On cubes, and on whole simplices.
 #[track_caller]
 fn check(settings: &str, expected: f64) {
-    let (outcome, loops) = run(&problem(DUCT, settings));
-    let goal = loops.last().unwrap().goals[0];
-    assert_eq!(outcome, Outcome::Converged, "{settings}");
-    assert!(
-        (goal.value - expected).abs() <= goal.uncertainty + 1e-7 * expected.abs(),
-        "{settings}: {goal:?}, not {expected}"
-    );
+    for problem in [problem, on_simplices].map(|make| make(DUCT, settings)) {
+        let ((outcome, loops), shape) = (run(&problem), problem.model.mesh.shape());
+        let goal = loops.last().unwrap().goals[0];
+        assert_eq!(outcome, Outcome::Converged, "{shape}, {settings}");
+        assert!(
+            (goal.value - expected).abs() <= goal.uncertainty + 1e-7 * expected.abs(),
+            "{shape}, {settings}: {goal:?}, not {expected}"
+        );
+    }
 }
 
 #[test]
