@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use slabflow_plugin_api::abi::Instance;
-use slabflow_plugin_api::{Arguments, Field, Formula, Pair};
+use slabflow_plugin_api::{Arguments, Field, Formula, Pair, Patch};
 
 use crate::data::Datum;
 use crate::mesh::{CoarseMesh, Mesh};
@@ -85,7 +85,8 @@ impl Model {
             );
             return Err(Error::Plugin { name: self.element.name.clone(), message });
         }
-        Ok(pair)
+        // The cells round a vertex are the only patches of simplices.
+        Ok(Pair { patch: if is_simplex { Patch::VertexStar } else { pair.patch }, ..pair })
     }
 
     /// The element's space of a degree on a mesh.

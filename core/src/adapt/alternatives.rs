@@ -64,7 +64,7 @@ impl Alternatives<'_> {
                 // Either may be one of several loops, so it is the last of those that are compared.
                 let own = raised.indicators.growth_left(&raised.marks) * budget::time(problem, &higher)?;
                 let other = marked.indicators.growth_left(&marked.marks) * budget::time(problem, &slabs)?;
-                tracing::info!(cost = own / other, "one more degree");
+                tracing::info!(cost = own / other, cells = ?[&slabs, &higher].map(|it| it[0].mesh.cells().len()), "one more degree");
                 if own < PREFERENCE * other || !fits {
                     return Ok(higher);
                 }

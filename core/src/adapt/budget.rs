@@ -225,6 +225,7 @@ pub fn time(problem: &Problem, slabs: &[Slab]) -> Result<f64> {
             (problem.weights.adjoint_degrees(&problem.model, *degrees)?, problem.adjoints() as f64),
         ] {
             let size = SpaceSize::new(&problem.model, degrees.space, mesh.cells().len() as f64)?;
+            let size = if mesh.shape().is_simplex() { size.stretched(Stretch::of(mesh)) } else { size };
             let depth = Depth::choose(
                 &problem.model,
                 &problem.solver,

@@ -92,6 +92,8 @@ impl Neighbour {
     }
 }
 
+const MANY_TETRAHEDRA: usize = 6000;
+
 /// The Gauss points along an axis for an enriched adjoint, and for the residuals that it weighs.
 ///
 /// A quadratic flux multiplies two functions of the adjoint's space by one of the primal space. That rule has about twice the
@@ -100,8 +102,15 @@ fn enriched_points(model: &Model, primal: usize, adjoint: usize) -> [usize; 2] {
     let exact = (2 * adjoint + primal + 1).div_ceil(2);
     // The rules of simplices grow faster, and the primal solution has a lower one there.
     let exact = if model.mesh.shape() == CellShape::Tetrahedron { exact.min(adjoint + 1) } else { exact };
-    let is_cheap = model.mesh.dim() == 2 && model.time.is_none();
-    [if is_cheap { exact } else { adjoint + 1 }, exact]
+    let own = match (model.time, model.mesh.shape()) {
+        (None, CellShape::Quadrilateral | CellShape::Triangle) => exact,
+        // Without a mass term, this keeps the order too. It is for meshes so fine that they have the lowest degree.
+        (None, CellShape::Tetrahedron) if primal == 2 && model.mesh.trees().len() > MANY_TETRAHEDRA => {
+            adjoint
+        }
+        _ => adjoint + 1,
+    };
+    [own, exact]
 }
 
 impl<'a> WeightSpaces<'a> {

@@ -171,8 +171,8 @@ pub fn constraint_squares<T: Real>(space: &Space, borders: &[T]) -> impl Iterato
 }
 
 /// For some own cells, the columns of its matrix that belong to the constraint, and then those rows. Their common block is in
-/// the columns alone.
-pub fn borders<T: Real>(linearization: &Linearization<T>, cells: Range<usize>) -> Vec<Vec<T>> {
+/// the columns alone. The other cells have no entries.
+pub fn borders<T: Real>(linearization: &Linearization<T>, is_wanted: &[bool]) -> Vec<Vec<T>> {
     let space = &*linearization.discretization.space;
     let (index, constraint) = constraint_of(space);
     let half = constraint.places.len() * space.per_cell;
@@ -199,15 +199,15 @@ pub fn borders<T: Real>(linearization: &Linearization<T>, cells: Range<usize>) -
             set,
             table,
             &mut entries,
-            |cell| cells.contains(&cell),
+            |cell| is_wanted[cell],
             |block, stored, targets| {
                 targets.iter_mut().flatten().for_each(|entries| entries.resize(2 * half, T::ZERO));
                 pairings.iter().for_each(|pairing| pairing.add(space, block, stored, targets));
             },
         );
     }
-    let mut entries: Vec<Vec<T>> = entries.drain(cells.clone()).collect();
-    let hanging = cells.zip(&mut entries).filter(|&(cell, _)| space.has_hanging_nodes(cell));
+    let hanging =
+        entries.iter_mut().enumerate().filter(|&(cell, _)| is_wanted[cell] && space.has_hanging_nodes(cell));
     threads::for_each(hanging, |(cell, entries)| {
         for component in &space.components {
             space.constrain(

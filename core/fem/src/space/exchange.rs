@@ -85,8 +85,19 @@ impl Space {
         }
     }
 
+    /// For each own cell, whether it is a ghost cell of another rank.
+    pub fn cells_for_others(&self) -> Vec<bool> {
+        let mut is_sent = vec![false; self.cell_count()];
+        self.share
+            .neighbours
+            .iter()
+            .flat_map(|other| &other.cells)
+            .for_each(|&cell| is_sent[cell as usize] = true);
+        is_sent
+    }
+
     /// From a list for each own cell, those of the ghost cells.
-    pub(crate) fn of_ghost_cells<T: Pod>(&self, lists: &[Vec<T>]) -> Vec<Vec<T>> {
+    pub fn of_ghost_cells<T: Pod>(&self, lists: &[Vec<T>]) -> Vec<Vec<T>> {
         let lens = self.sent_to_ghost_cells(|cell| std::iter::once(lists[cell].len() as u32));
         let mut values = self.sent_to_ghost_cells(|cell| lists[cell].iter().copied()).into_iter();
         lens.into_iter().map(|len| values.by_ref().take(len as usize).collect()).collect()

@@ -149,6 +149,16 @@ impl<T: Real> Panels<T> {
         }
     }
 
+    /// The same for its columns.
+    pub fn weigh_columns(&mut self, weights: impl Iterator<Item = f64>) {
+        let Some(head) = self.heads.last() else { return };
+        for (lanes, weight) in
+            flat_mut::<T>(&mut self.packs[head.start..]).chunks_mut(head.planes.into()).zip(weights)
+        {
+            lanes.iter_mut().for_each(|scale| *scale *= T::of(weight));
+        }
+    }
+
     /// Gives back the room that it does not need, which an allocator might keep on merely being asked to shrink.
     pub fn trimmed(self) -> Self {
         if self.packs.capacity() == self.packs.len() {

@@ -62,11 +62,17 @@ impl Coarsening {
     }
 }
 
-/// Whether the split smoother can serve a pair: it needs patches of one cell, and one discontinuous constraint.
+/// Whether the split smoother can serve a pair: it needs one constraint, and on cubes a discontinuous one with patches of one cell.
 pub fn can_split(model: &Model, pair: &Pair) -> bool {
     let constraints = model.fields.iter().filter(|field| field.is_constraint());
     let components: usize = constraints.map(|field| field.components(model.mesh.dim())).sum();
-    pair.patch == Patch::Cell && components == 1 && !pair.constraint.is_continuous()
+    components == 1
+        && (pair.primary.is_simplex() || pair.patch == Patch::Cell && !pair.constraint.is_continuous())
+}
+
+/// The Gauss points along an axis on a level with the split smoother. Without a mass term, simplices can do with half as many in all.
+pub fn split_points(model: &Model, degree: usize) -> usize {
+    degree + usize::from(!model.mesh.shape().is_simplex() || model.time.is_some())
 }
 
 /// The shape of a hierarchy.
@@ -100,7 +106,8 @@ impl<T: Real> Hierarchy<T> {
         let (mut space, mut steps) = (finest.clone(), Vec::new());
         // A patch that fills an enclosure would be singular.
         let can_smooth = |space: &Space, pair: &Pair| {
-            let patch_cells = if pair.patch == Patch::Cell { 1 } else { 1 << space.dim() };
+            let patch_cells =
+                if pair.patch == Patch::Cell { 1 } else { space.shape().per_cube() << space.dim() };
             enclosures.sizes(space.mesh.cells()).into_iter().all(|cells| cells > patch_cells)
         };
         while (space.degree() > plan.coarsest_degree || space.mesh.cells().len() as f64 > plan.coarsest_cells)
@@ -138,7 +145,8 @@ impl<T: Real> Hierarchy<T> {
             };
             let transfers = || (Arc::new(Transfer::new(&coarser, &space)), Transfer::new(&space, &coarser));
             let (patches, (prolongation, interpolation)) = threads::join(patches, transfers);
-            let rule = if splits { Rule::gauss(space.degree() + 1) } else { rule_of(&space) };
+            let rule =
+                if splits { Rule::gauss(split_points(model, space.degree())) } else { rule_of(&space) };
             Level {
                 discretization: Discretization::with_rule(space, rule),
                 splits,

@@ -5,17 +5,19 @@ mod cycle;
 mod hierarchy;
 mod patches;
 mod split;
+mod stars;
 mod vanka;
 
 use std::sync::Arc;
 
 pub use clusters::{MOST_CELLS, STRETCHED, STRETCHED_IF_SPLIT, aspects, rounded};
 use cycle::{CoarseSolver, SmoothedLevel, Smoother, VCycle};
-pub use hierarchy::{Coarsening, Hierarchy, LEAST_GAIN, LevelPlan, can_split};
+pub use hierarchy::{Coarsening, Hierarchy, LEAST_GAIN, LevelPlan, can_split, split_points};
 use hierarchy::{Coarsest, Level};
 use slabflow_fem::Result;
 use slabflow_fem::operator::{
-    CellMatrices, Linearization, Operator, ScalarMatrices, Upwinding, borders, constraint_squares,
+    CellMatrices, Linearization, Operator, ScalarMatrices, Upwinding, borders, constraint_of,
+    constraint_squares,
 };
 use slabflow_kernels::simd::Real;
 use split::SplitVanka;
@@ -31,6 +33,9 @@ use super::system::System;
 const FINEST_UPWINDING: f64 = 0.1;
 const COARSE_UPWINDING: f64 = 0.2;
 
+/// That on simplices. With a third of it, the stars at an open inlet amplify an adjoint's error.
+const STAR_UPWINDING: f64 = 0.3;
+
 /// That on the vertices. Their sweeps carry an error all the way downstream, and at half this they may amplify it.
 const VERTEX_UPWINDING: f64 = 0.4;
 
@@ -38,11 +43,13 @@ const VERTEX_UPWINDING: f64 = 0.4;
 pub fn build<T: Real>(hierarchy: &Arc<Hierarchy<T>>, system: &System) -> Result<(VCycle<T>, Vec<f64>)> {
     let time = system.diagonalization();
     let shift = time.largest_shift();
+    let is_simplex = hierarchy.coarsest.space.shape().is_simplex();
     // Elimination alone needs none.
     let upwinding = |depth: usize| {
         let strength = match hierarchy.coarsest_solver {
-            _ if depth == 0 => FINEST_UPWINDING,
+            _ if depth == 0 && !is_simplex => FINEST_UPWINDING,
             Coarsest::Aggregated { caution } if depth == hierarchy.levels.len() => caution * VERTEX_UPWINDING,
+            _ if is_simplex => STAR_UPWINDING,
             _ => COARSE_UPWINDING,
         };
         (!hierarchy.levels.is_empty()).then_some(Upwinding { strength, shift })
@@ -91,11 +98,15 @@ fn smoothers<T: Real>(
     let mut smoothers: Vec<Box<dyn Smoother<T>>> = Vec::new();
     if level.splits {
         let matrices = ScalarMatrices::new(frozen, shift != 0.0);
-        let mut squares = Vec::new();
-        let mut of_cells = |cells| {
-            let borders = borders(frozen, cells);
-            for borders in borders.iter().filter(|_| sizes.is_none()) {
-                squares.extend(constraint_squares(&patches.space, borders));
+        let count = constraint_of(&patches.space).1.places.len();
+        let mut squares = vec![0.0; if sizes.is_none() { patches.space.cell_count() * count } else { 0 }];
+        let mut of_cells = |is_wanted: &[bool]| {
+            let borders = borders(frozen, is_wanted);
+            for (squares, borders) in squares.chunks_mut(count).zip(&borders) {
+                squares
+                    .iter_mut()
+                    .zip(constraint_squares(&patches.space, borders))
+                    .for_each(|(to, from)| *to = from);
             }
             borders
         };

@@ -1,30 +1,63 @@
 //! The overlapping patches of the smoother.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use slabflow_fem::operator::constraint_of;
 use slabflow_fem::space::{Lists, Space};
 use slabflow_kernels::{Chunks, threads, vector};
 use slabflow_plugin_api::Patch;
 
 use super::clusters::dissect;
+use super::stars::open_stars;
 use crate::Smoother;
 use crate::direct::Dissection;
 
 /// The unknowns of each patch, and how their corrections are combined.
 pub struct Patches {
     pub space: Arc<Space>,
-    /// Of the patches with a dense block. The constraint's come last, so that their pivots are not zero when their turn comes.
+    /// Of the patches with a dense block, or of all stars of simplices. The constraint's come last, so that their pivots are not zero when their turn comes.
     pub dofs: Lists,
     pub chunks: Chunks,
-    /// For each own cell, whether it is a patch of the split smoother, and whether any other patch needs its dense matrix.
+    /// For each own cell, or each star of simplices, whether it is a patch of the split smoother.
     pub is_split: Vec<bool>,
+    /// For each own cell, whether any other patch needs its dense matrix.
     pub is_needed: Vec<bool>,
     /// The other patches, if there are any.
     pub clusters: Option<Arc<Dissection>>,
     /// For each unknown, one over the number of corrections that it takes from all ranks.
-    pub weights: Vec<f64>,
+    weights: Vec<f64>,
+    /// In their place on simplices, a weight for each entry of `dofs`.
+    hats: Vec<f32>,
     /// In the restricted smoother, the one dense patch that each unknown takes a correction from.
     sources: Option<Vec<u32>>,
+}
+
+/// A patch of the split smoother.
+#[derive(Clone, Copy)]
+pub struct SplitPatch<'a> {
+    /// Component after component, and their places in the buffer of the patch's chunk.
+    pub dofs: &'a [u32],
+    pub places: &'a [u32],
+    /// The functions of the constraint, and those of any other component.
+    pub constraints: usize,
+    pub size: usize,
+    /// The constraint's component, and how many others come before it here.
+    constraint: usize,
+    before: usize,
+}
+
+impl SplitPatch<'_> {
+    /// Where a component lies among its unknowns.
+    #[inline]
+    pub fn range(&self, component: usize) -> Range<usize> {
+        if component == self.constraint {
+            return self.before * self.size..self.before * self.size + self.constraints;
+        }
+        let rank = component - usize::from(component > self.constraint);
+        let start = rank * self.size + if rank < self.before { 0 } else { self.constraints };
+        start..start + self.size
+    }
 }
 
 impl Patches {
@@ -37,6 +70,9 @@ impl Patches {
         clusters: &[Vec<usize>],
     ) -> Self {
         assert!(clusters.is_empty() || patch == Patch::Cell);
+        if space.shape().is_simplex() {
+            return Self::of_simplices(space, splits);
+        }
         let mut is_single = vec![true; space.cell_count()];
         clusters.iter().flatten().for_each(|&cell| is_single[cell] = false);
         let is_split: Vec<bool> = threads::map(is_single.iter().enumerate(), |(cell, &is_single)| {
@@ -77,12 +113,11 @@ impl Patches {
             space.cell_dofs(cell).iter().for_each(|&dof| counts[dof as usize] += 1.0);
         }
         space.sum_shared(&mut counts, &mut |_| ());
-        let lists: Vec<&[u32]> = (0..dofs.len()).map(|patch| dofs.get(patch)).collect();
-        let chunks = Chunks::new(&lists, 0, &|_| false);
         Self {
             space: space.clone(),
+            chunks: chunks_of(&dofs),
             dofs,
-            chunks,
+            hats: Vec::new(),
             is_split,
             is_needed: (0..space.cell_count()).map(is_needed).collect(),
             clusters,
@@ -91,14 +126,93 @@ impl Patches {
         }
     }
 
-    /// The share of a patch's correction that each of its unknowns takes.
+    fn of_simplices(space: &Arc<Space>, splits: bool) -> Self {
+        let (dofs, hats) = open_stars(space);
+        Self {
+            space: space.clone(),
+            chunks: chunks_of(&dofs),
+            is_split: vec![splits; dofs.len()],
+            is_needed: vec![!splits; space.cell_count()],
+            dofs,
+            hats,
+            clusters: None,
+            weights: Vec::new(),
+            sources: None,
+        }
+    }
+
+    /// Whether the split patches are stars, and not cells.
+    #[inline]
+    pub fn splits_stars(&self) -> bool {
+        self.space.shape().is_simplex()
+    }
+
+    /// The chunks of the split patches.
+    pub fn split_chunks(&self) -> &Chunks {
+        if self.splits_stars() { &self.chunks } else { &self.space.chunks }
+    }
+
+    #[inline]
+    pub fn split(&self, index: usize) -> SplitPatch<'_> {
+        let (space, (constraint, own)) = (&*self.space, constraint_of(&self.space));
+        let others = space.components.len() - 1;
+        let (dofs, places, constraints, before) = if self.splits_stars() {
+            let dofs = self.dofs.get(index);
+            let count = dofs.len() - dofs.partition_point(|&dof| !space.is_constraint[dof as usize]);
+            (dofs, &self.chunks.places()[self.dofs.range(index)], count, others)
+        } else {
+            let places = &space.chunks.places()[index * space.per_cell..][..space.per_cell];
+            (space.cell_dofs(index), places, own.places.len(), constraint)
+        };
+        SplitPatch {
+            dofs,
+            places,
+            constraints,
+            size: (dofs.len() - constraints) / others,
+            constraint,
+            before,
+        }
+    }
+
+    /// The cells that make up a split patch, some of them several times. `uses` are the space's.
+    pub fn cells_of(&self, index: usize, uses: &Lists) -> Vec<usize> {
+        if !self.splits_stars() {
+            return vec![index];
+        }
+        let patch = self.split(index);
+        let all = patch.dofs[patch.range(patch.constraint)].iter().flat_map(|&dof| uses.get(dof as usize));
+        all.map(|&at| at as usize / self.space.per_cell).collect()
+    }
+
+    /// The share of a split patch's correction that each of its unknowns takes.
+    pub fn split_weights(&self, index: usize) -> Vec<f64> {
+        if self.splits_stars() {
+            return self.weights(index).collect();
+        }
+        self.space.cell_dofs(index).iter().map(|&dof| self.weights[dof as usize]).collect()
+    }
+
+    /// The same for a dense one.
     pub fn weights(&self, patch: usize) -> impl Iterator<Item = f64> {
-        self.dofs.get(patch).iter().map(move |&dof| {
+        self.dofs.get(patch).iter().zip(self.dofs.range(patch)).map(move |(&dof, entry)| {
             let is_taken =
                 self.sources.as_ref().is_none_or(|sources| sources[dof as usize] as usize == patch);
-            if is_taken { self.weights[dof as usize] } else { 0.0 }
+            match self.hats.get(entry) {
+                Some(&hat) => f64::from(hat),
+                None if is_taken => self.weights[dof as usize],
+                None => 0.0,
+            }
         })
     }
+
+    /// The same for the clusters, for each unknown.
+    pub fn cluster_weights(&self) -> &[f64] {
+        &self.weights
+    }
+}
+
+fn chunks_of(dofs: &Lists) -> Chunks {
+    Chunks::new(&Vec::from_iter((0..dofs.len()).map(|patch| dofs.get(patch))), 0, &|_| false)
 }
 
 /// Whether a cell has one unknown twice, as it does between two periodic faces.

@@ -99,7 +99,7 @@ impl<T: Real> Smoother<T> for Vanka<T> {
             Ok(())
         });
         if let Some(clusters) = &self.clusters {
-            clusters.add_branch_solutions(residual, factor, &patches.weights, x);
+            clusters.add_branch_solutions(residual, factor, patches.cluster_weights(), x);
         }
     }
 }

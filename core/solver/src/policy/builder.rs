@@ -101,7 +101,8 @@ impl<'a> Builder<'a> {
 
     pub fn smoothing(&self, escalation: Escalation) -> Smoothing {
         let settings = self.settings;
-        let steps = smoothing_steps(settings, self.splits_slab && escalation.halvings == 0);
+        let steps =
+            smoothing_steps(settings, self.model.mesh.shape(), self.splits_slab && escalation.halvings == 0);
         Smoothing { damping: escalation.damping(settings.damping), steps }
     }
 

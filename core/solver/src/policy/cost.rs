@@ -1,15 +1,15 @@
 //! What a preconditioner will cost in time and memory, and so how many levels it should have.
 //!
-//! The forecast counts cells and builds nothing. It takes every mesh to be a cube, which overrates the elimination of a
+//! The forecast counts cells and builds nothing. It takes a mesh of cubes to be a cube itself, which overrates the elimination of a
 //! long or flat domain.
 
 use slabflow_fem::mesh::CellShape;
 use slabflow_fem::{Model, Result};
-use slabflow_plugin_api::Patch;
+use slabflow_plugin_api::{Basis, Patch};
 
 use super::escalation::Escalation;
 use super::stretch::Stretch;
-use crate::multigrid::{Coarsening, LEAST_GAIN, LevelPlan, MOST_CELLS, can_split};
+use crate::multigrid::{Coarsening, LEAST_GAIN, LevelPlan, MOST_CELLS, can_split, split_points};
 use crate::{CoarseSolver, Preconditioner, Smoother, SolverSettings};
 
 /// Times are counted in the bytes that could be read from memory meanwhile. These are the times of one operation of dense
@@ -65,6 +65,8 @@ const SPLIT_MATRIX_BYTES: f64 = 5.0;
 /// A level's operator at one point: its time for each axis, and its bytes for each pair of axes.
 const OPERATOR_TIME: f64 = 100.0;
 const OPERATOR_BYTES: f64 = 18.0;
+/// On a simplex, each function's value and derivatives at a point add this time.
+const PER_TABLE_ENTRY: f64 = 0.8;
 
 /// For each entry of the vertices' matrix, with all aggregates below it: the time of a cycle, and the bytes that are kept and
 /// that are passing. Then the bytes of each entry of a vertex's own block, for each time node.
@@ -76,9 +78,10 @@ const STEPS: [usize; 2] = [10, 40];
 const ILU_STEPS: [usize; 2] = [40, 400];
 
 /// On the finest level, and on the others. The slabs of a 3D flow are long, so that its change in time limits what a cycle
-/// gains, and more sweeps of the split smoother add little.
-pub fn smoothing_steps(settings: &SolverSettings, splits_slab: bool) -> [usize; 2] {
-    settings.smoothing_steps.map_or(if splits_slab { [1, 2] } else { [3, 3] }, |steps| [steps; 2])
+/// gains, and more sweeps of the split smoother add little. The stars of simplices smooth more in a sweep than cells do.
+pub fn smoothing_steps(settings: &SolverSettings, shape: CellShape, splits_slab: bool) -> [usize; 2] {
+    let usual = if shape.is_simplex() { 2 } else { 3 };
+    settings.smoothing_steps.map_or(if splits_slab { [1, 2] } else { [usual; 2] }, |steps| [steps; 2])
 }
 
 /// How a preconditioner is used until the next one is built, in a flow that suits multigrid.
@@ -114,7 +117,7 @@ pub struct SpaceSize {
     /// The numbers at a vertex, and those of a cell's split inverse if it can have one.
     components: f64,
     split: Option<SplitSize>,
-    /// None, if the patches are not cells.
+    /// None, if the patches are stars of cubes.
     stretch: Option<Stretch>,
 }
 
@@ -124,6 +127,14 @@ struct SplitSize {
     operations: f64,
     /// The entries of the scalar matrices that it is made from.
     matrices: f64,
+    /// Along an axis.
+    points: usize,
+}
+
+/// The nodes of a degree inside the star of a vertex, where each cube is divided into simplices along one diagonal. With its rim, a star
+/// has as many as inside at the next degree.
+fn in_star(dim: f64, degree: usize) -> f64 {
+    (degree as f64).powf(dim + 1.0) - (degree as f64 - 1.0).powf(dim + 1.0)
 }
 
 impl SpaceSize {
@@ -143,30 +154,49 @@ impl SpaceSize {
             split: None,
             stretch: None,
         };
-        let constraints = pair.constraint.factors(dim as usize).len() as f64;
-        let mut split = SplitSize::default();
+        // A patch of cubes is counted by the cell, and so is its share of a star of simplices.
+        let in_patch = |basis: Basis| {
+            if basis.is_simplex() {
+                in_star(dim, basis.degree() + usize::from(basis.degree() == 2 && degree == 2))
+            } else {
+                basis.factors(dim as usize).len() as f64
+            }
+        };
+        let (constraints, mut split) = (
+            in_patch(pair.constraint),
+            SplitSize { points: split_points(model, degree), ..SplitSize::default() },
+        );
         for field in &model.fields {
             let (basis, components) = (pair.basis(field), field.components(dim as usize) as f64);
             let (functions, own) = (basis.factors(dim as usize).len() as f64, basis.degree() as f64);
             size.per_cell += components * functions;
+            size.per_patch += components * in_patch(basis);
             size.components += components;
             if basis.is_continuous() {
                 size.unknowns += components * (own * size.cubes().powf(dim.recip()) + 1.0).powf(dim);
                 size.per_face += components * own.powf(dim - 1.0);
-                let panel =
-                    |rows: f64, columns: f64| (rows / PANEL_ROWS).ceil() * PANEL_ROWS * (columns + 2.0);
-                split.entries += panel(functions, functions)
-                    + components * (panel(constraints, functions) + panel(functions, constraints));
-                split.matrices += functions.powi(2) * if model.time.is_some() { 2.0 } else { 1.0 };
-                split.operations += INVERSION * functions * (functions + components * constraints).powi(2);
             } else {
                 size.unknowns += components * functions * cells;
             }
+            if !field.is_constraint() {
+                let rows = in_patch(basis);
+                let panel =
+                    |rows: f64, columns: f64| (rows / PANEL_ROWS).ceil() * PANEL_ROWS * (columns + 2.0);
+                split.entries +=
+                    panel(rows, rows) + components * (panel(constraints, rows) + panel(rows, constraints));
+                split.matrices += functions.powi(2) * if model.time.is_some() { 2.0 } else { 1.0 };
+                split.operations += if shape.is_simplex() {
+                    2.0 * rows * (rows * rows + components * constraints * (rows + constraints))
+                } else {
+                    INVERSION * rows * (rows + components * constraints).powi(2)
+                };
+            }
         }
-        size.per_patch =
-            size.per_cell * if pair.patch == Patch::Cell { 1.0 } else { STAR_SHARE * dim.exp2() };
+        if pair.patch == Patch::VertexStar && !shape.is_simplex() {
+            size.per_patch *= STAR_SHARE * dim.exp2();
+        }
         size.split = can_split(model, &pair).then_some(split);
-        size.stretch = (pair.patch == Patch::Cell).then(Stretch::default);
+        size.stretch = (pair.patch == Patch::Cell || shape.is_simplex()).then(Stretch::default);
         Ok(size)
     }
 
@@ -216,9 +246,10 @@ impl SpaceSize {
     /// Under nested dissection. The entries include the fronts that are open at one time.
     fn elimination(&self, iterations: f64) -> Cost {
         let cubes = self.cubes().max(1.0);
+        let block = (cubes * self.stretch.unwrap_or_default().width().powf(self.dim)).max(1.0);
         let (fill, operations) = match self.dim as usize {
-            2 => (DISSECTION_2D[0] * cubes.log2(), DISSECTION_2D[1] * cubes.sqrt()),
-            _ => (DISSECTION_3D[0] * cubes.cbrt(), DISSECTION_3D[1] * cubes),
+            2 => (DISSECTION_2D[0] * block.log2(), DISSECTION_2D[1] * block.sqrt()),
+            _ => (DISSECTION_3D[0] * block.cbrt(), DISSECTION_3D[1] * block),
         };
         let entries = self.cells * self.per_cell.powi(2) + cubes * fill * self.per_face.powi(2);
         let operations = self.cells * self.per_cell.powi(3) + cubes * operations * self.per_face.powi(3);
@@ -236,8 +267,8 @@ impl SpaceSize {
     fn smoothing(&self, sweeps: f64, splits: bool, is_finest: bool) -> Cost {
         let split = self.split.filter(|_| splits);
         let (entries, operations, passing, per_axis) = match split {
-            Some(SplitSize { entries, operations, matrices }) => {
-                (entries, operations, SPLIT_MATRIX_BYTES * self.cells * matrices, self.degree + 1)
+            Some(SplitSize { entries, operations, matrices, points }) => {
+                (entries, operations, SPLIT_MATRIX_BYTES * self.cells * matrices, points)
             }
             None => (
                 (self.per_patch + 0.5 * PANEL_ROWS) * self.per_patch,
@@ -246,13 +277,16 @@ impl SpaceSize {
                 self.shape.flux_points(self.degree),
             ),
         };
-        let (entries, points) = (BLOCK_SHARE * self.cells * entries, self.points(per_axis));
+        let (entries, points) = (BLOCK_SHARE * self.cubes() * entries, self.points(per_axis));
         let (clustered, in_clusters) = self.clusters(split.is_some());
         let dense_matrices = if split.is_some() { clustered * SINGLE * self.matrix_entries() } else { 0.0 };
-        let per_entry = PER_BLOCK_ENTRY * if split.is_some() { SPLIT_BUILDING } else { 1.0 };
+        let is_simplex = self.shape.is_simplex();
+        let per_entry = PER_BLOCK_ENTRY * if split.is_some() && !is_simplex { SPLIT_BUILDING } else { 1.0 };
+        let per_point = OPERATOR_TIME * self.dim
+            + if is_simplex { PER_TABLE_ENTRY * (self.dim + 1.0) * self.per_cell } else { 0.0 };
         Cost {
-            building: PER_OPERATION * self.cells * operations + per_entry * entries,
-            iterating: sweeps * (READ_PER_ENTRY * entries + OPERATOR_TIME * self.dim * points),
+            building: PER_OPERATION * self.cubes() * operations + per_entry * entries,
+            iterating: sweeps * (READ_PER_ENTRY * entries + per_point * points),
             per_node: SINGLE * ((1.0 - clustered) * entries + in_clusters),
             shared: OPERATOR_BYTES * self.dim * self.dim * points
                 + if is_finest { FINEST_LISTS } else { 1.0 } * self.numbering_bytes(),
@@ -270,12 +304,13 @@ impl SpaceSize {
 
     /// The vertices' level, and all below it.
     fn aggregation(&self, cycles: f64) -> Cost {
-        let entries = MATRIX_OVERHEAD * self.cells * 3f64.powf(self.dim) * self.components.powi(2);
+        let neighbours = if self.shape.is_simplex() { in_star(self.dim, 2) } else { 3f64.powf(self.dim) };
+        let entries = MATRIX_OVERHEAD * self.cubes() * neighbours * self.components.powi(2);
         let [time, kept, passing, per_node] = AGGREGATES;
         Cost {
             building: 2.0 * PER_BLOCK_ENTRY * entries,
             iterating: cycles * time * entries,
-            per_node: per_node * self.cells * self.components.powi(2),
+            per_node: per_node * self.cubes() * self.components.powi(2),
             shared: kept * entries,
             passing: passing * entries,
         }
@@ -396,7 +431,7 @@ impl Depth {
                 Smoother::Auto => finest.dim == 3.0 && !escalation.dense_blocks,
                 smoother => smoother == Smoother::SplitVanka,
             };
-        let [_, steps] = smoothing_steps(settings, splits && model.time.is_some());
+        let [_, steps] = smoothing_steps(settings, finest.shape, splits && model.time.is_some());
         let smoothing = |size: SpaceSize| {
             let cost = size.smoothing(cycles * 2.0 * steps as f64, splits, size.unknowns == finest.unknowns);
             Cost {

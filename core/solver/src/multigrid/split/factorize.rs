@@ -6,23 +6,25 @@ use slabflow_fem::space::Lists;
 use slabflow_kernels::simd::{Dense, Panels, Real, Stock};
 
 use crate::diagonalization::Mode;
-use crate::multigrid::patches::Patches;
+use crate::multigrid::patches::{Patches, SplitPatch};
 
 /// Where walls hold one direction this many times as firmly as another, each gets an inverse of its own. Below it, their mean
 /// overshoots by less than the damping takes back.
 const UNEVEN: f64 = 2.0;
 
-/// Those of a chunk of cells.
+/// Those of a chunk of patches.
 pub struct Factors<T: Real> {
-    /// For each cell and mode, in the order of their use: A⁻¹ where it is new and −B for each direction, S⁻¹, and A⁻¹G
+    /// For each patch and mode, in the order of their use: A⁻¹ where it is new and −B for each direction, S⁻¹, and A⁻¹G
     /// for each direction.
     pub panels: Panels<T>,
     pub frames: Vec<Frame<T>>,
+    /// The most functions of a component in any patch.
+    pub widest: usize,
 }
 
-/// The directions of a field in a cell that has several inverses.
+/// The directions of a field in a patch that has several inverses.
 pub struct Frame<T> {
-    pub cell: usize,
+    pub patch: usize,
     /// The field's first component.
     pub first: usize,
     pub dim: usize,
@@ -43,6 +45,14 @@ pub struct Factorizer<'a, T: Real> {
 /// What a cell has in common with a patch: the cell, and pairs of a function of a component and its place in the patch.
 type Overlap = (usize, Vec<[usize; 2]>);
 
+/// The patch in hand.
+struct Current<'a, T> {
+    patch: SplitPatch<'a>,
+    /// As those of a cell are, for the patch's unknowns.
+    borders: &'a [T],
+    weights: Vec<f64>,
+}
+
 /// One scalar matrix with the constraint's columns for each direction that shares it. Before a mode is chosen,
 /// it is S + iM, or S alone in a steady problem.
 struct Bordered<T: Real> {
@@ -58,27 +68,29 @@ impl<'a, T: Real> Factorizer<'a, T> {
         uses: &'a Lists,
         matrices: &'a ScalarMatrices<'a, T>,
         modes: &'a [Mode],
-        cells: usize,
+        indices: impl Iterator<Item = usize>,
     ) -> Self {
-        let constraints = constraint_of(&patches.space).1.places.len();
-        let mut shapes = Vec::new();
-        for &Mode { planes, .. } in modes {
-            shapes.push(([constraints, constraints, planes], false));
-            for field in &matrices.fields {
-                shapes.push(([field.size, field.size, planes], true));
-                let borders =
-                    [([constraints, field.size, planes], true), ([field.size, constraints, planes], true)];
-                shapes
-                    .extend(field.components.clone().filter(|_| field.is_constrained).flat_map(|_| borders));
+        let (mut shapes, mut widest) = (Vec::new(), 0);
+        for SplitPatch { size, constraints, .. } in indices.map(|index| patches.split(index)) {
+            widest = widest.max(size).max(constraints);
+            for &Mode { planes, .. } in modes {
+                shapes.push(([constraints, constraints, planes], false));
+                for field in &matrices.fields {
+                    shapes.push(([size, size, planes], true));
+                    let borders = [([constraints, size, planes], true), ([size, constraints, planes], true)];
+                    shapes.extend(
+                        field.components.clone().filter(|_| field.is_constrained).flat_map(|_| borders),
+                    );
+                }
             }
         }
-        let panels = Panels::with_room((0..cells).flat_map(|_| shapes.iter().copied()));
+        let panels = Panels::with_room(shapes.into_iter());
         Self {
             patches,
             uses,
             matrices,
             modes,
-            factors: Factors { panels, frames: Vec::new() },
+            factors: Factors { panels, frames: Vec::new(), widest },
             stock: Stock::default(),
         }
     }
@@ -87,31 +99,34 @@ impl<'a, T: Real> Factorizer<'a, T> {
         Factors { panels: self.factors.panels.trimmed(), ..self.factors }
     }
 
-    /// Appends a cell with its [`borders`](slabflow_fem::operator::borders).
-    pub fn add(&mut self, cell: usize, borders: &[T]) {
-        let dim = self.patches.space.dim();
+    /// Appends a patch, given the [`borders`](slabflow_fem::operator::borders) of cells.
+    pub fn add<'b>(&mut self, number: usize, of_cell: &dyn Fn(usize) -> &'b [T]) {
+        let (dim, patch) = (self.patches.space.dim(), self.patches.split(number));
+        let of_star = self.patches.splits_stars().then(|| self.borders_of_star(patch, of_cell));
+        let borders = of_star.as_deref().unwrap_or_else(|| of_cell(number));
+        let current = &Current { patch, borders, weights: self.patches.split_weights(number) };
         let mut parts = Vec::new();
         for (index, field) in self.matrices.fields.iter().enumerate() {
-            let overlaps = self.overlaps(cell, index);
+            let overlaps = self.overlaps(patch, field.components.start);
             match self.wall_axes(&overlaps, index) {
                 Some((axes, is_new)) => {
                     let (first, turns) = (field.components.start, axes.map(|axis| axis.map(T::of)));
-                    self.factors.frames.push(Frame { cell, first, dim, axes: turns, is_new });
+                    self.factors.frames.push(Frame { patch: number, first, dim, axes: turns, is_new });
                     for group in [0, 1, 2].chunk_by(|_, &next| !is_new[next]) {
                         let directions = Vec::from_iter(group.iter().map(|&axis| axes[axis].to_vec()));
-                        parts.push(self.assemble(index, &overlaps, &directions, borders));
+                        parts.push(self.assemble(index, &overlaps, &directions, current));
                     }
                 }
                 None => {
                     let count = field.components.len();
                     let units: Vec<Vec<f64>> =
                         (0..count).map(|a| (0..count).map(|b| f64::from(a == b)).collect()).collect();
-                    parts.push(self.assemble(index, &overlaps, &units, borders));
+                    parts.push(self.assemble(index, &overlaps, &units, current));
                 }
             }
         }
         if self.is_steady() {
-            return self.eliminate(cell, parts, borders, 1);
+            return self.eliminate(current, parts, 1);
         }
         for mode in self.modes {
             let shifted = |part: &Bordered<T>| Bordered {
@@ -120,7 +135,7 @@ impl<'a, T: Real> Factorizer<'a, T> {
                 field: part.field,
             };
             let shifted = parts.iter().map(shifted).collect();
-            self.eliminate(cell, shifted, borders, mode.planes);
+            self.eliminate(current, shifted, mode.planes);
         }
         parts.into_iter().for_each(|part| self.stock.give_back(part.matrix));
     }
@@ -129,11 +144,34 @@ impl<'a, T: Real> Factorizer<'a, T> {
         matches!(self.modes, [Mode { planes: 1, shift, .. }] if shift.re == 0.0)
     }
 
-    fn overlaps(&self, cell: usize, field: usize) -> Vec<Overlap> {
+    /// The sum of its cells' borders.
+    fn borders_of_star<'b>(&self, patch: SplitPatch, of_cell: &dyn Fn(usize) -> &'b [T]) -> Vec<T> {
+        let (space, len) = (&self.patches.space, patch.dofs.len());
+        let (index, constraint) = constraint_of(space);
+        let overlaps =
+            Vec::from_iter((0..space.components.len()).map(|component| self.overlaps(patch, component)));
+        let mut sums = vec![T::ZERO; 2 * patch.constraints * len];
+        for (cell, lines) in &overlaps[index] {
+            let mut places = Vec::new();
+            for (component, overlaps) in overlaps.iter().enumerate() {
+                let (first, start) = (space.components[component].first, patch.range(component).start);
+                let own = overlaps.iter().filter(|(other, _)| other == cell).flat_map(|(_, places)| places);
+                places.extend(own.map(|[local, place]| [first + local, start + place]));
+            }
+            for (&[from, to], half) in lines.iter().flat_map(|line| [(line, 0), (line, 1)]) {
+                let entries = &of_cell(*cell)[(half * constraint.places.len() + from) * space.per_cell..];
+                let sums = &mut sums[(half * patch.constraints + to) * len..];
+                places.iter().for_each(|&[local, place]| sums[place] += entries[local]);
+            }
+        }
+        sums
+    }
+
+    fn overlaps(&self, patch: SplitPatch, index: usize) -> Vec<Overlap> {
         let space = &self.patches.space;
-        let component = &space.components[self.matrices.fields[field].components.start];
+        let component = &space.components[index];
         let mut uses: Vec<[u32; 2]> = Vec::new();
-        for (&dof, place) in space.cell_dofs(cell)[component.local_dofs()].iter().zip(0..) {
+        for (&dof, place) in patch.dofs[patch.range(index)].iter().zip(0..) {
             uses.extend(self.uses.get(dof as usize).iter().map(|&at| [at, place]));
         }
         uses.sort_unstable();
@@ -203,21 +241,22 @@ impl<'a, T: Real> Factorizer<'a, T> {
         field: usize,
         overlaps: &[Overlap],
         directions: &[Vec<f64>],
-        borders: &[T],
+        &Current { patch, borders, .. }: &Current<T>,
     ) -> Bordered<T> {
-        let (space, own) = (&self.patches.space, &self.matrices.fields[field]);
-        let (size, constraints) = (own.size, constraint_of(space).1.places.len());
+        let (own, SplitPatch { size, constraints, .. }) = (&self.matrices.fields[field], patch);
         let coupled = if own.is_constrained { directions } else { &[] };
         let planes = if self.is_steady() { 1 } else { 2 };
         let mut matrix = self.stock.rectangle(size, size + coupled.len() * constraints, planes);
         let rows: Vec<usize> = (0..size).map(|row| matrix.row_start(row)).collect();
 
         for (cell, places) in overlaps {
-            let is_whole = places.len() == size && places.iter().all(|[local, place]| local == place);
+            let is_whole = places.len() == own.size
+                && size == own.size
+                && places.iter().all(|[local, place]| local == place);
             let planes = [Some(self.matrices.stiffness(*cell, field)), self.matrices.mass(*cell, field)];
             for (plane, entries) in planes.into_iter().flatten().enumerate() {
                 for &[trial, column] in places {
-                    let entries = &entries[trial * size..][..size];
+                    let entries = &entries[trial * own.size..][..own.size];
                     if is_whole {
                         matrix.add_to_column(column, plane, T::of(1.0), entries);
                     } else {
@@ -242,8 +281,8 @@ impl<'a, T: Real> Factorizer<'a, T> {
         }
 
         for (direction, start) in coupled.iter().zip((size..).step_by(constraints)) {
-            for (share, first) in self.shares(field, direction) {
-                for (index, column) in borders.chunks(space.per_cell).take(constraints).enumerate() {
+            for (share, first) in self.shares(patch, field, direction) {
+                for (index, column) in borders.chunks(patch.dofs.len()).take(constraints).enumerate() {
                     matrix.add_to_column(start + index, 0, share, &column[first..][..size]);
                 }
             }
@@ -251,15 +290,11 @@ impl<'a, T: Real> Factorizer<'a, T> {
         Bordered { field, matrix, directions: coupled.to_vec() }
     }
 
-    /// The components that take part in a direction: each one's share, and its first unknown in a cell.
-    fn shares<'d>(
-        &self,
-        field: usize,
-        direction: &'d [f64],
-    ) -> impl Iterator<Item = (T, usize)> + use<'a, 'd, T> {
-        let components = &self.patches.space.components[self.matrices.fields[field].components.clone()];
-        let shares = direction.iter().zip(components).filter(|(share, _)| **share != 0.0);
-        shares.map(|(&share, component)| (T::of(share), component.first))
+    /// The components that take part in a direction: each one's share, and its first unknown in a patch.
+    fn shares(&self, patch: SplitPatch, field: usize, direction: &[f64]) -> Vec<(T, usize)> {
+        let shares = direction.iter().zip(self.matrices.fields[field].components.clone());
+        let shares = shares.filter(|(share, _)| **share != 0.0);
+        shares.map(|(&share, component)| (T::of(share), patch.range(component).start)).collect()
     }
 
     /// −B of one direction, for values that have been multiplied by these weights.
@@ -267,16 +302,15 @@ impl<'a, T: Real> Factorizer<'a, T> {
         &mut self,
         field: usize,
         direction: &[f64],
-        borders: &[T],
+        &Current { patch, borders, .. }: &Current<T>,
         weights: &[f64],
         planes: usize,
     ) -> Dense<T> {
-        let space = &self.patches.space;
-        let count = constraint_of(space).1.places.len();
+        let count = patch.constraints;
         let mut matrix = self.stock.rectangle(count, weights.len(), planes);
         let factors = Vec::from_iter(weights.iter().map(|weight| T::of(-weight.recip())));
-        for (share, first) in self.shares(field, direction) {
-            for (index, row) in borders.chunks(space.per_cell).skip(count).enumerate() {
+        for (share, first) in self.shares(patch, field, direction) {
+            for (index, row) in borders.chunks(patch.dofs.len()).skip(count).enumerate() {
                 let start = matrix.row_start(index);
                 let targets = matrix.column(0)[start..].iter_mut().step_by(T::LANES);
                 for ((target, &entry), &factor) in targets.zip(&row[first..]).zip(&factors) {
@@ -288,26 +322,22 @@ impl<'a, T: Real> Factorizer<'a, T> {
     }
 
     /// Turns each [A G] into [A⁻¹ A⁻¹G], with its rows weighted, and appends the panels of one mode.
-    fn eliminate(&mut self, cell: usize, mut parts: Vec<Bordered<T>>, borders: &[T], planes: usize) {
-        let space = &*self.patches.space;
-        let constraint = constraint_of(space).1;
-        let count = constraint.places.len();
+    fn eliminate(&mut self, current: &Current<T>, mut parts: Vec<Bordered<T>>, planes: usize) {
+        let Current { patch: patch @ SplitPatch { size, constraints: count, .. }, borders, .. } = *current;
+        let of_constraint = patch.range(constraint_of(&self.patches.space).0);
         let mut schur = self.stock.zeros(count, planes);
-        for (column, entries) in borders.chunks(space.per_cell).take(count).enumerate() {
-            schur.add_to_column(column, 0, T::of(1.0), &entries[constraint.local_dofs()]);
+        for (column, entries) in borders.chunks(patch.dofs.len()).take(count).enumerate() {
+            schur.add_to_column(column, 0, T::of(1.0), &entries[of_constraint.clone()]);
         }
 
         for Bordered { field, matrix, directions } in &mut parts {
-            let component = &space.components[self.matrices.fields[*field].components.start];
-            let dofs = &space.cell_dofs(cell)[component.local_dofs()];
-            let weights = Vec::from_iter(dofs.iter().map(|&dof| self.patches.weights[dof as usize]));
-            let size = weights.len();
+            let weights = &current.weights[patch.range(self.matrices.fields[*field].components.start)];
             let loads = Panels::loads(matrix, size);
             matrix.eliminate(0..size);
-            matrix.scale_rows(&weights);
+            matrix.scale_rows(weights);
             self.factors.panels.push_for(matrix, 0..size, 0..size, loads);
             for (direction, start) in directions.iter().zip((size..).step_by(count)) {
-                let rows = self.constraint_rows(*field, direction, borders, &weights, planes);
+                let rows = self.constraint_rows(*field, direction, current, weights, planes);
                 let sizes = weights.iter().map(|&weight| weight as f32).collect();
                 self.factors.panels.push_for(&rows, 0..count, 0..size, Some(sizes));
                 schur.add_product(&rows, matrix, start);
@@ -315,11 +345,13 @@ impl<'a, T: Real> Factorizer<'a, T> {
             }
         }
         schur.eliminate(0..count);
+        let weights = &current.weights[of_constraint];
+        schur.scale_rows(weights);
         self.factors.panels.push_for(&schur, 0..count, 0..count, None);
-        for Bordered { field, matrix, directions } in parts {
-            let size = self.matrices.fields[field].size;
+        for Bordered { matrix, directions, .. } in parts {
             for start in (size..).step_by(count).take(directions.len()) {
                 self.factors.panels.push_for(&matrix, 0..size, start..start + count, Some(vec![1.0; count]));
+                self.factors.panels.weigh_columns(weights.iter().map(|weight| weight.recip()));
             }
             self.stock.give_back(matrix);
         }

@@ -1,6 +1,6 @@
-//! The split smoother: Vanka's on single cells, with one scalar inverse for all components of a field.
+//! The split smoother: Vanka's on single cells or on stars of simplices, with one scalar inverse for all components of a field.
 //!
-//! The block of a cell is taken to be [A G; B C], where A is a [scalar matrix](ScalarMatrices) for each direction. With the
+//! The block of a patch is taken to be [A G; B C], where A is a [scalar matrix](ScalarMatrices) for each direction. With the
 //! Schur complement S = C − B A⁻¹G, the correction for a residual (f, g) is p = S⁻¹(g − B A⁻¹f) and u = A⁻¹f − A⁻¹G p. In 3D
 //! that takes a quarter of the dense inverse's memory, and a tenth of the operations to make.
 
@@ -19,7 +19,7 @@ use slabflow_kernels::simd::{Real, Scratch, flat, flat_mut};
 use slabflow_kernels::{Chunks, Portion, threads};
 
 use super::cycle::Smoother;
-use super::patches::Patches;
+use super::patches::{Patches, SplitPatch};
 use crate::diagonalization::Mode;
 use crate::system::SmootherCost;
 
@@ -32,36 +32,43 @@ pub struct SplitVanka<T: Real> {
     modes: Vec<Mode>,
     /// The components of each field but the constraint, and whether it is coupled to that.
     fields: Vec<(Range<usize>, bool)>,
-    /// For each chunk of cells.
+    /// For each chunk of patches.
     factors: Vec<Factors<T>>,
 }
 
 impl<T: Real> SplitVanka<T> {
-    /// It asks for the [`borders`](slabflow_fem::operator::borders) of all cells in their order, a part at a time, since those are as
-    /// large as the matrices.
+    /// It asks for the [`borders`](slabflow_fem::operator::borders) of all own cells, a part at a time, since those are larger than
+    /// the matrices.
     pub fn new(
         patches: &Arc<Patches>,
         uses: &Lists,
         matrices: &ScalarMatrices<T>,
-        borders: &mut dyn FnMut(Range<usize>) -> Vec<Vec<T>>,
+        borders: &mut dyn FnMut(&[bool]) -> Vec<Vec<T>>,
         modes: &[Mode],
     ) -> Self {
-        let count = patches.space.cell_count();
-        let size = Chunks::size(count);
-        let part = (count / PARTS).max(LEAST_PART).next_multiple_of(size);
+        let (space, count) = (&patches.space, patches.is_split.len());
+        let (size, cells) = (Chunks::size(count), space.cell_count());
+        let ghosts = if patches.splits_stars() && space.ranks().size() > 1 {
+            space.of_ghost_cells(&borders(&space.cells_for_others()))
+        } else {
+            Vec::new()
+        };
+        let step = (count / PARTS).max(LEAST_PART / space.shape().per_cube()).next_multiple_of(size);
         let mut factors = Vec::new();
-        for first in (0..count).step_by(part) {
-            let of_chunk = |(index, borders): (usize, &[Vec<T>])| {
-                let cells =
-                    (first + index * size..).take(borders.len()).filter(|&cell| patches.is_split[cell]);
-                let mut factorizer = Factorizer::new(patches, uses, matrices, modes, cells.clone().count());
-                cells.for_each(|cell| factorizer.add(cell, &borders[cell % size]));
+        for part in (0..count).step_by(step).map(|first| first..count.min(first + step)) {
+            let mut is_wanted = vec![false; cells + ghosts.len()];
+            part.clone()
+                .flat_map(|index| patches.cells_of(index, uses))
+                .for_each(|cell| is_wanted[cell] = true);
+            let own = borders(&is_wanted[..cells]);
+            let of_cell = |cell: usize| &own.get(cell).unwrap_or_else(|| &ghosts[cell - cells])[..];
+            let of_chunk = |first: usize| {
+                let indices = (first..part.end.min(first + size)).filter(|&index| patches.is_split[index]);
+                let mut factorizer = Factorizer::new(patches, uses, matrices, modes, indices.clone());
+                indices.for_each(|index| factorizer.add(index, &of_cell));
                 factorizer.finish()
             };
-            factors.extend(threads::map(
-                borders(first..count.min(first + part)).chunks(size).enumerate(),
-                of_chunk,
-            ));
+            factors.extend(threads::map(part.clone().step_by(size), of_chunk));
         }
         let fields = matrices.fields.iter().map(|field| (field.components.clone(), field.is_constrained));
         Self { patches: patches.clone(), modes: modes.to_vec(), fields: fields.collect(), factors }
@@ -70,14 +77,15 @@ impl<T: Real> SplitVanka<T> {
 
 impl<T: Real> Smoother<T> for SplitVanka<T> {
     fn cost(&self) -> SmootherCost {
-        let space = &self.patches.space;
-        let constraints = constraint_of(space).1.places.len();
-        let free = space.components.iter().filter(|component| !component.is_constraint);
-        let per_cell: usize = free.map(|own| own.places.len() * (own.places.len() + 2 * constraints)).sum();
-        let entries = per_cell * self.patches.is_split.iter().filter(|&&is_split| is_split).count();
+        let (patches, space) = (&self.patches, &self.patches.space);
+        let own = (0..patches.is_split.len())
+            .filter(|&index| patches.is_split[index])
+            .map(|index| patches.split(index));
+        let entries: usize =
+            own.map(|it| (it.dofs.len() - it.constraints) * (it.size + 2 * it.constraints)).sum();
         let operations: usize = self.modes.iter().map(|mode| 2 * mode.planes.pow(2) * entries).sum();
         let times: usize = self.modes.iter().map(|mode| mode.planes).sum();
-        let rest = 2 * size_of_val(space.chunks.places()) + 3 * space.len * times * size_of::<T>();
+        let rest = 2 * size_of_val(patches.split_chunks().places()) + 3 * space.len * times * size_of::<T>();
         let blocks: usize = self.factors.iter().map(|factors| factors.panels.bytes()).sum();
         SmootherCost { operations: operations as f64, block_bytes: blocks as f64, other_bytes: rest as f64 }
     }
@@ -85,10 +93,10 @@ impl<T: Real> Smoother<T> for SplitVanka<T> {
     fn add_own_correction(&self, factor: f64, residual: &[T], x: &mut [T]) {
         let times = self.modes.iter().map(|mode| mode.planes).sum();
         let Ok(()) =
-            self.patches.space.chunks.sum::<T, Infallible>(Portion::All, times, x, &|cells, sums, _| {
+            self.patches.split_chunks().sum::<T, Infallible>(Portion::All, times, x, &|range, sums, _| {
                 Arch::new().dispatch(Correction {
                     smoother: self,
-                    cells,
+                    range,
                     factor: T::of(factor),
                     times,
                     residual,
@@ -102,7 +110,7 @@ impl<T: Real> Smoother<T> for SplitVanka<T> {
 /// The work of one chunk.
 struct Correction<'a, T: Real> {
     smoother: &'a SplitVanka<T>,
-    cells: Range<usize>,
+    range: Range<usize>,
     factor: T,
     times: usize,
     residual: &'a [T],
@@ -115,17 +123,18 @@ impl<T: Real> WithSimd for Correction<'_, T> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         let SplitVanka { patches, modes, factors, .. } = self.smoother;
-        let space = &*patches.space;
-        let Factors { frames, .. } = &factors[self.cells.start / Chunks::size(space.cell_count())];
-        let mut work = Work::new(space.components.iter().map(|own| own.places.len()), space.components.len());
+        let Factors { frames, widest, .. } =
+            &factors[self.range.start / Chunks::size(patches.is_split.len())];
+        let mut work = Work::new(*widest, patches.space.components.len());
         let (mut panel, mut frames) = (0, &frames[..]);
-        for cell in self.cells.clone().filter(|&cell| patches.is_split[cell]) {
-            let own = frames.split_off(..frames.iter().take_while(|frame| frame.cell == cell).count());
+        for index in self.range.clone().filter(|&index| patches.is_split[index]) {
+            let own = frames.split_off(..frames.iter().take_while(|frame| frame.patch == index).count());
+            let patch = patches.split(index);
             for mode in modes {
                 let own = own.unwrap_or_default();
                 match mode.planes {
-                    2 => self.solve::<S, 2>(simd, cell, mode.first, own, &mut panel, &mut work),
-                    _ => self.solve::<S, 1>(simd, cell, mode.first, own, &mut panel, &mut work),
+                    2 => self.solve::<S, 2>(simd, patch, mode.first, own, &mut panel, &mut work),
+                    _ => self.solve::<S, 1>(simd, patch, mode.first, own, &mut panel, &mut work),
                 }
             }
         }
@@ -141,20 +150,20 @@ struct Work<T: Real> {
 }
 
 impl<T: Real> Work<T> {
-    fn new(sizes: impl Iterator<Item = usize>, components: usize) -> Self {
-        let run = (2 * sizes.max().unwrap_or(0) + 2).div_ceil(T::LANES);
+    fn new(widest: usize, components: usize) -> Self {
+        let run = (2 * widest + 2).div_ceil(T::LANES);
         let [given, solution, scaled] = [components, components, 1].map(|runs| Scratch::zeroed(runs * run));
         Self { run, given, solution, scaled }
     }
 }
 
 impl<T: Real> Correction<'_, T> {
-    /// The correction of one cell in the mode of P planes from `time` on. Its panels start at `panel`.
+    /// The correction of one patch in the mode of P planes from `time` on. Its panels start at `panel`.
     #[inline(always)]
     fn solve<S: Simd, const P: usize>(
         &mut self,
         simd: S,
-        cell: usize,
+        patch: SplitPatch,
         time: usize,
         frames: &[Frame<T>],
         panel: &mut usize,
@@ -162,10 +171,10 @@ impl<T: Real> Correction<'_, T> {
     ) {
         let SplitVanka { patches, fields, factors, .. } = self.smoother;
         let (space, Work { run, given, solution, scaled }) = (&*patches.space, work);
-        let panels = &factors[self.cells.start / Chunks::size(space.cell_count())].panels;
+        let panels = &factors[self.range.start / Chunks::size(patches.is_split.len())].panels;
         let (run, constraint) = (*run, constraint_of(space).0);
-        for (component, given) in space.components.iter().zip(given.chunks_mut(run)) {
-            let dofs = &space.cell_dofs(cell)[component.local_dofs()];
+        for (component, given) in given.chunks_mut(run).enumerate() {
+            let dofs = &patch.dofs[patch.range(component)];
             for (given, &dof) in flat_mut::<T>(given).as_chunks_mut::<P>().0.iter_mut().zip(dofs) {
                 given.copy_from_slice(&self.residual[dof as usize * self.times + time..][..P]);
             }
@@ -212,10 +221,9 @@ impl<T: Real> Correction<'_, T> {
             frame.turn(simd, solution, run, true);
         }
 
-        let places = &space.chunks.places()[cell * space.per_cell..];
-        for (component, solution) in space.components.iter().zip(solution.chunks(run)) {
+        for (component, solution) in solution.chunks(run).enumerate() {
             for (values, &place) in
-                flat::<T>(solution).as_chunks::<P>().0.iter().zip(&places[component.local_dofs()])
+                flat::<T>(solution).as_chunks::<P>().0.iter().zip(&patch.places[patch.range(component)])
             {
                 let sums = &mut self.sums[place as usize * self.times + time..][..P];
                 (0..P).for_each(|plane| sums[plane] += self.factor * values[plane]);

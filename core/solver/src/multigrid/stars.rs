@@ -1,0 +1,54 @@
+//! The patches of simplices: the unknowns inside the star of each vertex.
+//!
+//! Such patches smooth equally well at all degrees (Schöberl, Melenk, Pechstein and Zaglmayr 2008), and hold a sliver together with
+//! its neighbours. Each correction is weighted by the vertex's hat function, which fades to zero where the patch was cut off.
+
+use slabflow_fem::space::{Lists, Space};
+use slabflow_kernels::threads;
+
+/// The pressure's correction is damped by this. A star lacks the velocities on its rim, and so overrates the pressure that it needs.
+const OF_CONSTRAINT: f32 = 0.5;
+
+/// At degree 2 a star has a single pressure, which it would overrate several times. The rim is small there, and is taken in with this weight.
+const ON_RIM: f32 = 1e-3;
+
+/// For each owned vertex its unknowns, component after component with the constraint's last, and the weight of each.
+pub fn open_stars(space: &Space) -> (Lists, Vec<f32>) {
+    let (dim, cells) = (space.dim(), space.cells_of_dofs());
+    // For each local unknown, its barycentric coordinates, and the place of its component in a patch.
+    let mut locals = Vec::new();
+    for (index, component) in space.components.iter().enumerate() {
+        let (degree, rank) =
+            (component.basis.degree(), index + usize::from(component.is_constraint) * space.components.len());
+        let coordinates =
+            |[i, j, k]: [usize; 3]| [degree - i - j - k, i, j, k].map(|it| it as f32 / degree as f32);
+        locals.extend(component.basis.factors(dim).into_iter().map(|node| (coordinates(node), rank)));
+    }
+    let corners =
+        Vec::from_iter((0..=dim).filter_map(|corner| locals.iter().position(|(own, _)| own[corner] == 1.0)));
+    let mut centres = Vec::from_iter(
+        (0..space.cell_count()).flat_map(|cell| corners.iter().map(move |&it| space.cell_dofs(cell)[it])),
+    );
+    centres.retain(|&centre| centre as usize >= space.ghosts());
+    centres.sort_unstable();
+    centres.dedup();
+
+    let least = if space.degree() == 2 { ON_RIM } else { 0.0 };
+    let star = |&centre: &u32| -> (Vec<u32>, Vec<f32>) {
+        let mut members = Vec::new();
+        for dofs in cells.get(centre as usize).iter().map(|&cell| space.cell_dofs(cell as usize)) {
+            // Between periodic faces, a cell may have one vertex twice.
+            let own = Vec::from_iter((0..=dim).filter(|&corner| dofs[corners[corner]] == centre));
+            for (&dof, (coordinates, rank)) in dofs.iter().zip(&locals) {
+                let hat: f32 = own.iter().map(|&corner| coordinates[corner]).sum();
+                let hat = if *rank >= space.components.len() { OF_CONSTRAINT * hat } else { hat.max(least) };
+                members.extend((hat > 0.0).then_some((*rank, dof, hat)));
+            }
+        }
+        members.sort_unstable_by_key(|&(rank, dof, _)| (rank, dof));
+        members.dedup_by_key(|&mut (_, dof, _)| dof);
+        members.into_iter().map(|(_, dof, hat)| (dof, hat)).unzip()
+    };
+    let (dofs, weights): (Vec<_>, Vec<_>) = threads::map(centres.iter(), star).into_iter().unzip();
+    (Lists::of(dofs), weights.concat())
+}
