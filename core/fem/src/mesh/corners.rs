@@ -11,6 +11,9 @@ use super::{Cell, CellShape, CoarseMesh, Face};
 
 /// Walls that bend by less than this angle are smooth.
 const STRAIGHT: f64 = 1e-4;
+/// The same for curved simplices, whose polynomials meet in slight kinks on a smooth wall. The error of a kink goes with the square of
+/// its angle, and is far below that of the polynomial's distance from the wall.
+const SMOOTH: f64 = 0.035;
 /// Up to this angle between two walls of one kind, even the pressure is bounded.
 const BENIGN: f64 = 2.1;
 
@@ -93,6 +96,8 @@ fn is_corner(
         angle += PI - first.angle(&second);
         walls.extend(faces.into_iter().filter_map(|number| mesh.boundary(Face { tree, number })));
     }
-    let is_benign = angle < BENIGN || (angle - PI).abs() < STRAIGHT;
+    let is_curved =
+        shape.is_simplex() && sides.iter().any(|&(tree, _)| mesh.trees()[tree].map.highest_degree() > 1);
+    let is_benign = angle < BENIGN || (angle - PI).abs() < if is_curved { SMOOTH } else { STRAIGHT };
     walls.array_windows().any(|&[first, second]| !(is_benign && are_alike(first, second)))
 }
