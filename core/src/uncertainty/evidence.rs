@@ -57,6 +57,8 @@ pub struct Measurement {
     pub points: Vec<SingularPoint>,
     /// In space.
     pub degree: usize,
+    /// On a [fine mesh](super::fine_mesh), the share of the indicators that one more degree would leave. The evidence is stored without it.
+    pub decay: Option<f64>,
     /// Whether all slabs were short enough for the estimate.
     pub resolves_flow: bool,
     /// The derivative by each varied constant, which has no say in the verdict.

@@ -37,9 +37,14 @@ impl Judge<'_> {
     /// One for each goal.
     pub fn measure(&self, found: Estimated) -> Vec<Measurement> {
         assert!(found.goals.len() == self.goals.len() && found.estimates.len() == found.slabs.len());
+        let Slab { mesh, interval, .. } = &found.slabs[0];
+        let cubes = mesh.cells().len() / mesh.shape().per_cube();
+        let is_fine =
+            interval.length() == 0.0 && self.params.fine_mesh.is_some_and(|rule| cubes >= rule.least_cubes);
         let of_goal = |(index, report): (usize, &GoalReport)| {
             let slabs = found.slabs.iter().zip(found.estimates.iter().map(|goals| &goals[index]));
             Measurement {
+                decay: is_fine.then(|| found.estimates[0][index].margins.decay),
                 value: self.comparable_value(index, report),
                 tolerance: self.quantities[index].allowed(report.value),
                 ..Measurement::new(report, slabs, self.corners, found.resolves_flow)

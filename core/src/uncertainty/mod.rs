@@ -7,6 +7,7 @@
 mod convergence;
 mod estimator;
 mod evidence;
+mod fine_mesh;
 mod judge;
 mod margins;
 mod measured_error;

@@ -1,6 +1,7 @@
 //! Every constant that bears on the ± or on the verdict. Each type explains its own.
 
 use super::convergence::ConvergenceCheck;
+use super::fine_mesh::FineMesh;
 use super::margins::{
     Cancellation, Discontinuity, HigherOrder, RoundOff, Singularity, VaryingDiffusion, WithinSlab,
 };
@@ -20,6 +21,7 @@ pub struct Params {
     pub round_off: Option<RoundOff>,
     pub measured_error: Option<MeasuredError>,
     pub pilot: Option<PilotRule>,
+    pub fine_mesh: Option<FineMesh>,
     pub convergence: Option<ConvergenceCheck>,
     pub steps: StepLimits,
     pub jumps: Option<JumpLimit>,
@@ -48,6 +50,7 @@ impl Default for Params {
                 order_at_kinks: 4.0,
             }),
             pilot: Some(PilotRule { degrees_lower: 2, newton_tolerance: 1e-6 }),
+            fine_mesh: Some(FineMesh { least_cubes: 1000, most_decay: 0.2, safety: 3.0 }),
             convergence: Some(ConvergenceCheck {
                 notable: 0.1,
                 negligible: [1e-4, 1e-2],

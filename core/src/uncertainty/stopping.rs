@@ -64,6 +64,12 @@ pub fn assess(params: &Params, measurements: &[&Measurement], tolerance: Option<
     let (&last, earlier) = measurements.split_last().expect("a loop has been done");
     let margin = total_margin(params, last);
     let measured = match &params.measured_error {
+        Some(_) if earlier.is_empty() && last.decay.is_some() => {
+            let forecast = params.fine_mesh.and_then(|rule| rule.of(last));
+            // Where it does not end the run, a second loop will measure the error.
+            forecast
+                .filter(|error| tolerance.is_some_and(|tolerance| last.parts + error.max(margin) < tolerance))
+        }
         Some(rule) => rule.of(last, earlier, tolerance, |known| total_margin(params, known)),
         None => Some(0.0),
     };

@@ -86,6 +86,7 @@ pub fn series(problem: &Problem, records: Vec<Measurement1>) -> Vec<Measurement>
         };
         let points = Vec::into_iter(sites).map(share).collect();
         Measurement {
+            decay: None,
             rest: 0.0,
             round_off: 0.0,
             value,
