@@ -21,6 +21,8 @@ const SUFFICIENT_DECREASE: f64 = 0.1;
 /// A step that leaves more than this share of the residual is slow. It is the last if the residual is within so many times the tolerance.
 const SLOW: f64 = 0.5;
 const SLOW_SLACK: f64 = 1e5;
+/// After a slow step to a steady state the next will be cut short too, so its solve need only leave this share of the residual.
+const AFTER_SLOW: f64 = 0.05;
 /// Where the method can go no further, this share of the solution will do, or so many times the round-off. η_rest then says whether
 /// the goal cares.
 const STALLED: f64 = 1e-6;
@@ -102,7 +104,8 @@ pub fn newton(
         let ahead = || towards_the_end(scheme, state);
         let system = System { preconditioner_state: Some(&ahead), ..System::new(equations, scheme, state) };
         let target = solver.weigh(equations, &targets) * ((space.total * scheme.basis.count()) as f64).sqrt();
-        let accuracy = step_accuracy(&settings, excess * tolerance, target);
+        let least = if scheme.is_instant() && last_ratio > SLOW { AFTER_SLOW } else { 0.0 };
+        let accuracy = step_accuracy(&settings, (excess * tolerance).max(least), target);
         let reduction = accuracy.reduction.max(accuracy.absolute / (excess * target));
         let mut jacobian = solver.jacobian(&system, reduction)?;
         let step = solver.solve(&system, &mut jacobian, &info.residual, accuracy)?;

@@ -87,6 +87,8 @@ pub struct LevelPlan {
     pub large_patches: bool,
     /// Whether cells are [split](super::split) where they can be.
     pub splits: bool,
+    /// Whether the patches are the stars of simplices.
+    pub has_stars: bool,
 }
 
 impl<T: Real> Hierarchy<T> {

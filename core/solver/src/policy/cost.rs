@@ -28,6 +28,9 @@ const AGGREGATED_CYCLES: f64 = 1.2;
 /// The same where the vertices come straight below the finest level, which saves the memory of the levels between.
 const ABRUPT_CYCLES: f64 = 2.0;
 
+/// On simplices, the cycles with any level below the lowest degree over those with that eliminated, on pins, a mixer and an artery.
+const DEEP_CYCLES: f64 = 2.0;
+
 /// The vectors of a solve beside its Krylov space, in steps of FGMRES.
 const WORK_VECTORS: f64 = 5.0;
 
@@ -373,6 +376,9 @@ impl Depth {
         } else if settings.coarse_solver == CoarseSolver::Auto && !escalation.coarse_elimination {
             choices.extend(aggregated);
         }
+        if escalation.large_patches && finest.shape.is_simplex() {
+            choices.retain(|depth| depth.plan.coarsest_cells == finest.cells && !depth.plan.aggregates);
+        }
         let depths = || choices.iter().copied();
         let fastest = depths()
             .filter(|depth| depth.bytes() <= allowance)
@@ -425,8 +431,9 @@ impl Depth {
         escalation: Escalation,
     ) -> Result<Vec<Self>> {
         let Usage { eliminations, cycles, .. } = Usage::of(model);
+        let large_patches = escalation.large_patches && !finest.shape.is_simplex();
         let splits = finest.split.is_some()
-            && !escalation.large_patches
+            && !large_patches
             && match settings.smoother {
                 Smoother::Auto => finest.dim == 3.0 && !escalation.dense_blocks,
                 smoother => smoother == Smoother::SplitVanka,
@@ -435,7 +442,7 @@ impl Depth {
         let smoothing = |size: SpaceSize| {
             let cost = size.smoothing(cycles * 2.0 * steps as f64, splits, size.unknowns == finest.unknowns);
             Cost {
-                per_node: cost.per_node * if escalation.large_patches { LARGE_PATCHES } else { 1.0 },
+                per_node: cost.per_node * if large_patches { LARGE_PATCHES } else { 1.0 },
                 ..cost
             }
         };
@@ -448,10 +455,12 @@ impl Depth {
                 cautious_aggregates: escalation.cautious_aggregates,
                 large_patches: escalation.large_patches,
                 splits,
+                has_stars: finest.shape.is_simplex(),
             };
             Self::new(settings.preconditioner, finest, nodes, escalation, plan, cost)
         };
         let mut choices = vec![depth(finest, false, finest.elimination(eliminations))];
+        let deep = if finest.shape.is_simplex() { DEEP_CYCLES } else { 1.0 };
         let (mut size, mut above) = (finest, Cost::default());
         let (mut lowest, mut smoothed) = (finest, smoothing(finest));
         while let Some(coarser) = size.coarser(model)? {
@@ -460,11 +469,13 @@ impl Depth {
                 (lowest, smoothed) = (coarser, above.plus(smoothing(coarser)));
             }
             size = coarser;
-            choices.push(depth(size, false, above.plus(size.elimination(cycles))));
+            let cost = above.plus(size.elimination(cycles));
+            let slowness = if size.cells < finest.cells { deep } else { 1.0 };
+            choices.push(depth(size, false, Cost { iterating: slowness * cost.iterating, ..cost }));
         }
         let aggregated = |above: Cost, lowest: SpaceSize, slowness: f64| {
             let cost = above.plus(lowest.aggregation(cycles));
-            Cost { iterating: slowness * cost.iterating, ..cost }
+            Cost { iterating: deep * slowness * cost.iterating, ..cost }
         };
         choices.push(depth(
             SpaceSize { cells: 0.0, ..lowest },

@@ -18,7 +18,7 @@ pub struct Escalation {
     pub cautious_aggregates: bool,
     /// The coarsest level is not aggregated.
     pub coarse_elimination: bool,
-    /// The smoother solves on clusters of cells everywhere.
+    /// The smoother solves on clusters of cells everywhere. Simplices have none, and eliminate the lowest degree on the finest mesh instead.
     pub large_patches: bool,
     /// The finest level is eliminated, whatever that costs in time.
     pub elimination: bool,
@@ -55,6 +55,7 @@ impl Escalation {
                 halvings: 0,
                 ..self
             }));
+            remedies.extend(plan.has_stars.then_some(smoother));
             remedies.extend(plan.splits.then_some(Self { dense_blocks: true, halvings: 0, ..self }));
         }
         match symptom {
@@ -147,6 +148,7 @@ mod tests {
                     cautious_aggregates: so_far.cautious_aggregates,
                     large_patches: so_far.large_patches,
                     splits: !so_far.dense_blocks,
+                    has_stars: false,
                 })
             };
             while let Some(&next) = escalation.remedies(symptom, levels(escalation)).first() {
