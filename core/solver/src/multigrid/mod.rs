@@ -33,9 +33,6 @@ use super::system::System;
 const FINEST_UPWINDING: f64 = 0.1;
 const COARSE_UPWINDING: f64 = 0.2;
 
-/// That on simplices. With a third of it, the stars at an open inlet amplify an adjoint's error.
-const STAR_UPWINDING: f64 = 0.3;
-
 /// That on the vertices. Their sweeps carry an error all the way downstream, and at half this they may amplify it.
 const VERTEX_UPWINDING: f64 = 0.4;
 
@@ -43,13 +40,11 @@ const VERTEX_UPWINDING: f64 = 0.4;
 pub fn build<T: Real>(hierarchy: &Arc<Hierarchy<T>>, system: &System) -> Result<(VCycle<T>, Vec<f64>)> {
     let time = system.diagonalization();
     let shift = time.largest_shift();
-    let is_simplex = hierarchy.coarsest.space.shape().is_simplex();
     // Elimination alone needs none.
     let upwinding = |depth: usize| {
         let strength = match hierarchy.coarsest_solver {
-            _ if depth == 0 && !is_simplex => FINEST_UPWINDING,
+            _ if depth == 0 => FINEST_UPWINDING,
             Coarsest::Aggregated { caution } if depth == hierarchy.levels.len() => caution * VERTEX_UPWINDING,
-            _ if is_simplex => STAR_UPWINDING,
             _ => COARSE_UPWINDING,
         };
         (!hierarchy.levels.is_empty()).then_some(Upwinding { strength, shift })
