@@ -6,8 +6,8 @@ use std::path::Path;
 use slabflow_plugin_api::abi::{self, Instance};
 use slabflow_plugin_api::testing::{self, Sample};
 use slabflow_plugin_api::{
-    Basis, CellInfo, Channel, Error, Field, Form, GoalIndicators, Indicators, Kind, Pair, Plugin, Result, Setup,
-    SlabInfo, SlotLayout,
+    Basis, CellInfo, Channel, Error, Field, Form, GoalIndicators, Indicators, Kind, Pair, Plugin, Result,
+    Setup, SlabInfo, SlotLayout,
 };
 
 use super::registry::read_libraries;
@@ -217,7 +217,10 @@ fn element(element: &Instance) -> Result<()> {
             let usable = pair.primary.is_continuous() && pair.primary.degree() >= 2;
             ensure(usable, "the primary basis must be continuous and of degree 2 or more")?;
             let fits = |it: Pair| it.primary == Basis::simplex(degree) && it.constraint.is_simplex();
-            ensure(element.simplex_pair(degree)?.is_none_or(fits), "`simplex_pair` needs two simplex bases, the first of its degree")?;
+            ensure(
+                element.simplex_pair(degree)?.is_none_or(fits),
+                "`simplex_pair` needs two simplex bases, the first of its degree",
+            )?;
             ensure(pair.lower <= degree, "`lower` is above the pair's degree")?;
             if std::mem::replace(&mut degree, pair.lower) == pair.lower {
                 break;

@@ -28,8 +28,9 @@ const AGGREGATED_CYCLES: f64 = 1.2;
 /// The same where the vertices come straight below the finest level, which saves the memory of the levels between.
 const ABRUPT_CYCLES: f64 = 2.0;
 
-/// On simplices, the cycles with any level below the lowest degree over those with that eliminated, on pins, a mixer and an artery.
-const DEEP_CYCLES: f64 = 2.0;
+/// On simplices, the cycles with any level below the lowest degree over those with that eliminated. It is 1.5 in a viscous
+/// flow, and up to 5 in a jet.
+const DEEP_CYCLES: f64 = 4.0;
 
 /// The vectors of a solve beside its Krylov space, in steps of FGMRES.
 const WORK_VECTORS: f64 = 5.0;
@@ -441,10 +442,7 @@ impl Depth {
         let [_, steps] = smoothing_steps(settings, finest.shape, splits && model.time.is_some());
         let smoothing = |size: SpaceSize| {
             let cost = size.smoothing(cycles * 2.0 * steps as f64, splits, size.unknowns == finest.unknowns);
-            Cost {
-                per_node: cost.per_node * if large_patches { LARGE_PATCHES } else { 1.0 },
-                ..cost
-            }
+            Cost { per_node: cost.per_node * if large_patches { LARGE_PATCHES } else { 1.0 }, ..cost }
         };
         let depth = |coarsest: SpaceSize, aggregates: bool, cost: Cost| {
             let (coarsest_degree, coarsest_cells) = (coarsest.degree, coarsest.cells);
