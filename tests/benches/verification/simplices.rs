@@ -12,15 +12,15 @@ const GROWING: [&str; 2] = [
 ];
 
 pub fn triangles(targets: &mut Targets) {
-    rates(targets, &Grid::annulus(2, 12), CIRCLES, ["", GROWING[0]]);
+    rates(targets, &Grid::annulus(2, 12), CIRCLES, ["", GROWING[0]], 2);
 }
 
 pub fn tetrahedra(targets: &mut Targets) {
-    rates(targets, &Grid::sector(), CYLINDERS, [SWIRL_3D, GROWING[1]]);
+    rates(targets, &Grid::sector(), CYLINDERS, [SWIRL_3D, GROWING[1]], 1);
 }
 
-/// The second halving of locally refined meshes, for a steady flow and an unsteady one.
-fn rates(targets: &mut Targets, grid: &Grid, shapes: &str, [steady, unsteady]: [&str; 2]) {
+/// One more halving of locally refined meshes, for a steady flow and an unsteady one.
+fn rates(targets: &mut Targets, grid: &Grid, shapes: &str, [steady, unsteady]: [&str; 2], halvings: u8) {
     let mut rows = Vec::new();
     for (name, flow, meshes) in
         [("steady", steady, Meshes::Hanging), ("changing", unsteady, Meshes::Changing)]
@@ -28,13 +28,14 @@ fn rates(targets: &mut Targets, grid: &Grid, shapes: &str, [steady, unsteady]: [
         for degree in 2..=5 {
             let time = if meshes == Meshes::Changing { "time={end=0.2, slabs=2, degree=1}" } else { "" };
             let settings =
-                format!("{shapes}; {flow}; {time}; element.degree={degree}; solver.newton_tolerance=1e-12");
+                format!("{shapes}; {flow}; {time}; element.degree={degree}; solver.newton_tolerance=1e-11");
             let problem = grid.triangulated(1).problem(STEADY_SHEAR, &settings);
-            let reports = [1, 2].map(|halvings| meshes.solve(&problem, halvings));
+            let reports = [0, 1].map(|more| meshes.solve(&problem, halvings + more));
             let [coarse, fine] = reports.each_ref().map(|report| report.goals[0].error().unwrap());
             let (rate, effectivity) = ((coarse / fine).log2(), reports[1].goals[0].eta() / fine);
             let unknowns = count(slabflow_tests::total_dofs(&reports[1]));
             rows.push(format!("{name} | {degree} | {unknowns} | {fine:.1e} | {rate:.2} | {effectivity:.3}"));
+            eprintln!("{}", rows[rows.len() - 1]);
             targets.within(&format!("the rate, {name}, degree {degree}"), rate, f64::from(degree + 1), 0.3);
             targets.within(&format!("the effectivity, {name}, degree {degree}"), effectivity, 1.0, 0.2);
         }
