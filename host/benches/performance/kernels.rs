@@ -113,7 +113,9 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
     let mut solver = LinearSolver::new(&problem.model, &problem.solver, equations, on, f64::INFINITY);
     solver.prepare(&system).unwrap();
     let (residual, mut correction) = (vec![1.0; unknowns], vec![0.0; unknowns]);
-    let mut cost = SmootherCost::default();
+    let Some(mut cost) = solver.smooth(&residual, &mut correction) else {
+        return println!("  no smoother: this system is eliminated");
+    };
     let [sweep] = fastest([&mut || cost = solver.smooth(&residual, &mut correction).unwrap()]);
     let SmootherCost { operations, block_bytes: blocks, other_bytes: rest } = cost;
     let bytes = blocks + rest;
