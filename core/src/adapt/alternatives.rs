@@ -19,7 +19,7 @@ const WIDENINGS: [f64; 4] = [1.7, 2.2, 2.9, 3.8];
 const LEAST_GROWTH: f64 = 1.3;
 
 /// One more degree may be forecast to cost this many times as much as halving cells. It adds no hanging nodes, which on
-/// tetrahedra double the iterations, and it mostly ends further inside the tolerance.
+/// cut tetrahedra double the iterations, and it mostly ends further inside the tolerance.
 const PREFERENCE: f64 = 1.5;
 
 /// The share of the marked cells that each further try keeps.

@@ -101,7 +101,6 @@ impl LoopIndicators {
                 // A norm's indicators are its own error, with no adjoint's as a factor.
                 let decay =
                     if goal.is_norm() { estimate.margins.decay.sqrt() } else { estimate.margins.decay };
-                tracing::trace!(decay, singular = estimate.margins.singular_cells.len(), "modes");
                 of_goal.add_slab(
                     estimate,
                     family,

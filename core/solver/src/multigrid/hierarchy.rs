@@ -75,6 +75,12 @@ pub fn split_points(model: &Model, degree: usize) -> usize {
     degree + usize::from(!model.mesh.shape().is_simplex() || model.time.is_some())
 }
 
+/// A patch that fills an enclosure would be singular.
+fn can_smooth(space: &Space, pair: &Pair, enclosures: &Enclosures) -> bool {
+    let patch_cells = if pair.patch == Patch::Cell { 1 } else { space.shape().per_cube() << space.dim() };
+    enclosures.sizes(space.mesh.cells()).into_iter().all(|cells| cells > patch_cells)
+}
+
 /// The shape of a hierarchy.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LevelPlan {
@@ -106,14 +112,8 @@ impl<T: Real> Hierarchy<T> {
         };
         let mut pair = model.pair(finest.degree())?;
         let (mut space, mut steps) = (finest.clone(), Vec::new());
-        // A patch that fills an enclosure would be singular.
-        let can_smooth = |space: &Space, pair: &Pair| {
-            let patch_cells =
-                if pair.patch == Patch::Cell { 1 } else { space.shape().per_cube() << space.dim() };
-            enclosures.sizes(space.mesh.cells()).into_iter().all(|cells| cells > patch_cells)
-        };
         while (space.degree() > plan.coarsest_degree || space.mesh.cells().len() as f64 > plan.coarsest_cells)
-            && can_smooth(&space, &pair)
+            && can_smooth(&space, &pair, enclosures)
         {
             let own = pair;
             let mut mesh = space.mesh.clone();
@@ -130,7 +130,7 @@ impl<T: Real> Hierarchy<T> {
             let coarser = Arc::new(Space::of_pair(&mesh, &model.fields, &pair));
             steps.push((std::mem::replace(&mut space, coarser.clone()), coarser, own));
         }
-        let aggregates = plan.aggregates && can_smooth(&space, &pair);
+        let aggregates = plan.aggregates && can_smooth(&space, &pair, enclosures);
         if aggregates {
             let vertices = Arc::new(Space::on_vertices(&space.mesh, &model.fields));
             steps.push((std::mem::replace(&mut space, vertices.clone()), vertices, pair));
