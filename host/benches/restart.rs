@@ -187,7 +187,7 @@ fn forecast(folder: &Path) {
 fn large_check(folder: &Path) {
     fs::write(folder.join("large.msh"), triangles(548)).unwrap();
     let line = "check cavity.toml --set mesh={file='large.msh'} --set boundary={default={type='no-slip'}} --set goal.boundary=untagged";
-    for (budget, status) in [("20GB", 2), ("9TB", 0)] {
+    for (budget, status) in [("2GB", 2), ("9TB", 0)] {
         let (peak, seconds) = usage_of(folder, &format!("{line} --set adapt.memory={budget}"), status);
         println!("600,608 triangles with a budget of {budget}: {peak:.0} MB, {seconds:.0} s");
     }

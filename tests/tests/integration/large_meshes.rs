@@ -84,10 +84,12 @@ fn the_split_smoother_converges_between_slip_walls() {
 
 #[test]
 fn tetrahedra_with_slip_walls_need_no_dense_blocks() {
-    let settings = format!("{LEAN}; adapt={{max_loops=1}}; weights.name=enriched; element.degree=2");
-    let report = Meshes::Uniform.solve(shipped("sphere", &settings).problem(), 0);
-    assert!(iterations(&report).iter().all(|&count| count <= 20.0));
-    assert_close(report.goals[0].value + report.goals[0].eta(), 1.087, 0.03, "the drag");
+    for cells in ["mesh.simplices=cut; element.degree=2", "mesh.simplices=whole; element.degree=3"] {
+        let settings = format!("{LEAN}; adapt={{max_loops=1}}; weights.name=enriched; {cells}");
+        let report = Meshes::Uniform.solve(shipped("sphere", &settings).problem(), 0);
+        assert!(iterations(&report).iter().all(|&count| count <= 20.0));
+        assert_close(report.goals[0].value + report.goals[0].eta(), 1.087, 0.03, "the drag");
+    }
 }
 
 #[test]

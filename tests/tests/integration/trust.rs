@@ -54,6 +54,23 @@ fn slots_and_jumps_in_an_inflow_are_found() {
     }
 }
 
+/// Meshes with an odd number of cells have no coarser one for a pilot.
+#[test]
+fn a_mesh_that_is_already_fine_takes_one_loop() {
+    let case = r#"
+        mesh.generator = "box"
+        element.degree = 2
+        physics.viscosity = 0.1
+        exact = { velocity = ["sin(3*x)*cos(3*y)", "-cos(3*x)*sin(3*y)"], pressure = "x*y - 0.25" }
+        boundary.default.type = "velocity"
+        goal = { name = "integral", integrand = "vx^2" }
+    "#;
+    let exact = 0.25 - (6f64.sin() / 12.0).powi(2);
+    for (cells, loops) in [("[33,31]", 1), ("[9,7]", 2)] {
+        assert_eq!(check(case, &format!("mesh.cells={cells}"), 1e-2, exact).len(), loops);
+    }
+}
+
 #[test]
 fn slabs_end_where_data_switch() {
     for (factor, mean, switch) in [("(t > 3.3)*(t < 3.4)", 0.01, 3.4), ("min(t/0.7, 1)", 0.965, 0.7)] {

@@ -5,7 +5,11 @@ from pathlib import Path
 import gmsh
 import meshio
 from vtkmodules.vtkCommonCore import vtkIdList, vtkIntArray, vtkPoints
-from vtkmodules.vtkCommonDataModel import VTK_POLYGON, VTK_POLYHEDRON, vtkUnstructuredGrid
+from vtkmodules.vtkCommonDataModel import (
+    VTK_POLYGON,
+    VTK_POLYHEDRON,
+    vtkUnstructuredGrid,
+)
 from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader, vtkUnstructuredGridWriter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
