@@ -1,6 +1,4 @@
 //! The terms c ℓ(u) ℓ(φ) that couple all of a boundary at once.
-//!
-//! They have the rank of the time nodes, so the preconditioners leave them to FGMRES.
 
 use slabflow_kernels::simd::Real;
 
@@ -52,23 +50,37 @@ impl FeedbackTerms {
         Ok(Self(terms))
     }
 
+    /// The number of terms.
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    /// c ℓ(x) of one term, for each of the numbers that `x` has for an unknown. Terms of one instant serve any number of those.
+    pub fn amounts<T: Real>(&self, space: &Space, term: usize, x: &[T]) -> Vec<f64> {
+        let (Term { entries, factors }, times) = (&self.0[term], x.len() / space.len);
+        let mut amounts = vec![0.0; times];
+        for &(dof, entry) in entries.iter().filter(|(dof, _)| *dof >= space.ghosts()) {
+            amounts.iter_mut().zip(&x[dof * times..]).for_each(|(sum, &value)| *sum += entry * value.into());
+        }
+        space.ranks().sum(&mut amounts);
+        amounts.iter().zip(factors.iter().cycle()).map(|(amount, factor)| amount * factor).collect()
+    }
+
+    /// Adds these multiples of one term's ℓ.
+    pub fn add_load<T: Real>(&self, term: usize, amounts: &[f64], y: &mut [T]) {
+        for &(dof, entry) in &self.0[term].entries {
+            y[dof * amounts.len()..]
+                .iter_mut()
+                .zip(amounts)
+                .for_each(|(sum, amount)| *sum += T::of(amount * entry));
+        }
+    }
+
     /// Adds `factor` times the image of `x`, which is also that under the transpose.
     pub fn add_to<T: Real>(&self, space: &Space, factor: f64, x: &[T], y: &mut [T]) {
-        for Term { entries, factors } in &self.0 {
-            let times = factors.len();
-            let mut amounts = vec![0.0; times];
-            for &(dof, entry) in entries.iter().filter(|(dof, _)| *dof >= space.ghosts()) {
-                amounts
-                    .iter_mut()
-                    .zip(&x[dof * times..])
-                    .for_each(|(sum, &value)| *sum += entry * value.into());
-            }
-            space.ranks().sum(&mut amounts);
-            for &(dof, entry) in entries {
-                for time in 0..times {
-                    y[dof * times + time] += T::of(factor * factors[time] * amounts[time] * entry);
-                }
-            }
+        for term in 0..self.count() {
+            let amounts = Vec::from_iter(self.amounts(space, term, x).iter().map(|amount| factor * amount));
+            self.add_load(term, &amounts, y);
         }
     }
 }

@@ -18,7 +18,7 @@ pub struct Linearization<T: Real> {
     /// The weight of the constant coefficients at each time node.
     pub weights: Vec<f64>,
     pub(crate) stored_at: StoredAt,
-    pub(super) feedback: FeedbackTerms,
+    pub feedback: FeedbackTerms,
 }
 
 /// The derivative on one cell set.

@@ -1,14 +1,15 @@
 //! The V-cycle, for any smoother and any coarse solver. All its vectors are in the eigenbasis of the time matrix.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use slabflow_fem::operator::Operator;
-use slabflow_fem::space::Transfer;
+use slabflow_fem::operator::{FeedbackTerms, Operator};
+use slabflow_fem::space::{Space, Transfer};
 use slabflow_kernels::simd::Real;
 use slabflow_kernels::vector::{
     map_runs, {self},
 };
 
+use super::feedback::Responses;
 use crate::diagonalization::Diagonalization;
 use crate::system::{Precondition, SmootherCost, Smoothing};
 
@@ -33,6 +34,10 @@ pub struct VCycle<T: Real> {
     pub coarse: Box<dyn CoarseSolver<T>>,
     /// Whether its smoother is split.
     pub splits: bool,
+    /// The finest space with its feedback terms, and the responses to those under the last smoothing.
+    pub space: Arc<Space>,
+    pub feedback: FeedbackTerms,
+    pub responses: Mutex<Option<(Smoothing, Responses<T>)>>,
 }
 
 pub struct SmoothedLevel<T: Real> {
@@ -56,7 +61,17 @@ impl<T: Real> SmoothedLevel<T> {
 
 impl<T: Real> VCycle<T> {
     fn cycle<V: Real>(&self, residual: &[V], smoothing: Smoothing) -> Vec<V> {
-        map_runs(&self.time.backward, &self.run(0, smoothing, map_runs(&self.time.forward, residual)))
+        let Self { time, space, feedback, .. } = self;
+        let cycle = |load: Vec<T>| self.run(0, smoothing, load);
+        let mut x = cycle(map_runs(&time.forward, residual));
+        if feedback.count() > 0 {
+            let mut known = self.responses.lock().expect("no cycle has panicked");
+            known.take_if(|(other, _)| *other != smoothing);
+            let (_, responses) =
+                known.get_or_insert_with(|| (smoothing, Responses::new(feedback, space, &time.modes, cycle)));
+            responses.correct(feedback, space, &time.modes, &mut x);
+        }
+        map_runs(&time.backward, &x)
     }
 
     fn run(&self, depth: usize, smoothing: Smoothing, mut load: Vec<T>) -> Vec<T> {

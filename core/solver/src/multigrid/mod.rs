@@ -2,13 +2,15 @@
 
 mod clusters;
 mod cycle;
+mod feedback;
 mod hierarchy;
 mod patches;
 mod split;
 mod stars;
 mod vanka;
 
-use std::sync::Arc;
+use std::mem::take;
+use std::sync::{Arc, Mutex};
 
 pub use clusters::{MOST_CELLS, STRETCHED, STRETCHED_IF_SPLIT, aspects, rounded};
 use cycle::{CoarseSolver, SmoothedLevel, Smoother, VCycle};
@@ -52,16 +54,18 @@ pub fn build<T: Real>(hierarchy: &Arc<Hierarchy<T>>, system: &System) -> Result<
     let finest = hierarchy.levels.first().map_or(&hierarchy.coarsest, |level| &level.discretization);
     let (mut state, offsets) = finest.space.without_offsets::<T>(&system.scheme.basis.mean(system.state));
     let mut levels = Vec::new();
-    let mut sizes = None;
+    let (mut sizes, mut feedback) = (None, None);
     for level in &hierarchy.levels {
-        let frozen = system.frozen(&level.discretization, (&state, &offsets), upwinding(levels.len()))?;
+        let mut frozen = system.frozen(&level.discretization, (&state, &offsets), upwinding(levels.len()))?;
+        feedback.get_or_insert(take(&mut frozen.feedback));
         let smoothers = smoothers(level, &frozen, &time, &mut sizes);
         let operator = Operator::new(frozen.repeated(&time.mass));
         levels.push(SmoothedLevel { operator, smoothers, prolongation: level.prolongation.clone() });
         state = level.interpolation.apply(&state);
     }
 
-    let frozen = system.frozen(&hierarchy.coarsest, (&state, &offsets), upwinding(levels.len()))?;
+    let mut frozen = system.frozen(&hierarchy.coarsest, (&state, &offsets), upwinding(levels.len()))?;
+    let feedback = feedback.unwrap_or(take(&mut frozen.feedback));
     let matrices = CellMatrices::new(&frozen, 1.0, Some(0));
     let sizes = sizes.unwrap_or_else(|| matrices.row_sizes(shift));
     let space = &hierarchy.coarsest.space;
@@ -78,7 +82,8 @@ pub fn build<T: Real>(hierarchy: &Arc<Hierarchy<T>>, system: &System) -> Result<
             caution,
         )),
     };
-    Ok((VCycle { time, levels, coarse, splits: hierarchy.levels.iter().any(|level| level.splits) }, sizes))
+    let (space, splits) = (finest.space.clone(), hierarchy.levels.iter().any(|level| level.splits));
+    Ok((VCycle { time, levels, coarse, splits, space, feedback, responses: Mutex::default() }, sizes))
 }
 
 /// Those of a level. It also gives the `sizes` of its rows, unless there are some.
