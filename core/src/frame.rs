@@ -173,9 +173,10 @@ impl Frame {
         };
         for cells in cells.chunks(CELLS_AT_ONCE) {
             let set = CellSet::<f64>::lattice(mesh, intervals, cells);
+            let channels = Vec::from_iter(set.blocks.iter().map(|block| block.channels()));
             let places = || (0..cells.len()).flat_map(|cell| (0..count).map(move |point| (cell, point)));
             lattice.points.extend(places().map(|(cell, point)| {
-                let rows = &set.blocks[cell / f64::LANES].channels[0];
+                let rows = &channels[cell / f64::LANES][0];
                 [0, 1, 2].map(|i| {
                     rows.get((i * count + point) * f64::LANES + cell % f64::LANES).map_or(0.0, |x| *x)
                 })

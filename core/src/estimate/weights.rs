@@ -164,7 +164,8 @@ impl<'a> WeightSpaces<'a> {
         } else {
             [cubic, 2 * primal.space + 1]
         };
-        let geometry = |per_axis: usize| Geometry::<f64>::bytes_per_point(dim) * adjoint.points(per_axis);
+        let geometry =
+            |per_axis: usize| Geometry::<f64>::bytes_per_point(dim) * adjoint.geometry_points(per_axis);
         let form = model
             .physics
             .instance

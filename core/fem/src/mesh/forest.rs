@@ -254,10 +254,14 @@ impl Mesh {
         }
     }
 
+    pub fn is_straight_simplex(&self, cell: Cell) -> bool {
+        self.shape().is_simplex() && self.coarse.trees()[cell.tree as usize].map.highest_degree() == 1
+    }
+
     /// The images of some points of the cell's own reference cell.
     pub fn map_points(&self, cell: Cell, points: impl IntoIterator<Item = [f64; 3]>) -> Vec<Mapped> {
         let (map, inner) = (&self.coarse.trees()[cell.tree as usize].map, self.in_tree(cell));
-        if self.shape().is_simplex() && map.highest_degree() == 1 {
+        if self.is_straight_simplex(cell) {
             let affine = map.at(inner.position).after(&inner);
             return points.into_iter().map(|xi| Mapped { position: affine.image(xi), ..affine }).collect();
         }

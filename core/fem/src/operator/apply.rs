@@ -57,7 +57,7 @@ impl<T: Real> Operator<T> {
             let set = &discretization.geometry.sets[table.set];
             let Ok(()) = sum_blocks::<T, Infallible>(space, set, pass, y, &|index, image| {
                 let factors = |index: usize| {
-                    let metric = set.blocks.get(index).map_or(&[][..], |block| &block.metric[..]);
+                    let metric = set.blocks.get(index).map_or(&[][..], |block| &block.kept_metric[..]);
                     [metric, table.coefficients.get(index).map_or(&[][..], Vec::as_slice)]
                 };
                 let mut local = Scratch::<T>::new(image.len());
@@ -72,7 +72,7 @@ impl<T: Real> Operator<T> {
                 } else {
                     (metric, stored)
                 };
-                kernel.run(&local, image, own, [first, rest, values]);
+                kernel.run(&local, image, [&set.blocks[index].metric(), own[1]], [first, rest, values]);
                 Ok(())
             });
         }
@@ -85,8 +85,9 @@ impl<T: Real> Operator<T> {
         let (space, blocks) = (&discretization.space, &discretization.geometry.cells().blocks);
         let operations =
             blocks.iter().map(|block| block.cells().len() * kernel_for(&self.kernels[0], block).operations());
-        let metrics =
-            blocks.chunk_by(|a, b| Arc::ptr_eq(&a.metric, &b.metric)).map(|run| run[0].metric.len());
+        let metrics = blocks
+            .chunk_by(|a, b| Arc::ptr_eq(&a.kept_metric, &b.kept_metric))
+            .map(|run| run[0].kept_metric.len());
         let packs: usize =
             metrics.chain(self.linearization.tables[0].coefficients.iter().map(Vec::len)).sum();
         let lists = 2 * space.per_cell * space.cell_count() * size_of::<u32>();

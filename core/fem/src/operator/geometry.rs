@@ -1,5 +1,6 @@
 //! The geometry at quadrature points, in batches of one cell per lane.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -8,6 +9,7 @@ use slabflow_kernels::simd::{Real, flat, flat_mut};
 use slabflow_kernels::threads;
 use slabflow_plugin_api::polynomial::lagrange;
 
+use super::straight::{Rows, Spread};
 use crate::mesh::{Cell, CellShape, Mapped, Mesh, lattice};
 use crate::space::Rule;
 
@@ -71,13 +73,13 @@ pub struct CellSet<T: Real> {
 pub struct Block<T: Real> {
     /// The cells and their number. On the heap, they would cost a kernel a wait for memory.
     cells: ([u32; 16], usize),
-    /// Row a·dim + i is ∂ξ_a/∂x_i, and row dim² the quadrature weight, which is zero in spare lanes. A batch
-    /// that has the same as the one before shares it.
-    pub metric: Arc<[T::Pack]>,
+    /// A batch that has the same as the one before shares it.
+    pub(super) kept_metric: Arc<[T::Pack]>,
     /// Whether the axes of all its cells lie along those of space, so that the rows with a ≠ i are zero.
     pub is_aligned: bool,
-    /// The channels from position to size.
-    pub channels: [Vec<f64>; 4],
+    channels: [Vec<f64>; 4],
+    /// For straight simplices, whose arrays have the vertices for points.
+    spread: Option<Arc<Spread<T>>>,
 }
 
 impl<T: Real> Geometry<T> {
@@ -186,10 +188,20 @@ impl<T: Real> CellSet<T> {
     }
 
     fn new(mesh: &Mesh, grid: Grid, cells: &[u32], weight: Weight) -> Self {
+        let vertices = Grid::List(Spread::<T>::vertices(mesh.dim()));
+        let spread = match (&grid, weight) {
+            (Grid::List(points), Weight::Volume) if points.len() > mesh.dim() + 1 => {
+                Some(Arc::new(Spread::new(mesh.dim(), points)))
+            }
+            _ => None,
+        };
         let of_run = |cells: &[u32]| {
             let mut blocks: Vec<Block<T>> = Vec::new();
             for cells in cells.chunks(T::LANES) {
-                blocks.push(Block::new(mesh, &grid, cells, weight, blocks.last()));
+                let is_straight = |&cell: &u32| mesh.is_straight_simplex(mesh.own_cells()[cell as usize]);
+                let spread = spread.clone().filter(|_| cells.iter().all(is_straight));
+                let grid = if spread.is_some() { &vertices } else { &grid };
+                blocks.push(Block { spread, ..Block::new(mesh, grid, cells, weight, blocks.last()) });
             }
             blocks
         };
@@ -203,6 +215,23 @@ impl<T: Real> Block<T> {
     #[inline]
     pub fn cells(&self) -> &[u32] {
         &self.cells.0[..self.cells.1]
+    }
+
+    /// Row a·dim + i is ∂ξ_a/∂x_i, and row dim² the quadrature weight, which is zero in spare lanes.
+    #[inline]
+    pub fn metric(&self) -> Rows<'_, T> {
+        match &self.spread {
+            Some(spread) => Rows::Spread(spread.metric(&self.kept_metric)),
+            None => Rows::Kept(&self.kept_metric),
+        }
+    }
+
+    /// Those from position to size.
+    pub fn channels(&self) -> [Cow<'_, [f64]>; 4] {
+        self.channels.each_ref().map(|kept| match &self.spread {
+            Some(spread) => spread.channel(kept).into(),
+            None => kept.into(),
+        })
     }
 
     fn new(mesh: &Mesh, grid: &Grid, cells: &[u32], kind: Weight, before: Option<&Self>) -> Self {
@@ -257,12 +286,13 @@ impl<T: Real> Block<T> {
         let mut across =
             entries.chunks(row).take(dim * dim).enumerate().filter(|(row, _)| row % (dim + 1) != 0);
         let is_aligned = across.all(|(_, entries)| entries.iter().all(|&entry| entry == T::ZERO));
-        let same = before.filter(|before| flat::<T>(&before.metric) == entries);
+        let same = before.filter(|before| flat::<T>(&before.kept_metric) == entries);
         Self {
             cells: (std::array::from_fn(|lane| cells[lane.min(cells.len() - 1)]), cells.len()),
-            metric: same.map_or_else(|| metric.into(), |before| before.metric.clone()),
+            kept_metric: same.map_or_else(|| metric.into(), |before| before.kept_metric.clone()),
             is_aligned,
             channels,
+            spread: None,
         }
     }
 }

@@ -177,11 +177,11 @@ impl<T: Real> Pairing<T> {
         if self.runs.is_empty() {
             return;
         }
-        let dim = space.dim();
-        let points = block.metric.len() / (dim * dim + 1);
+        let (dim, metric) = (space.dim(), block.metric());
+        let points = metric.len() / (dim * dim + 1);
         let mut work = Scratch::<T>::new((1 + self.derivatives.len()) * points);
-        work[..points].copy_from_slice(&block.metric[dim * dim * points..]);
-        self.program.run(points, &mut work, [&block.metric, stored], &[]);
+        work[..points].copy_from_slice(&metric[dim * dim * points..]);
+        self.program.run(points, &mut work, [&metric, stored], &[]);
 
         let entries = match &self.products {
             Products::Factors(products) => by_factors(products, &self.derivatives, &work[points..]),

@@ -149,7 +149,7 @@ impl<'a, T: Real> Sampler<'a, T> {
         let to_reference = gradient_transform::<T>(space, points, true);
         let tests = [false, true].map(|gradient| evaluators(space, self.set, gradient, true));
         sum_blocks(space, self.set, Portion::All, out, &|index, local| {
-            let block = &self.set.blocks[index];
+            let (block, metric) = (&self.set.blocks[index], self.set.blocks[index].metric());
             let mut work = Scratch::<T>::new(space.slots() * points);
             let mut tested = Scratch::<T>::new(space.tensor_len);
             let mut rows = Scratch::<f64>::new(space.slots() * points * T::LANES / f64::LANES);
@@ -158,7 +158,7 @@ impl<'a, T: Real> Sampler<'a, T> {
             self.visit(block, &mut |q, at| {
                 integrand(at, rows)?;
                 flat_mut::<T>(&mut work).iter_mut().zip(&*rows).for_each(|(to, &from)| *to = T::of(from));
-                to_reference.run(points, &mut work, [&block.metric, &[]], &[]);
+                to_reference.run(points, &mut work, [&metric, &[]], &[]);
                 let weight = factor * self.scheme.interval.measure() * self.scheme.rule.weights[q];
                 let test = Matrix::<T>::from_fn(times, 1, |i, _| weight * self.in_time.row(q)[i]);
                 for (c, component) in space.components.iter().enumerate() {
@@ -196,7 +196,8 @@ impl<'a, T: Real> Sampler<'a, T> {
     pub fn sums(&self, outputs: usize, integrand: &Integrand) -> Result<Vec<Vec<f64>>> {
         let zeros = vec![vec![0.0; outputs]; self.scheme.rule.points.len()];
         let of_block = |block: &Block<T>| {
-            let weights = flat::<T>(&block.metric[self.space.dim().pow(2) * self.set.points()..]);
+            let metric = block.metric();
+            let weights = flat::<T>(&metric[self.space.dim().pow(2) * self.set.points()..]);
             let (mut sums, mut rows) = (zeros.clone(), vec![0.0; outputs * weights.len()]);
             self.visit(block, &mut |q, at| {
                 integrand(at, &mut rows)?;
@@ -295,7 +296,8 @@ impl<'a, T: Real> Sampler<'a, T> {
         outputs: usize,
         integrand: &TimedIntegrand,
     ) -> Result<Vec<Vec<f64>>> {
-        let weights = flat::<T>(&block.metric[self.space.dim().pow(2) * self.set.points()..]);
+        let metric = block.metric();
+        let weights = flat::<T>(&metric[self.space.dim().pow(2) * self.set.points()..]);
         let mut rows = vec![0.0; outputs * weights.len()];
         let mut sums = vec![vec![0.0; outputs]; block.cells().len()];
         self.visit(block, &mut |q, at| {
@@ -337,7 +339,8 @@ impl<'a, T: Real> Sampler<'a, T> {
 
     fn visit(&self, block: &Block<T>, take: &mut dyn FnMut(usize, &Points) -> Result<()>) -> Result<()> {
         let (space, points, times) = (self.space, self.set.points(), self.scheme.basis.count());
-        let [position, normal, curvature, size] = block.channels.each_ref().map(Vec::as_slice);
+        let (channels, metric) = (block.channels(), block.metric());
+        let [position, normal, curvature, size] = channels.each_ref().map(|channel| &channel[..]);
         let arrays = [&[], position, normal, curvature, size, &[], self.integrals];
         let (count, cells) = (points * T::LANES, block.cells());
         let bare = Points { dim: space.dim(), count, time: 0.0, cells, lanes: T::LANES, arrays };
@@ -369,7 +372,7 @@ impl<'a, T: Real> Sampler<'a, T> {
                         self.trials[component.field].run(slice, 1, &now[..len], rows, &[]);
                     }
                 }
-                self.to_physical.run(points, &mut work, [&block.metric, &[]], &[]);
+                self.to_physical.run(points, &mut work, [&metric, &[]], &[]);
                 let values = flat::<T>(&work[..space.slots() * points]);
                 at = at.with_state(if self.offsets.is_empty() {
                     T::widen(values, &mut wide)

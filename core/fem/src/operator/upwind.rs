@@ -85,7 +85,8 @@ impl<T: Real> Linearization<T> {
         let degree = space.degree() as f64;
 
         let of_block = |index: usize| {
-            let metric = flat::<T>(&cells.blocks[index].metric);
+            let metric = cells.blocks[index].metric();
+            let metric = flat::<T>(&metric);
             let stored = table.coefficients.get(index).map_or(&[][..], Vec::as_slice);
             let mut packs = vec![T::Pack::zeroed(); points * new];
             let mut is_needed = false;

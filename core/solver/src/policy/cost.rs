@@ -66,7 +66,7 @@ const BLOCK_SHARE: f64 = 0.65;
 /// A split inverse is made from a whole scalar matrix, which is this much dearer for each entry and takes these bytes.
 const SPLIT_BUILDING: f64 = 2.5;
 const SPLIT_MATRIX_BYTES: f64 = 5.0;
-/// A level's operator at one point: its time for each axis, and its bytes for each pair of axes.
+/// A level's operator at one point: its time for each axis, and its bytes for each pair of axes, half of which are geometry.
 const OPERATOR_TIME: f64 = 100.0;
 const OPERATOR_BYTES: f64 = 18.0;
 /// On a simplex, each function's value and derivatives at a point add this time.
@@ -213,6 +213,12 @@ impl SpaceSize {
         self.cells * self.shape.gauss_points(per_axis) as f64
     }
 
+    /// Those at which the geometry is kept. Straight simplices have it at their vertices.
+    pub fn geometry_points(&self, per_axis: usize) -> f64 {
+        let (straight, all) = (self.stretch.unwrap_or_default().straight, self.points(per_axis));
+        all - straight * (all - self.cells * (self.dim + 1.0)).max(0.0)
+    }
+
     /// The cubes that its cells would fill.
     fn cubes(&self) -> f64 {
         self.cells / self.shape.per_cube() as f64
@@ -292,7 +298,7 @@ impl SpaceSize {
             building: PER_OPERATION * self.cubes() * operations + per_entry * entries,
             iterating: sweeps * (READ_PER_ENTRY * entries + per_point * points),
             per_node: SINGLE * ((1.0 - clustered) * entries + in_clusters),
-            shared: OPERATOR_BYTES * self.dim * self.dim * points
+            shared: OPERATOR_BYTES * self.dim * self.dim * 0.5 * (points + self.geometry_points(per_axis))
                 + if is_finest { FINEST_LISTS } else { 1.0 } * self.numbering_bytes(),
             passing: passing + dense_matrices,
         }
@@ -480,7 +486,8 @@ impl Depth {
             true,
             aggregated(smoothed, lowest, AGGREGATED_CYCLES),
         ));
-        if lowest.unknowns < finest.unknowns {
+        // On simplices, cycles that skip the lowest degree may stall.
+        if lowest.unknowns < finest.unknowns && !finest.shape.is_simplex() {
             choices.push(depth(finest, true, aggregated(smoothing(finest), finest, ABRUPT_CYCLES)));
         }
         Ok(choices)

@@ -2,6 +2,7 @@
 //! than single cells, and the narrow passages that make elimination cheap.
 
 use slabflow_fem::mesh::Mesh;
+use slabflow_kernels::simd::Real;
 
 use crate::multigrid::{STRETCHED, STRETCHED_IF_SPLIT, aspects, rounded};
 
@@ -14,6 +15,8 @@ pub struct Stretch {
     shares: [[f64; 2]; 2],
     /// In a mesh of simplices, the faces on the boundary over those that a cube of as many cells has, less one.
     slenderness: f64,
+    /// The share of the batches that hold only straight simplices.
+    pub(super) straight: f64,
 }
 
 impl Stretch {
@@ -29,7 +32,14 @@ impl Stretch {
             // A cube of n cubes along each side has 2/n faces on its boundary for each simplex.
             let side = (cells / shape.per_cube() as f64).powf((mesh.dim() as f64).recip());
             let slenderness = 0.5 * side * share * sample.map(outer).sum::<usize>() as f64 - 1.0;
-            return Self { shares, slenderness: slenderness.max(0.0) };
+            let batches = mesh.cells().chunks(f64::LANES).step_by((mesh.cells().len() / SAMPLES) | 1);
+            let count = batches.len() as f64;
+            let straight = batches.filter(|cells| cells.iter().all(|&cell| mesh.is_straight_simplex(cell)));
+            return Self {
+                shares,
+                slenderness: slenderness.max(0.0),
+                straight: straight.count() as f64 / count,
+            };
         }
         for aspects in sample.map(|&cell| aspects(mesh, cell)) {
             for (shares, least) in shares.iter_mut().zip([STRETCHED, STRETCHED_IF_SPLIT]) {
@@ -39,7 +49,7 @@ impl Stretch {
                 }
             }
         }
-        Self { shares, slenderness: 0.0 }
+        Self { shares, ..Self::default() }
     }
 
     /// The side of a cube whose elimination costs as much for each cell, as a share of that of a cube with all cells.
