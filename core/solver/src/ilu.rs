@@ -93,8 +93,4 @@ impl Precondition for Ilu {
         self.space.sum_shared(&mut solution, &mut |_| ());
         solution
     }
-
-    fn cost_in_iterations(&self) -> f64 {
-        100.0
-    }
 }

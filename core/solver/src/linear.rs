@@ -160,7 +160,8 @@ impl<'a> LinearSolver<'a> {
         self.prepare(system)?;
         let target = accuracy.absolute.max(accuracy.reduction * self.norm(load));
         // Newton's method will go on to the absolute accuracy, if this solve does not.
-        self.policy.begin_solve(if accuracy.absolute > 0.0 { accuracy.absolute } else { target });
+        let final_norm = if accuracy.absolute > 0.0 { accuracy.absolute } else { target };
+        self.policy.begin_solve(&self.discretization.space, system, final_norm);
 
         let mut info = SolveInfo { solution: vector::zeros(load.len()), iterations: 0, converged: false };
         let mut residual = vector::copy(load);

@@ -75,9 +75,6 @@ pub trait Precondition: Send + Sync {
         vector::map(&self.apply(&vector::map(residual, f64::from), smoothing), f32::of)
     }
 
-    /// About how many iterations take as long as building it.
-    fn cost_in_iterations(&self) -> f64;
-
     /// Runs one sweep of the finest smoother, if there is one in single precision. It is for benchmarks.
     fn smooth(&self, _residual: &[f32], _x: &mut [f32]) -> Option<SmootherCost> {
         None

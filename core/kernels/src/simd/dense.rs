@@ -50,6 +50,21 @@ impl<T: Real> Stock<T> {
         matrix
     }
 
+    /// Some rows of a matrix, each times a factor.
+    pub fn rows_of(&mut self, matrix: &Dense<T>, rows: &[(usize, f64)]) -> Dense<T> {
+        let mut kept = self.rectangle(rows.len(), matrix.size, matrix.planes);
+        for (index, &(row, factor)) in rows.iter().enumerate() {
+            for plane in 0..matrix.planes {
+                let entries =
+                    flat::<T>(matrix.groups())[matrix.row_start(row) + plane..].iter().step_by(T::LANES);
+                let start = kept.row_start(index) + plane;
+                let targets = kept.column(0)[start..].iter_mut().step_by(T::LANES);
+                targets.zip(entries).take(matrix.size).for_each(|(to, &from)| *to = T::of(factor) * from);
+            }
+        }
+        kept
+    }
+
     pub fn give_back(&mut self, matrix: Dense<T>) {
         self.0.push(matrix.packs);
         // What was given back long ago has left the cache, and may be large.
@@ -118,6 +133,32 @@ impl<T: Real> Dense<T> {
                     .zip(entries)
                     .for_each(|(sum, &entry)| sum[plane] += factor * entry),
             }
+        }
+    }
+
+    /// Adds real numbers to a row, from its left.
+    #[inline]
+    pub fn add_to_row(&mut self, row: usize, entries: impl Iterator<Item = T>) {
+        let start = self.row_start(row);
+        self.column(0)[start..]
+            .iter_mut()
+            .step_by(T::LANES)
+            .zip(entries)
+            .for_each(|(sum, entry)| *sum += entry);
+    }
+
+    /// One plane of an entry.
+    #[inline]
+    pub fn entry(&mut self, row: usize, column: usize, plane: usize) -> &mut T {
+        let start = self.row_start(row);
+        &mut self.column(column)[start + plane]
+    }
+
+    /// Adds as much of another matrix as this one has room for, from its diagonal entry `first` on.
+    pub fn add_diagonal_block(&mut self, other: &mut Self, first: usize) {
+        for at in 0..self.size * self.size * self.planes {
+            let (row, column, plane) = (at % self.size, at / self.size % self.size, at / self.size.pow(2));
+            *self.entry(row, column, plane) += *other.entry(first + row, first + column, plane);
         }
     }
 

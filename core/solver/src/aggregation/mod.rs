@@ -26,9 +26,9 @@ use super::diagonalization::{Diagonalization, Mode};
 /// The most nodes that are eliminated.
 const COARSEST: usize = 40;
 
-/// The most Krylov steps on the vertices and on a level of aggregates, and the reduction at which they stop. More of them save
-/// no iteration of the outer solver on pipes and cavities.
-const STEPS: [usize; 2] = [4, 2];
+/// The most Krylov steps on the vertices and on a level of aggregates, and the reduction at which they stop. Most solves take two
+/// to four on the vertices. An adjoint behind an open inlet takes many more, which halve the iterations of the outer solver.
+const STEPS: [usize; 2] = [24, 2];
 const REDUCTION: f64 = 0.1;
 
 /// The strength of the constraint's Laplacian. On tetrahedra the sweeps diverge below about 4. At twice this, the cycle above

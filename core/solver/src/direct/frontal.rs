@@ -17,6 +17,7 @@ use slabflow_kernels::threads;
 
 use super::dissection::{Branch, Dissection};
 use super::fronts::Front;
+use super::penalty::penalize;
 use crate::diagonalization::Mode;
 
 /// In 2D and 3D, the most unknowns in a front that is stored in 16 bits. A smooth load needs large pressures, whose
@@ -32,13 +33,15 @@ pub struct Frontal<T: Real> {
     pub(super) factors: FxHashMap<usize, OnceLock<Vec<Factors<T>>>>,
     /// Whether factors may be stored in 16 bits.
     in_16_bits: bool,
+    /// The [penalty](super::penalties) of each own cell, if there is any.
+    penalties: Vec<f64>,
 }
 
 impl<T: Real> Frontal<T> {
     pub fn new(
         space: &Arc<Space>,
         dissection: &Arc<Dissection>,
-        matrices: &CellMatrices<T>,
+        (matrices, penalties): (&CellMatrices<T>, &[f64]),
         modes: &[Mode],
         in_16_bits: bool,
     ) -> Self {
@@ -52,6 +55,7 @@ impl<T: Real> Frontal<T> {
             modes: modes.to_vec(),
             factors,
             in_16_bits,
+            penalties: penalties.to_vec(),
         };
         if own_roots.is_empty() && joints.is_empty() {
             threads::for_each(branches.iter(), |branch| drop(frontal.branch(branch, matrices)));
@@ -120,6 +124,10 @@ impl<T: Real> Frontal<T> {
                 }
                 for (mode, factors) in self.modes.iter().zip(&mut factors) {
                     let mut matrix = stock.pencil(&parts, mode.shift, mode.planes);
+                    if let Some(&penalty) = front.cells.first().and_then(|part| self.penalties.get(part.cell))
+                    {
+                        penalize(&mut matrix, &front.is_unconstrained, penalty);
+                    }
                     self.eliminate(index, &mut matrix, factors);
                     made.push(matrix);
                 }

@@ -32,8 +32,6 @@ pub struct VCycle<T: Real> {
     /// From the finest down. Without any, the cycle is the coarse solver alone.
     pub levels: Vec<SmoothedLevel<T>>,
     pub coarse: Box<dyn CoarseSolver<T>>,
-    /// Whether its smoother is split.
-    pub splits: bool,
     /// The finest space with its feedback terms, and the responses to those under the last smoothing.
     pub space: Arc<Space>,
     pub feedback: FeedbackTerms,
@@ -108,16 +106,6 @@ impl<T: Real> Precondition for VCycle<T> {
 
     fn apply_single(&self, residual: &[f32], smoothing: Smoothing) -> Vec<f32> {
         self.cycle(residual, smoothing)
-    }
-
-    fn cost_in_iterations(&self) -> f64 {
-        let is_steady = self.time.largest_shift() == 0.0;
-        match self.splits {
-            // Factors take about 20, but even new ones seldom keep up the rate that waste is measured against.
-            _ if self.levels.is_empty() => 28.0,
-            true if !is_steady => 8.0,
-            _ => 4.0,
-        }
     }
 
     fn smooth(&self, residual: &[f32], x: &mut [f32]) -> Option<SmootherCost> {

@@ -13,7 +13,7 @@ use slabflow_plugin_api::{Pair, Patch};
 use super::clusters::{STRETCHED, STRETCHED_IF_SPLIT, find_clusters};
 use super::patches::Patches;
 use crate::Smoother;
-use crate::direct::Dissection;
+use crate::direct::{Dissection, penalties};
 
 /// A mesh that has not this many times fewer cells is not worth a level above the vertices'.
 pub const LEAST_GAIN: f64 = 2.0;
@@ -29,11 +29,10 @@ pub struct Hierarchy<T: Real> {
 }
 
 pub enum Coarsest {
-    Eliminated(Arc<Dissection>),
+    /// With the [penalty](crate::direct::penalties) of each own cell, if there is any.
+    Eliminated(Arc<Dissection>, Vec<f64>),
     /// The level is that of the vertices, with this multiple of its usual stabilisation.
-    Aggregated {
-        caution: f64,
-    },
+    Aggregated { caution: f64 },
 }
 
 pub struct Level<T: Real> {
@@ -89,12 +88,13 @@ pub struct LevelPlan {
     pub coarsest_cells: f64,
     /// Whether that level is smoothed too, and has the vertices' below it.
     pub aggregates: bool,
-    pub cautious_aggregates: bool,
+    /// Whether aggregates get more stabilisation, and an elimination in double precision a penalty in thin cells.
+    pub is_cautious: bool,
     pub large_patches: bool,
     /// Whether cells are [split](super::split) where they can be.
     pub splits: bool,
-    /// Whether the patches are the stars of simplices.
-    pub has_stars: bool,
+    /// Whether a mesh of simplices has levels below its lowest degree.
+    pub is_deep: bool,
 }
 
 impl<T: Real> Hierarchy<T> {
@@ -166,9 +166,11 @@ impl<T: Real> Hierarchy<T> {
             },
             || {
                 if aggregates {
-                    Coarsest::Aggregated { caution: if plan.cautious_aggregates { CAUTION } else { 1.0 } }
+                    Coarsest::Aggregated { caution: if plan.is_cautious { CAUTION } else { 1.0 } }
                 } else {
-                    Coarsest::Eliminated(Arc::new(Dissection::new(&space, enclosures)))
+                    let is_penalized = plan.is_cautious && size_of::<T>() == size_of::<f64>();
+                    let penalties = if is_penalized { penalties(&space.mesh) } else { Vec::new() };
+                    Coarsest::Eliminated(Arc::new(Dissection::new(&space, enclosures)), penalties)
                 }
             },
         );

@@ -71,9 +71,13 @@ pub fn build<T: Real>(hierarchy: &Arc<Hierarchy<T>>, system: &System) -> Result<
     let space = &hierarchy.coarsest.space;
     let coarse: Box<dyn CoarseSolver<T>> = match &hierarchy.coarsest_solver {
         // Without a mass term, the elimination would spread the rounding of 16-bit factors over the whole mesh.
-        Coarsest::Eliminated(dissection) => {
-            Box::new(Frontal::new(space, dissection, &matrices, &time.modes, !system.scheme.is_instant()))
-        }
+        Coarsest::Eliminated(dissection, penalties) => Box::new(Frontal::new(
+            space,
+            dissection,
+            (&matrices, penalties),
+            &time.modes,
+            !system.scheme.is_instant(),
+        )),
         &Coarsest::Aggregated { caution } => Box::new(Aggregation::new(
             space,
             matrices.with_ghosts(),
@@ -82,8 +86,8 @@ pub fn build<T: Real>(hierarchy: &Arc<Hierarchy<T>>, system: &System) -> Result<
             caution,
         )),
     };
-    let (space, splits) = (finest.space.clone(), hierarchy.levels.iter().any(|level| level.splits));
-    Ok((VCycle { time, levels, coarse, splits, space, feedback, responses: Mutex::default() }, sizes))
+    let space = finest.space.clone();
+    Ok((VCycle { time, levels, coarse, space, feedback, responses: Mutex::default() }, sizes))
 }
 
 /// Those of a level. It also gives the `sizes` of its rows, unless there are some.

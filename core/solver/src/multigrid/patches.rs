@@ -29,6 +29,8 @@ pub struct Patches {
     weights: Vec<f64>,
     /// In their place on simplices, a weight for each entry of `dofs`.
     hats: Vec<f32>,
+    /// For each star, the unknowns of its constraint, and those of another component that take a correction.
+    counts: Vec<[usize; 2]>,
     /// In the restricted smoother, the one dense patch that each unknown takes a correction from.
     sources: Option<Vec<u32>>,
 }
@@ -42,12 +44,19 @@ pub struct SplitPatch<'a> {
     /// The functions of the constraint, and those of any other component.
     pub constraints: usize,
     pub size: usize,
+    /// How many of the latter take a correction. They come first, and the rest are a rim.
+    pub inner: usize,
     /// The constraint's component, and how many others come before it here.
     constraint: usize,
     before: usize,
 }
 
 impl SplitPatch<'_> {
+    #[inline]
+    pub fn has_rim(&self) -> bool {
+        self.inner < self.size
+    }
+
     /// Where a component lies among its unknowns.
     #[inline]
     pub fn range(&self, component: usize) -> Range<usize> {
@@ -118,6 +127,7 @@ impl Patches {
             chunks: chunks_of(&dofs),
             dofs,
             hats: Vec::new(),
+            counts: Vec::new(),
             is_split,
             is_needed: (0..space.cell_count()).map(is_needed).collect(),
             clusters,
@@ -128,7 +138,13 @@ impl Patches {
 
     fn of_simplices(space: &Arc<Space>, splits: bool) -> Self {
         let (dofs, hats) = open_stars(space);
+        let count = |star: usize| {
+            let members = dofs.get(star).iter().zip(&hats[dofs.range(star)]).filter(|(_, hat)| **hat > 0.0);
+            let constraints = members.clone().filter(|(dof, _)| space.is_constraint[**dof as usize]).count();
+            [constraints, (members.count() - constraints) / (space.components.len() - 1)]
+        };
         Self {
+            counts: (0..if splits { dofs.len() } else { 0 }).map(count).collect(),
             space: space.clone(),
             chunks: chunks_of(&dofs),
             is_split: vec![splits; dofs.len()],
@@ -156,22 +172,15 @@ impl Patches {
     pub fn split(&self, index: usize) -> SplitPatch<'_> {
         let (space, (constraint, own)) = (&*self.space, constraint_of(&self.space));
         let others = space.components.len() - 1;
-        let (dofs, places, constraints, before) = if self.splits_stars() {
-            let dofs = self.dofs.get(index);
-            let count = dofs.len() - dofs.partition_point(|&dof| !space.is_constraint[dof as usize]);
-            (dofs, &self.chunks.places()[self.dofs.range(index)], count, others)
+        let (dofs, places, [constraints, inner], before) = if self.splits_stars() {
+            (self.dofs.get(index), &self.chunks.places()[self.dofs.range(index)], self.counts[index], others)
         } else {
             let places = &space.chunks.places()[index * space.per_cell..][..space.per_cell];
-            (space.cell_dofs(index), places, own.places.len(), constraint)
+            let counts = [own.places.len(), (space.per_cell - own.places.len()) / others];
+            (space.cell_dofs(index), places, counts, constraint)
         };
-        SplitPatch {
-            dofs,
-            places,
-            constraints,
-            size: (dofs.len() - constraints) / others,
-            constraint,
-            before,
-        }
+        let size = (dofs.len() - constraints) / others;
+        SplitPatch { dofs, places, constraints, size, inner, constraint, before }
     }
 
     /// The cells that make up a split patch, some of them several times. `uses` are the space's.

@@ -9,10 +9,10 @@ use slabflow_kernels::threads;
 /// The pressure's correction is damped by this. A star lacks the velocities on its rim, and so overrates the pressure that it needs.
 const OF_CONSTRAINT: f32 = 0.5;
 
-/// At degree 2 a star has a single pressure, which it would overrate several times. The rim is small there, and is taken in with this weight.
-const ON_RIM: f32 = 1e-3;
-
 /// For each owned vertex its unknowns, component after component with the constraint's last, and the weight of each.
+///
+/// At degree 2 a star has a single pressure, which it would overrate several times. It is solved with its rim there. Those
+/// unknowns come last in their component, and have no weight.
 pub fn open_stars(space: &Space) -> (Lists, Vec<f32>) {
     let (dim, cells) = (space.dim(), space.cells_of_dofs());
     // For each local unknown, its barycentric coordinates, and the place of its component in a patch.
@@ -33,7 +33,6 @@ pub fn open_stars(space: &Space) -> (Lists, Vec<f32>) {
     centres.sort_unstable();
     centres.dedup();
 
-    let least = if space.degree() == 2 { ON_RIM } else { 0.0 };
     let star = |&centre: &u32| -> (Vec<u32>, Vec<f32>) {
         let mut members = Vec::new();
         for dofs in cells.get(centre as usize).iter().map(|&cell| space.cell_dofs(cell as usize)) {
@@ -41,12 +40,14 @@ pub fn open_stars(space: &Space) -> (Lists, Vec<f32>) {
             let own = Vec::from_iter((0..=dim).filter(|&corner| dofs[corners[corner]] == centre));
             for (&dof, (coordinates, rank)) in dofs.iter().zip(&locals) {
                 let hat: f32 = own.iter().map(|&corner| coordinates[corner]).sum();
-                let hat = if *rank >= space.components.len() { OF_CONSTRAINT * hat } else { hat.max(least) };
-                members.extend((hat > 0.0).then_some((*rank, dof, hat)));
+                let (is_constraint, has_rim) = (*rank >= space.components.len(), space.degree() == 2);
+                let hat = if is_constraint { OF_CONSTRAINT * hat } else { hat };
+                members.extend((hat > 0.0 || has_rim && !is_constraint).then_some((*rank, dof, hat)));
             }
         }
-        members.sort_unstable_by_key(|&(rank, dof, _)| (rank, dof));
+        members.sort_unstable_by_key(|&(rank, dof, hat)| (rank, dof, hat == 0.0));
         members.dedup_by_key(|&mut (_, dof, _)| dof);
+        members.sort_by_key(|&(rank, _, hat)| (rank, hat == 0.0));
         members.into_iter().map(|(_, dof, hat)| (dof, hat)).unzip()
     };
     let (dofs, weights): (Vec<_>, Vec<_>) = threads::map(centres.iter(), star).into_iter().unzip();

@@ -65,8 +65,10 @@ impl<T: Real> Vanka<T> {
             }
             inverses.trimmed()
         };
-        let clusters =
-            patches.clusters.as_ref().map(|clusters| Frontal::new(space, clusters, matrices, modes, false));
+        let clusters = patches
+            .clusters
+            .as_ref()
+            .map(|clusters| Frontal::new(space, clusters, (matrices, &[]), modes, false));
         let inverses = threads::map((0..count).step_by(size), of_chunk);
         Self { patches: patches.clone(), modes: modes.to_vec(), inverses, clusters }
     }

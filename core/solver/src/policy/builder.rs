@@ -20,6 +20,13 @@ use crate::{CoarseSolver, Preconditioner, Smoother, SolverSettings};
 /// The cycles after which their rate is believed.
 const TRIAL: usize = 5;
 
+/// Convergence may start with a plateau. Levels give way only once they should have gained so many e-folds to break even, which takes
+/// about a sixth of their rival's time.
+const PATIENCE: f64 = 2.0;
+
+/// Factors take about 20 iterations to make, but even new ones seldom keep up the rate that waste is measured against.
+const ELIMINATION_CYCLES: f64 = 28.0;
+
 /// The preconditioners of one mesh.
 pub struct Builder<'a> {
     pub model: &'a Model,
@@ -35,6 +42,8 @@ pub struct Builder<'a> {
     splits_slab: bool,
     /// The e-folds per cycle below which it should give way to elimination.
     break_even_rate: f64,
+    /// The cycles that take as long as building it, if it has a smoother.
+    building_cycles: f64,
     stretch: OnceCell<Stretch>,
     single: Kept<f32>,
     double: Kept<f64>,
@@ -54,6 +63,7 @@ impl<'a> Builder<'a> {
             restart: 0,
             splits_slab: false,
             break_even_rate: 0.0,
+            building_cycles: 0.0,
             stretch: OnceCell::new(),
             single: None,
             double: None,
@@ -71,17 +81,27 @@ impl<'a> Builder<'a> {
         let depth = self.depth(on, system, escalation)?;
         self.restart = depth.restart(self.allowance);
         self.splits_slab = depth.plan.splits && !system.scheme.is_instant();
+        self.building_cycles = match (system.scheme.is_instant(), on.space.shape().is_simplex()) {
+            // Its coarse level may be large.
+            (true, true) => depth.cost_in_cycles().clamp(4.0, ELIMINATION_CYCLES),
+            _ if self.splits_slab => 8.0,
+            _ => 4.0,
+        };
         if settings.preconditioner == Preconditioner::Ilu {
             let frozen = system.frozen(on, (&system.scheme.basis.mean(system.state), &[]), None)?;
             let sizes =
                 CellMatrices::new(&frozen, 1.0, Some(0)).row_sizes(system.diagonalization().largest_shift());
             return Ok((Box::new(Ilu::new(&on.space, assemble(&system.operator(on)?.linearization))), sizes));
         }
-        let elimination = Escalation { elimination: true, ..escalation };
+        let rival = escalation.rival(depth.plan);
         // On a slab, a slow cycle may as well be due to the flow's change in time, which elimination does not see either.
-        let is_comparable = system.scheme.is_instant() && self.permits(elimination);
-        self.break_even_rate = if is_comparable && self.fits(on, system, elimination)? {
-            depth.break_even_rate(model, &self.depth(on, system, elimination)?)
+        let is_comparable =
+            system.scheme.is_instant() && self.permits(Escalation { elimination: true, ..rival });
+        self.break_even_rate = if is_comparable
+            && self.fits(on, system, rival)?
+            && self.differs(on, system, [escalation, rival])?
+        {
+            depth.break_even_rate(&self.depth(on, system, rival)?)
         } else {
             0.0
         };
@@ -91,6 +111,15 @@ impl<'a> Builder<'a> {
         } else {
             self.double = None;
             cycle(model, settings.smoother, on, system, depth.plan, &mut self.single, &mut self.levels)
+        }
+    }
+
+    /// About how many iterations take as long as building the last preconditioner.
+    pub fn cost_in_iterations(&self) -> f64 {
+        match self.levels {
+            _ if self.settings.preconditioner == Preconditioner::Ilu => 100.0,
+            None => ELIMINATION_CYCLES,
+            Some(_) => self.building_cycles,
         }
     }
 
@@ -118,15 +147,17 @@ impl<'a> Builder<'a> {
         escalation: Escalation,
         symptom: Symptom,
     ) -> Result<Option<Escalation>> {
-        // What is left to slow down the elimination of a slab is the flow's change in time, which no remedy here mends.
-        if self.levels.is_none() && !system.scheme.is_instant() && symptom == Symptom::Slow {
+        // Unless its precision has failed it before, what slows down the elimination of a slab is the flow's change in time,
+        // which no remedy here mends.
+        let is_sound = self.levels.is_none() && !escalation.double_precision;
+        if is_sound && !system.scheme.is_instant() && symptom == Symptom::Slow {
             return Ok(None);
         }
         for remedy in escalation.remedies(symptom, self.levels) {
             if !self.permits(remedy) {
                 continue;
             }
-            if !self.fits(on, system, remedy)? {
+            if !self.fits(on, system, remedy)? || !self.differs(on, system, [escalation, remedy])? {
                 self.lacks_memory = true;
                 continue;
             }
@@ -139,10 +170,8 @@ impl<'a> Builder<'a> {
     /// Whether a new preconditioner's residual norms so far show that elimination would be faster.
     pub fn is_outdone(&self, norms: &[f64]) -> bool {
         let cycles = norms.len().saturating_sub(1);
-        self.levels.is_some()
-            && cycles >= TRIAL
-            && (norms[0] / norms[cycles]).ln() < self.break_even_rate * cycles as f64
-            && self.break_even_rate > 0.0
+        let due = self.break_even_rate * cycles as f64;
+        self.levels.is_some() && cycles >= TRIAL && due >= PATIENCE && (norms[0] / norms[cycles]).ln() < due
     }
 
     /// What was tried, in words.
@@ -153,7 +182,9 @@ impl<'a> Builder<'a> {
             _ => "elimination",
         };
         let mut steps = escalation.steps();
-        steps.retain(|&step| first == "multigrid" || step == "double precision");
+        steps.retain(|&step| {
+            first == "multigrid" || ["double precision", "more stabilisation"].contains(&step)
+        });
         steps.insert(0, first);
         let rest = if self.lacks_memory { "; more would need a larger `adapt.memory`" } else { "" };
         format!("{}{rest}", steps.join(", "))
@@ -169,10 +200,18 @@ impl<'a> Builder<'a> {
             && !(remedy.dense_blocks && settings.smoother == Smoother::SplitVanka)
     }
 
-    /// Stored solutions may take half of what the first preconditioner leaves.
+    /// Larger patches on simplices only choose other levels, and there may be none.
+    fn differs(&self, on: &Discretization, system: &System, [old, new]: [Escalation; 2]) -> Result<bool> {
+        if !on.space.shape().is_simplex() || old.large_patches == new.large_patches && old != new {
+            return Ok(true);
+        }
+        let [old, new] = [self.depth(on, system, old)?.plan, self.depth(on, system, new)?.plan];
+        Ok(LevelPlan { large_patches: new.large_patches, ..old } != new)
+    }
+
     fn fits(&self, on: &Discretization, system: &System, remedy: Escalation) -> Result<bool> {
-        let first = self.depth(on, system, Escalation::default())?.bytes();
-        Ok(self.depth(on, system, remedy)?.bytes() <= 0.5 * (first + self.allowance))
+        let room = self.depth(on, system, Escalation::default())?.room(self.allowance);
+        Ok(self.depth(on, system, remedy)?.bytes() <= room)
     }
 
     fn depth(&self, on: &Discretization, system: &System, escalation: Escalation) -> Result<Depth> {

@@ -28,9 +28,10 @@ const AGGREGATED_CYCLES: f64 = 1.2;
 /// The same where the vertices come straight below the finest level, which saves the memory of the levels between.
 const ABRUPT_CYCLES: f64 = 2.0;
 
-/// On simplices, the cycles with any level below the lowest degree over those with that eliminated. It is 1.5 in a viscous
-/// flow, and up to 5 in a jet.
+/// On simplices, the cycles with the vertices below the lowest degree over those with that eliminated. It is 1.5 in a viscous flow,
+/// and up to 5 in a jet. Then what each halving of the eliminated cells adds to that ratio in a jet.
 const DEEP_CYCLES: f64 = 4.0;
+const PER_HALVING: f64 = 2.0;
 
 /// The vectors of a solve beside its Krylov space, in steps of FGMRES.
 const WORK_VECTORS: f64 = 5.0;
@@ -77,8 +78,10 @@ const PER_TABLE_ENTRY: f64 = 0.8;
 const AGGREGATES: [f64; 4] = [60.0, 8.0, 10.0, 16.0];
 /// The bytes of ILU for each entry of the cell matrices.
 const ILU_BYTES: f64 = 24.0;
-/// The least and the most steps of a cycle of FGMRES. With so weak a preconditioner as ILU, short cycles stall.
+/// The least and the most steps of a cycle of FGMRES. Short cycles stall with so weak a preconditioner as ILU. So they do in a
+/// steady flow on [deep](LevelPlan::is_deep) levels, which leave a few waves to FGMRES.
 const STEPS: [usize; 2] = [10, 40];
+const DEEP_STEPS: [usize; 2] = [24, 80];
 const ILU_STEPS: [usize; 2] = [40, 400];
 
 /// On the finest level, and on the others. The slabs of a 3D flow are long, so that its change in time limits what a cycle
@@ -89,19 +92,22 @@ pub fn smoothing_steps(settings: &SolverSettings, shape: CellShape, splits_slab:
 }
 
 /// How a preconditioner is used until the next one is built, in a flow that suits multigrid.
+#[derive(Clone, Copy, Debug)]
 struct Usage {
     /// The iterations with elimination alone, and with a smoother.
     eliminations: f64,
     cycles: f64,
     /// The e-folds that a cycle gains.
     rate: f64,
+    /// The share of the spare memory that it may take beyond its least need. The rest is for stored solutions.
+    spare: f64,
 }
 
 impl Usage {
     fn of(model: &Model) -> Self {
         match model.time {
-            None => Self { eliminations: 8.0, cycles: 10.0, rate: 1.2 },
-            Some(_) => Self { eliminations: 40.0, cycles: 30.0, rate: 1.0 },
+            None => Self { eliminations: 8.0, cycles: 10.0, rate: 1.2, spare: 0.9 },
+            Some(_) => Self { eliminations: 40.0, cycles: 30.0, rate: 1.0, spare: 0.5 },
         }
     }
 }
@@ -186,8 +192,13 @@ impl SpaceSize {
                 let rows = in_patch(basis);
                 let panel =
                     |rows: f64, columns: f64| (rows / PANEL_ROWS).ceil() * PANEL_ROWS * (columns + 2.0);
-                split.entries +=
-                    panel(rows, rows) + components * (panel(constraints, rows) + panel(rows, constraints));
+                let inner = if basis.is_simplex() { in_star(dim, basis.degree()) } else { rows };
+                split.entries += components * panel(inner, constraints)
+                    + if inner < rows {
+                        panel(inner + components * constraints, rows)
+                    } else {
+                        panel(rows, rows) + components * panel(constraints, rows)
+                    };
                 split.matrices += functions.powi(2) * if model.time.is_some() { 2.0 } else { 1.0 };
                 split.operations += if shape.is_simplex() {
                     2.0 * rows * (rows * rows + components * constraints * (rows + constraints))
@@ -241,7 +252,9 @@ impl SpaceSize {
         let coarser = match Coarsening::below(&model.pair(self.degree)?) {
             Coarsening::Degree(lower) => Some(Self::new(model, lower, self.cells)?),
             Coarsening::Mesh if self.cells > trees => {
-                Some(Self::new(model, self.degree, (self.cells / self.dim.exp2()).max(trees))?)
+                // A mesh of simplices is mostly refined in places, so that a level gains little.
+                let gain = if self.shape.is_simplex() { LEAST_GAIN } else { self.dim.exp2() };
+                Some(Self::new(model, self.degree, (self.cells / gain).max(trees))?)
             }
             Coarsening::Mesh => None,
         };
@@ -344,6 +357,7 @@ struct Cost {
 pub struct Depth {
     pub plan: LevelPlan,
     cost: Cost,
+    usage: Usage,
     /// The bytes of all ranks: those that it keeps, and those of one step of FGMRES.
     kept: f64,
     step: f64,
@@ -384,7 +398,10 @@ impl Depth {
             choices.extend(aggregated);
         }
         if escalation.large_patches && finest.shape.is_simplex() {
-            choices.retain(|depth| depth.plan.coarsest_cells == finest.cells && !depth.plan.aggregates);
+            let fits = |depth: &Self| depth.plan.is_deep && depth.bytes() <= allowance;
+            let shallowest = choices.iter().copied().find(fits);
+            choices.retain(|depth| !depth.plan.is_deep);
+            choices.extend(shallowest.filter(|_| choices.iter().all(|depth| depth.bytes() > allowance)));
         }
         let depths = || choices.iter().copied();
         let fastest = depths()
@@ -407,9 +424,14 @@ impl Depth {
         (steps as f64 + WORK_VECTORS) * self.step
     }
 
-    /// After how many steps FGMRES starts afresh. Stored solutions may take half of what the least need leaves.
+    /// The most that a solver may take which starts with these levels.
+    pub fn room(&self, allowance: f64) -> f64 {
+        (1.0 - self.usage.spare) * self.bytes() + self.usage.spare * allowance
+    }
+
+    /// After how many steps FGMRES starts afresh.
     pub fn restart(&self, allowance: f64) -> usize {
-        let room = 0.5 * (self.bytes() + allowance) - self.kept - self.solve_bytes(0);
+        let room = self.room(allowance) - self.kept - self.solve_bytes(0);
         ((room / self.step) as usize).clamp(self.steps[0], self.steps[1])
     }
 
@@ -423,10 +445,15 @@ impl Depth {
         self.time() * (1.0 + self.kept / COSTLY_BYTES)
     }
 
-    /// The e-folds per cycle below which these levels take longer than `elimination`.
-    pub fn break_even_rate(&self, model: &Model, elimination: &Self) -> f64 {
-        let spare = (elimination.time() - self.cost.building).max(self.cost.iterating);
-        Usage::of(model).rate * self.cost.iterating / spare
+    /// The e-folds per cycle below which these levels take longer than those of a `rival`.
+    pub fn break_even_rate(&self, rival: &Self) -> f64 {
+        let spare = (rival.time() - self.cost.building).max(self.cost.iterating);
+        self.usage.rate * self.cost.iterating / spare
+    }
+
+    /// How many cycles take as long as building it.
+    pub fn cost_in_cycles(&self) -> f64 {
+        self.usage.cycles * self.cost.building / self.cost.iterating
     }
 
     /// Elimination of the finest level and of each coarser one, and then aggregation below the lowest level and below the finest.
@@ -437,7 +464,7 @@ impl Depth {
         nodes: usize,
         escalation: Escalation,
     ) -> Result<Vec<Self>> {
-        let Usage { eliminations, cycles, .. } = Usage::of(model);
+        let usage @ Usage { eliminations, cycles, rate, .. } = Usage::of(model);
         let large_patches = escalation.large_patches && !finest.shape.is_simplex();
         let splits = finest.split.is_some()
             && !large_patches
@@ -451,20 +478,28 @@ impl Depth {
             Cost { per_node: cost.per_node * if large_patches { LARGE_PATCHES } else { 1.0 }, ..cost }
         };
         let depth = |coarsest: SpaceSize, aggregates: bool, cost: Cost| {
+            let halvings =
+                (finest.cells / coarsest.cells.max(model.mesh.trees().len() as f64)).log2().max(0.0);
+            let slowness = match (finest.shape.is_simplex(), aggregates) {
+                (false, _) => 1.0,
+                (true, false) => 1.0 + PER_HALVING * halvings,
+                (true, true) => DEEP_CYCLES + PER_HALVING * halvings,
+            };
+            let usage = Usage { cycles: slowness * cycles, rate: rate / slowness, ..usage };
+            let cost = Cost { iterating: slowness * cost.iterating, ..cost };
             let (coarsest_degree, coarsest_cells) = (coarsest.degree, coarsest.cells);
             let plan = LevelPlan {
                 coarsest_degree,
                 coarsest_cells,
                 aggregates,
-                cautious_aggregates: escalation.cautious_aggregates,
+                is_cautious: escalation.cautious,
                 large_patches: escalation.large_patches,
                 splits,
-                has_stars: finest.shape.is_simplex(),
+                is_deep: finest.shape.is_simplex() && (aggregates || coarsest_cells < finest.cells),
             };
-            Self::new(settings.preconditioner, finest, nodes, escalation, plan, cost)
+            Self::new(settings.preconditioner, finest, nodes, escalation, plan, cost, usage)
         };
         let mut choices = vec![depth(finest, false, finest.elimination(eliminations))];
-        let deep = if finest.shape.is_simplex() { DEEP_CYCLES } else { 1.0 };
         let (mut size, mut above) = (finest, Cost::default());
         let (mut lowest, mut smoothed) = (finest, smoothing(finest));
         while let Some(coarser) = size.coarser(model)? {
@@ -473,13 +508,11 @@ impl Depth {
                 (lowest, smoothed) = (coarser, above.plus(smoothing(coarser)));
             }
             size = coarser;
-            let cost = above.plus(size.elimination(cycles));
-            let slowness = if size.cells < finest.cells { deep } else { 1.0 };
-            choices.push(depth(size, false, Cost { iterating: slowness * cost.iterating, ..cost }));
+            choices.push(depth(size, false, above.plus(size.elimination(cycles))));
         }
         let aggregated = |above: Cost, lowest: SpaceSize, slowness: f64| {
             let cost = above.plus(lowest.aggregation(cycles));
-            Cost { iterating: deep * slowness * cost.iterating, ..cost }
+            Cost { iterating: slowness * cost.iterating, ..cost }
         };
         choices.push(depth(
             SpaceSize { cells: 0.0, ..lowest },
@@ -500,16 +533,20 @@ impl Depth {
         escalation: Escalation,
         plan: LevelPlan,
         cost: Cost,
+        usage: Usage,
     ) -> Self {
         let nodes = nodes as f64;
         let is_double = escalation.double_precision || preconditioner != Preconditioner::Multigrid;
         let precision = if is_double { 2.0 } else { 1.0 };
         let (kept, steps) = match preconditioner {
             Preconditioner::Ilu => (ILU_BYTES * finest.cells * (finest.per_cell * nodes).powi(2), ILU_STEPS),
-            _ => (precision * (nodes * cost.per_node + cost.shared), STEPS),
+            _ => (
+                precision * (nodes * cost.per_node + cost.shared),
+                if plan.is_deep && nodes == 1.0 { DEEP_STEPS } else { STEPS },
+            ),
         };
         let cost = Cost { passing: precision * cost.passing, ..cost };
-        Self { plan, cost, kept, step: precision * DOUBLE * finest.unknowns * nodes, steps }
+        Self { plan, cost, usage, kept, step: precision * DOUBLE * finest.unknowns * nodes, steps }
     }
 }
 

@@ -14,8 +14,8 @@ pub struct Escalation {
     pub double_precision: bool,
     /// The smoother is not split.
     pub dense_blocks: bool,
-    /// Aggregates have more stabilisation.
-    pub cautious_aggregates: bool,
+    /// Aggregates have more stabilisation, and so has an elimination in double precision.
+    pub cautious: bool,
     /// The coarsest level is not aggregated.
     pub coarse_elimination: bool,
     /// The smoother solves on clusters of cells everywhere. Simplices have none, and eliminate the lowest degree on the finest mesh instead.
@@ -42,24 +42,23 @@ impl Escalation {
         let precision = Self { double_precision: true, ..self };
         let smoother = Self { large_patches: true, halvings: 0, ..self };
         let elimination = Self { elimination: true, ..self };
-        let Some(plan) = levels else { return Vec::from_iter((precision != self).then_some(precision)) };
+        let Some(plan) = levels else {
+            let penalty = Self { cautious: true, ..precision };
+            return Vec::from_iter([precision, penalty].into_iter().filter(|next| *next != self));
+        };
         let mut remedies = Vec::new();
         if symptom != Symptom::Outdone {
-            remedies.extend(plan.aggregates.then_some(Self {
-                cautious_aggregates: true,
-                halvings: 0,
-                ..self
-            }));
+            remedies.extend(plan.aggregates.then_some(Self { cautious: true, halvings: 0, ..self }));
             remedies.extend(plan.aggregates.then_some(Self {
                 coarse_elimination: true,
                 halvings: 0,
                 ..self
             }));
-            remedies.extend(plan.has_stars.then_some(smoother));
+            remedies.extend(plan.is_deep.then_some(smoother));
             remedies.extend(plan.splits.then_some(Self { dense_blocks: true, halvings: 0, ..self }));
         }
         match symptom {
-            Symptom::Outdone => remedies.push(elimination),
+            Symptom::Outdone => remedies.push(self.rival(plan)),
             Symptom::Breakdown => remedies.extend([precision, smoother, elimination]),
             Symptom::Slow => remedies.extend([smoother, elimination, precision]),
         }
@@ -68,11 +67,16 @@ impl Escalation {
         remedies
     }
 
+    /// What takes over from levels that are [outdone](Symptom::Outdone).
+    pub fn rival(self, plan: LevelPlan) -> Self {
+        if plan.is_deep { Self { large_patches: true, ..self } } else { Self { elimination: true, ..self } }
+    }
+
     /// The steps taken, in words.
     pub fn steps(self) -> Vec<&'static str> {
         let steps = [
             (self.halvings > 0, "more damping"),
-            (self.cautious_aggregates, "stabler aggregates"),
+            (self.cautious, "more stabilisation"),
             (self.coarse_elimination, "an eliminated coarse level"),
             (self.dense_blocks, "dense blocks"),
             (self.large_patches, "larger patches"),
@@ -106,7 +110,7 @@ impl Escalation {
             | u8::from(self.elimination) << 4
             | u8::from(self.dense_blocks) << 5
             | u8::from(self.coarse_elimination) << 6
-            | u8::from(self.cautious_aggregates) << 7
+            | u8::from(self.cautious) << 7
     }
 
     pub fn from_byte(byte: u8) -> Self {
@@ -117,7 +121,7 @@ impl Escalation {
             elimination: byte & 16 != 0,
             dense_blocks: byte & 32 != 0,
             coarse_elimination: byte & 64 != 0,
-            cautious_aggregates: byte & 128 != 0,
+            cautious: byte & 128 != 0,
         }
     }
 }
@@ -145,10 +149,10 @@ mod tests {
                     coarsest_degree: 2,
                     coarsest_cells: 0.0,
                     aggregates: !so_far.coarse_elimination,
-                    cautious_aggregates: so_far.cautious_aggregates,
+                    is_cautious: so_far.cautious,
                     large_patches: so_far.large_patches,
                     splits: !so_far.dense_blocks,
-                    has_stars: false,
+                    is_deep: false,
                 })
             };
             while let Some(&next) = escalation.remedies(symptom, levels(escalation)).first() {
@@ -159,7 +163,7 @@ mod tests {
                 (
                     6,
                     vec![
-                        "stabler aggregates",
+                        "more stabilisation",
                         "an eliminated coarse level",
                         "dense blocks",
                         "larger patches",

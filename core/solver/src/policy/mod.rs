@@ -206,7 +206,8 @@ impl<'a> Policy<'a> {
         let (middle, mean) = (system.scheme.interval.at(0.5), system.scheme.basis.mean(&state));
         let shift = system.diagonalization().largest_shift();
         let strengths = Strengths::new(on, system.equations, middle, &mean, shift)?;
-        let reuse = Reuse::new(system.scheme.interval, Purpose::of(system), inverse.cost_in_iterations());
+        let reuse =
+            Reuse::new(system.scheme.interval, Purpose::of(system), self.builder.cost_in_iterations());
 
         let seconds = start.elapsed().as_secs_f64();
         self.setup_seconds += seconds;
@@ -216,8 +217,14 @@ impl<'a> Policy<'a> {
     }
 
     /// `final_norm` is that of the residual at which this solve and those that follow it on the slab will end.
-    pub(super) fn begin_solve(&mut self, final_norm: f64) {
-        self.is_fresh = self.built.as_ref().is_some_and(|built| built.reuse.fresh_rate.is_none());
+    pub(super) fn begin_solve(&mut self, space: &Space, system: &System, final_norm: f64) {
+        // For a steady problem's further goals, a new one would be the same.
+        let is_same = |built: &Built| {
+            system.scheme.is_instant()
+                && space.ranks().total(f64::from(**built.state != *system.state)) == 0.0
+        };
+        self.is_fresh =
+            self.built.as_ref().is_some_and(|built| built.reuse.fresh_rate.is_none() || is_same(built));
         self.final_norm = final_norm;
     }
 

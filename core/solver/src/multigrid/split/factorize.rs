@@ -1,5 +1,7 @@
 //! Makes the split smoother's inverses.
 
+use std::iter::repeat_n;
+
 use nalgebra::{Matrix3, SymmetricEigen};
 use slabflow_fem::operator::{ScalarMatrices, TENSOR_ENTRIES, WallFace, constraint_of};
 use slabflow_fem::space::Lists;
@@ -15,7 +17,7 @@ const UNEVEN: f64 = 2.0;
 /// Those of a chunk of patches.
 pub struct Factors<T: Real> {
     /// For each patch and mode, in the order of their use: A⁻¹ where it is new and −B for each direction, S⁻¹, and A⁻¹G
-    /// for each direction.
+    /// for each direction. A patch with a rim keeps only the inner rows of A⁻¹, and has −BA⁻¹ of its directions below them.
     pub panels: Panels<T>,
     pub frames: Vec<Frame<T>>,
     /// The most functions of a component in any patch.
@@ -53,7 +55,7 @@ struct Current<'a, T> {
     weights: Vec<f64>,
 }
 
-/// One scalar matrix with the constraint's columns for each direction that shares it. Before a mode is chosen,
+/// One scalar matrix with the constraint's columns for each direction that shares it, and with a rim its rows too. Before a mode is chosen,
 /// it is S + iM, or S alone in a steady problem.
 struct Bordered<T: Real> {
     field: usize,
@@ -71,16 +73,19 @@ impl<'a, T: Real> Factorizer<'a, T> {
         indices: impl Iterator<Item = usize>,
     ) -> Self {
         let (mut shapes, mut widest) = (Vec::new(), 0);
-        for SplitPatch { size, constraints, .. } in indices.map(|index| patches.split(index)) {
-            widest = widest.max(size).max(constraints);
+        for patch in indices.map(|index| patches.split(index)) {
+            let SplitPatch { size, inner, constraints, .. } = patch;
+            widest = widest.max(size).max(inner + 3 * constraints);
             for &Mode { planes, .. } in modes {
                 shapes.push(([constraints, constraints, planes], false));
                 for field in &matrices.fields {
-                    shapes.push(([size, size, planes], true));
-                    let borders = [([constraints, size, planes], true), ([size, constraints, planes], true)];
-                    shapes.extend(
-                        field.components.clone().filter(|_| field.is_constrained).flat_map(|_| borders),
-                    );
+                    let coupled = if field.is_constrained { field.components.len() } else { 0 };
+                    let rows = if patch.has_rim() { inner + coupled * constraints } else { size };
+                    shapes.push(([rows, size, planes], true));
+                    shapes.extend(repeat_n(([inner, constraints, planes], true), coupled));
+                    if !patch.has_rim() {
+                        shapes.extend(repeat_n(([constraints, size, planes], true), coupled));
+                    }
                 }
             }
         }
@@ -246,7 +251,8 @@ impl<'a, T: Real> Factorizer<'a, T> {
         let (own, SplitPatch { size, constraints, .. }) = (&self.matrices.fields[field], patch);
         let coupled = if own.is_constrained { directions } else { &[] };
         let planes = if self.is_steady() { 1 } else { 2 };
-        let mut matrix = self.stock.rectangle(size, size + coupled.len() * constraints, planes);
+        let columns = size + coupled.len() * constraints;
+        let mut matrix = self.stock.rectangle(if patch.has_rim() { columns } else { size }, columns, planes);
         let rows: Vec<usize> = (0..size).map(|row| matrix.row_start(row)).collect();
 
         for (cell, places) in overlaps {
@@ -285,6 +291,14 @@ impl<'a, T: Real> Factorizer<'a, T> {
                 for (index, column) in borders.chunks(patch.dofs.len()).take(constraints).enumerate() {
                     matrix.add_to_column(start + index, 0, share, &column[first..][..size]);
                 }
+                if patch.has_rim() {
+                    for (index, row) in borders.chunks(patch.dofs.len()).skip(constraints).enumerate() {
+                        matrix.add_to_row(
+                            start + index,
+                            row[first..][..size].iter().map(|&entry| share * entry),
+                        );
+                    }
+                }
             }
         }
         Bordered { field, matrix, directions: coupled.to_vec() }
@@ -311,11 +325,10 @@ impl<'a, T: Real> Factorizer<'a, T> {
         let factors = Vec::from_iter(weights.iter().map(|weight| T::of(-weight.recip())));
         for (share, first) in self.shares(patch, field, direction) {
             for (index, row) in borders.chunks(patch.dofs.len()).skip(count).enumerate() {
-                let start = matrix.row_start(index);
-                let targets = matrix.column(0)[start..].iter_mut().step_by(T::LANES);
-                for ((target, &entry), &factor) in targets.zip(&row[first..]).zip(&factors) {
-                    *target += share * factor * entry;
-                }
+                matrix.add_to_row(
+                    index,
+                    row[first..].iter().zip(&factors).map(|(&entry, &by)| share * by * entry),
+                );
             }
         }
         matrix
@@ -323,7 +336,8 @@ impl<'a, T: Real> Factorizer<'a, T> {
 
     /// Turns each [A G] into [A⁻¹ A⁻¹G], with its rows weighted, and appends the panels of one mode.
     fn eliminate(&mut self, current: &Current<T>, mut parts: Vec<Bordered<T>>, planes: usize) {
-        let Current { patch: patch @ SplitPatch { size, constraints: count, .. }, borders, .. } = *current;
+        let Current { patch: patch @ SplitPatch { size, inner, constraints: count, .. }, borders, .. } =
+            *current;
         let of_constraint = patch.range(constraint_of(&self.patches.space).0);
         let mut schur = self.stock.zeros(count, planes);
         for (column, entries) in borders.chunks(patch.dofs.len()).take(count).enumerate() {
@@ -334,6 +348,15 @@ impl<'a, T: Real> Factorizer<'a, T> {
             let weights = &current.weights[patch.range(self.matrices.fields[*field].components.start)];
             let loads = Panels::loads(matrix, size);
             matrix.eliminate(0..size);
+            if patch.has_rim() {
+                let below = size..size + directions.len() * count;
+                below.clone().step_by(count).for_each(|start| schur.add_diagonal_block(matrix, start));
+                let rows = weights[..inner].iter().copied().enumerate().chain(below.map(|row| (row, 1.0)));
+                let kept = self.stock.rows_of(matrix, &Vec::from_iter(rows));
+                self.factors.panels.push_for(&kept, 0..inner + directions.len() * count, 0..size, loads);
+                self.stock.give_back(std::mem::replace(matrix, kept));
+                continue;
+            }
             matrix.scale_rows(weights);
             self.factors.panels.push_for(matrix, 0..size, 0..size, loads);
             for (direction, start) in directions.iter().zip((size..).step_by(count)) {
@@ -350,7 +373,7 @@ impl<'a, T: Real> Factorizer<'a, T> {
         self.factors.panels.push_for(&schur, 0..count, 0..count, None);
         for Bordered { matrix, directions, .. } in parts {
             for start in (size..).step_by(count).take(directions.len()) {
-                self.factors.panels.push_for(&matrix, 0..size, start..start + count, Some(vec![1.0; count]));
+                self.factors.panels.push_for(&matrix, 0..inner, start..start + count, Some(vec![1.0; count]));
                 self.factors.panels.weigh_columns(weights.iter().map(|weight| weight.recip()));
             }
             self.stock.give_back(matrix);

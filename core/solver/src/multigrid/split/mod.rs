@@ -82,7 +82,7 @@ impl<T: Real> Smoother<T> for SplitVanka<T> {
             .filter(|&index| patches.is_split[index])
             .map(|index| patches.split(index));
         let entries: usize =
-            own.map(|it| (it.dofs.len() - it.constraints) * (it.size + 2 * it.constraints)).sum();
+            own.map(|it| (it.dofs.len() - it.constraints) * (it.inner + 2 * it.constraints)).sum();
         let operations: usize = self.modes.iter().map(|mode| 2 * mode.planes.pow(2) * entries).sum();
         let times: usize = self.modes.iter().map(|mode| mode.planes).sum();
         let rest = 2 * size_of_val(patches.split_chunks().places()) + 3 * space.len * times * size_of::<T>();
@@ -188,16 +188,21 @@ impl<T: Real> Correction<'_, T> {
         let mut next = || std::mem::replace(panel, *panel + 1);
         for (components, is_constrained) in fields {
             let frame = frames.iter().find(|frame| frame.first == components.start);
-            let mut inverse = 0;
+            let (mut inverse, mut below) = (0, 0);
             for component in components.clone() {
                 if component == components.start
                     || frame.is_some_and(|frame| frame.is_new[component - frame.first])
                 {
-                    inverse = next();
+                    (inverse, below) = (next(), patch.inner * P);
                 }
                 panels.scale(simd, inverse, flat::<T>(&given[component * run..]), scaled);
                 panels.add_product(simd, inverse, scaled, &mut solution[component * run..]);
-                if *is_constrained {
+                if *is_constrained && patch.has_rim() {
+                    let terms = &flat::<T>(&solution[component * run..])[below..][..patch.constraints * P];
+                    let sums = flat_mut::<T>(&mut given[constraint * run..]);
+                    sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum += term);
+                    below += terms.len();
+                } else if *is_constrained {
                     let row = next();
                     panels.scale(simd, row, flat::<T>(&solution[component * run..]), scaled);
                     panels.add_product(simd, row, scaled, &mut given[constraint * run..]);
@@ -222,9 +227,9 @@ impl<T: Real> Correction<'_, T> {
         }
 
         for (component, solution) in solution.chunks(run).enumerate() {
-            for (values, &place) in
-                flat::<T>(solution).as_chunks::<P>().0.iter().zip(&patch.places[patch.range(component)])
-            {
+            let count = if component == constraint { patch.constraints } else { patch.inner };
+            let places = &patch.places[patch.range(component)][..count];
+            for (values, &place) in flat::<T>(solution).as_chunks::<P>().0.iter().zip(places) {
                 let sums = &mut self.sums[place as usize * self.times + time..][..P];
                 (0..P).for_each(|plane| sums[plane] += self.factor * values[plane]);
             }
