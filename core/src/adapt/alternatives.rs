@@ -1,6 +1,7 @@
 //! Other ways to the next loop than the marks alone: one more degree where that is cheaper, and smaller steps where the
 //! budgets allow no other.
 
+use slabflow_fem::mesh::CellShape;
 use slabflow_fem::{Error, Result};
 use slabflow_plugin_api::Marks;
 
@@ -14,6 +15,10 @@ use crate::uncertainty::{Assessment, Judge};
 /// Near the budget, the tolerances are widened by these factors in turn. The default marking aims at half of them, and so next at
 /// 85%. The others are worth a try since it underrates what singular cells gain, and they leave the best answer that fits.
 const WIDENINGS: [f64; 4] = [1.7, 2.2, 2.9, 3.8];
+
+/// To keep tetrahedra conforming, many neighbours of the marked ones are cut too. A strategy does not count their gain, so it is
+/// given tolerances that are this much wider.
+const ON_TETRAHEDRA: f64 = 1.5;
 
 /// A loop that aims beyond the tolerance must be forecast to cost this many times the last, or it would find nothing new.
 const LEAST_GROWTH: f64 = 1.3;
@@ -49,7 +54,8 @@ impl Alternatives<'_> {
     /// The slabs of the next loop. If the budgets allow none, they are those that the marks give.
     pub fn best(&self) -> Result<Vec<Slab>> {
         let problem = self.setup.problem;
-        let mut marked = self.mark(&self.demands())?;
+        let usual = if problem.model.mesh.shape() == CellShape::Tetrahedron { ON_TETRAHEDRA } else { 1.0 };
+        let mut marked = self.mark(self.demands(), usual)?;
         // A strategy has nothing to go by where all indicators vanish.
         if self.judge.awaits_confirmation() && marked.marks.cells.iter().all(|&change| change <= 0) {
             marked.marks.cells.fill(1);
@@ -59,7 +65,7 @@ impl Alternatives<'_> {
         let fits = self.fits(&slabs)?;
 
         if let Some(demands) = self.demands_if_raised() {
-            let raised = self.mark(&demands)?;
+            let raised = self.mark(demands, usual)?;
             if let Some(higher) = self.within_budget(&raised.indicators, &raised.marks)? {
                 // Either may be one of several loops, so it is the last of those that are compared.
                 let own = raised.indicators.growth_left(&raised.marks) * budget::time(problem, &higher)?;
@@ -101,8 +107,7 @@ impl Alternatives<'_> {
                     let Some(raised) = self.demands_if_raised() else { return Ok(None) };
                     demands = Demands { may_merge: demands.may_merge, ..raised };
                 }
-                demands.tolerances.iter_mut().flatten().for_each(|tolerance| *tolerance *= factor);
-                let widened = self.mark(&demands)?;
+                let widened = self.mark(demands, factor)?;
                 let Some(slabs) = self.within_budget(&widened.indicators, &widened.marks)? else {
                     return Ok(None);
                 };
@@ -147,8 +152,9 @@ impl Alternatives<'_> {
         })
     }
 
-    fn mark(&self, demands: &Demands) -> Result<Marked> {
-        let indicators = LoopIndicators::new(self.setup.problem, self.setup.goals(), self.last, demands)?;
+    fn mark(&self, mut demands: Demands, widening: f64) -> Result<Marked> {
+        demands.tolerances.iter_mut().flatten().for_each(|tolerance| *tolerance *= widening);
+        let indicators = LoopIndicators::new(self.setup.problem, self.setup.goals(), self.last, &demands)?;
         Ok(Marked { marks: indicators.marks(self.setup.problem)?, indicators })
     }
 

@@ -2,7 +2,7 @@
 
 use slabflow_core::{LoopReport, Outcome};
 use slabflow_tests::flows::CAVITY;
-use slabflow_tests::{Meshes, assert_close, iterations_per_step, problem, run, shipped};
+use slabflow_tests::{Grid, Meshes, assert_close, iterations_per_step, problem, run, shipped};
 
 /// Poiseuille flow on cells with an aspect ratio of 100.
 const CHANNEL: &str = r#"
@@ -54,6 +54,44 @@ fn single_precision_gives_way_on_cells_that_are_stretched_too_far() {
     let settings = "mesh.upper=[4e4, 1]; goal.points=[[1e3, 0.4], [2.6e4, 0.4]]";
     let report = Meshes::Uniform.solve(&problem(CHANNEL, settings), 0);
     assert_close(report.goals[0].value, 6e3, 1e-6, "the pressure difference");
+}
+
+/// Half a channel, graded towards its middle as the wake of a RANS mesh is. Nothing but the thick cells holds the thin ones.
+#[test]
+fn cells_a_billion_times_as_long_as_thick_are_eliminated() {
+    let case = r#"
+        physics.viscosity = 0.02
+        boundary.xmin = { type = "velocity", value = ["1 - y^2", 0] }
+        boundary.xmax.type = "do-nothing"
+        boundary.ymin.type = "slip"
+        boundary.ymax.type = "no-slip"
+        goal = { name = "pressure-difference", points = [[1, 0.4], [26, 0.4]] }
+    "#;
+    let even = Grid::of(&problem(CHANNEL, "mesh.cells=[8, 9]"));
+    let graded = even.mapped(|[x, y, z]| [x, if y > 0.01 { 1e-9f64.powf(1.0 - y) } else { 0.0 }, z]);
+    let unsteady = "time={end=1, slabs=2, degree=1}; initial.velocity=['1 - y^2', 0]";
+    for settings in ["", unsteady] {
+        let report = Meshes::Uniform.solve(&graded.problem(case, settings), 0);
+        assert_close(report.goals[0].value, 2.0 * 0.02 * 25.0, 1e-5, settings);
+        assert!(iterations_per_step(&report) < 50.0, "{settings}");
+    }
+}
+
+#[test]
+fn large_resistances_cost_few_iterations() {
+    let tee = "mesh={generator='box', upper=[2, 1], cells=[4, 2], refine=2}; boundary.xmax.type=pressure; boundary.xmax.value=0; \
+               boundary.ymax={type='pressure', value=0}; goal={name='flow-rate', boundary='xmax'}; solver.linear_tolerance=1e-6";
+    for method in ["solver.coarse_cells=8", "solver.coarse_cells=8; time={end=0.2, slabs=1, degree=2}", ""] {
+        let solve =
+            |more: &str| Meshes::Uniform.solve(&problem(CHANNEL, &format!("{tee}; {method}; {more}")), 0);
+        let (open, held) = (solve(""), solve("boundary.xmax.resistance=30; boundary.ymax.resistance=90"));
+        // Resistances so large divide the flow by themselves.
+        assert_close(held.goals[0].value, 0.75, 1e-2, method);
+        assert_few_iterations(
+            &held,
+            1.5 * iterations_per_step(&open).max(open.slabs[0].dual_iterations as f64),
+        );
+    }
 }
 
 /// This much damping makes single cells useless as a smoother.

@@ -78,6 +78,16 @@ struct Built {
     reuse: Reuse,
 }
 
+impl Built {
+    /// Whether a new one would be the same, as it is for a steady problem's further goals.
+    fn is_for(&self, space: &Space, system: &System) -> bool {
+        system.scheme.is_instant()
+            && self.reuse.purpose == Purpose::of(system)
+            && self.reuse.interval == system.scheme.interval
+            && space.ranks().total(f64::from(**self.state != *system.state)) == 0.0
+    }
+}
+
 impl<'a> Policy<'a> {
     pub(super) fn new(model: &'a Model, settings: &'a SolverSettings, allowance: f64) -> Self {
         Self {
@@ -184,6 +194,7 @@ impl<'a> Policy<'a> {
         }
         self.built.take_if(|built| {
             !built.reuse.serves(system.scheme.interval, Purpose::of(system), self.slabs_left)
+                && !built.is_for(&on.space, system)
         });
         if self.built.is_none() {
             let state = match system.preconditioner_state {
@@ -218,13 +229,10 @@ impl<'a> Policy<'a> {
 
     /// `final_norm` is that of the residual at which this solve and those that follow it on the slab will end.
     pub(super) fn begin_solve(&mut self, space: &Space, system: &System, final_norm: f64) {
-        // For a steady problem's further goals, a new one would be the same.
-        let is_same = |built: &Built| {
-            system.scheme.is_instant()
-                && space.ranks().total(f64::from(**built.state != *system.state)) == 0.0
-        };
-        self.is_fresh =
-            self.built.as_ref().is_some_and(|built| built.reuse.fresh_rate.is_none() || is_same(built));
+        self.is_fresh = self
+            .built
+            .as_ref()
+            .is_some_and(|built| built.reuse.fresh_rate.is_none() || built.is_for(space, system));
         self.final_norm = final_norm;
     }
 

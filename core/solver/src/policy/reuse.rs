@@ -28,7 +28,7 @@ impl Purpose {
 pub struct Reuse {
     /// The slab that it was built on.
     pub interval: Interval,
-    purpose: Purpose,
+    pub purpose: Purpose,
     /// The iterations that take as long as building it.
     cost: f64,
     /// The e-folds by which an iteration reduced the residual when it was new.
