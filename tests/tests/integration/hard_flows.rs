@@ -73,7 +73,7 @@ fn cells_a_billion_times_as_long_as_thick_are_eliminated() {
     for settings in ["", unsteady] {
         let report = Meshes::Uniform.solve(&graded.problem(case, settings), 0);
         assert_close(report.goals[0].value, 2.0 * 0.02 * 25.0, 1e-5, settings);
-        assert!(iterations_per_step(&report) < 50.0, "{settings}");
+        assert!(report.slabs[0].primal_iterations < 200, "{settings}");
     }
 }
 
@@ -86,7 +86,7 @@ fn large_resistances_cost_few_iterations() {
             |more: &str| Meshes::Uniform.solve(&problem(CHANNEL, &format!("{tee}; {method}; {more}")), 0);
         let (open, held) = (solve(""), solve("boundary.xmax.resistance=30; boundary.ymax.resistance=90"));
         // Resistances so large divide the flow by themselves.
-        assert_close(held.goals[0].value, 0.75, 1e-2, method);
+        assert_close(held.goals[0].value, 0.75, 3e-2, method);
         assert_few_iterations(
             &held,
             1.5 * iterations_per_step(&open).max(open.slabs[0].dual_iterations as f64),

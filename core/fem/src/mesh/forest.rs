@@ -265,7 +265,8 @@ impl Mesh {
             let affine = map.at(inner.position).after(&inner);
             return points.into_iter().map(|xi| Mapped { position: affine.image(xi), ..affine }).collect();
         }
-        points.into_iter().map(|xi| map.at(inner.image(xi)).after(&inner)).collect()
+        let in_tree = Vec::from_iter(points.into_iter().map(|xi| inner.image(xi)));
+        map.at_all(&in_tree).into_iter().map(|mapped| mapped.after(&inner)).collect()
     }
 
     /// The same for a tensor grid in the unit cube, which a simplex [collapses](CellShape::collapse).

@@ -1,5 +1,8 @@
 //! The map from the reference cell to one tree.
 
+use pulp::Arch;
+
+use super::lagrange::Lanes;
 use super::series::{Point, Series, Tensor};
 use super::topology::{Part, part_side};
 use super::{CellShape, lagrange};
@@ -157,17 +160,24 @@ impl TreeMap {
             let offset = |i: usize| (0..self.dim()).map(|a| jacobian[i][a] * xi[a]).sum::<f64>();
             return Mapped { position: std::array::from_fn(|i| nodes[0][i] + offset(i)), jacobian };
         }
-        let (mut sums, mut offsets) = ([[0.0; 4]; 3], [&[0.0; 3]].into_iter().chain(&nodes[1..]));
-        lagrange::for_each_function(self.dim(), usize::from(*degree), xi, |function| {
-            for (sums, x) in sums.iter_mut().zip(offsets.next().expect("each function has its node")) {
-                *sums = std::array::from_fn(|slot| sums[slot] + x * function[slot]);
-            }
-        });
-        let mut jacobian = sums.map(|[_, a, b, c]| [a, b, c]);
-        if self.dim() == 2 {
-            jacobian[2] = [0.0, 0.0, 1.0];
+        curved(self.dim(), usize::from(*degree), nodes, [xi])[0]
+    }
+
+    /// The same for many.
+    pub fn at_all(&self, points: &[Point]) -> Vec<Mapped> {
+        let Terms::Nodes(degree @ 2.., nodes) = &self.terms else {
+            return points.iter().map(|&xi| self.at(xi)).collect();
+        };
+        let mut images = Vec::with_capacity(points.len());
+        for points in points.chunks(8) {
+            let batch: [Point; 8] = std::array::from_fn(|lane| points[lane % points.len()]);
+            let mapped = Arch::new().dispatch(
+                #[inline(always)]
+                || curved(self.dim(), usize::from(*degree), nodes, batch),
+            );
+            images.extend_from_slice(&mapped[..points.len()]);
         }
-        Mapped { position: std::array::from_fn(|i| nodes[0][i] + sums[i][0]), jacobian }
+        images
     }
 
     pub fn centre(&self) -> Mapped {
@@ -178,7 +188,7 @@ impl TreeMap {
     pub fn on_grid(&self, mut grid: [&[f64]; 3]) -> Vec<Mapped> {
         grid[self.dim()..].fill(&[0.0]);
         if self.shape.is_simplex() {
-            return points(grid).map(|xi| self.at(self.shape.collapse(xi))).collect();
+            return self.at_all(&Vec::from_iter(points(grid).map(|xi| self.shape.collapse(xi))));
         }
         let mut images = vec![Mapped::NOWHERE; grid.iter().map(|line| line.len()).product()];
         self.fill(grid, &mut images);
@@ -255,6 +265,34 @@ impl TreeMap {
         }
         None
     }
+}
+
+/// The images of some points under the map of a simplex with these [nodes](Terms::Nodes).
+#[inline(always)]
+fn curved<const N: usize>(dim: usize, degree: usize, nodes: &[Point], points: [Point; N]) -> [Mapped; N] {
+    let (mut sums, mut offsets) = ([[Lanes::splat(0.0); 4]; 3], [&[0.0; 3]].into_iter().chain(&nodes[1..]));
+    let xi = [0, 1, 2].map(|axis| Lanes(points.map(|xi| xi[axis])));
+    lagrange::for_each_at(
+        dim,
+        degree,
+        xi,
+        #[inline(always)]
+        |function| {
+            let offset = offsets.next().expect("each function has its node");
+            for i in 0..3 {
+                for slot in 0..4 {
+                    sums[i][slot] = sums[i][slot] + Lanes::splat(offset[i]) * function[slot];
+                }
+            }
+        },
+    );
+    std::array::from_fn(|lane| {
+        let mut jacobian = sums.each_ref().map(|[_, a, b, c]| [a.0[lane], b.0[lane], c.0[lane]]);
+        if dim == 2 {
+            jacobian[2] = [0.0, 0.0, 1.0];
+        }
+        Mapped { position: std::array::from_fn(|i| nodes[0][i] + sums[i][0].0[lane]), jacobian }
+    })
 }
 
 /// The largest magnitude of a coordinate.

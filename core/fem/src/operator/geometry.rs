@@ -272,7 +272,7 @@ impl<T: Real> Block<T> {
             if let Weight::Face { face, sizes } = kind {
                 let normals = match grid {
                     Grid::Tensor(rules) => normals(dim, rules, face, &points),
-                    Grid::List(list) => list.iter().map(|&(xi, _)| normal_at(mesh, cell, face, xi)).collect(),
+                    Grid::List(list) => normals_at(mesh, cell, face, list, &points),
                 };
                 let size = face_size(mesh, cell, face, sizes);
                 for (point, (normal, curvature)) in normals.into_iter().enumerate() {
@@ -320,26 +320,42 @@ fn face_size(mesh: &Mesh, cell: Cell, face: usize, sizes: &Mesh) -> f64 {
     measure(None) / measure(Some(face))
 }
 
-/// The normal at a point of a face, and its surface gradient by central differences.
-fn normal_at(mesh: &Mesh, cell: Cell, face: usize, xi: [f64; 3]) -> ([f64; 3], [[f64; 3]; 3]) {
+/// A unit normal, and its surface gradient.
+type Normal = ([f64; 3], [[f64; 3]; 3]);
+
+/// The normal at each of a list of points on a face, and its surface gradient by central differences.
+fn normals_at(
+    mesh: &Mesh,
+    cell: Cell,
+    face: usize,
+    list: &[([f64; 3], f64)],
+    points: &[Mapped],
+) -> Vec<Normal> {
     const STEP: f64 = 1e-4;
-    let (shape, mapped) = (mesh.shape(), mesh.map_points(cell, [xi])[0]);
-    let ((normal, _), inverse) = (mapped.surface(shape, face), mapped.inverse());
-    let mut curvature = [[0.0; 3]; 3];
-    for a in (0..shape.dim()).filter(|_| mesh.coarse().trees()[cell.tree as usize].map.highest_degree() > 1) {
-        let moved = [STEP, -STEP].map(|step| std::array::from_fn(|b| xi[b] + f64::from(a == b) * step));
-        let ends = Vec::from_iter(mesh.map_points(cell, moved).iter().map(|at| at.surface(shape, face).0));
-        let across: f64 = (0..3).map(|j| inverse[a][j] * normal[j]).sum();
-        for (i, j) in (0..9).map(|entry| (entry / 3, entry % 3)) {
-            curvature[i][j] +=
-                (ends[0][i] - ends[1][i]) / (2.0 * STEP) * (inverse[a][j] - across * normal[j]);
+    let shape = mesh.shape();
+    let mut normals = Vec::from_iter(points.iter().map(|at| (at.surface(shape, face).0, [[0.0; 3]; 3])));
+    for a in (0..shape.dim()).filter(|_| !mesh.is_straight_simplex(cell)) {
+        let [ahead, behind] = [STEP, -STEP].map(|step| {
+            mesh.map_points(
+                cell,
+                list.iter().map(|(xi, _)| std::array::from_fn(|b| xi[b] + f64::from(a == b) * step)),
+            )
+        });
+        for (point, (normal, curvature)) in normals.iter_mut().enumerate() {
+            let ends = [ahead[point], behind[point]].map(|at| at.surface(shape, face).0);
+            let inverse = points[point].inverse();
+            let across: f64 = (0..3).map(|j| inverse[a][j] * normal[j]).sum();
+            for (i, j) in (0..9).map(|entry| (entry / 3, entry % 3)) {
+                curvature[i][j] +=
+                    (ends[0][i] - ends[1][i]) / (2.0 * STEP) * (inverse[a][j] - across * normal[j]);
+            }
         }
     }
-    (normal, curvature)
+    normals
 }
 
 /// The normal at each point of a tensor grid, and the surface gradient of its interpolant through these points.
-fn normals(dim: usize, grid: &[Rule; 3], face: usize, points: &[Mapped]) -> Vec<([f64; 3], [[f64; 3]; 3])> {
+fn normals(dim: usize, grid: &[Rule; 3], face: usize, points: &[Mapped]) -> Vec<Normal> {
     let shape = shape(grid);
     let strides = [1, shape[0], shape[0] * shape[1]];
     let normals: Vec<[f64; 3]> =
