@@ -3,6 +3,7 @@
 pub mod batch;
 pub mod flows;
 mod grid;
+pub mod machine;
 mod meshes;
 pub mod random;
 

@@ -9,8 +9,8 @@ use slabflow_core::mesh::Mesh;
 use slabflow_core::operator::{Discretization, Equations, Linearization, Terms, assemble};
 use slabflow_core::solver::{LinearSolver, SmootherCost, System};
 use slabflow_core::space::{Interval, Space};
+use slabflow_tests::machine::{self, fastest, row_product};
 
-use crate::machine::{self, fastest};
 use crate::{CAVITY, cube, meshes};
 
 pub fn all() {
@@ -128,16 +128,4 @@ fn measure(name: &str, settings: &str, [peak, bandwidth]: [f64; 2]) {
         100.0 * bytes / sweep / bandwidth,
         100.0 * blocks / sweep / bandwidth
     );
-}
-
-/// With four sums, so that the latency of one does not bind it.
-fn row_product(values: &[f64], columns: &[u32], x: &[f64]) -> f64 {
-    let ((values, last_values), (columns, last_columns)) =
-        (values.as_chunks::<4>(), columns.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (values, columns) in values.iter().zip(columns) {
-        (0..4).for_each(|i| sums[i] += values[i] * x[columns[i] as usize]);
-    }
-    sums.iter().sum::<f64>()
-        + last_values.iter().zip(last_columns).map(|(value, &column)| value * x[column as usize]).sum::<f64>()
 }

@@ -5,7 +5,6 @@
 //! `SLABFLOW_SIZES` limits how many meshes `tetrahedra` takes. `pins` and both `peers` need what the scripts in `peers/` name.
 
 mod kernels;
-mod machine;
 #[path = "../common/memory.rs"]
 mod memory;
 mod meshes;

@@ -1,8 +1,6 @@
 //! The map from the reference cell to one tree.
 
-use pulp::Arch;
-
-use super::lagrange::Lanes;
+use super::curved;
 use super::series::{Point, Series, Tensor};
 use super::topology::{Part, part_side};
 use super::{CellShape, lagrange};
@@ -160,7 +158,7 @@ impl TreeMap {
             let offset = |i: usize| (0..self.dim()).map(|a| jacobian[i][a] * xi[a]).sum::<f64>();
             return Mapped { position: std::array::from_fn(|i| nodes[0][i] + offset(i)), jacobian };
         }
-        curved(self.dim(), usize::from(*degree), nodes, [xi])[0]
+        curved::image(self.dim(), usize::from(*degree), nodes, xi)
     }
 
     /// The same for many.
@@ -168,16 +166,7 @@ impl TreeMap {
         let Terms::Nodes(degree @ 2.., nodes) = &self.terms else {
             return points.iter().map(|&xi| self.at(xi)).collect();
         };
-        let mut images = Vec::with_capacity(points.len());
-        for points in points.chunks(8) {
-            let batch: [Point; 8] = std::array::from_fn(|lane| points[lane % points.len()]);
-            let mapped = Arch::new().dispatch(
-                #[inline(always)]
-                || curved(self.dim(), usize::from(*degree), nodes, batch),
-            );
-            images.extend_from_slice(&mapped[..points.len()]);
-        }
-        images
+        curved::images(self.dim(), usize::from(*degree), nodes, points)
     }
 
     pub fn centre(&self) -> Mapped {
@@ -265,34 +254,6 @@ impl TreeMap {
         }
         None
     }
-}
-
-/// The images of some points under the map of a simplex with these [nodes](Terms::Nodes).
-#[inline(always)]
-fn curved<const N: usize>(dim: usize, degree: usize, nodes: &[Point], points: [Point; N]) -> [Mapped; N] {
-    let (mut sums, mut offsets) = ([[Lanes::splat(0.0); 4]; 3], [&[0.0; 3]].into_iter().chain(&nodes[1..]));
-    let xi = [0, 1, 2].map(|axis| Lanes(points.map(|xi| xi[axis])));
-    lagrange::for_each_at(
-        dim,
-        degree,
-        xi,
-        #[inline(always)]
-        |function| {
-            let offset = offsets.next().expect("each function has its node");
-            for i in 0..3 {
-                for slot in 0..4 {
-                    sums[i][slot] = sums[i][slot] + Lanes::splat(offset[i]) * function[slot];
-                }
-            }
-        },
-    );
-    std::array::from_fn(|lane| {
-        let mut jacobian = sums.each_ref().map(|[_, a, b, c]| [a.0[lane], b.0[lane], c.0[lane]]);
-        if dim == 2 {
-            jacobian[2] = [0.0, 0.0, 1.0];
-        }
-        Mapped { position: std::array::from_fn(|i| nodes[0][i] + sums[i][0].0[lane]), jacobian }
-    })
 }
 
 /// The largest magnitude of a coordinate.

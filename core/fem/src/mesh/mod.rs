@@ -5,6 +5,7 @@ mod cell;
 mod coarse;
 mod connectivity;
 mod corners;
+mod curved;
 mod enclosures;
 mod finder;
 mod forest;

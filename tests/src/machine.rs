@@ -1,4 +1,4 @@
-//! What one core of this machine can do.
+//! What one core of this machine can do, for the benchmark of the kernels. It is here because the host is compiled with little optimisation.
 
 use std::hint::black_box;
 use std::time::Instant;
@@ -77,4 +77,17 @@ impl<const N: usize> WithSimd for Streams<'_, N> {
         }
         black_box(sums);
     }
+}
+
+/// A row of a sparse matrix times a vector. With four sums, so that the latency of one does not bind it.
+#[inline(never)]
+pub fn row_product(values: &[f64], columns: &[u32], x: &[f64]) -> f64 {
+    let ((values, last_values), (columns, last_columns)) =
+        (values.as_chunks::<4>(), columns.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (values, columns) in values.iter().zip(columns) {
+        (0..4).for_each(|i| sums[i] += values[i] * x[columns[i] as usize]);
+    }
+    sums.iter().sum::<f64>()
+        + last_values.iter().zip(last_columns).map(|(value, &column)| value * x[column as usize]).sum::<f64>()
 }
