@@ -1,5 +1,7 @@
 //! The Lagrange polynomials through the evenly spaced points of a simplex (Silvester 1969).
 
+use pulp::{Scalar, Simd};
+
 /// The highest degree.
 pub const MAX_DEGREE: usize = 10;
 
@@ -17,25 +19,27 @@ pub fn nodes(dim: usize, degree: usize) -> impl Iterator<Item = [f64; 3]> {
 /// The function of the node n is the product of the binomials (degree · λ_i choose n_i) of the barycentric coordinates λ.
 #[inline]
 pub fn for_each_function(dim: usize, degree: usize, xi: [f64; 3], mut take: impl FnMut([f64; 4])) {
-    for_each_at(dim, degree, xi.map(|x| Lanes([x])), |function| take(function.map(|lanes| lanes.0[0])));
+    for_each_at(dim, degree, xi.map(|x| Lanes(Scalar, x)), |function| take(function.map(|lanes| lanes.1)));
 }
 
-/// The same at N points at once.
+/// The same at several points at once.
 #[inline(always)]
-pub(super) fn for_each_at<const N: usize>(
+pub(super) fn for_each_at<S: Simd>(
     dim: usize,
     degree: usize,
-    xi: [Lanes<N>; 3],
-    mut take: impl FnMut([Lanes<N>; 4]),
+    xi: [Lanes<S>; 3],
+    mut take: impl FnMut([Lanes<S>; 4]),
 ) {
-    let (one, zero) = (Lanes::splat(1.0), Lanes::splat(0.0));
+    let (one, zero) = (Lanes::splat(xi[0].0, 1.0), Lanes::splat(xi[0].0, 0.0));
     let lambdas = [one - xi[0] - xi[1] - if dim == 3 { xi[2] } else { zero }, xi[0], xi[1], xi[2]];
     let mut binomials = [[[one, zero]; MAX_DEGREE + 1]; 4];
     for (row, lambda) in binomials.iter_mut().zip(lambdas) {
         for n in 0..degree {
-            let ([value, slope], scale) = (row[n], Lanes::splat(((n + 1) as f64).recip()));
-            let factor = scale * (Lanes::splat(degree as f64) * lambda - Lanes::splat(n as f64));
-            row[n + 1] = [value * factor, slope * factor + value * scale * Lanes::splat(degree as f64)];
+            let ([value, slope], scale) = (row[n], Lanes::splat(xi[0].0, ((n + 1) as f64).recip()));
+            let factor =
+                scale * (Lanes::splat(xi[0].0, degree as f64) * lambda - Lanes::splat(xi[0].0, n as f64));
+            row[n + 1] =
+                [value * factor, slope * factor + value * scale * Lanes::splat(xi[0].0, degree as f64)];
         }
     }
     let [rest, x, y, z] = &binomials;
@@ -52,31 +56,28 @@ pub(super) fn for_each_at<const N: usize>(
     }
 }
 
-/// A number for each of N points.
+/// A number for each point that a register holds.
 #[derive(Clone, Copy)]
-pub(super) struct Lanes<const N: usize>(pub [f64; N]);
+pub(super) struct Lanes<S: Simd>(pub S, pub S::f64s);
 
-impl<const N: usize> Lanes<N> {
+impl<S: Simd> Lanes<S> {
     #[inline(always)]
-    pub fn splat(value: f64) -> Self {
-        Self([value; N])
+    pub fn splat(simd: S, value: f64) -> Self {
+        Self(simd, simd.splat_f64s(value))
     }
 }
 
 macro_rules! lanewise {
-    ($($name:ident $method:ident),*) => {$(
-        impl<const N: usize> std::ops::$name for Lanes<N> {
+    ($($name:ident $method:ident $instruction:ident),*) => {$(
+        impl<S: Simd> std::ops::$name for Lanes<S> {
             type Output = Self;
 
             #[inline(always)]
-            fn $method(mut self, other: Self) -> Self {
-                for lane in 0..N {
-                    self.0[lane] = self.0[lane].$method(other.0[lane]);
-                }
-                self
+            fn $method(self, other: Self) -> Self {
+                Self(self.0, self.0.$instruction(self.1, other.1))
             }
         }
     )*};
 }
 
-lanewise!(Add add, Sub sub, Mul mul);
+lanewise!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s);

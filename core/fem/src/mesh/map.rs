@@ -1,6 +1,6 @@
 //! The map from the reference cell to one tree.
 
-use super::curved;
+use super::curved::Curved;
 use super::series::{Point, Series, Tensor};
 use super::topology::{Part, part_side};
 use super::{CellShape, lagrange};
@@ -158,7 +158,7 @@ impl TreeMap {
             let offset = |i: usize| (0..self.dim()).map(|a| jacobian[i][a] * xi[a]).sum::<f64>();
             return Mapped { position: std::array::from_fn(|i| nodes[0][i] + offset(i)), jacobian };
         }
-        curved::image(self.dim(), usize::from(*degree), nodes, xi)
+        Curved { dim: self.dim(), degree: usize::from(*degree), nodes }.at(xi)
     }
 
     /// The same for many.
@@ -166,7 +166,7 @@ impl TreeMap {
         let Terms::Nodes(degree @ 2.., nodes) = &self.terms else {
             return points.iter().map(|&xi| self.at(xi)).collect();
         };
-        curved::images(self.dim(), usize::from(*degree), nodes, points)
+        Curved { dim: self.dim(), degree: usize::from(*degree), nodes }.at_all(points)
     }
 
     pub fn centre(&self) -> Mapped {

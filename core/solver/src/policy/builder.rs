@@ -24,6 +24,10 @@ const TRIAL: usize = 5;
 /// about a sixth of their rival's time.
 const PATIENCE: f64 = 2.0;
 
+/// The stars of simplices take this share of the damping factor. With all of it, their sweeps may amplify a field that is hardly
+/// diffused, and on other flows they gain next to nothing.
+const ON_STARS: f64 = 0.7;
+
 /// Factors take about 20 iterations to make, but even new ones seldom keep up the rate that waste is measured against.
 const ELIMINATION_CYCLES: f64 = 28.0;
 
@@ -132,7 +136,8 @@ impl<'a> Builder<'a> {
         let settings = self.settings;
         let steps =
             smoothing_steps(settings, self.model.mesh.shape(), self.splits_slab && escalation.halvings == 0);
-        Smoothing { damping: escalation.damping(settings.damping), steps }
+        let share = if self.model.mesh.shape().is_simplex() { ON_STARS } else { 1.0 };
+        Smoothing { damping: escalation.damping(share * settings.damping), steps }
     }
 
     pub fn is_double(&self, escalation: Escalation) -> bool {

@@ -240,7 +240,7 @@ impl<'a> Policy<'a> {
     pub(super) fn precondition<T: Real>(&self, scaled: &[T], norms: &[f64]) -> Option<Vec<T>> {
         let built = self.built.as_ref().expect("the solver is prepared");
         if self.is_fresh {
-            // The weights of stars damp enough, and more would only slow them down.
+            // Stars are damped enough, and more would only slow them down.
             if !self.builder.model.mesh.shape().is_simplex() {
                 self.escalation.set(self.escalation.get().after(norms));
             }
