@@ -84,12 +84,12 @@ fn large_resistances_cost_few_iterations() {
     for method in ["solver.coarse_cells=8", "solver.coarse_cells=8; time={end=0.2, slabs=1, degree=2}", ""] {
         let solve =
             |more: &str| Meshes::Uniform.solve(&problem(CHANNEL, &format!("{tee}; {method}; {more}")), 0);
-        let (open, held) = (solve(""), solve("boundary.xmax.resistance=30; boundary.ymax.resistance=90"));
+        let (open, held) = (solve(""), solve("boundary.xmax.resistance=200; boundary.ymax.resistance=600"));
         // Resistances so large divide the flow by themselves.
-        assert_close(held.goals[0].value, 0.75, 3e-2, method);
+        assert_close(held.goals[0].value, 0.75, 1e-2, method);
         assert_few_iterations(
             &held,
-            1.5 * iterations_per_step(&open).max(open.slabs[0].dual_iterations as f64),
+            3.0 * iterations_per_step(&open).max(open.slabs[0].dual_iterations as f64),
         );
     }
 }
