@@ -4,6 +4,7 @@
 //! fixed order.
 
 mod chunks;
+pub mod memo;
 pub mod simd;
 pub mod threads;
 pub mod vector;

@@ -7,14 +7,13 @@ use std::array::from_fn;
 use std::ops::Mul;
 
 use slabflow_plugin_api::{
-    Arguments, BoundaryType, Dual, Error, Form, Formula, Parameter, Point, Result, Setup, SlotLayout, Value,
-    ValueKind,
+    Arguments, BoundaryType, Dual, Error, Form, Formula, Parameter, Point, Result, Setup, Value, ValueKind,
 };
 
 use crate::fluid::Fluid;
 use crate::sum::Terms;
 use crate::traction::{Wall, WallPoint, along, normal_at};
-use crate::{hoop, nitsche, open, viscous};
+use crate::{hoop, nitsche, open, slip, viscous};
 
 pub(crate) fn types() -> Vec<BoundaryType> {
     let flag = |name, summary| Parameter::new(name, ValueKind::FLAG, summary);
@@ -73,10 +72,13 @@ pub(crate) fn condition<const D: usize>(
         moving: kind == "velocity",
         inflow: fluid.convection && kind != "slip" && arguments.flag("inflow").unwrap_or(fluid.is_stabilized),
     };
-    let form = |outputs: usize, terms: fn(Wall<D>, &Point, &mut [Dual])| {
-        Some(Form::pointwise(setup, outputs, move |point, out| terms(wall, point, out)).sparse().build())
+    let form = |terms: fn(Wall<D>, &Point, &mut [Dual])| {
+        Some(
+            Form::pointwise(setup, setup.components(), move |point, out| terms(wall, point, out))
+                .sparse()
+                .build(),
+        )
     };
-    let (slots, components) = (setup.slots(), setup.components());
     let (form, flux) = match (kind, rheology) {
         ("do-nothing" | "pressure" | "traction", _) => {
             return open::condition::<D>(fluid, kind, arguments, rheology);
@@ -84,9 +86,9 @@ pub(crate) fn condition<const D: usize>(
         ("velocity" | "no-slip" | "slip", Some(rheology)) => {
             (Some(viscous::wall(setup, wall, rheology, kind == "slip")), None)
         }
-        ("velocity", None) => (Some(nitsche::form(setup, wall)), form(components, Wall::moving_force)),
+        ("velocity", None) => (Some(nitsche::form(setup, wall)), form(Wall::moving_force)),
         ("no-slip", None) => (Some(nitsche::form(setup, wall)), None),
-        ("slip", None) => (form(slots, Wall::slip), form(components, Wall::slip_force)),
+        ("slip", None) => (Some(slip::form(setup, wall)), form(Wall::slip_force)),
         _ => return Err(Error::in_parameter("type", format!("there is no boundary type `{kind}`"))),
     };
     let data = wall.moving.then(|| velocity(setup, arguments)).transpose()?;
@@ -120,33 +122,12 @@ impl<const D: usize> Wall<D> {
         }
     }
 
-    /// Nitsche's terms for v·n = 0. Differentiating that along the wall gives (∇_Γ v)ᵀn = −S v, with
-    /// S = ∇_Γ n, so no tangential stress means that the tangential part of ∂n v is S v.
-    fn slip(self, point: &Point, out: &mut [Dual]) {
-        let normal = normal_at::<D>(point);
-        let (through, push) = (along(normal, from_fn(|i| point.value(i))), self.normal_traction(point));
-        for i in 0..D {
-            let bend: Dual = (0..D).map(|j| point.value(j) * point.curvature(i, j)).sum();
-            out[SlotLayout::new(D).value(i)] = push * normal[i] - bend * self.viscosity;
-            for j in 0..D {
-                out[SlotLayout::new(D).gradient(i, j)] = -through * (self.viscosity * normal[i] * normal[j]);
-            }
-        }
-        out[SlotLayout::new(D).value(D)] = -through;
-    }
-
     fn slip_force(self, point: &Point, out: &mut [Dual]) {
         let normal = normal_at::<D>(point);
         let stretch =
             surface_divergence(normal, |i, j| point.gradient(i, j)) + hoop::strain(point, self.radial);
-        let push = self.normal_traction(point) + stretch * self.viscosity;
+        let push = along(normal, self.contact(&self.at(point)).traction) + stretch * self.viscosity;
         (0..D).for_each(|i| out[i] = push * normal[i]);
-    }
-
-    /// The normal part of the traction on a wall that holds only the normal velocity.
-    fn normal_traction(self, point: &Point) -> Dual {
-        let at = self.at(point);
-        along(at.normal, self.contact(&at).traction)
     }
 
     fn at(self, point: &Point) -> WallPoint<Dual, D> {

@@ -6,6 +6,7 @@
 //!
 //! The form runs at every quadrature point of every residual, so it is written by rows, which vectorise.
 
+use pulp::Arch;
 use slabflow_plugin_api::Coefficient::{Constant, Stored};
 use slabflow_plugin_api::{Batch, Channel, Coupling, Flux, Form, Result, Setup, SlotLayout};
 
@@ -110,13 +111,23 @@ fn speeds(batch: &Batch) -> Vec<f64> {
         let velocity = batch.row(Channel::State, SlotLayout::new(batch.dim()).value(i));
         add_product(&mut squares, velocity, velocity);
     }
-    squares.into_iter().map(f64::sqrt).collect()
+    Arch::new().dispatch(
+        #[inline(always)]
+        || squares.iter_mut().for_each(|square| *square = square.sqrt()),
+    );
+    squares
 }
 
 pub(crate) fn add(out: &mut [f64], factor: f64, row: &[f64]) {
-    out.iter_mut().zip(row).for_each(|(out, value)| *out += factor * value);
+    Arch::new().dispatch(
+        #[inline(always)]
+        || out.iter_mut().zip(row).for_each(|(out, value)| *out += factor * value),
+    );
 }
 
 pub(crate) fn add_product(out: &mut [f64], a: &[f64], b: &[f64]) {
-    out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out += a * b);
+    Arch::new().dispatch(
+        #[inline(always)]
+        || out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out += a * b),
+    );
 }

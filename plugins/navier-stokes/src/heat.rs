@@ -7,8 +7,9 @@ use slabflow_plugin_api::{
 };
 
 use crate::cell::{add, add_product};
+use crate::held_wall::HeldWall;
 use crate::sum::Terms;
-use crate::traction::{inward_speed, standard_penalty};
+use crate::traction::standard_penalty;
 
 pub(crate) struct Heat {
     transport: Transport,
@@ -80,17 +81,9 @@ impl Heat {
         has_inflow: bool,
         continuation: f64,
     ) -> Result<Terms> {
-        let (dim, own, slots) = (setup.dim(), setup.dim() + 1, SlotLayout::new(setup.dim()));
-        let (diffusivity, penalty) = (self.transport.diffusivity / continuation, standard_penalty(setup));
-        let held = move |point: &Point, out: &mut [Dual]| {
-            let gap = point.value(own) - point.data(datum);
-            let inflow = if has_inflow { inward_speed(point) } else { Dual::from(0.0) };
-            out[slots.value(own)] = gap * (inflow + diffusivity * penalty / point.size());
-            for j in 0..dim {
-                out[slots.value(own)] -= point.gradient(own, j) * (diffusivity * point.normal(j));
-                out[slots.gradient(own, j)] = -gap * (diffusivity * point.normal(j));
-            }
-        };
+        let (own, slots) = (setup.dim() + 1, SlotLayout::new(setup.dim()));
+        let diffusivity = self.transport.diffusivity / continuation;
+        let held = HeldWall { diffusivity, penalty: standard_penalty(setup), datum, has_inflow };
         let heated =
             move |point: &Point, out: &mut [Dual]| out[slots.value(own)] = Dual::from(-point.data(datum));
         let (form, data) = match ["temperature", "heat_flux"]
@@ -99,7 +92,7 @@ impl Heat {
             [Some(_), Some(_)] => {
                 return Err(Error::in_parameter("heat_flux", "give `temperature` or `heat_flux`, not both"));
             }
-            [Some(data), _] => (Form::pointwise(setup, setup.slots(), held).sparse().build(), data),
+            [Some(data), _] => (held.form(setup), data),
             [_, Some(data)] => (Form::pointwise(setup, setup.slots(), heated).sparse().build(), data),
             _ => return Ok(Terms::default()),
         };

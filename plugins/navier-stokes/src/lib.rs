@@ -8,12 +8,14 @@ mod cell;
 mod fluid;
 mod generalized_newtonian;
 mod heat;
+mod held_wall;
 mod hoop;
 mod navier_stokes;
 mod nitsche;
 mod open;
 mod physics;
 mod rheology;
+mod slip;
 mod stokes;
 mod sum;
 #[cfg(test)]

@@ -28,7 +28,7 @@ pub(crate) fn form<const D: usize>(setup: &Setup, wall: Wall<D>) -> Form {
 }
 
 impl<const D: usize> Wall<D> {
-    fn points(self, batch: &Batch) -> impl Iterator<Item = WallPoint<f64, D>> {
+    pub fn points(self, batch: &Batch) -> impl Iterator<Item = WallPoint<f64, D>> {
         let slots = SlotLayout::new(D);
         let velocities: [_; D] = from_fn(|i| batch.row(Channel::State, slots.value(i)));
         let gradients: [[_; D]; D] =

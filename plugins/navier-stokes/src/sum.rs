@@ -97,7 +97,7 @@ impl Flux for Sum {
             own.resize(form.outputs() * batch.points(), 0.0);
             form.evaluate(batch, &mut own)?;
             for (sums, row) in out.chunks_mut(points).zip(own.chunks(points).step_by(*stride)) {
-                sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += factor * value);
+                crate::cell::add(sums, *factor, row);
             }
         }
         Ok(())

@@ -1,9 +1,10 @@
 //! The work of a linearization on one batch: evaluate, run the table's program at the points, integrate.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use bytemuck::Zeroable;
-use slabflow_kernels::simd::{Program, Real, Scratch};
+use slabflow_kernels::simd::{Real, Scratch};
 
 use super::linearization::{Linearization, Table};
 use super::point_program::{Needs, PointProgram};
@@ -16,7 +17,7 @@ pub struct Kernel<T: Real> {
     per_point: usize,
     work_len: usize,
     fields: Vec<FieldPart<T>>,
-    program: Program<T>,
+    at_points: Arc<PointProgram<T>>,
 }
 
 struct FieldPart<T: Real> {
@@ -52,7 +53,7 @@ impl<T: Real> Kernel<T> {
                 trial.run(slice, field.tensors, local, rows, ahead.take().unwrap_or_default());
             }
             let factors = [&factors[0][slice * points..], &factors[1][slice * points * self.per_point..]];
-            self.program.run(points, &mut work, factors, part(1, slice));
+            self.at_points.program.run(points, &mut work, factors, part(1, slice));
             let mut ahead = Some(part(2, slice));
             for field in &self.fields {
                 let (rows, image) = (&work[field.first_row..], &mut image[field.local.clone()]);
@@ -71,7 +72,7 @@ impl<T: Real> Kernel<T> {
         let of_field = |field: &FieldPart<T>| {
             field.tensors * field.trial.iter().chain(&field.test).map(Evaluator::operations).sum::<usize>()
         };
-        self.program.operations() * self.slices.count * self.slices.points
+        self.at_points.program.operations() * self.slices.count * self.slices.points
             + self.fields.iter().map(of_field).sum::<usize>()
     }
 
@@ -99,6 +100,6 @@ impl<T: Real> Kernel<T> {
             });
         }
         let work_len = space.slots() * times * stride;
-        Self { slices, per_point: table.per_point, work_len, fields, program: at_points.program }
+        Self { slices, per_point: table.per_point, work_len, fields, at_points }
     }
 }

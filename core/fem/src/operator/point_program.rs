@@ -5,7 +5,9 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
+use slabflow_kernels::memo;
 use slabflow_kernels::simd::{Draft, Factor, Matrix, Program, Real, Row};
 use slabflow_plugin_api::Coefficient;
 
@@ -29,7 +31,32 @@ pub enum Needs {
 
 impl<T: Real> PointProgram<T> {
     /// Rows are `stride` packs apart. In `aligned` cells, the map does not mix the axes.
-    pub fn new(linearization: &Linearization<T>, table: &Table<T>, stride: usize, aligned: bool) -> Self {
+    pub fn new(
+        linearization: &Linearization<T>,
+        table: &Table<T>,
+        stride: usize,
+        aligned: bool,
+    ) -> Arc<Self> {
+        let Linearization { discretization: on, mass, weights, stored_at, .. } = linearization;
+        let set = &on.geometry.sets[table.set];
+        let (kind, basis) = match stored_at {
+            StoredAt::Once => (0, None),
+            StoredAt::Nodes => (1, None),
+            StoredAt::Points(basis) => (2, Some(basis)),
+        };
+        let sizes = [on.space.dim(), set.points(), stride, table.stored, table.per_point, kind];
+        let components = Vec::from_iter(on.space.components.iter().map(|it| (it.field, it.mass.to_bits())));
+        let couplings = table.couplings.iter().map(|it| match it.coefficient {
+            Coefficient::Constant(value) => (it.output, it.input, Ok(value.to_bits())),
+            Coefficient::Stored(row) => (it.output, it.input, Err(row)),
+        });
+        let rows = [mass].into_iter().chain(basis).flat_map(|it| (0..it.rows).map(|row| it.row(row)));
+        let in_time = Vec::from_iter(rows.flatten().chain(weights).map(|entry| entry.to_bits()));
+        let key = (sizes, [aligned, set.boundary.is_none()], components, Vec::from_iter(couplings), in_time);
+        memo::shared(key, |_| Self::write(linearization, table, stride, aligned))
+    }
+
+    fn write(linearization: &Linearization<T>, table: &Table<T>, stride: usize, aligned: bool) -> Self {
         let set = &linearization.discretization.geometry.sets[table.set];
         let mut writer = Writer {
             space: &linearization.discretization.space,

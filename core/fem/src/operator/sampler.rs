@@ -1,8 +1,10 @@
 //! A solution at the quadrature points of a cell set, where plugins see it.
 
-use bytemuck::Zeroable;
+use std::sync::Arc;
+
+use bytemuck::{Zeroable, cast_slice_mut};
 use slabflow_kernels::simd::{Draft, Factor, Matrix, Program, Real, Scratch, contract, flat, flat_mut};
-use slabflow_kernels::{Portion, threads};
+use slabflow_kernels::{Portion, memo, threads};
 use slabflow_plugin_api::{Batch, Channel, Form, Formula, Result};
 
 use super::CellSet;
@@ -21,7 +23,7 @@ pub struct Sampler<'a, T: Real> {
     trials: Vec<Evaluator<T>>,
     /// A row of the time basis for each point of the rule.
     in_time: Matrix<f64>,
-    to_physical: Program<T>,
+    to_physical: Arc<Program<T>>,
     state: Option<&'a [T]>,
     /// What the state lacks of each component, if anything.
     offsets: &'a [f64],
@@ -152,20 +154,21 @@ impl<'a, T: Real> Sampler<'a, T> {
             let (block, metric) = (&self.set.blocks[index], self.set.blocks[index].metric());
             let mut work = Scratch::<T>::new(space.slots() * points);
             let mut tested = Scratch::<T>::new(space.tensor_len);
-            let mut rows = Scratch::<f64>::new(space.slots() * points * T::LANES / f64::LANES);
-            let rows = flat_mut::<f64>(&mut rows);
             local.fill(Zeroable::zeroed());
             self.visit(block, &mut |q, at| {
-                integrand(at, rows)?;
-                flat_mut::<T>(&mut work).iter_mut().zip(&*rows).for_each(|(to, &from)| *to = T::of(from));
+                if size_of::<T>() == size_of::<f64>() {
+                    integrand(at, cast_slice_mut(&mut work))?;
+                } else {
+                    let mut rows = vec![0.0; work.len() * T::LANES];
+                    integrand(at, &mut rows)?;
+                    flat_mut::<T>(&mut work).iter_mut().zip(rows).for_each(|(to, from)| *to = T::of(from));
+                }
                 to_reference.run(points, &mut work, [&metric, &[]], &[]);
                 let weight = factor * self.scheme.interval.measure() * self.scheme.rule.weights[q];
                 let test = Matrix::<T>::from_fn(times, 1, |i, _| weight * self.in_time.row(q)[i]);
                 for (c, component) in space.components.iter().enumerate() {
-                    let gradient = rows
-                        [(c * per_component + points) * T::LANES..(c + 1) * per_component * T::LANES]
-                        .iter()
-                        .any(|&f| f != 0.0);
+                    let slopes = &work[c * per_component + points..(c + 1) * per_component];
+                    let gradient = flat::<T>(slopes).iter().any(|&f| f != T::ZERO);
                     let tested = &mut tested[..component.tensor_len];
                     let (evaluator, slices) =
                         (&tests[usize::from(gradient)][component.field], Slices::of(&self.set.grid));
@@ -405,7 +408,13 @@ fn evaluators<T: Real>(space: &Space, set: &CellSet<T>, gradient: bool, testing:
 }
 
 /// Turns reference gradients into physical ones in place, or applies the transpose and the weight.
-fn gradient_transform<T: Real>(space: &Space, points: usize, testing: bool) -> Program<T> {
+fn gradient_transform<T: Real>(space: &Space, points: usize, testing: bool) -> Arc<Program<T>> {
+    memo::shared((space.dim(), space.slots(), points, testing), |_| {
+        draft_transform(space, points, testing).finish()
+    })
+}
+
+fn draft_transform(space: &Space, points: usize, testing: bool) -> Draft {
     let dim = space.dim();
     let weight = testing.then_some(dim * dim);
     let mut program = Draft::of_points(points, points, 0);
@@ -424,5 +433,5 @@ fn gradient_transform<T: Real>(space: &Space, points: usize, testing: bool) -> P
             program.assign(rows[0], &[(Factor::Metric(dim * dim), rows[0])], None);
         }
     }
-    program.finish()
+    program
 }

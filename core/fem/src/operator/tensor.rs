@@ -2,10 +2,9 @@
 //!
 //! Sum factorisation goes back to Orszag (1980), and batches of cells to Kronbichler and Kormann (2012).
 
-use std::any::Any;
-use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
-use rustc_hash::FxHashMap;
+use slabflow_kernels::memo;
 use slabflow_kernels::simd::{Circuit, Draft, Matrix, Program, Real, Wire, multiply};
 use slabflow_plugin_api::Basis;
 
@@ -64,16 +63,13 @@ impl<T: Real> Evaluator<T> {
     /// Rows are `stride` packs apart. Those of the derivatives are left out without `gradient`, and `testing`
     /// asks for the transpose.
     pub fn new(basis: Basis, dim: usize, grid: &Grid, stride: usize, gradient: bool, testing: bool) -> Self {
-        type Known = FxHashMap<(Shape, usize), Box<dyn Any + Send>>;
-        static KNOWN: LazyLock<Mutex<Known>> = LazyLock::new(Mutex::default);
         let bits = |axis: usize| match grid {
             Grid::Tensor(rules) => rules[axis].points.iter().map(|point| point.to_bits()).collect(),
             Grid::List(points) => points.iter().map(|(xi, _)| xi[axis].to_bits()).collect(),
         };
         let is_list = matches!(grid, Grid::List(_));
         let shape = Shape { basis, grid: (0..dim).map(bits).collect(), is_list, stride, gradient, testing };
-        let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
-        let evaluator = known.entry((shape, T::LANES)).or_insert_with_key(|(shape, _)| {
+        Self(memo::shared(shape, |shape| {
             let programs = (0..Slices::of(grid).count).map(|_| OnceLock::new()).collect();
             let matrix = if let Grid::List(points) = grid {
                 assert_eq!(stride, points.len());
@@ -82,9 +78,8 @@ impl<T: Real> Evaluator<T> {
             } else {
                 None
             };
-            Box::new(Self(Arc::new(Compiled { shape: shape.clone(), programs, matrix })))
-        });
-        evaluator.downcast_ref::<Self>().expect("the lanes tell the precisions apart").clone()
+            Compiled { shape: shape.clone(), programs, matrix }
+        }))
     }
 
     /// Maps some tensors on one slice. In testing, the first slice overwrites the coefficients, and the others

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 use slabflow_kernels::simd::{Matrix, Real, Scratch, contract, flat};
-use slabflow_kernels::threads;
+use slabflow_kernels::{memo, threads};
 use slabflow_plugin_api::Basis;
 use slabflow_plugin_api::polynomial::legendre;
 
@@ -24,9 +24,9 @@ impl Space {
         let mut degrees = Vec::from_iter(basis.factors(shape.dim()).into_iter().map(degree_of));
         let (to_modes, axes) = if shape.is_simplex() {
             degrees.sort_unstable();
-            (on_simplex(shape, basis), 1)
+            (memo::shared((shape.dim(), basis), |_| on_simplex(shape, basis)), 1)
         } else {
-            (on_interval(basis), shape.dim())
+            (memo::shared(basis, |_| on_interval(basis)), shape.dim())
         };
         let of_batch = |cells: &[u32]| {
             let mut local = Scratch::<f64>::new(self.tensor_len);
