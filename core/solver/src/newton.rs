@@ -23,6 +23,8 @@ const SLOW: f64 = 0.5;
 const SLOW_SLACK: f64 = 1e5;
 /// After a slow step to a steady state the next will be cut short too, so its solve need only leave this share of the residual.
 const AFTER_SLOW: f64 = 0.05;
+/// A second step with one Jacobian leaves at most so many times the share that the first left.
+const STALE: f64 = 4.0;
 /// Where the method can go no further, this share of the solution will do, or so many times the round-off. η_rest then says whether
 /// the goal cares.
 const STALLED: f64 = 1e-6;
@@ -78,7 +80,7 @@ pub fn newton(
         *state = levels::fit(solver, &System::new(equations, scheme, state), residual_of)?;
     }
     let mut info = NewtonInfo { residual: residual_of(state)?, ..NewtonInfo::default() };
-    let (mut largest, mut last_ratio) = (vec![0.0; space.fields.len()], 0.0);
+    let (mut largest, mut last_ratio, mut kept) = (vec![0.0; space.fields.len()], 0.0, None);
     info.failure = loop {
         // Where the fluid stays at rest, the first residual is the only scale there is.
         info.errors = solver.errors(equations, &info.residual);
@@ -107,9 +109,13 @@ pub fn newton(
         let least = if scheme.is_instant() && last_ratio > SLOW { AFTER_SLOW } else { 0.0 };
         let accuracy = step_accuracy(&settings, (excess * tolerance).max(least), target);
         let reduction = accuracy.reduction.max(accuracy.absolute / (excess * target));
-        let mut jacobian = solver.jacobian(&system, reduction)?;
+        let mut jacobian = match kept.take().filter(|_| STALE * last_ratio < reduction) {
+            Some(jacobian) => jacobian,
+            None => solver.jacobian(&system, reduction)?,
+        };
         let step = solver.solve(&system, &mut jacobian, &info.residual, accuracy)?;
-        drop(jacobian);
+        // A steady problem has no memory to spare.
+        kept = Some(jacobian).filter(|_| !scheme.is_instant());
         info.iterations += 1;
         info.linear_iterations += step.iterations;
 

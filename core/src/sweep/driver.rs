@@ -179,6 +179,7 @@ impl<P: Pass> Sweep<P> {
             Step::TooLong => failures,
             Step::Failed => failures + 1,
             Step::Solved(outgoing, output) => {
+                solver.policy.end_slab(slab.interval);
                 if !self.queue.next().is_some_and(|next| next.shares_spaces_with(&slab)) {
                     solver.policy.release();
                 }

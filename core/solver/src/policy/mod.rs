@@ -116,6 +116,11 @@ impl<'a> Policy<'a> {
         self.built = None;
     }
 
+    /// After each slab of an unsteady problem.
+    pub fn end_slab(&mut self, interval: Interval) {
+        self.built.take_if(|built| built.reuse.is_worn(interval, self.slabs_left.saturating_sub(1)));
+    }
+
     /// Frees all its memory.
     pub fn release(&mut self) {
         self.discard();

@@ -11,6 +11,9 @@ const TRIAL: usize = 3;
 /// So many slabs make do with a preconditioner for half or twice their length.
 const FEW_SLABS: usize = 3;
 
+/// The cost of a new one allows for waste that even it would have. This share of it is the building alone.
+const BARE_COST: f64 = 0.7;
+
 /// The kind of system that a preconditioner is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Purpose {
@@ -35,11 +38,13 @@ pub struct Reuse {
     pub fresh_rate: Option<f64>,
     /// The iterations since then beyond those that a new one would have taken.
     pub wasted: f64,
+    /// The part of those on the slab in hand.
+    wasted_now: f64,
 }
 
 impl Reuse {
     pub fn new(interval: Interval, purpose: Purpose, cost: f64) -> Self {
-        Self { interval, purpose, cost, fresh_rate: None, wasted: 0.0 }
+        Self { interval, purpose, cost, fresh_rate: None, wasted: 0.0, wasted_now: 0.0 }
     }
 
     /// Whether, at the rate of a cycle's last residual norms, the way to `final_norm` would waste more than a
@@ -55,17 +60,31 @@ impl Reuse {
     /// as far as the slabs that are left could repeat it.
     pub fn serves(&self, now: Interval, purpose: Purpose, slabs_left: usize) -> bool {
         let first = self.interval;
-        let age = 1.0 + ((now.start - first.start) / now.measure()).abs().round();
         let is_near = first.length() < 2.1 * now.length() && now.length() < 2.1 * first.length();
         (first.is_as_long(now) || (is_near && slabs_left <= FEW_SLABS))
             && self.purpose == purpose
-            && self.wasted * (slabs_left as f64 / age).min(1.0) <= self.cost
+            && self.wasted * (slabs_left as f64 / self.age(now)).min(1.0) <= self.cost
     }
 
     /// Takes in a cycle that has reduced the residual by so many e-folds.
     pub fn record(&mut self, iterations: usize, gained: f64) {
         let rate = *self.fresh_rate.get_or_insert(gained / iterations as f64);
-        self.wasted += (iterations as f64 - gained / rate).max(0.0);
+        let waste = (iterations as f64 - gained / rate).max(0.0);
+        (self.wasted, self.wasted_now) = (self.wasted + waste, self.wasted_now + waste);
+    }
+
+    /// After a slab: whether the next would waste more than all so far have cost on average, the building included. Waste grows
+    /// about as the square of the age, while the flow moves away from the state that it was built for.
+    pub fn is_worn(&mut self, now: Interval, slabs_left: usize) -> bool {
+        let (age, wasted) = (self.age(now), std::mem::take(&mut self.wasted_now));
+        let next = wasted * (1.0 + age.recip()).powi(2);
+        let cost = self.cost * BARE_COST;
+        next * age > cost + self.wasted && next * slabs_left as f64 > cost
+    }
+
+    /// The slabs of this length from the first to this one.
+    fn age(&self, now: Interval) -> f64 {
+        1.0 + ((now.start - self.interval.start) / now.measure()).abs().round()
     }
 }
 
@@ -108,6 +127,20 @@ mod tests {
         reuse.record(14, 6.0);
         assert_eq!(reuse.wasted, 20.0);
         assert!(!reuse.serves(tenth, PRIMAL, 6) && reuse.serves(tenth, PRIMAL, 5));
+    }
+
+    #[test]
+    fn waste_that_grows_wears_it_out_before_it_has_added_up_to_the_cost() {
+        let worn_after = |iterations: [usize; 4], slabs_left: usize| {
+            let mut reuse = used();
+            (1..).zip(iterations).position(|(slab, count)| {
+                reuse.record(count, 6.0);
+                reuse.is_worn(Interval { start: slab.into(), end: f64::from(slab) + 1.0 }, slabs_left)
+            })
+        };
+        assert_eq!(worn_after([3, 4, 6, 11], 50), Some(2));
+        assert_eq!(worn_after([3, 4, 6, 11], 1), Some(3));
+        assert_eq!(worn_after([4, 4, 4, 4], 50), None);
     }
 
     #[test]
