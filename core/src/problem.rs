@@ -33,6 +33,11 @@ pub struct Problem {
 }
 
 impl Problem {
+    /// The lowest degree in space that a slab may have.
+    pub(crate) fn min_degree(&self) -> usize {
+        self.adapt.min_degree.map_or(self.model.degree, |degree| degree.min(self.model.degree))
+    }
+
     /// The goals, and then the monitors.
     pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
         self.goals.iter().chain(&self.monitors)

@@ -16,9 +16,8 @@ pub struct LoopPlan {
 }
 
 impl LoopPlan {
-    /// In space. All slabs of a loop have the same.
     pub fn degree(&self) -> usize {
-        self.slabs[0].degrees.space
+        Slab::highest_degree(&self.slabs)
     }
 
     /// Whether all slabs were measured against at least this resolution, and are short enough.

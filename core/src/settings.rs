@@ -8,6 +8,8 @@ pub struct AdaptSettings {
     pub max_loops: usize,
     /// A loop with more unknowns than this is not started.
     pub max_dofs: Option<u64>,
+    /// The lowest degree in space of a slab that holds little error; `None` for the first loop's.
+    pub min_degree: Option<usize>,
     /// Past this, primal solutions live in the store alone, and a loop that needs more is not started.
     pub memory: Option<Bytes>,
     /// Neighbouring slabs share their finest mesh while that adds at most this fraction of cells.
@@ -18,7 +20,14 @@ pub struct AdaptSettings {
 
 impl Default for AdaptSettings {
     fn default() -> Self {
-        Self { max_loops: 10, max_dofs: None, memory: None, mesh_sharing: 0.2, time_resolution: 2.0 }
+        Self {
+            max_loops: 10,
+            max_dofs: None,
+            min_degree: None,
+            memory: None,
+            mesh_sharing: 0.2,
+            time_resolution: 2.0,
+        }
     }
 }
 

@@ -148,3 +148,15 @@ pub const IN_3D: [&str; 2] = [
      boundary.xmin.temperature='t*z'; boundary.ymax.heat_flux='t*x'",
     "physics.name=generalized-newtonian; physics.model=carreau; physics.power=0.5; physics.relaxation_time=1",
 ];
+
+/// The flow forgets within a few slabs, so only the last ones bear on a goal at the final time.
+pub const FORGETFUL: &str = r#"
+    mesh = { generator = "box", cells = [2, 2] }
+    time = { end = 4, slabs = 32 }
+    physics.viscosity = 0.5
+    exact.velocity = ["cos(t)*sin(2*x + 0.3)*cos(2*y + 0.5)", "-cos(t)*cos(2*x + 0.3)*sin(2*y + 0.5)"]
+    exact.pressure = "sin(t + 1)*cos(2*x)*exp(y)"
+    boundary.default.type = "velocity"
+    goal = { name = "point-value", integrand = "vx", point = [0.3, 0.4], statistic = "final" }
+    adapt.tolerance = 1e-6
+"#;

@@ -20,7 +20,7 @@ use crate::Projection;
 
 /// The mass term (m P u, ψ) of the state `values` at `time`, for the solver's test functions.
 ///
-/// On a new mesh the state breaks the discrete constraint, which the pressure would mend by an impulse.
+/// On a new mesh or at a new degree the state breaks the discrete constraint, which the pressure would mend by an impulse.
 /// P is the projection onto the fields that keep it, boundary data included.
 pub fn incoming_load(
     solver: &mut LinearSolver,
@@ -33,7 +33,7 @@ pub fn incoming_load(
     let target = solver.discretization.clone();
     let mut load = carry(source, values, &target)?;
     if projection == Projection::None
-        || source.mesh == target.space.mesh
+        || (source.mesh == target.space.mesh && source.degree() == target.space.degree())
         || !target.space.components.iter().any(|component| component.is_constraint)
     {
         return Ok(load);

@@ -10,15 +10,22 @@ use super::setup::Setup;
 use super::{budget, slabs};
 use crate::results::FinishedLoop;
 use crate::slab::Slab;
-use crate::uncertainty::{Assessment, Judge};
+use crate::uncertainty::Judge;
 
 /// Near the budget, the tolerances are widened by these factors in turn. The default marking aims at half of them, and so next at
 /// 85%. The others are worth a try since it underrates what singular cells gain, and they leave the best answer that fits.
 const WIDENINGS: [f64; 4] = [1.7, 2.2, 2.9, 3.8];
 
+/// A far aim is widened further, as long as the loop is to leave at most this share of the error.
+const FAR_WIDENINGS: [f64; 3] = [10.0, 30.0, 100.0];
+const FAR_SHARE: f64 = 0.1;
+
 /// To keep tetrahedra conforming, many neighbours of the marked ones are cut too. A strategy does not count their gain, so it is
 /// given tolerances that are this much wider.
 const ON_TETRAHEDRA: f64 = 1.5;
+
+/// A loop may cost so many times as much if it aims at a half, a quarter or an eighth of the error.
+const WORTH: [f64; 3] = [1.3, 1.43, 1.5];
 
 /// A loop that aims beyond the tolerance must be forecast to cost this many times the last, or it would find nothing new.
 const LEAST_GROWTH: f64 = 1.3;
@@ -54,8 +61,7 @@ impl Alternatives<'_> {
     /// The slabs of the next loop. If the budgets allow none, they are those that the marks give.
     pub fn best(&self) -> Result<Vec<Slab>> {
         let problem = self.setup.problem;
-        let usual = if problem.model.mesh.shape() == CellShape::Tetrahedron { ON_TETRAHEDRA } else { 1.0 };
-        let mut marked = self.mark(self.demands(), usual)?;
+        let mut marked = self.mark(self.demands(false), self.usual_widening())?;
         // A strategy has nothing to go by where all indicators vanish.
         if self.judge.awaits_confirmation() && marked.marks.cells.iter().all(|&change| change <= 0) {
             marked.marks.cells.fill(1);
@@ -64,8 +70,8 @@ impl Alternatives<'_> {
         let slabs = self.slabs(&marked.indicators, &marked.marks)?;
         let fits = self.fits(&slabs)?;
 
-        if let Some(demands) = self.demands_if_raised() {
-            let raised = self.mark(demands, usual)?;
+        if self.may_raise() {
+            let raised = self.mark(self.demands(true), self.usual_widening())?;
             if let Some(higher) = self.within_budget(&raised.indicators, &raised.marks)? {
                 // Either may be one of several loops, so it is the last of those that are compared.
                 let own = raised.indicators.growth_left(&raised.marks) * budget::time(problem, &higher)?;
@@ -76,8 +82,11 @@ impl Alternatives<'_> {
                 }
             }
         }
-        if fits || !problem.has_tolerance() {
+        if !problem.has_tolerance() {
             return Ok(slabs);
+        } else if fits {
+            let is_last = marked.indicators.growth_left(&marked.marks) == 1.0;
+            return if is_last { self.surer(slabs) } else { Ok(slabs) };
         }
         for retreat in self.retreats(&marked) {
             if let Some(fewer) = self.attempt(retreat, &marked)? {
@@ -87,10 +96,33 @@ impl Alternatives<'_> {
         Ok(slabs)
     }
 
+    /// These slabs, or others that aim further inside the tolerances at little more cost. A near miss would cost a whole loop.
+    fn surer(&self, mut slabs: Vec<Slab>) -> Result<Vec<Slab>> {
+        let time = |slabs: &[Slab]| budget::time(self.setup.problem, slabs);
+        let least = time(&slabs)?;
+        for (halvings, worth) in (1..).zip(WORTH) {
+            let marked = self.mark(self.demands(false), self.usual_widening() * 0.5f64.powi(halvings))?;
+            let Some(finer) = self.within_budget(&marked.indicators, &marked.marks)? else { break };
+            let growth = time(&finer)? / least;
+            if !(1.0..=WORTH[WORTH.len() - 1]).contains(&growth) {
+                break;
+            } else if growth <= worth {
+                slabs = finer;
+            }
+        }
+        Ok(slabs)
+    }
+
+    fn usual_widening(&self) -> f64 {
+        if self.setup.problem.model.mesh.shape() == CellShape::Tetrahedron { ON_TETRAHEDRA } else { 1.0 }
+    }
+
     /// From the largest to the smallest. Halving only some cells is of use if nothing but a confirmation is lacking.
     fn retreats(&self, marked: &Marked) -> impl Iterator<Item = Retreat> {
+        let share = self.judge.aims(false).iter().filter_map(|aim| aim.share).fold(1.0, f64::min);
         let widened = WIDENINGS
             .into_iter()
+            .chain(FAR_WIDENINGS.into_iter().filter(move |factor| factor * share <= FAR_SHARE))
             .flat_map(|factor| [false, true].map(|raises_degree| Retreat::Widened { factor, raises_degree }));
         let count = marked.marks.cells.iter().filter(|&&change| change > 0).count();
         let first = self.judge.only_awaits_confirmation().then_some(count);
@@ -102,11 +134,11 @@ impl Alternatives<'_> {
     fn attempt(&self, retreat: Retreat, Marked { indicators, marks }: &Marked) -> Result<Option<Vec<Slab>>> {
         match retreat {
             Retreat::Widened { factor, raises_degree } => {
-                let mut demands = self.demands();
-                if raises_degree {
-                    let Some(raised) = self.demands_if_raised() else { return Ok(None) };
-                    demands = Demands { may_merge: demands.may_merge, ..raised };
+                if raises_degree && !self.may_raise() {
+                    return Ok(None);
                 }
+                let demands =
+                    Demands { may_merge: self.judge.allows_merging(), ..self.demands(raises_degree) };
                 let widened = self.mark(demands, factor)?;
                 let Some(slabs) = self.within_budget(&widened.indicators, &widened.marks)? else {
                     return Ok(None);
@@ -127,34 +159,27 @@ impl Alternatives<'_> {
         }
     }
 
-    fn demands(&self) -> Demands<'_> {
+    /// One more degree is proof enough of an estimate.
+    fn demands(&self, raises_degree: bool) -> Demands<'_> {
         Demands {
-            tolerances: self.judge.latest().iter().map(Assessment::tolerance_for_marking).collect(),
-            indicated: self.judge.latest().iter().map(|goal| goal.indicated).collect(),
-            may_merge: self.judge.allows_merging(),
+            goals: self.judge.aims(!raises_degree),
+            may_merge: !raises_degree && self.judge.allows_merging(),
             fixed_times: &self.setup.scan.fixed_times,
-            raises_degree: false,
+            raises_degree,
         }
     }
 
-    /// Those for one more degree, which is proof enough of an estimate. There are none while a corner has yet to show how its
-    /// error falls with the cells' width.
-    fn demands_if_raised(&self) -> Option<Demands<'_>> {
-        let (problem, goals) = (self.setup.problem, self.judge.latest());
-        let may_raise = self.last.plan.degree() < problem.model.max_degree()
+    /// The degree stays while a corner has yet to show how its error falls with the cells' width.
+    fn may_raise(&self) -> bool {
+        let problem = self.setup.problem;
+        self.last.plan.degree() < problem.model.max_degree()
             && problem.has_tolerance()
-            && goals.iter().all(|goal| !goal.has_open_corner);
-        may_raise.then(|| Demands {
-            tolerances: goals.iter().map(Assessment::scaled_tolerance).collect(),
-            may_merge: false,
-            raises_degree: true,
-            ..self.demands()
-        })
+            && self.judge.latest().iter().all(|goal| !goal.has_open_corner)
     }
 
     fn mark(&self, mut demands: Demands, widening: f64) -> Result<Marked> {
-        demands.tolerances.iter_mut().flatten().for_each(|tolerance| *tolerance *= widening);
-        let indicators = LoopIndicators::new(self.setup.problem, self.setup.goals(), self.last, &demands)?;
+        demands.goals.iter_mut().flat_map(|aim| &mut aim.share).for_each(|share| *share *= widening);
+        let indicators = LoopIndicators::new(self.setup, self.last, &demands)?;
         Ok(Marked { marks: indicators.marks(self.setup.problem)?, indicators })
     }
 
@@ -176,7 +201,7 @@ impl Alternatives<'_> {
         if let Err(Error::Budget(reason)) = &answer {
             let cells: usize = slabs.iter().map(|slab| slab.mesh.cells().len()).sum();
             tracing::info!(
-                degree = slabs[0].degrees.space,
+                degree = Slab::highest_degree(slabs),
                 slabs = slabs.len(),
                 cells,
                 reason,

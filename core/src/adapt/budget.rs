@@ -95,10 +95,7 @@ pub struct Forecast {
 pub fn forecast(problem: &Problem, slabs: &[Slab]) -> Result<Forecast> {
     let cells = slabs.iter().map(|slab| slab.mesh.cells().len() as f64);
     let lists = lists(problem, slabs.len() as f64, cells.clone().sum())?;
-    let degrees = Degrees {
-        space: slabs.iter().map(|slab| slab.degrees.space).max().unwrap_or(0),
-        time: slabs.iter().map(|slab| slab.degrees.time).max().unwrap_or(0),
-    };
+    let degrees = Degrees { space: Slab::highest_degree(slabs), ..slabs[0].degrees };
     let largest = &slabs.iter().max_by_key(|slab| slab.mesh.cells().len()).expect("a loop has a slab").mesh;
     with_slab(problem, largest.cells().len() as f64, Stretch::of(largest), degrees, lists)
 }

@@ -7,22 +7,24 @@ use slabflow_fem::space::Interval;
 use slabflow_fem::{Degrees, Error, Result};
 use slabflow_plugin_api::{CellInfo, GoalIndicators, Indicators, Marks, SlabInfo};
 
+use super::degrees;
+use super::goal_indicators::OfGoal;
+use super::setup::Setup;
 use crate::Problem;
 use crate::goal::Goal;
 use crate::results::FinishedLoop;
-use crate::uncertainty::SlabEstimate;
+use crate::slab::Slab;
+use crate::uncertainty::Aim;
 
 /// The most levels by which one loop refines a slab or a cell.
 const MAX_CHANGE: i8 = 6;
 
-/// One more degree is never expected to leave less than this share of an error.
-const LEAST_DECAY: f64 = 0.02;
-
 /// The arrays behind [`Indicators`].
 pub struct LoopIndicators {
     dim: usize,
-    /// Those of the next loop.
-    pub degrees: Degrees,
+    /// Those of the next loop, but for slabs that hold little error.
+    degrees: Degrees,
+    may_merge: bool,
     pub slabs: Vec<SlabInfo>,
     /// For each slab, the mesh that its cells belong to: that of the patches, if the weights need any.
     pub meshes: Vec<Arc<Mesh>>,
@@ -30,21 +32,9 @@ pub struct LoopIndicators {
     goals: Vec<OfGoal>,
 }
 
-struct OfGoal {
-    tolerance: Option<f64>,
-    time_order: f64,
-    space_order: f64,
-    time: Vec<f64>,
-    space: Vec<f64>,
-    is_singular: Vec<bool>,
-}
-
 /// What the stopping rule and the data ask of the next meshes.
 pub struct Demands<'a> {
-    /// For each goal.
-    pub tolerances: Vec<Option<f64>>,
-    /// The size of each goal's indicators and margins by the stopping rule, which its tolerance refers to.
-    pub indicated: Vec<f64>,
+    pub goals: Vec<Aim>,
     pub may_merge: bool,
     /// The times at which a slab must end, in their order.
     pub fixed_times: &'a [f64],
@@ -53,23 +43,26 @@ pub struct Demands<'a> {
 }
 
 impl LoopIndicators {
-    pub fn new(problem: &Problem, goals: &[Goal], last: &FinishedLoop, demands: &Demands) -> Result<Self> {
+    pub fn new(setup: &Setup, last: &FinishedLoop, demands: &Demands) -> Result<Self> {
+        let (problem, goals) = (setup.problem, setup.goals());
         let dim = problem.model.mesh.dim();
         let in_patches = problem.weights.need_patches()?;
-        let solved = last.plan.slabs[0].degrees;
-        let degrees = Degrees { space: solved.space + usize::from(demands.raises_degree), ..solved };
+        let solved = last.plan.degree().max(problem.model.degree);
+        let degrees =
+            Degrees { space: solved + usize::from(demands.raises_degree), ..problem.model.degrees() };
+        // A norm's adjoint is driven by the present error, so it is blind to the error that a merge would
+        // bring, and the loops would swing between two meshes. No merge is offered then.
+        let may_merge = demands.may_merge && !goals.iter().any(Goal::is_norm);
         let mut all = Self {
             dim,
             degrees,
+            may_merge,
             slabs: Vec::new(),
             meshes: Vec::new(),
             cells: Vec::new(),
             goals: Vec::new(),
         };
 
-        // A norm's adjoint is driven by the present error, so it is blind to the error that a merge would
-        // bring, and the loops would swing between two meshes. No merge is offered then.
-        let may_merge = demands.may_merge && !goals.iter().any(Goal::is_norm);
         let is_fixed = |end: f64| demands.fixed_times.binary_search_by(|time| time.total_cmp(&end)).is_ok();
         for (index, slab) in last.plan.slabs.iter().enumerate() {
             let mesh = if in_patches { Arc::new(slab.mesh.parents()) } else { slab.mesh.clone() };
@@ -87,32 +80,27 @@ impl LoopIndicators {
         }
 
         let family = if in_patches { 1 << dim } else { 1 };
-        for (index, (&tolerance, goal)) in demands.tolerances.iter().zip(goals).enumerate() {
-            let estimates = last.estimates.iter().map(|slab| &slab[index]);
-            let mut of_goal = OfGoal {
-                tolerance,
-                time_order: (2 * degrees.time + 1) as f64,
-                space_order: if goal.is_norm() { degrees.space + 1 } else { 2 * degrees.space } as f64,
-                time: Vec::new(),
-                space: Vec::new(),
-                is_singular: Vec::new(),
-            };
-            for estimate in estimates {
-                // A norm's indicators are its own error, with no adjoint's as a factor.
-                let decay =
-                    if goal.is_norm() { estimate.margins.decay.sqrt() } else { estimate.margins.decay };
-                of_goal.add_slab(
-                    estimate,
-                    family,
-                    if demands.raises_degree { decay.max(LEAST_DECAY) } else { 1.0 },
-                );
-            }
-            if !demands.raises_degree {
-                of_goal.insist(demands.indicated[index]);
-            }
-            all.goals.push(of_goal);
+        for (index, (aim, goal)) in demands.goals.iter().zip(goals).enumerate() {
+            let slabs = last.plan.slabs.iter().zip(last.estimates.iter().map(|slab| &slab[index]));
+            let of_goal = OfGoal::new(&setup.corners, aim, slabs.clone(), family);
+            all.goals.push(of_goal.at_degrees(goal, degrees, slabs, family));
         }
         Ok(all)
+    }
+
+    /// Each slab's degrees in the next loop. Only one whose cells stay may have a lower one, which falls by a step when cells may merge.
+    pub fn degrees_after(&self, problem: &Problem, last: &FinishedLoop, marks: &Marks) -> Vec<Degrees> {
+        if self.degrees.space > problem.model.degree {
+            return vec![self.degrees; self.slabs.len()];
+        }
+        let lowest = |index: usize, slab: &Slab| {
+            let stays = marks.cells[self.slabs[index].cells()].iter().all(|&change| change == 0);
+            if stays { slab.degrees.space - usize::from(self.may_merge) } else { self.degrees.space }
+        };
+        degrees::least(problem, last, lowest)
+            .into_iter()
+            .map(|space| Degrees { space, ..self.degrees })
+            .collect()
     }
 
     /// Whether a cell is singular for any goal.
@@ -131,14 +119,10 @@ impl LoopIndicators {
     /// By what factor the cells would still have to grow after these marks, for the smooth ones to meet every tolerance.
     pub fn growth_left(&self, marks: &Marks) -> f64 {
         let of_goal = |goal: &OfGoal| {
-            let (mut net, mut whole, mut left) = (0.0, 0.0, 0.0);
-            for cell in (0..goal.space.len()).filter(|&cell| !goal.is_singular[cell]) {
-                net += goal.space[cell];
-                whole += goal.space[cell].abs();
-                left += goal.space[cell].abs() * (-goal.space_order * f64::from(marks.cells[cell])).exp2();
-            }
-            let error = f64::abs(net).max(Indicators::UNCANCELLED * whole) * left / whole;
-            Some((error / goal.tolerance?).powf(self.dim as f64 / goal.space_order))
+            Some(
+                (goal.smooth_error_after(&marks.cells) / goal.tolerance?)
+                    .powf(self.dim as f64 / goal.space_order),
+            )
         };
         self.goals.iter().filter_map(of_goal).fold(1.0, f64::max)
     }
@@ -166,54 +150,6 @@ impl LoopIndicators {
             return Err(Error::Plugin { name: marking.name.clone(), message });
         }
         Ok(marks)
-    }
-}
-
-impl OfGoal {
-    /// Adds a slab with its cells, or its patches of `family` cells. With a tolerance, an indicator grows by its margin, so that
-    /// any strategy refines where the uncertainty lies. The plugin interface promises that a singular cell has up to
-    /// `ROUGH_FACTOR` times its indicator, so that much of its margin is left out. The other cells are multiplied by `decay`.
-    fn add_slab(&mut self, estimate: &SlabEstimate, family: usize, decay: f64) {
-        let SlabEstimate { time, cells, margins, .. } = estimate;
-        self.time.push(time + if self.tolerance.is_some() { margins.time.copysign(*time) } else { 0.0 });
-        let first = self.space.len();
-        self.is_singular.resize(first + cells.len() / family, false);
-        for &cell in &margins.singular_cells {
-            self.is_singular[first + cell as usize / family] = true;
-        }
-        for (cells, margins) in cells.chunks(family).zip(margins.cells.chunks(family)) {
-            let indicator: f64 = cells.iter().sum();
-            let margin: f64 = if self.tolerance.is_some() { margins.iter().sum() } else { 0.0 };
-            let size = if self.is_singular[self.space.len()] {
-                ((indicator.abs() + margin) / Indicators::ROUGH_FACTOR).max(indicator.abs())
-            } else {
-                decay * (indicator.abs() + margin)
-            };
-            self.space.push(size.copysign(indicator));
-        }
-    }
-
-    /// The margins take the indicators' signs, and so cancel for a strategy where they add up for the stopping rule. If a tolerance
-    /// that is missed would seem met, it shrinks in proportion, or the next meshes would be the same.
-    fn insist(&mut self, indicated: f64) {
-        let size = |values: Vec<f64>| {
-            let whole: f64 = values.iter().map(|value| value.abs()).sum();
-            (values.iter().sum::<f64>().abs().max(Indicators::UNCANCELLED * whole), whole)
-        };
-        let cells = |singular: bool| {
-            size(
-                self.space
-                    .iter()
-                    .zip(&self.is_singular)
-                    .filter(|it| *it.1 == singular)
-                    .map(|it| *it.0)
-                    .collect(),
-            )
-        };
-        let seen = size(self.time.clone()).0 + cells(false).0 + Indicators::ROUGH_FACTOR * cells(true).1;
-        if let Some(tolerance) = self.tolerance.as_mut().filter(|it| (seen..indicated).contains(it)) {
-            *tolerance = (*tolerance * seen / indicated).max(f64::MIN_POSITIVE);
-        }
     }
 }
 

@@ -4,8 +4,9 @@ mod alternatives;
 mod budget;
 mod check;
 mod collectors;
+mod degrees;
+mod goal_indicators;
 mod marking;
-mod newton_tolerance;
 mod one_loop;
 mod planner;
 mod progress;
@@ -13,6 +14,7 @@ mod setup;
 mod slabs;
 mod start;
 mod steady;
+mod tolerances;
 
 use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;

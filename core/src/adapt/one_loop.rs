@@ -5,12 +5,13 @@ use std::sync::Arc;
 use slabflow_fem::mesh::Mesh;
 use slabflow_fem::operator::Equations;
 use slabflow_fem::{Error, Result};
+use slabflow_solver::SolverSettings;
 
 use super::collectors::{AdjointCollector, PrimalCollector};
 use super::planner::BegunLoop;
 use super::progress::ProgressReporter;
 use super::setup::Setup;
-use super::{budget, steady};
+use super::{budget, steady, tolerances};
 use crate::estimate::Varied;
 use crate::goal::Goal;
 use crate::restart::{AdjointLog, Journal, KnownEstimates, PrimalLog, StoredSolutions, WarmStart, snapshots};
@@ -178,7 +179,9 @@ impl Sweeps<'_> {
     fn sweep_back(&self, solved: &mut Solved, progress: &mut ProgressReporter) -> Result<()> {
         let Self { setup, journal, context, .. } = *self;
         let Solved { plan, allowance, goals, results, .. } = solved;
-        let context = Context { allowance: *allowance, ..context };
+        let adjoint_tolerance = Some(tolerances::adjoint(setup.problem, plan.slabs.len()));
+        let solver = &SolverSettings { adjoint_tolerance, ..*context.solver };
+        let context = Context { allowance: *allowance, solver, ..context };
         let mut trajectory =
             StoredSolutions::new(journal, &plan.slabs, std::mem::take(&mut results.solutions));
         // The derivative of an extreme is that at its highest peak, which needs an adjoint of its own.

@@ -8,7 +8,7 @@ use slabflow_fem::Result;
 use super::alternatives::Alternatives;
 use super::budget::{self, Admission};
 use super::setup::Setup;
-use super::{newton_tolerance, slabs};
+use super::{degrees, slabs, tolerances};
 use crate::restart::{Journal, Origin, WarmStart};
 use crate::results::{FinishedLoop, LoopPlan};
 use crate::slab::{Slab, Solution};
@@ -54,6 +54,17 @@ impl Planner<'_> {
         Ok(BegunLoop { warm, ..begun })
     }
 
+    /// The first loop with lower degrees where the pilot allows them, unless an earlier process has begun to solve it.
+    pub fn after_pilot(&self, first: BegunLoop, pilot: &FinishedLoop) -> Result<BegunLoop> {
+        let slabs = degrees::after_pilot(self.setup.problem, pilot, &first.plan.slabs);
+        if slabs.iter().zip(&first.plan.slabs).all(|(new, old)| new.degrees == old.degrees)
+            || self.journal.has_slabs()?
+        {
+            return Ok(first);
+        }
+        self.record(self.admit(LoopPlan { slabs, ..first.plan }, None)?)
+    }
+
     /// The loop after one that an earlier process finished.
     pub fn resume(&self, judge: &Judge, last: FinishedLoop) -> Result<BegunLoop> {
         match self.journal.plan()? {
@@ -89,7 +100,7 @@ impl Planner<'_> {
     fn tightened(&self, plan: LoopPlan, last: Option<&FinishedLoop>) -> LoopPlan {
         let problem = self.setup.problem;
         LoopPlan {
-            newton_tolerance: newton_tolerance::resumed(
+            newton_tolerance: tolerances::resumed(
                 problem,
                 self.newton_tolerance(last),
                 plan.newton_tolerance,
@@ -103,7 +114,7 @@ impl Planner<'_> {
         let problem = self.setup.problem;
         let admission = budget::admit(problem, &plan.slabs)?;
         let slack = match &last {
-            Some(last) => newton_tolerance::slack(problem, plan.newton_tolerance, last),
+            Some(last) => tolerances::slack(problem, plan.newton_tolerance, last),
             None => Vec::new(),
         };
         Ok(BegunLoop { plan, admission, guess: last.and_then(|last| last.steady), slack, warm: None })
@@ -117,8 +128,8 @@ impl Planner<'_> {
 
     fn newton_tolerance(&self, last: Option<&FinishedLoop>) -> f64 {
         match last {
-            Some(last) => newton_tolerance::next(self.setup.problem, last.plan.newton_tolerance, &last.goals),
-            None => newton_tolerance::first(self.setup.problem),
+            Some(last) => tolerances::next(self.setup.problem, last.plan.newton_tolerance, &last.goals),
+            None => tolerances::first(self.setup.problem),
         }
     }
 }

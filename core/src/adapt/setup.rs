@@ -65,6 +65,7 @@ impl<'a> Setup<'a> {
             goals: self.goals(),
             variations: &self.problem.variations,
             corners: &self.corners,
+            first_level: self.problem.refine,
             max_loops: self.problem.adapt.max_loops,
             evidence: Evidence::default(),
         }

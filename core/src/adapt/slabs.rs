@@ -53,20 +53,22 @@ pub fn next(
     });
     let change = |index: usize| marks.slabs[index].max(last.least_change(index));
 
+    let degrees = indicators.degrees_after(problem, last, marks);
+
     let mut wanted = Vec::new();
     let mut meshes = meshes.into_iter().enumerate().peekable();
     while let Some((index, mesh)) = meshes.next() {
-        let (interval, degrees) = (last.plan.slabs[index].interval, indicators.degrees);
+        let interval = last.plan.slabs[index].interval;
         let merges = |next: usize| infos[index].merges_with_next && change(index) < 0 && change(next) < 0;
         wanted.push(match meshes.next_if(|&(next, _)| merges(next)) {
             Some((next, other)) => Group {
                 intervals: vec![Interval { end: infos[next].end, ..interval }],
                 mesh: mesh.union(&other),
-                degrees,
+                degrees: Degrees { space: degrees[index].space.max(degrees[next].space), ..degrees[index] },
             },
             None => {
                 let halvings = if problem.model.time.is_some() { change(index).max(0) } else { 0 };
-                Group { intervals: scan.split(interval, 1 << halvings), mesh, degrees }
+                Group { intervals: scan.split(interval, 1 << halvings), mesh, degrees: degrees[index] }
             }
         });
     }

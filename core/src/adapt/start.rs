@@ -34,7 +34,13 @@ pub fn find(
         tracing::warn!("the earlier run has no meshes that fit, so this one starts from the first mesh");
     }
     let started = Instant::now();
-    judge.evidence.pilot = pilot(setup, origin, journal, observer)?;
+    if let Some((pilot, finished)) = pilot(setup, origin, journal, observer)? {
+        judge.evidence.pilot = Some(pilot);
+        // A single loop must give its best.
+        if first.warm.is_none() && setup.problem.adapt.max_loops > 1 && judge.trusts_pilot() {
+            first = Planner { setup, journal }.after_pilot(first, &finished)?;
+        }
+    }
     if let Some(warm) = &first.warm {
         let inheritance = warm.inheritance(setup.problem);
         judge.evidence.inherited = inheritance.measurements;
@@ -68,7 +74,7 @@ fn pilot(
     origin: Option<&Origin>,
     journal: &Journal,
     observer: &mut dyn Observer,
-) -> Result<Option<Pilot>> {
+) -> Result<Option<(Pilot, FinishedLoop)>> {
     let Some(problem) = &pilot_problem(setup)? else { return Ok(None) };
     let (setup, observer) = (&setup.for_pilot(problem), &mut PilotObserver(observer));
     let mut judge = setup.judge();
@@ -81,10 +87,10 @@ fn pilot(
         }
     });
     match finished {
-        Ok(finished) => Ok(Some(Pilot {
-            goals: judge.measure(finished.estimated(problem)),
-            jumps: Jumps { slabs: finished.jumps, time_degree: problem.model.degrees().time },
-        })),
+        Ok(finished) => {
+            let jumps = Jumps { slabs: finished.jumps.clone(), time_degree: problem.model.degrees().time };
+            Ok(Some((Pilot { goals: judge.measure(finished.estimated(problem)), jumps }, finished)))
+        }
         Err(error @ (Error::Interrupted | Error::Storage(_))) => Err(error),
         Err(error) => {
             tracing::info!(%error, "the pilot has failed");

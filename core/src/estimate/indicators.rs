@@ -14,6 +14,8 @@
 //! This is the dual weighted residual of Becker and Rannacher (2001), with the shares of the unknowns as indicators after
 //! Richter and Wick (2015).
 
+use std::cell::OnceCell;
+
 use slabflow_fem::Result;
 use slabflow_fem::operator::Equations;
 use slabflow_fem::space::{Rule, TimeScheme};
@@ -25,6 +27,9 @@ use super::quadrature::{QuadratureErrors, across_switches};
 use super::weights::{Split, WeightSpaces};
 use crate::goal::Goal;
 use crate::slab::{SlabProblem, Solution, Trace};
+
+/// A remainder beyond this share of a slab's indicators is searched for an error in time.
+const SMALL_REMAINDER: f64 = 0.1;
 
 /// A goal's indicators on one slab.
 pub struct Weighed {
@@ -53,6 +58,8 @@ pub struct Residuals<'a> {
     /// ρ_h and ρ.
     of_scheme: Vec<f64>,
     of_exact: Vec<f64>,
+    /// If both have the true rule in the cells, what the scheme's would add to ρ_h there. It is found when a goal asks.
+    in_cells: Option<OnceCell<Vec<f64>>>,
     /// The primal solution in the wide space.
     pub state: Vec<f64>,
     /// What Newton's method left, in the primal space.
@@ -85,14 +92,22 @@ impl<'a> Residuals<'a> {
         if let Some(incoming) = incoming {
             vector::add(&mut common, 1.0, &scheme.basis.test_at(&incoming, 0.0));
         }
-        let of_scheme = wide.less_fluxes(equations, &scheme, &state, vector::copy(&common))?;
+        // Gauss points integrate the cells' fluxes so well that one rule serves both residuals.
+        let is_shared = primal.is_instant() || primal.rule == Rule::cubic(degree);
+        let mut of_exact = wide.less_cell_fluxes(equations, &exact, &state, vector::copy(&common))?;
+        let of_scheme = if is_shared {
+            vector::copy(&of_exact)
+        } else {
+            wide.less_cell_fluxes(equations, &scheme, &state, common)?
+        };
+        let of_scheme = wide.less_other_fluxes(equations, &scheme, &state, of_scheme)?;
         if exact.source_rule != scheme.source_rule {
-            vector::add_all(&mut common, &[-1.0, 1.0], &[source, wide.source(equations, &exact)?]);
+            vector::add_all(&mut of_exact, &[-1.0, 1.0], &[source, wide.source(equations, &exact)?]);
         }
-        let mut of_exact = if primal.is_instant() {
+        of_exact = if primal.is_instant() {
             vector::copy(&of_scheme)
         } else {
-            wide.less_fluxes(equations, &exact, &state, common)?
+            wide.less_other_fluxes(equations, &exact, &state, of_exact)?
         };
         if let Some(gain) = kinks::residual(wide, equations, &exact, &state, kinks)? {
             vector::add(&mut of_exact, 1.0, &gain);
@@ -104,6 +119,7 @@ impl<'a> Residuals<'a> {
             exact,
             of_scheme,
             of_exact,
+            in_cells: (is_shared && !primal.is_instant()).then(OnceCell::new),
             state,
             algebraic: &solution.residual,
         })
@@ -163,11 +179,30 @@ impl<'a> Residuals<'a> {
             vector::add(&mut cells, 1.0, &errors.correction);
         }
         let total: f64 = cells.iter().map(|cell| cell.abs()).sum();
+        if remainder.abs() > SMALL_REMAINDER * (total + time.abs() + rest.abs()) {
+            let by_rule = self.by_rule_in_cells(&adjoint.embedded)?;
+            (time, remainder) = (time - by_rule, remainder + by_rule);
+        }
         let equal_share = (cells.len() as f64).recip();
         for cell in &mut cells {
             *cell += remainder * if total > 0.0 { cell.abs() / total } else { equal_share };
         }
         Ok(Weighed { time, rest, cells, at_switches, leading: self.leading_fields(&by_dof) })
+    }
+
+    /// What ρ_h lacks for this test function since it has the true rule in the cells.
+    fn by_rule_in_cells(&self, test: &[f64]) -> Result<f64> {
+        let (Some(known), wide) = (&self.in_cells, self.spaces.wide()) else { return Ok(0.0) };
+        let by_rule =
+            |scheme| wide.less_cell_fluxes(self.equations, scheme, &self.state, vector::zeros(test.len()));
+        let difference = match known.get() {
+            Some(difference) => difference,
+            None => {
+                let difference = vector::difference(&by_rule(&self.scheme)?, &by_rule(&self.exact)?);
+                known.get_or_init(|| difference)
+            }
+        };
+        Ok(wide.space.dot(difference, test))
     }
 
     fn leading_fields(&self, by_dof: &[f64]) -> Vec<usize> {

@@ -172,10 +172,11 @@ impl Kept for WarmStart {
 /// the last is often coarse only because the run was about to end.
 fn spanning(problem: &Problem, stored: &StoredLoop) -> Result<Vec<Slab>> {
     let first = problem.model.degrees();
-    let degrees = Degrees {
-        space: stored.slabs[0].degrees.space.clamp(first.space, problem.model.max_degree()),
-        ..first
-    };
+    let highest = Slab::highest_degree(&stored.slabs).clamp(first.space, problem.model.max_degree());
+    let lowest = if highest == first.space { problem.min_degree() } else { highest };
+    let degrees = Degrees { space: highest, ..first };
+    let fitted =
+        |slab: &Slab| Slab { degrees, ..slab.clone() }.at_degree(slab.degrees.space.clamp(lowest, highest));
     let largest = stored.slabs.iter().max_by_key(|slab| slab.mesh.cells().len()).expect("a loop has a slab");
     let largest = Slab { degrees, ..largest.clone() };
     let Some(time) = problem.model.time else { return Ok(vec![largest.over(Interval::instant(0.0))]) };
@@ -183,7 +184,7 @@ fn spanning(problem: &Problem, stored: &StoredLoop) -> Result<Vec<Slab>> {
     let nearly_end = time.end * (1.0 - SAME_TIME);
     let within =
         stored.slabs.iter().take_while(|slab| !stored.is_steady() && slab.interval.start < nearly_end);
-    let mut slabs: Vec<Slab> = within.map(|slab| Slab { degrees, ..slab.clone() }).collect();
+    let mut slabs: Vec<Slab> = within.map(fitted).collect();
     let reached = slabs.last().map_or(0.0, |slab| slab.interval.end);
     if let Some(last) = slabs.last_mut().filter(|_| reached >= nearly_end) {
         last.interval.end = time.end;

@@ -21,6 +21,16 @@ impl Slab {
         Self { interval, ..self.clone() }
     }
 
+    /// In space.
+    pub fn highest_degree(slabs: &[Self]) -> usize {
+        slabs.iter().map(|slab| slab.degrees.space).max().expect("a loop has a slab")
+    }
+
+    /// The same with another degree in space.
+    pub fn at_degree(&self, space: usize) -> Self {
+        Self { degrees: Degrees { space, ..self.degrees }, ..self.clone() }
+    }
+
     /// Numbers its primal unknowns.
     pub fn space(&self, model: &Model) -> Result<Arc<Space>> {
         model.space(&self.mesh, self.degrees.space)

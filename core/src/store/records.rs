@@ -36,6 +36,9 @@ pub enum Record<'a> {
     /// With each goal's round-off, and the jump of each field.
     Adjoint3(Adjoint1<'a>, Vec<(Margins1<'a>, f64)>, Vec<Jump1>),
     Estimates3(Vec<Estimate1<'a>>, Vec<(Margins1<'a>, f64)>),
+    /// With the degree in space of each group. The last one holds for any further groups.
+    Plan3(Plan1, Vec<u8>),
+    Finished4(Finished1<'a>, Evidence1, Vec<Jump1>, Vec<Vec<Measurement1>>, Vec<u8>),
 }
 
 impl Record<'_> {
@@ -44,12 +47,16 @@ impl Record<'_> {
         Ok(store.read(log, index)?.and_then(|bytes| postcard::from_bytes(&bytes).ok()).map(Self::migrated))
     }
 
-    /// The newest version of a record whose older one lacks only the round-off.
+    /// The newest version of a record whose older one lacks only the round-off, or has one degree for all groups.
     fn migrated(self) -> Self {
         let unrounded = |margins: Vec<_>| margins.into_iter().map(|margins| (margins, 0.0)).collect();
         match self {
             Self::Adjoint2(record, margins, jump) => Self::Adjoint3(record, unrounded(margins), vec![jump]),
             Self::Estimates2(records, margins) => Self::Estimates3(records, unrounded(margins)),
+            Self::Plan2(plan, degree) => Self::Plan3(plan, vec![degree]),
+            Self::Finished3(head, evidence, jumps, inherited, degree) => {
+                Self::Finished4(head, evidence, jumps, inherited, vec![degree])
+            }
             other => other,
         }
     }
@@ -75,7 +82,7 @@ pub struct Plan1 {
     pub adapt_seconds: f64,
 }
 
-/// Consecutive slabs with one mesh.
+/// Consecutive slabs with one mesh and one degree.
 #[derive(Serialize, Deserialize)]
 pub struct Group1 {
     /// The level of each leaf along the Morton curve, tree after tree.

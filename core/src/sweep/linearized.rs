@@ -13,6 +13,12 @@ use super::driver::{Context, Pass, Step, Visit};
 use crate::estimate::WeightSpaces;
 use crate::slab::{Direction, Slab, SlabProblem, Solution, Trace};
 
+/// The relative residual of a solve, unless the settings have one.
+pub const TOLERANCE: f64 = 1e-4;
+
+/// A linear pass asks for so many slabs beyond the one in hand.
+pub const AHEAD: usize = 3;
+
 /// The primal solutions of all slabs, wherever they are kept.
 pub trait Trajectory {
     /// `at_hand` is a primal space, which saves a numbering if it is that slab's.
@@ -74,11 +80,13 @@ where
     P: Pass<Spaces = WeightSpaces<'a>, Carried = Vec<Trace>, Output = LinearResults>,
 {
     let Visit { slab, index, spaces, incoming, .. } = *visit;
-    let next = match P::DIRECTION {
-        Direction::Forward => Some(index + 1).filter(|&next| next < visit.slabs),
-        Direction::Backward => index.checked_sub(1),
+    let ahead = |steps: usize| match P::DIRECTION {
+        Direction::Forward => Some(index + steps).filter(|&next| next < visit.slabs),
+        Direction::Backward => index.checked_sub(steps),
     };
-    let next_primal = next.map(|next| trajectory.solution(next, &spaces.primal)).transpose()?;
+    let coming = (1..=AHEAD).map_while(ahead).map(|next| trajectory.solution(next, &spaces.primal));
+    let coming = coming.collect::<Result<Vec<_>>>()?;
+    let next_primal = coming.first().cloned();
     let primal = trajectory.solution(index, &spaces.primal)?;
     assert!(primal.slab.interval == slab.interval && primal.slab.shares_spaces_with(slab));
 
@@ -86,15 +94,18 @@ where
     let scheme = &spaces.adjoint_scheme(&primal_scheme);
     let embed = |values: &[f64]| primal_scheme.basis.convert(&spaces.as_adjoint(values), &scheme.basis);
     let state = embed(&primal.values);
-    // A preconditioner that can serve the next slab too is made for the flow between the two.
-    let between = next_primal
-        .as_ref()
-        .filter(|next| next.slab.is_like(slab))
-        .map(|next| || embed(&vector::combine(&primal.values, &next.values, |a, b| 0.5 * (a + b))));
+    // A preconditioner that can serve the next slabs too is made for the mean flow of them all.
+    let between = || {
+        let like = coming.iter().take_while(|next| next.slab.is_like(slab));
+        let all = Vec::from_iter(like.chain([&primal]).map(|solution| &solution.values));
+        let mut mean = vector::zeros(primal.values.len());
+        vector::add_all(&mut mean, &vec![(all.len() as f64).recip(); all.len()], &all);
+        embed(&mean)
+    };
     let problem = SlabProblem { equations: context.equations, discretization: &spaces.adjoint, scheme };
-    let tolerance = tolerance(context);
+    let tolerance = context.solver.adjoint_tolerance.unwrap_or(TOLERANCE);
     let linear = problem.to_solve(solver, &state, P::DIRECTION, tolerance)?;
-    let mut linear = linear.preconditioned_at(between.as_ref().map(|between| between as _));
+    let mut linear = linear.preconditioned_at(Some(&between));
 
     let mut values = Vec::new();
     let mut iterations = 0;
@@ -118,13 +129,6 @@ where
         outgoing,
         LinearResults { values, unknowns: problem.unknowns(), iterations, primal, next_primal },
     ))
-}
-
-/// An estimate needs two digits, which a residual of 1e-3 gives on pipes, spheres and cavities. One more is for errors that add
-/// up from slab to slab, and in 2D it is cheap.
-fn tolerance(Context { model, solver, .. }: Context) -> f64 {
-    let is_steady_in_3d = model.time.is_none() && model.mesh.dim() == 3;
-    solver.adjoint_tolerance.unwrap_or(if is_steady_in_3d { 1e-3 } else { 1e-4 })
 }
 
 fn diverged(name: &str, slab: &Slab, diagnosis: &str) -> Error {

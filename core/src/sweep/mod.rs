@@ -12,7 +12,7 @@ mod tangent;
 
 pub use adjoint::Adjoint;
 pub use driver::{Collector, Context, Listener, Pass, Passed, Step, Sweep, Visit};
-pub use linearized::{LinearResults, Loads, Trajectory};
+pub use linearized::{AHEAD, LinearResults, Loads, TOLERANCE, Trajectory};
 pub use primal::{Effort, Kept, KeptSlab, Previous, Primal, Slack};
 pub use queue::{Queue, Waiting};
 pub use tangent::Tangent;

@@ -21,6 +21,8 @@ pub struct ConvergenceCheck {
     /// Below this power over so many levels, twice in a row, the error is taken not to fall at all.
     pub no_order: f64,
     pub levels: f64,
+    /// Above this power, marking need not take a point for a singular one.
+    pub smooth_order: f64,
 }
 
 /// What the check has found of a goal.
@@ -54,6 +56,18 @@ impl ConvergenceCheck {
         let unbounded = notable().find(|&point| histories(point).take(1).any(|history| self.stays(&history)));
         let place = |point: usize| points[point].place;
         Findings { unbounded: unbounded.map(place), unproven: unproven.map(place) }
+    }
+
+    /// For each point, whether its error has fallen fast since the measurement before. At a singularity, a degree that is c times
+    /// as high gains what cells do that are c² times as narrow (Babuška and Suri 1987).
+    pub fn harmless(&self, measurements: &[&Measurement]) -> Vec<bool> {
+        let [.., before, last] = measurements else { return Vec::new() };
+        let by_degree = 2.0 * (last.degree as f64 / before.degree as f64).log2();
+        let is_harmless = |(before, last): (&SingularPoint, &SingularPoint)| {
+            let levels = last.level - before.level + by_degree;
+            levels > 0.5 && (whole(before) / whole(last)).log2() > self.smooth_order * levels
+        };
+        before.points.iter().zip(&last.points).map(is_harmless).collect()
     }
 
     /// Whether a corner's error has been seen to fall. In a cell that is large for the Reynolds number, the indicator falls at

@@ -221,8 +221,8 @@ impl<'a> Estimator<'a> {
         let OfGoal { goal, adjoint, is_last, .. } = *of_goal;
         let mut margins = Margins::none(cells.indicators.len());
         if let Some(singularity) = &params.singularity {
-            let penalty = self.walls.sensitivity(equations, around.scheme, around.state, goal, adjoint)?;
-            singularity.add_to(&mut margins, cells, &penalty);
+            let penalty = || self.walls.sensitivity(equations, around.scheme, around.state, goal, adjoint);
+            singularity.add_to(&mut margins, cells, penalty)?;
         }
         margins.decay = cells.smooth_decay(&margins.singular_cells);
         if let Some((discontinuity, errors)) = params.discontinuity.zip(of_goal.errors.as_ref()) {

@@ -2,7 +2,7 @@
 
 use slabflow_fem::mesh::{Corners, Place};
 
-use super::margins::{Margins, singular_points};
+use super::margins::{Margins, singular_points, uncancelled};
 use super::resolution::Jumps;
 use crate::GoalReport;
 use crate::slab::Slab;
@@ -47,7 +47,7 @@ pub struct Measurement {
     /// |η_rest|, and R, the margin for round-off. The evidence is stored without them.
     pub rest: f64,
     pub round_off: f64,
-    /// The sum of the magnitudes of all slabs' and cells' indicators.
+    /// The sum of the magnitudes of all slabs' indicators, and what is [`uncancelled`] of the cells'.
     pub magnitudes: f64,
     /// The sums of the [margins](super::Margins).
     pub singular: f64,
@@ -97,19 +97,21 @@ impl Measurement {
 
     pub fn new<'a>(
         report: &GoalReport,
-        slabs: impl Iterator<Item = (&'a Slab, &'a SlabEstimate)>,
-        corners: &Corners,
+        slabs: impl Iterator<Item = (&'a Slab, &'a SlabEstimate)> + Clone,
+        (corners, first_level): (&Corners, u8),
         resolves_flow: bool,
     ) -> Self {
         let shares = (0..corners.count())
             .map(|corner| SingularPoint { place: corners.place(corner), ..SingularPoint::default() });
         let shares = shares.chain([SingularPoint::default()]).collect();
         let mut largest_elsewhere = 0.0;
-        let mut sums = Self { magnitudes: 0.0, points: shares, resolves_flow, ..Self::of_report(report) };
+        let cells = slabs.clone().map(|(slab, estimate)| (&*slab.mesh, &estimate.cells[..]));
+        let magnitudes = uncancelled(cells, first_level);
+        let mut sums = Self { magnitudes, points: shares, resolves_flow, ..Self::of_report(report) };
         for (slab, SlabEstimate { time, rest, cells, margins, sensitivities }) in slabs {
             sums.sensitivities.resize(sensitivities.len(), 0.0);
             sums.sensitivities.iter_mut().zip(sensitivities).for_each(|(sum, share)| *sum += share);
-            sums.degree = slab.degrees.space;
+            sums.degree = sums.degree.max(slab.degrees.space);
             sums.magnitudes += time.abs() + rest.abs();
             sums.parts += margins.round_off;
             sums.round_off += margins.round_off;
@@ -122,7 +124,6 @@ impl Measurement {
                 .for_each(|(share, penalty)| share.penalty += penalty);
             for (index, (&cell, indicator)) in slab.mesh.cells().iter().zip(cells).enumerate() {
                 let size = indicator.abs();
-                sums.magnitudes += size;
                 let is_singular = margins.singular_cells.binary_search(&(index as u32)).is_ok();
                 for point in singular_points(&slab.mesh, corners, index, is_singular) {
                     let share = &mut sums.points[point];

@@ -17,6 +17,8 @@ pub struct Judge<'a> {
     pub goals: &'a [Goal],
     pub variations: &'a [Variation],
     pub corners: &'a Corners,
+    /// That of the first mesh.
+    pub first_level: u8,
     pub max_loops: usize,
     pub evidence: Evidence,
 }
@@ -33,6 +35,21 @@ pub struct Estimated<'a> {
     pub resolves_flow: bool,
 }
 
+/// What a goal asks of the next meshes.
+pub struct Aim {
+    /// The share of its indicators and margins that may be left, if it has a tolerance.
+    pub share: Option<f64>,
+    /// The size that the cells' indicators count with at most.
+    pub in_cells: f64,
+    /// For each singular point, whether its error falls as a smooth one does.
+    pub is_harmless: Vec<bool>,
+}
+
+impl Aim {
+    /// Beside the magnitudes of indicators, their net sum counts about so many times in the uncertainty.
+    pub const OF_NET: f64 = 3.0;
+}
+
 impl Judge<'_> {
     /// One for each goal.
     pub fn measure(&self, found: Estimated) -> Vec<Measurement> {
@@ -47,7 +64,7 @@ impl Judge<'_> {
                 decay: is_fine.then(|| found.estimates[0][index].margins.decay),
                 value: self.comparable_value(index, report),
                 tolerance: self.quantities[index].allowed(report.value),
-                ..Measurement::new(report, slabs, self.corners, found.resolves_flow)
+                ..Measurement::new(report, slabs, (self.corners, self.first_level), found.resolves_flow)
             }
         };
         found.goals.iter().enumerate().map(of_goal).collect()
@@ -116,7 +133,7 @@ impl Judge<'_> {
     /// Takes up the loops of an earlier process, and annotates their reports. They keep the verdicts of their own tolerances, unless
     /// the run ends on the last of them. The first version of the records has no evidence.
     pub fn restore(&mut self, evidence: Option<Evidence>, last: Estimated, reports: &mut [LoopReport]) {
-        let degree = last.slabs[0].degrees.space;
+        let degree = Slab::highest_degree(last.slabs);
         let of_goal = |(index, report): (usize, &GoalReport)| Measurement {
             value: self.comparable_value(index, report),
             degree,
@@ -176,12 +193,33 @@ impl Judge<'_> {
         stopping::outcome(&labels, &self.latest(), self.evidence.loops.len(), self.max_loops)
     }
 
+    /// What each goal asks of the next meshes.
+    pub fn aims(&self, may_need_proof: bool) -> Vec<Aim> {
+        let aim = |(goal, assessment): (usize, &Assessment)| {
+            let known = self.evidence.of_goal(goal, self.evidence.loops.len() - 1);
+            let last = known[known.len() - 1];
+            Aim {
+                share: assessment.share_to_leave(may_need_proof),
+                in_cells: last.magnitudes + Aim::OF_NET * last.parts,
+                is_harmless: self.params.convergence.map_or_else(Vec::new, |check| check.harmless(&known)),
+            }
+        };
+        self.latest().iter().enumerate().map(aim).collect()
+    }
+
     /// Whether the next loop may merge cells and slabs.
     pub fn allows_merging(&self) -> bool {
         let loops = Vec::from_iter((0..self.evidence.loops.len()).map(|index| self.assess(index)));
         stopping::has_gained(&loops)
             && !self.awaits_confirmation()
             && !self.latest().iter().any(|goal| goal.is_wild)
+    }
+
+    /// Whether the pilot has resolved the flow, and has said something of every goal.
+    pub fn trusts_pilot(&self) -> bool {
+        self.evidence.pilot.iter().flat_map(|pilot| &pilot.goals).all(|known| {
+            known.resolves_flow && !stopping::assess(self.params, &[known], known.tolerance).is_wild
+        })
     }
 
     /// Whether nothing but a confirmation is lacking.

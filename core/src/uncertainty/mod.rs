@@ -18,9 +18,8 @@ mod stopping;
 
 pub(crate) use estimator::{Estimation, Estimator, SlabFunctions};
 pub(crate) use evidence::{Evidence, Measurement, Pilot, SingularPoint, SlabEstimate};
-pub(crate) use judge::{Estimated, Judge};
-pub(crate) use margins::Margins;
+pub(crate) use judge::{Aim, Estimated, Judge};
+pub(crate) use margins::{Margins, singular_points};
 pub use params::Params;
 pub(crate) use resolution::{DataScan, FIRST_SLABS, Jump, Jumps, SAME_TIME, StepLimits, reaction_rate};
 pub use resolution::{StepLimit, StepLimiter};
-pub(crate) use stopping::Assessment;

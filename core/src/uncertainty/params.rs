@@ -58,6 +58,7 @@ impl Default for Params {
                 least_order: 0.3,
                 no_order: 0.05,
                 levels: 3.0,
+                smooth_order: 3.0,
             }),
             steps: StepLimits {
                 growth: true,

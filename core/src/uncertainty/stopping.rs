@@ -13,6 +13,8 @@ use crate::{Outcome, Unmet};
 
 /// A loop that has something to prove aims to leave this share of the indicators.
 const TO_PROVE: f64 = 0.25;
+/// Large reductions fall short, since indicators that were too small to matter cancel less. They are aimed at to this power.
+const FAR_AIM: f64 = 1.05;
 /// A loop is clearly better than another if it has at most this share of its indicators.
 const GAIN: f64 = 0.8;
 /// Round-off of this share of the tolerance leaves no room for the other errors.
@@ -23,7 +25,10 @@ const MOSTLY: f64 = 0.7;
 pub struct Assessment {
     pub tolerance: Option<f64>,
     pub uncertainty: f64,
-    /// The size of the indicators with their margins, as marking takes it.
+    /// What the next meshes must reduce. That is not what Newton's method left. Where M exceeds D it may only show that the coarser
+    /// discretisation was blind, so their geometric mean stands for it.
+    pub reducible: f64,
+    /// The size of the indicators with their margins.
     pub indicated: f64,
     pub unmet: Option<Unmet>,
     /// Whether a corner that matters has not yet been seen to converge.
@@ -37,17 +42,13 @@ impl Assessment {
         self.tolerance.is_none_or(|tolerance| self.uncertainty < tolerance && self.unmet.is_none())
     }
 
-    /// What the indicators and their margins must come to for the tolerance to be met.
-    pub fn scaled_tolerance(&self) -> Option<f64> {
-        let share = if self.uncertainty > 0.0 { self.indicated / self.uncertainty } else { 1.0 };
-        Some((self.tolerance? * share).max(f64::MIN_POSITIVE))
-    }
-
-    /// The same, or less where the next loop has something to prove.
-    pub fn tolerance_for_marking(&self) -> Option<f64> {
-        let scaled = self.scaled_tolerance()?;
-        let needs_proof = matches!(self.unmet, Some(Unmet::Unconfirmed | Unmet::CornerUnproven(_)));
-        Some(if needs_proof { scaled.min(TO_PROVE * self.indicated) } else { scaled }.max(f64::MIN_POSITIVE))
+    /// The share of the indicators and their margins that the next meshes may leave. A goal that is not met never seems to be.
+    pub fn share_to_leave(&self, may_need_proof: bool) -> Option<f64> {
+        let tolerance = self.tolerance?;
+        let share = tolerance / self.reducible.max(self.uncertainty.min(1.01 * tolerance));
+        let needs_proof =
+            may_need_proof && matches!(self.unmet, Some(Unmet::Unconfirmed | Unmet::CornerUnproven(_)));
+        Some(share.min(share.powf(FAR_AIM)).min(if needs_proof { TO_PROVE } else { f64::MAX.sqrt() }))
     }
 }
 
@@ -97,7 +98,16 @@ pub fn assess(params: &Params, measurements: &[&Measurement], tolerance: Option<
     let uncancelled = Indicators::UNCANCELLED * (last.magnitudes + last.higher_order);
     let indicated = last.parts.max(uncancelled) + last.singular + last.discontinuities;
     let is_wild = is_wild(last, margin, last, tolerance);
-    Assessment { tolerance, uncertainty, indicated, unmet, has_open_corner: unproven.is_some(), is_wild }
+    let reducible = last.parts - last.rest + margin.max((margin * measured.unwrap_or(0.0)).sqrt());
+    Assessment {
+        tolerance,
+        uncertainty,
+        reducible,
+        indicated,
+        unmet,
+        has_open_corner: unproven.is_some(),
+        is_wild,
+    }
 }
 
 fn largest_margin(last: &Measurement, total: f64, measured: f64) -> Unmet {
@@ -263,6 +273,22 @@ mod tests {
         let found = judged(&[0.0, 3.0, 6.0].map(|level| singular(0.1, level)), 1.0);
         let Some(Outcome::Budget(text)) = outcome(&["drag"], &[found], 3, 10) else { panic!("{found:?}") };
         assert!(text.contains("`drag` has no finite value") && text.contains("(1, 0.5)"), "{text}");
+    }
+
+    #[test]
+    fn a_corner_is_harmless_if_its_error_falls_fast_with_the_cells_or_the_degree() {
+        let check = Params::default().convergence.unwrap();
+        let at = |error, level, degree| Measurement { degree, ..singular(error, level) };
+        for (last, is_harmless) in [
+            (at(0.5, 1.0, 3), false),
+            (at(0.05, 1.0, 3), true),
+            (at(0.05, 3.0, 3), false),
+            (at(0.2, 0.0, 5), false),
+            (at(0.01, 0.0, 5), true),
+            (at(0.01, 0.0, 3), false),
+        ] {
+            assert_eq!(check.harmless(&[&at(1.0, 0.0, 3), &last]), [is_harmless], "{last:?}");
+        }
     }
 
     #[test]

@@ -97,7 +97,7 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
         Ok((output.index("frames")?, output.flag("keep_solution").ok()))
     })?;
     let mut adapt_table = case.root.child("adapt")?;
-    let ((adapt, max_degree), tolerance) = tolerance::read(&mut adapt_table, |section| {
+    let ((mut adapt, max_degree), tolerance) = tolerance::read(&mut adapt_table, |section| {
         settings(section, reader, tables::adapt(), |adapt| {
             Ok((
                 (tables::adapt_settings(adapt)?, adapt.index("max_degree").ok()),
@@ -183,12 +183,10 @@ pub(super) fn build(document: &Document, folder: &Path, options: &Options) -> Re
 
     axis::admit(physics_plugin, "physics", &setup)?;
     let (physics, arguments) = create(physics_plugin, &mut physics_table, &[], reader, &setup)?;
-    let max_degree = case.max_degree(
-        max_degree,
-        element_plugin,
-        degree,
-        is_degree_free.then(|| tables::max_degree(shape)),
-    )?;
+    let defaults = is_degree_free.then(|| [(degree - 1).max(3), tables::max_degree(shape)]);
+    let [min_degree, max_degree] =
+        case.degrees([adapt.min_degree, max_degree], element_plugin, degree, defaults)?;
+    adapt.min_degree = Some(min_degree);
     let at_degree = |degree: usize| {
         instantiate(physics_plugin, "physics", &arguments, &setup.clone().with_degree(degree))
     };
@@ -282,25 +280,33 @@ impl<'a> Tables<'a> {
         self.root.values.insert(section.key, section.values.into());
     }
 
-    /// Settles `adapt.max_degree`. Left out, it lets the degree rise to the `default`, which a case that states the degree lacks.
-    fn max_degree(
+    /// Settles `adapt.min_degree` and `adapt.max_degree`. Left out, they take the `defaults`, which a case that states the degree lacks.
+    fn degrees(
         &mut self,
-        given: Option<usize>,
+        [lowest, highest]: [Option<usize>; 2],
         element: &Plugin,
         first: usize,
-        default: Option<usize>,
-    ) -> Result<usize> {
-        let most = tables::degrees_of(element.parameters())
-            .map_or(first, |[_, most]| most.max(first as f64) as usize);
-        let degree = given.unwrap_or(default.map_or(first, |degree| degree.clamp(first, most)));
-        if degree > most {
+        defaults: Option<[usize; 2]>,
+    ) -> Result<[usize; 2]> {
+        let range =
+            tables::degrees_of(element.parameters()).map_or([first; 2], |it| it.map(|it| it as usize));
+        let ([least, most], [low, high]) =
+            ([range[0].min(first), range[1].max(first)], defaults.unwrap_or([first; 2]));
+        let (lowest, highest) =
+            (lowest.unwrap_or(low.clamp(least, first)), highest.unwrap_or(high.clamp(first, most)));
+        if lowest < least {
+            let cause = format!("the degree of `{}` cannot fall below {least}", element.name());
+            return Err(Fault::new("adapt.min_degree", cause));
+        }
+        if highest > most {
             let cause = format!("the degree of `{}` cannot rise above {most}", element.name());
             return Err(Fault::new("adapt.max_degree", cause));
         }
         let mut section = self.root.child("adapt")?;
-        section.values.insert("max_degree".to_owned(), (degree as i64).into());
+        section.values.insert("min_degree".to_owned(), (lowest as i64).into());
+        section.values.insert("max_degree".to_owned(), (highest as i64).into());
         self.keep(section);
-        Ok(degree)
+        Ok([lowest, highest])
     }
 
     /// Reads one of the host's own tables.

@@ -18,7 +18,7 @@ const ROLES: [(Role, &str); 3] = [
     (
         Role::Harmless,
         "plugins marking probe output.frames output.keep_solution tables.*.delimiter tables.*.decimal \
-         adapt.tolerance adapt.max_loops adapt.max_dofs adapt.memory adapt.mesh_sharing \
+         adapt.tolerance adapt.max_loops adapt.max_dofs adapt.min_degree adapt.memory adapt.mesh_sharing \
          goal.*.label goal.*.tolerance goal.*.reference monitor.*.label monitor.*.reference",
     ),
     (

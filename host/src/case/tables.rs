@@ -185,6 +185,14 @@ pub(super) fn adapt() -> Vec<Parameter> {
             default.max_dofs.map(|dofs| dofs as f64),
         ),
         whole(
+            "min_degree",
+            2,
+            Model::MAX_DEGREE - 1,
+            "With a tolerance, slabs that hold little error take a degree in space down to this. Left out, it is one below the \
+             default `element.degree` but at least 3, or `element.degree` if the case states that.",
+        )
+        .optional(),
+        whole(
             "max_degree",
             2,
             Model::MAX_DEGREE - 1,
@@ -214,6 +222,7 @@ pub(super) fn adapt() -> Vec<Parameter> {
 
 pub(super) fn adapt_settings(arguments: &Arguments) -> Result<AdaptSettings> {
     Ok(AdaptSettings {
+        min_degree: arguments.index("min_degree").ok(),
         max_loops: arguments.index("max_loops")?,
         max_dofs: arguments.real("max_dofs").ok().map(|dofs| dofs as u64),
         memory: match arguments.text("memory") {
@@ -310,7 +319,7 @@ pub(super) fn solver() -> Vec<Parameter> {
             ),
             default.linear_tolerance,
         ),
-        fraction("adjoint_tolerance", "The relative residual at which an adjoint solve stops. Left out, it is 1e-4, or 1e-3 in a steady 3D problem.")
+        fraction("adjoint_tolerance", "The relative residual at which an adjoint solve stops. Left out, it lies between 1e-4 and 1e-3.")
             .optional(),
         whole("max_linear_iterations", 1, MAX_ITERATIONS, "The most FGMRES iterations in one solve.")
             .default(default.max_linear_iterations as f64),

@@ -68,6 +68,7 @@ pub(super) fn facts(problem: &Problem, summary: &Summary) -> Json {
     let method = problem.model.time.map_or("steady".to_owned(), |time| format!("dG({})", time.degree));
     let degree = match (problem.model.degree, last.map_or(0, |pass| pass.degree)) {
         (first, last) if last > first => format!(" of degree {first} to {last}"),
+        (first, last) if (1..first).contains(&last) => format!(" of degree {last}"),
         (first, _) => format!(" of degree {first}"),
     };
     let mut method = vec![

@@ -12,15 +12,14 @@ use crate::case::{REPEATABLE, words};
 use crate::{Case, checkpoint};
 
 pub(super) const MEMORY: &str = "adapt.memory";
-/// The defaults of the first release that have changed since, by the endings of their keys, and a key that only later
-/// releases write.
-const FIRST_DEFAULTS: [(&str, &str); 4] = [
-    (".inflow", "false"),
-    ("solver.adjoint_tolerance", "0.0001"),
-    ("solver.smoother", "\"vanka\""),
-    ("solver.smoothing_steps", "3.0"),
+/// The defaults that have changed: a key that only later releases write, the ending of the key, and the old value.
+const OLD_DEFAULTS: [(&str, &str, &str); 5] = [
+    ("solver.coarse_solver", ".inflow", "false"),
+    ("solver.coarse_solver", "solver.adjoint_tolerance", "0.0001"),
+    ("solver.coarse_solver", "solver.smoother", "\"vanka\""),
+    ("solver.coarse_solver", "solver.smoothing_steps", "3.0"),
+    ("adapt.min_degree", "marking.max_reduction", "60.0"),
 ];
-const LATER_KEY: &str = "solver.coarse_solver";
 /// The releases that do not write this key cut all simplices, and had other defaults for the keys that follow it.
 const SIMPLICES: &str = "mesh.simplices";
 const OF_SHAPE: [&str; 3] = ["element.name", "element.degree", "adapt.max_degree"];
@@ -55,8 +54,9 @@ impl InForce {
     /// defaults, and its memory may have been a share of the budget.
     pub fn are_those_of(&self, kept: &Self) -> bool {
         let was_default = |key: &str, value: &str| {
-            kept.get(LATER_KEY).is_none()
-                && FIRST_DEFAULTS.iter().any(|&(ending, default)| key.ends_with(ending) && value == default)
+            OLD_DEFAULTS.iter().any(|&(later, ending, old)| {
+                kept.get(later).is_none() && key.ends_with(ending) && value == old
+            })
         };
         let was_cut =
             kept.get(SIMPLICES).is_none() && self.get(SIMPLICES).is_some_and(|word| word == "\"whole\"");

@@ -58,7 +58,7 @@ const CHANGES: &str = r#"
     marking.name=uniform | marking.space=false marking.time=false
     marking.name=fixed-fraction | marking.coarsen_fraction=0.1 marking.coarsen_fraction_halved=0.1 marking.refine_fraction=0.5 marking.refine_fraction_halved=0.5 marking.time_fraction=0.2
     adapt.max_loops=9 adapt.tolerance=1e-2 | adapt.tolerance=1e-3 goal.tolerance=1e-3 time.slabs=9 adapt.time_resolution=20 solver.newton_tolerance=1e-12
-    adapt.max_loops=2 adapt.max_degree=3 adapt.max_dofs=100000 adapt.memory=1GB output.frames=2 output.keep_solution=false
+    adapt.max_loops=2 adapt.min_degree=2 adapt.max_degree=3 adapt.max_dofs=100000 adapt.memory=1GB output.frames=2 output.keep_solution=false
     solver.projection=stokes solver.adjoint_tolerance=0.1
 "#;
 

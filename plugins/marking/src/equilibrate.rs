@@ -12,11 +12,16 @@ use crate::plan::{Demand, MAX_LEVELS, Planner, Prediction, SINGULAR_ORDER};
 
 register!(plugin);
 
+/// Indicators cannot place more than so many times the cells well, and a loop on the way costs little beside the last. The way to a
+/// tolerance then takes more loops.
+const MOST_GROWTH: f64 = 10.0;
+const MOST_MORE_LOOPS: u8 = 2;
+
 pub(crate) fn plugin() -> Plugin {
     let real = |name, default: f64, summary| Parameter::real(name, summary).default(default).positive();
     let parameters = vec![
         real("safety", 0.5, "The share of the tolerance to aim at.").within(0.0, 1.0),
-        real("max_reduction", 60.0, "The most by which one loop aims to divide the error.")
+        real("max_reduction", 2000.0, "The most by which one loop aims to divide the error. It aims at less where that would take over ten times the cells.")
             .within(2.0, f64::INFINITY),
         real("reduction", 8.0, "By how much a loop aims to divide the error of a goal with no tolerance.")
             .within(2.0, f64::INFINITY),
@@ -57,17 +62,14 @@ impl Marking for Params {
     }
 
     fn mark_knowing(&self, indicators: &Indicators, singular: &[bool]) -> Result<Marks> {
-        let mut demands = Vec::new();
-        for (goal, is_singular) in
-            indicators.goals().iter().zip(singular.chunks(indicators.cells().len().max(1)))
-        {
-            demands.extend(self.demand(indicators, goal, is_singular.to_vec())?);
+        let mut more_loops = 0;
+        loop {
+            let plan = self.plan(indicators, singular, more_loops)?;
+            if plan.cost <= MOST_GROWTH * indicators.cells().len() as f64 || more_loops == MOST_MORE_LOOPS {
+                return Ok(plan.marks);
+            }
+            more_loops += 1;
         }
-        if demands.is_empty() {
-            return Ok(Marks::none(indicators));
-        }
-        let planner = Planner::new(indicators, &demands, self.max_levels, self.coarsening_margin);
-        Ok(cheapest(&planner, vec![indicators.cells().len() as f64; demands.len()]).marks)
     }
 }
 
@@ -83,12 +85,27 @@ impl Params {
         })
     }
 
+    fn plan(&self, indicators: &Indicators, singular: &[bool], more_loops: u8) -> Result<Prediction> {
+        let mut demands = Vec::new();
+        for (goal, is_singular) in
+            indicators.goals().iter().zip(singular.chunks(indicators.cells().len().max(1)))
+        {
+            demands.extend(self.demand(indicators, goal, is_singular.to_vec(), more_loops)?);
+        }
+        if demands.is_empty() {
+            return Ok(Prediction { marks: Marks::none(indicators), cost: 0.0, errors: Vec::new() });
+        }
+        let planner = Planner::new(indicators, &demands, self.max_levels, self.coarsening_margin);
+        Ok(cheapest(&planner, vec![indicators.cells().len() as f64; demands.len()]))
+    }
+
     /// What a goal asks of the next meshes; nothing if it has no error.
     fn demand<'a>(
         &self,
         indicators: &Indicators,
         goal: &GoalIndicators<'a>,
         is_singular: Vec<bool>,
+        more_loops: u8,
     ) -> Result<Option<Demand<'a>>> {
         let whole = Sums::of(goal)?;
         let part = |singular: bool| {
@@ -114,7 +131,7 @@ impl Params {
             None => current / self.reduction,
             Some(tolerance) => {
                 let needed = current / (self.safety * tolerance);
-                let loops = needed.log(self.max_reduction).ceil().max(1.0);
+                let loops = needed.log(self.max_reduction).ceil().max(1.0) + f64::from(more_loops);
                 let met = current <= tolerance;
                 current / needed.powf(1.0 / loops).max(if met { 0.0 } else { 2.0 })
             }

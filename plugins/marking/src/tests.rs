@@ -144,7 +144,8 @@ fn equilibrate_just_meets_its_target() {
     };
     check(None, &[], 0.125);
     check(Some(0.1), &[], 0.05);
-    // A reduction of 400 takes two loops of 20.
+    // A reduction of 400 takes two loops of 20, if one may not make it or would need too many cells.
+    check(Some(0.005), &[("max_reduction", 60.0)], 0.05);
     check(Some(0.005), &[], 0.05);
     check(Some(0.9), &[("safety", 1.0)], 0.5);
     // One level leaves 0.4/8 + 0.6/16 at best.

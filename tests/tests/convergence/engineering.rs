@@ -83,7 +83,8 @@ fn every_statistic_has_the_order_of_the_slabs() {
         let goal = |slabs: usize| {
             let settings = format!(
                 "mesh.cells=[2, 2]; time={{end=1.8, slabs={slabs}, degree=1}}; goal={{name='integral', integrand='vx', statistic='{statistic}'}}; \
-                 exact={{velocity=['sin(3*t + 0.4)*y^2', 0], pressure=0}}; boundary.xmin={{type='periodic', partner='xmax'}}"
+                 exact={{velocity=['sin(3*t + 0.4)*y^2', 0], pressure=0}}; boundary.xmin={{type='periodic', partner='xmax'}}; \
+                 solver.adjoint_tolerance=1e-8"
             );
             Meshes::Uniform.solve(&problem(SHEAR, &settings), 0).goals[0]
         };

@@ -1,10 +1,10 @@
-//! The degree that rises from loop to loop.
+//! The degree that rises from loop to loop, and falls on slabs that hold little error.
 
 use std::sync::Arc;
 
 use slabflow_core::store::InMemory;
-use slabflow_core::{Error, LoopReport, Observer, Outcome, Phase, Progress, Result};
-use slabflow_tests::flows::{SHEAR, STEADY_SHEAR};
+use slabflow_core::{Error, LoopReport, Observer, Outcome, Phase, Problem, Progress, Result};
+use slabflow_tests::flows::{FORGETFUL, SHEAR, STEADY_SHEAR};
 use slabflow_tests::{problem, run, total_dofs};
 
 const SMOOTH: &str = "mesh={generator='box', cells=[4, 4]}; adapt.tolerance=1e-7";
@@ -33,12 +33,13 @@ fn the_degree_keeps_to_its_bound() {
     assert_eq!(degrees(&loops).into_iter().max(), Some(3));
 }
 
-/// Stops where a phase of the second loop has begun.
-struct Stopping(Phase);
+/// Stops in a loop and a phase, after so many slabs.
+struct Stopping(usize, Phase, usize);
 
 impl Observer for Stopping {
     fn progress(&mut self, at: Progress) -> Result<()> {
-        let is_there = (at.adaptive_loop, at.phase, at.slabs_done) == (1, self.0, 1);
+        let is_there =
+            !at.is_pilot && (at.adaptive_loop, at.phase, at.slabs_done) == (self.0, self.1, self.2);
         if is_there { Err(Error::Interrupted) } else { Ok(()) }
     }
 
@@ -54,13 +55,35 @@ fn a_loop_at_a_raised_degree_resumes_to_the_same_result() {
     let problem = problem(SHEAR, settings);
     let undisturbed = run(&problem).1;
     assert_eq!(degrees(&undisturbed)[..2], [2, 3]);
+    check_resuming(&problem, &undisturbed, 1, 1);
+}
+
+#[test]
+fn slabs_that_hold_little_error_get_a_lower_degree_unless_the_case_states_it() {
+    let exact = 4f64.cos() * 0.9f64.sin() * 1.3f64.cos();
+    let [free, stated] = ["", "element.degree=5"].map(|settings| {
+        let (outcome, loops) = run(&problem(FORGETFUL, settings));
+        let goal = loops[loops.len() - 1].goals[0];
+        assert!(outcome == Outcome::Converged && (goal.value - exact).abs() <= goal.uncertainty, "{goal:?}");
+        loops
+    });
+    let ends = |report: &LoopReport| [0, report.slabs.len() - 1].map(|slab| report.slabs[slab].dofs);
+    let ([early, late], [full, _]) = (ends(&free[0]), ends(&stated[0]));
+    assert!(early < full && late == full, "{early}, {late}, {full}");
+    let [own, other] = [&free, &stated].map(|loops| loops[0].goals[0]);
+    assert!((own.value + own.eta() - other.value - other.eta()).abs() < 5e-8, "{own:?}, {other:?}");
+    check_resuming(&problem(FORGETFUL, ""), &free, 0, 20);
+}
+
+fn check_resuming(problem: &Problem, undisturbed: &[LoopReport], adaptive_loop: usize, slabs: usize) {
     for phase in [Phase::Primal, Phase::Adjoint] {
         let (store, mut loops) = (Arc::new(InMemory::default()), Vec::new());
-        let stopped = slabflow_core::resume(&problem, store.clone(), &mut Stopping(phase));
+        let stopped =
+            slabflow_core::resume(problem, store.clone(), &mut Stopping(adaptive_loop, phase, slabs));
         assert!(matches!(stopped, Err(Error::Interrupted)));
-        slabflow_core::resume(&problem, store, &mut loops).unwrap();
-        assert_eq!(degrees(&loops), degrees(&undisturbed));
+        slabflow_core::resume(problem, store, &mut loops).unwrap();
+        assert_eq!(degrees(&loops), degrees(undisturbed));
         let last = |loops: &[LoopReport]| format!("{:?}", loops[loops.len() - 1].goals);
-        assert_eq!(last(&loops), last(&undisturbed));
+        assert_eq!(last(&loops), last(undisturbed));
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use slabflow_core::store::InMemory;
 use slabflow_core::{Error, LoopReport, Observer, Phase, Problem, Progress, Ranks, Result, Transport};
 use slabflow_tests::flows::{
-    CAVITY, CHANNEL, DUCT_3D, ETHIER_STEINMAN, IN_3D, OPEN_SHEAR, SHEAR, VORTEX, further_terms,
+    CAVITY, CHANNEL, DUCT_3D, ETHIER_STEINMAN, FORGETFUL, IN_3D, OPEN_SHEAR, SHEAR, VORTEX, further_terms,
 };
 use slabflow_tests::{assert_close, on_simplices, problem, run, total_dofs};
 
@@ -101,6 +101,11 @@ fn ranks_agree_with_one_in_2d() {
         "solver.projection=stokes; goal={name='pressure-difference', points=[[0.25, 0.5], [0.8, 0.9]]}",
         &[4],
     );
+}
+
+#[test]
+fn ranks_agree_where_the_degree_changes_from_slab_to_slab() {
+    check(FORGETFUL, "", &[3]);
 }
 
 #[test]

@@ -215,30 +215,30 @@ fn a_calm_flow_gets_long_slabs() {
 #[test]
 fn a_goal_with_no_finite_value_is_named_with_its_place() {
     for (case, settings, places) in [
-        (CAVITY, "physics.viscosity=1e-3; adapt.tolerance=0.1", ["(0, 1)", "(1, 1)"]),
+        (CAVITY, "physics.viscosity=1e-3; adapt.tolerance=0.1", [[0.0, 1.0], [1.0, 1.0]]),
         (
             CAVITY,
             "boundary.ymax.value=['(x > 0.3)*(x < 0.7)', 0]; goal={name='integral', integrand='vx_y^2'}; adapt.tolerance=1",
-            ["(0.3", "(0.7"],
+            [[0.3, 1.0], [0.7, 1.0]],
         ),
         (
             CHANNEL,
             "goal={name='integral', integrand='p', boundary='xmin'}; adapt.tolerance=1e-2",
-            ["(0, 0)", "(0, 1)"],
+            [[0.0, 0.0], [0.0, 1.0]],
         ),
         (
             CAVITY,
             "physics={name='thermal', viscosity=1, diffusivity=1}; boundary.ymax={type='no-slip', temperature=1}; \
              boundary.default.temperature=0; goal.name=heat-flux; adapt.tolerance=8",
-            ["(0, 1)", "(1, 1)"],
+            [[0.0, 1.0], [1.0, 1.0]],
         ),
     ] {
         let (outcome, _) = run(&problem(case, settings));
         let Outcome::Budget(reason) = outcome else { panic!("{settings}: {outcome:?}") };
-        assert!(
-            reason.contains("no finite value") && places.iter().any(|place| reason.contains(place)),
-            "{reason}"
-        );
+        let (_, rest) = reason.split_once("the cells at (").unwrap_or_else(|| panic!("{reason}"));
+        let named = Vec::from_iter(rest.split([',', ')']).take(2).map(|x| x.trim().parse::<f64>().unwrap()));
+        let is_named = |[x, y]: &[f64; 2]| (x - named[0]).hypot(y - named[1]) < 1e-3;
+        assert!(reason.contains("no finite value") && places.iter().any(is_named), "{reason}");
     }
 }
 

@@ -78,7 +78,7 @@ impl Cell {
             .map(move |step| u32::from(self.anchor[dim - 1 - step % dim] & ROOT >> (step / dim + 1) != 0))
     }
 
-    pub(super) fn ancestor(self, dim: usize, depth: usize) -> Self {
+    pub fn ancestor(self, dim: usize, depth: usize) -> Self {
         self.path(dim).take(depth).fold(Self::root(self.tree as usize), |cell, side| cell.half(dim, side))
     }
 

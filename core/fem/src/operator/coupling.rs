@@ -8,8 +8,8 @@ use super::{Discretization, Geometry, Linearization, Operator};
 use crate::Result;
 use crate::space::{Space, Transfer};
 
-/// The mass term (m u, ψ) of a spatial vector of `source` with the test functions of `target`, whose
-/// degrees are no lower. It carries the primal solution forward and, being symmetric, the adjoint back.
+/// The mass term (m u, ψ) of a spatial vector of `source` with the test functions of `target`.
+/// It carries the primal solution forward and, being symmetric, the adjoint back.
 pub fn carry(source: &Arc<Space>, values: &[f64], target: &Discretization) -> Result<Vec<f64>> {
     carry_form(source, values, target, &|common| {
         Ok(Linearization::of_mass(common, &Matrix::from_fn(1, 1, |_, _| 1.0)))
@@ -28,12 +28,14 @@ pub fn carry_form(
     }
     let mesh = &target.space.mesh;
     let union = Arc::new(source.mesh.union(mesh));
-    let common = if union == *mesh {
-        target.clone()
+    let higher = if source.degree() > target.space.degree() { source } else { &target.space };
+    let space = if union == higher.mesh { higher.clone() } else { Arc::new(higher.on(&union)) };
+    let geometry = if union == *mesh {
+        target.geometry.clone()
     } else {
-        let geometry = Geometry::new(&union, target.geometry.rule.clone(), mesh);
-        Discretization { space: Arc::new(target.space.on(&union)), geometry: Arc::new(geometry) }
+        Arc::new(Geometry::new(&union, target.geometry.rule.clone(), mesh))
     };
+    let common = Discretization { space, geometry };
     let embedded = Transfer::new(source, &common.space).apply(values);
     let load = Operator::new(form(&common)?).apply(&embedded);
     Ok(Transfer::new(&target.space, &common.space).apply_transposed(&load))

@@ -79,10 +79,12 @@ impl Discretization {
         state: &[f64],
         load: &[f64],
     ) -> Result<Vec<f64>> {
-        self.less_fluxes(equations, scheme, state, self.less_mass(scheme, state, load))
+        let residual =
+            self.less_cell_fluxes(equations, scheme, state, self.less_mass(scheme, state, load))?;
+        self.less_other_fluxes(equations, scheme, state, residual)
     }
 
-    /// The first half of a [residual](Self::residual), which no rule in time changes.
+    /// The first part of a [residual](Self::residual), which no rule in time changes.
     pub fn less_mass(&self, scheme: &TimeScheme, state: &[f64], load: &[f64]) -> Vec<f64> {
         let negated = Matrix::from_fn(scheme.mass.rows, scheme.mass.rows, |i, j| -scheme.mass.row(i)[j]);
         let mut residual = vector::copy(load);
@@ -90,15 +92,27 @@ impl Discretization {
         residual
     }
 
-    /// The second half.
-    pub fn less_fluxes(
+    /// The second part.
+    pub fn less_cell_fluxes(
         &self,
         equations: &Equations,
         scheme: &TimeScheme,
         state: &[f64],
         mut residual: Vec<f64>,
     ) -> Result<Vec<f64>> {
-        self.subtract_fluxes(equations, scheme, state, &|_| true, &mut residual)?;
+        self.subtract_fluxes(equations, scheme, state, &|set| set.boundary.is_none(), &mut residual)?;
+        Ok(residual)
+    }
+
+    /// The last part.
+    pub fn less_other_fluxes(
+        &self,
+        equations: &Equations,
+        scheme: &TimeScheme,
+        state: &[f64],
+        mut residual: Vec<f64>,
+    ) -> Result<Vec<f64>> {
+        self.subtract_fluxes(equations, scheme, state, &|set| set.boundary.is_some(), &mut residual)?;
         FeedbackTerms::new(self, equations, scheme)?.add_to(&self.space, -1.0, state, &mut residual);
         equations.background.correct(self, &equations.is_open, scheme, state, &mut residual);
         Ok(residual)

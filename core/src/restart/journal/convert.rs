@@ -2,14 +2,17 @@
 
 use std::sync::Arc;
 
-use slabflow_fem::Degrees;
+use slabflow_fem::Result;
 use slabflow_fem::mesh::Mesh;
 use slabflow_fem::space::Interval;
 
 use crate::results::LoopPlan;
 use crate::slab::Slab;
 use crate::store::arrays::{Indexing, from_record, to_record};
-use crate::store::records::{Estimate1, Goal1, Group1, Margins1, Plan1, Report1, Sample1, Seconds1, Slab1};
+use crate::store::records::{
+    Estimate1, Goal1, Group1, Margins1, Plan1, Record, Report1, Sample1, Seconds1, Slab1,
+};
+use crate::store::{Store, Topic};
 use crate::uncertainty::{Margins, SlabEstimate};
 use crate::{GoalReport, LoopReport, Problem, Sample, Seconds, SlabReport};
 
@@ -30,19 +33,29 @@ pub fn plan_record(plan: &LoopPlan) -> Plan1 {
         ends: slabs.iter().map(|slab| slab.interval.end).collect(),
     };
     Plan1 {
-        groups: plan.slabs.chunk_by(|a, b| a.mesh == b.mesh).map(group).collect(),
+        groups: plan.slabs.chunk_by(Slab::shares_spaces_with).map(group).collect(),
         newton_tolerance: plan.newton_tolerance,
         time_resolution: plan.time_resolution,
         adapt_seconds: plan.adapt_seconds,
     }
 }
 
-/// Without a degree, it has the first.
-pub fn plan(problem: &Problem, record: Plan1, degree: Option<usize>) -> Option<LoopPlan> {
+pub fn degrees_record(plan: &LoopPlan) -> Vec<u8> {
+    plan.slabs.chunk_by(Slab::shares_spaces_with).map(|group| group[0].degrees.space as u8).collect()
+}
+
+/// The record that begins a loop, with its degrees.
+pub fn read_plan(store: &dyn Store, adaptive_loop: usize) -> Result<Option<(Plan1, Vec<u8>)>> {
+    Ok(match Record::read(store, Topic::Primal.of(adaptive_loop), 0)? {
+        Some(Record::Plan1(plan)) => Some((plan, Vec::new())),
+        Some(Record::Plan3(plan, degrees)) => Some((plan, degrees)),
+        _ => None,
+    })
+}
+
+pub fn plan(problem: &Problem, record: Plan1, degrees: &[u8]) -> Option<LoopPlan> {
     let Plan1 { groups, newton_tolerance, time_resolution, adapt_seconds } = record;
-    let first = problem.model.degrees();
-    let degrees = Degrees { space: degree.unwrap_or(first.space), ..first };
-    (first.space..=problem.model.max_degree()).contains(&degrees.space).then_some(())?;
+    degrees.iter().all(|&degree| (2..=problem.model.max_degree()).contains(&degree.into())).then_some(())?;
     let slabs = slabs(problem, groups, degrees)?;
     let fits = slabs[slabs.len() - 1].interval.end == problem.model.final_time();
     (fits && newton_tolerance > 0.0).then_some(LoopPlan {
@@ -53,11 +66,13 @@ pub fn plan(problem: &Problem, record: Plan1, degree: Option<usize>) -> Option<L
     })
 }
 
-/// Slabs up to any time, or the one slab of a steady problem.
-pub fn slabs(problem: &Problem, groups: Vec<Group1>, degrees: Degrees) -> Option<Vec<Slab>> {
+/// Slabs up to any time, or the one slab of a steady problem. Without degrees, they have the element's own.
+pub fn slabs(problem: &Problem, groups: Vec<Group1>, degrees: &[u8]) -> Option<Vec<Slab>> {
     let in_patches = problem.weights.need_patches().ok()?;
     let (mut slabs, mut start) = (Vec::new(), 0.0);
+    let (mut listed, mut degrees) = (degrees.iter(), problem.model.degrees());
     for Group1 { levels, ends } in groups {
+        degrees.space = listed.next().map_or(degrees.space, |&degree| degree.into());
         let mesh = Arc::new(Mesh::from_levels(&problem.model.mesh, &levels)?.shared_by(&problem.ranks));
         if in_patches && !(0..levels.len()).step_by(1 << mesh.dim()).all(|cell| mesh.starts_family(cell)) {
             return None;

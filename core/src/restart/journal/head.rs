@@ -10,8 +10,8 @@ pub struct Head {
     pub evidence: Option<Evidence1>,
     pub jumps: Vec<Jump1>,
     pub inherited: Vec<Vec<Measurement1>>,
-    /// In space, unless it is the element's own.
-    pub degree: Option<usize>,
+    /// In space, as a plan's record has them.
+    pub degrees: Vec<u8>,
 }
 
 impl Head {
@@ -21,22 +21,18 @@ impl Head {
             evidence: None,
             jumps: Vec::new(),
             inherited: Vec::new(),
-            degree: None,
+            degrees: Vec::new(),
         };
         Ok(match Record::read(store, Topic::Result.of(adaptive_loop), 0)? {
             Some(Record::Finished1(finished)) => Some(bare(finished)),
             Some(Record::Finished2(finished, evidence, jumps)) => {
-                let degree =
-                    evidence.loops.last().and_then(|goals| goals.first()).map(|goal| goal.degree.into());
-                Some(Self { evidence: Some(evidence), jumps, degree, ..bare(finished) })
+                let last = evidence.loops.last().and_then(|goals| goals.first());
+                let degrees = Vec::from_iter(last.map(|goal| goal.degree));
+                Some(Self { evidence: Some(evidence), jumps, degrees, ..bare(finished) })
             }
-            Some(Record::Finished3(finished, evidence, jumps, inherited, degree)) => Some(Self {
-                finished,
-                evidence: Some(evidence),
-                jumps,
-                inherited,
-                degree: Some(degree.into()),
-            }),
+            Some(Record::Finished4(finished, evidence, jumps, inherited, degrees)) => {
+                Some(Self { finished, evidence: Some(evidence), jumps, inherited, degrees })
+            }
             _ => None,
         })
     }

@@ -93,7 +93,7 @@ impl<'a> Journal<'a> {
 
     fn finished(&self, adaptive_loop: usize, has_frames: bool) -> Result<Option<Restored>> {
         let problem = self.problem;
-        let Head { finished: head, evidence, jumps, inherited, degree } =
+        let Head { finished: head, evidence, jumps, inherited, degrees } =
             or_damaged!(Head::read(&*self.store, adaptive_loop)?);
         let evidence = match evidence {
             Some(record) => {
@@ -107,7 +107,7 @@ impl<'a> Journal<'a> {
         let mut records =
             (1..).map(|index| Record::read(&*self.store, Topic::Result.of(adaptive_loop), index));
         let mut next = || records.next().unwrap_or(Ok(None));
-        let plan = or_damaged!(convert::plan(problem, head.plan, degree));
+        let plan = or_damaged!(convert::plan(problem, head.plan, &degrees));
         let are_longest = head.longest.iter().all(|&longest| convert::is_longest(problem, longest));
         or_damaged!((are_longest && head.longest.len() == plan.slabs.len()).then_some(()));
 
@@ -153,16 +153,18 @@ impl<'a> Journal<'a> {
 
     /// The plan of the current loop, if that has begun.
     pub fn plan(&self) -> Result<Option<LoopPlan>> {
-        Ok(match Record::read(&*self.store, Topic::Primal.of(self.reports.len()), 0)? {
-            Some(Record::Plan1(plan)) => convert::plan(self.problem, plan, None),
-            Some(Record::Plan2(plan, degree)) => convert::plan(self.problem, plan, Some(degree.into())),
-            _ => None,
-        })
+        let (plan, degrees) = or_damaged!(convert::read_plan(&*self.store, self.reports.len())?);
+        Ok(convert::plan(self.problem, plan, &degrees))
+    }
+
+    /// Whether a slab of the current loop is on record.
+    pub fn has_slabs(&self) -> Result<bool> {
+        Ok(self.store.read(Topic::Primal.of(self.reports.len()), 1)?.is_some())
     }
 
     /// Begins the current loop afresh.
     pub fn begin(&self, plan: &LoopPlan) -> Result<()> {
-        Record::Plan2(convert::plan_record(plan), plan.degree() as u8).write(
+        Record::Plan3(convert::plan_record(plan), convert::degrees_record(plan)).write(
             &*self.store,
             Topic::Primal.of(self.reports.len()),
             0,
@@ -197,12 +199,12 @@ impl<'a> Journal<'a> {
                 convert::margins_record(&slab.mesh, estimates),
             )
         });
-        let head = Record::Finished3(
+        let head = Record::Finished4(
             head,
             evidence::record(known),
             finished.jumps.iter().map(evidence::jump_record).collect(),
             known.inherited.iter().map(|goal| evidence::measurements_record(goal)).collect(),
-            finished.plan.degree() as u8,
+            convert::degrees_record(&finished.plan),
         );
         let log = Topic::Result.of(adaptive_loop);
         for (index, record) in [head].into_iter().chain(reports).chain(estimates).enumerate() {

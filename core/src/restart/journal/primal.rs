@@ -17,7 +17,7 @@ use crate::slab::{Slab, Solution};
 use crate::store::arrays::{Indexing, from_record, to_record};
 use crate::store::records::{Primal1, Record};
 use crate::store::{Store, Topic};
-use crate::sweep::{Listener, Passed, Previous, Primal, Sweep, Trajectory, Waiting};
+use crate::sweep::{AHEAD, Listener, Passed, Previous, Primal, Sweep, Trajectory, Waiting};
 use crate::uncertainty::{StepLimit, StepLimiter};
 
 /// The primal sweep of the current loop.
@@ -161,8 +161,7 @@ impl<'a> StoredSolutions<'a> {
 
 impl Trajectory for StoredSolutions<'_> {
     fn solution(&mut self, index: usize, at_hand: &Arc<Space>) -> Result<Arc<Solution>> {
-        // A slab is asked for first as the neighbour of the one after it.
-        self.in_memory.truncate(index + 2);
+        self.in_memory.truncate(index + AHEAD + 1);
         if let Some(solution) = &self.in_memory[index] {
             return Ok(solution.clone());
         }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use slabflow_fem::Result;
 use slabflow_fem::space::{Interval, Space};
-use slabflow_fem::{Degrees, Result};
 
 use super::convert::{
     or_damaged, {self},
@@ -49,7 +49,7 @@ pub struct KnownEstimates {
 pub fn final_time(store: &dyn Store) -> Result<Option<f64>> {
     let plan = match latest_head(store, &store.logs()?)? {
         Some((_, head)) => head.finished.plan,
-        None => or_damaged!(first_plan(store)?).0,
+        None => or_damaged!(convert::read_plan(store, 0)?).0,
     };
     Ok(plan.groups.last().and_then(|group| group.ends.last().copied()))
 }
@@ -63,14 +63,6 @@ fn latest_head(store: &dyn Store, logs: &[Log]) -> Result<Option<(usize, Head)>>
     Ok(None)
 }
 
-fn first_plan(store: &dyn Store) -> Result<Option<(Plan1, Option<usize>)>> {
-    Ok(match Record::read(store, Topic::Primal.of(0), 0)? {
-        Some(Record::Plan1(plan)) => Some((plan, None)),
-        Some(Record::Plan2(plan, degree)) => Some((plan, Some(degree.into()))),
-        _ => None,
-    })
-}
-
 impl StoredLoop {
     /// The latest finished loop, or else what there is of the first. `None` if nothing was solved on the problem's coarse mesh.
     pub fn read(problem: &Problem, store: Arc<dyn Store>) -> Result<Option<Self>> {
@@ -78,18 +70,17 @@ impl StoredLoop {
         let mut logs = store.logs()?;
         logs.sort_unstable();
         let (adaptive_loop, mut head) = latest_head(&*store, &logs)?.unzip();
-        let (plan, degree) = match &mut head {
-            Some(Head { finished, degree, .. }) => {
-                (Plan1 { groups: std::mem::take(&mut finished.plan.groups), ..finished.plan }, *degree)
-            }
-            None => or_damaged!(first_plan(&*store)?),
+        let (plan, degrees) = match &mut head {
+            Some(Head { finished, degrees, .. }) => (
+                Plan1 { groups: std::mem::take(&mut finished.plan.groups), ..finished.plan },
+                degrees.clone(),
+            ),
+            None => or_damaged!(convert::read_plan(&*store, 0)?),
         };
-        let first = problem.model.degrees();
-        let degrees = Degrees { space: degree.unwrap_or(first.space), ..first };
         let mut stored = Self {
             store,
             adaptive_loop: adaptive_loop.unwrap_or(0),
-            slabs: or_damaged!(convert::slabs(problem, plan.groups, degrees)),
+            slabs: or_damaged!(convert::slabs(problem, plan.groups, &degrees)),
             newton_tolerance: or_damaged!(Some(plan.newton_tolerance).filter(|&tolerance| tolerance > 0.0)),
             time_resolution: plan.time_resolution,
             head,

@@ -10,7 +10,7 @@ mod singularity;
 mod statistic;
 mod sums;
 
-pub use cancellation::Cancellation;
+pub use cancellation::{Cancellation, uncancelled};
 pub use diffusion::{VaryingCells, VaryingDiffusion};
 pub use discontinuity::Discontinuity;
 pub use higher_order::{HigherOrder, Perturbed};

@@ -9,6 +9,7 @@
 //!
 //! the second term only if its Legendre modes decay slowly. [`penalty`](super::penalty) gives the reason for the first term.
 
+use slabflow_fem::Result;
 use slabflow_fem::mesh::{Corners, Mesh};
 
 use super::sums::Margins;
@@ -37,13 +38,24 @@ pub struct Cells<'a> {
 }
 
 impl Singularity {
-    /// Finds the singular cells, given what a doubled penalty would change in each. It comes before the other margins.
-    pub fn add_to(&self, margins: &mut Margins, cells: &Cells, penalty: &[f64]) {
-        assert!(margins.singular_cells.is_empty() && penalty.len() == cells.indicators.len());
+    /// Finds the singular cells. It comes before the other margins, and asks what a doubled penalty would change in each cell only if
+    /// any is suspect.
+    pub fn add_to(
+        &self,
+        margins: &mut Margins,
+        cells: &Cells,
+        penalty: impl FnOnce() -> Result<Vec<f64>>,
+    ) -> Result<()> {
+        assert!(margins.singular_cells.is_empty());
         margins.point_penalties = vec![0.0; cells.corners.count() + 1];
+        let suspects = self.suspects(cells);
+        if !suspects.contains(&true) {
+            return Ok(());
+        }
+        let penalty = penalty()?;
         let factor = unseen_share(cells.degree);
         let slow = self.slow_decay * cells.degree as f64;
-        for (index, is_suspect) in self.suspects(cells).into_iter().enumerate() {
+        for (index, is_suspect) in suspects.into_iter().enumerate() {
             // A smooth part of the adjoint can hide its singular one from the modes, but not from the penalty.
             let (indicator, penalty) = (cells.indicators[index].abs(), penalty[index].abs());
             let is_singular = is_suspect
@@ -59,6 +71,7 @@ impl Singularity {
                 margins.singular_cells.extend(is_singular.then_some(index as u32));
             }
         }
+        Ok(())
     }
 
     /// For each cell, whether there is a reason for a singularity. A layer or a vortex that is too thin for its cell has

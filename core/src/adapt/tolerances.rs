@@ -1,7 +1,7 @@
-//! How exactly each loop solves its nonlinear problems.
+//! How exactly each loop solves its nonlinear problems and its adjoints.
 
 use crate::results::FinishedLoop;
-use crate::sweep::Slack;
+use crate::sweep::{Slack, TOLERANCE};
 use crate::{GoalReport, Problem, Unmet};
 
 /// The tolerance where no goal's tolerance says how much is enough.
@@ -69,4 +69,19 @@ pub fn slack(problem: &Problem, tolerance: f64, last: &FinishedLoop) -> Vec<Slac
         .zip(factors)
         .map(|(slab, factor)| Slack { interval: slab.interval, factor })
         .collect()
+}
+
+/// The relative residual of an adjoint on so many slabs.
+///
+/// An estimate needs two digits, which 1e-3 gives on pipes, spheres and cavities. The errors of many slabs add up, and derivatives
+/// need more. So does a run without a tolerance, whose estimates are what it is for. In a steady 2D problem one more digit is cheap.
+pub fn adjoint(problem: &Problem, slabs: usize) -> f64 {
+    let own = match problem.model.time {
+        None if problem.model.mesh.dim() == 3 => 1e-3,
+        Some(_) if problem.has_tolerance() && problem.variations.is_empty() => {
+            (0.1 / slabs as f64).clamp(TOLERANCE, 1e-3)
+        }
+        _ => TOLERANCE,
+    };
+    problem.solver.adjoint_tolerance.unwrap_or(own)
 }
