@@ -172,7 +172,7 @@ impl Alternatives<'_> {
     /// The degree stays while a corner has yet to show how its error falls with the cells' width.
     fn may_raise(&self) -> bool {
         let problem = self.setup.problem;
-        self.last.plan.degree() < problem.model.max_degree()
+        self.last.plan.degree().max(problem.model.degree) < problem.model.max_degree()
             && problem.has_tolerance()
             && self.judge.latest().iter().all(|goal| !goal.has_open_corner)
     }

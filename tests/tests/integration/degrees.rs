@@ -75,6 +75,17 @@ fn slabs_that_hold_little_error_get_a_lower_degree_unless_the_case_states_it() {
     check_resuming(&problem(FORGETFUL, ""), &free, 0, 20);
 }
 
+/// The error is all in time, so the second loop merges cells, which takes the full degree again.
+#[test]
+fn a_whole_loop_at_a_lower_degree_is_followed_by_one_within_the_bound() {
+    let settings =
+        "exact={velocity=['sin(20*t)*y^2', 0], pressure=0}; goal={name='integral', integrand='vx'}";
+    let (outcome, loops) = run(&problem(FORGETFUL, &format!("{settings}; adapt.tolerance=1e-7")));
+    assert_eq!((outcome, degrees(&loops)), (Outcome::Converged, vec![4, 5]));
+    let goal = loops[1].goals[0];
+    assert!((goal.value - (1.0 - 80f64.cos()) / 240.0).abs() <= goal.uncertainty, "{goal:?}");
+}
+
 fn check_resuming(problem: &Problem, undisturbed: &[LoopReport], adaptive_loop: usize, slabs: usize) {
     for phase in [Phase::Primal, Phase::Adjoint] {
         let (store, mut loops) = (Arc::new(InMemory::default()), Vec::new());
