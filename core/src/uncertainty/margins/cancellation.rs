@@ -30,9 +30,12 @@ impl Cancellation {
 /// cells. Their errors cancel alike. Two regions or two times that happen to balance do not, so this is the largest of three sums:
 /// over the first mesh's cells, over the slabs, and the root of the sum of all squares, which independent errors would leave.
 /// A mild cancellation may be chance, so a sum that is the share x of all magnitudes counts as the share x / (1 − x), up to one.
+/// Nothing passes in a steady flow, whose magnitudes count in full.
 pub fn uncancelled<'a>(slabs: impl Iterator<Item = (&'a Mesh, &'a [f64])>, first_level: u8) -> f64 {
     let (mut places, mut by_slab, mut by_chance, mut whole) = (BTreeMap::new(), 0.0, 0.0, 0.0);
+    let mut count = 0;
     for (mesh, indicators) in slabs {
+        count += 1;
         by_slab += indicators.iter().sum::<f64>().abs();
         for (cell, &indicator) in mesh.cells().iter().zip(indicators) {
             let depth = mesh.dim() * usize::from(first_level.min(cell.level));
@@ -42,5 +45,5 @@ pub fn uncancelled<'a>(slabs: impl Iterator<Item = (&'a Mesh, &'a [f64])>, first
         }
     }
     let left = places.into_values().map(f64::abs).sum::<f64>().max(by_slab).max(by_chance);
-    if 2.0 * left < whole { left / (1.0 - left / whole) } else { whole }
+    if count > 1 && 2.0 * left < whole { left / (1.0 - left / whole) } else { whole }
 }
