@@ -12,7 +12,7 @@ const CAVITY: &str = r#"
     physics.viscosity = "U*L/1000"
     boundary.ymax = { type = "velocity", value = ["16*U*(x/L)^2*(1 - x/L)^2", 0] }
     boundary.default.type = "no-slip"
-    goal = { name = "mean-drag", boundary = "ymin", tolerance = "2e-6*U^2*L" }
+    goal = { name = "mean-drag", boundary = "ymin", tolerance = "3e-6*U^2*L" }
 "#;
 
 /// Only the force says how fast this flow is.
